@@ -1,0 +1,136 @@
+"""Sampled curves. A curve is the straight line through its observed points, held flat beyond them."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from flirti_engine.arrays import Floats, Ints
+from flirti_engine.errors import InputError
+
+MIN_POINTS = 2
+# Squares of products of data must stay within floating point.
+LARGEST = 1e50
+SMALLEST_SPREAD = 1e-50
+
+
+@dataclass(frozen=True)
+class CommonGrid:
+    """Curves sampled at the same ascending points, one to a row. NaN is a gap."""
+
+    t: Floats
+    x: Floats
+
+    def __len__(self) -> int:
+        return len(self.x)
+
+    def __iter__(self) -> Iterator[tuple[Floats, Floats]]:
+        return ((self.t, row) for row in self.x)
+
+    def ends(self) -> tuple[Floats, Floats]:
+        """Each curve's first and last sampling point."""
+        return np.full(len(self), self.t[0]), np.full(len(self), self.t[-1])
+
+    def point_counts(self) -> Ints:
+        return np.full(len(self), len(self.t))
+
+    def filled(self) -> Floats:
+        gappy = np.flatnonzero(np.isnan(self.x).any(axis=1))
+        x = self.x.copy() if len(gappy) else self.x
+        for row in gappy:
+            x[row] = fill_gaps(self.t, x[row])
+        return x
+
+
+@dataclass(frozen=True)
+class OwnGrids:
+    """Curves with ascending points of their own, end to end: curve i is starts[i] to starts[i + 1]."""
+
+    t: Floats
+    x: Floats
+    starts: Ints
+
+    def __len__(self) -> int:
+        return len(self.starts) - 1
+
+    def __iter__(self) -> Iterator[tuple[Floats, Floats]]:
+        return zip(np.split(self.t, self.starts[1:-1]), np.split(self.x, self.starts[1:-1]), strict=True)
+
+    def ends(self) -> tuple[Floats, Floats]:
+        return self.t[self.starts[:-1]], self.t[self.starts[1:] - 1]
+
+    def point_counts(self) -> Ints:
+        return np.diff(self.starts)
+
+
+Curves = CommonGrid | OwnGrids
+
+
+def fill_gaps(t: Floats, x: Floats) -> Floats:
+    seen = ~np.isnan(x)
+    return np.asarray(np.interp(t, t[seen], x[seen]))
+
+
+def common_grid(t: ArrayLike, x: ArrayLike | Sequence[Sequence[float | None]]) -> CommonGrid:
+    """Check curves that share their points, which may come in any order. NaN or None is a gap."""
+    points, order = _sorted_points(t, "t")
+    if isinstance(x, Sequence):
+        for row, curve in enumerate(x):
+            _check_length(np.size(curve) if np.isscalar(curve) else len(curve), len(points), row)  # type: ignore[arg-type]
+    values = np.asarray(x, np.float64)
+    if values.ndim != 2 or len(values) == 0:
+        raise InputError("curves must hold at least one curve, as a row of numbers")
+    _check_length(values.shape[1], len(points), 0)
+    check_magnitudes(values, "curves", gaps=True)
+    observed = len(points) - np.isnan(values).sum(axis=1)
+    _check_observed(int(observed.min()), int(observed.argmin()))
+    in_order = bool(np.all(np.diff(order) > 0))
+    return CommonGrid(points, values if in_order else values[:, order])
+
+
+def own_grids(curves: Sequence[tuple[ArrayLike, ArrayLike | Sequence[float | None]]]) -> OwnGrids:
+    """Check curves that are each a pair (t, x)."""
+    if len(curves) == 0:
+        raise InputError("curves must hold at least one curve")
+    all_points, all_values = [], []
+    for row, (t, x) in enumerate(curves):
+        points, order = _sorted_points(t, f"curves[{row}].t")
+        values = np.asarray(x, np.float64).ravel()
+        _check_length(len(values), len(points), row)
+        check_magnitudes(values, f"curves[{row}].x", gaps=True)
+        _check_observed(int((~np.isnan(values)).sum()), row)
+        all_points.append(points)
+        all_values.append(values[order])
+    starts = np.cumsum([0, *map(len, all_points)])
+    return OwnGrids(np.concatenate(all_points), np.concatenate(all_values), starts)
+
+
+def check_magnitudes(values: Floats, name: str, gaps: bool = False) -> None:
+    unusable = np.abs(values) > LARGEST if gaps else ~(np.abs(values) <= LARGEST)
+    if unusable.any():
+        place = "".join(f"[{index}]" for index in np.unravel_index(unusable.argmax(), values.shape))
+        raise InputError(f"{name}{place} must be a finite number, at most {LARGEST:g} in size")
+
+
+def _sorted_points(t: ArrayLike, name: str) -> tuple[Floats, Ints]:
+    points = np.asarray(t, np.float64)
+    if points.ndim != 1 or len(points) < MIN_POINTS:
+        raise InputError(f"{name} has too few points: a curve needs a list of at least {MIN_POINTS}")
+    check_magnitudes(points, name)
+    order = np.argsort(points, kind="stable")
+    repeats = np.flatnonzero(np.diff(points[order]) < SMALLEST_SPREAD)
+    if len(repeats):
+        first, second = order[repeats[0]], order[repeats[0] + 1]
+        raise InputError(f"{name}[{second}] repeats {name}[{first}]: sampling points must all differ")
+    return points[order], order
+
+
+def _check_length(values: int, points: int, row: int) -> None:
+    if values != points:
+        raise InputError(f"curves[{row}] has {values} values, but its t has {points} points")
+
+
+def _check_observed(count: int, row: int) -> None:
+    if count < MIN_POINTS:
+        raise InputError(f"curves[{row}] has too few observed points: {count}, where {MIN_POINTS} are needed")

@@ -1,0 +1,36 @@
+"""The automatic candidates. None depends on the units of t, the curves or y."""
+
+import numpy as np
+
+from flirti_engine.arrays import Floats
+from flirti_engine.curves import Curves
+from flirti_engine.options import FitOptions
+from flirti_engine.penalty import Penalty
+
+FEWEST_CELLS, MOST_CELLS = 20, 100
+# omega = kappa^d balances the two penalties on features about 1 / kappa of the domain wide.
+KAPPAS = (2.0, 5.0, 14.0, 37.0, 100.0)
+LAMBDAS_PER_DECADE = 5
+DECADES = 9
+
+
+def cell_count(curves: Curves, options: FitOptions) -> int:
+    return options.grid_size or int(np.clip(np.median(curves.point_counts()), FEWEST_CELLS, MOST_CELLS))
+
+
+def omegas(derivative: int, options: FitOptions) -> list[float]:
+    if options.omegas is not None:
+        return sorted(set(map(float, options.omegas)))
+    return [kappa**derivative for kappa in KAPPAS]
+
+
+def penalties(options: FitOptions) -> list[Penalty]:
+    derivatives = sorted(set(map(int, options.derivatives)))
+    return [Penalty(derivative, omega) for derivative in derivatives for omega in omegas(derivative, options)]
+
+
+def lambdas(emptying_lambda: float, options: FitOptions) -> Floats:
+    """In descending order."""
+    if options.lambdas is not None:
+        return np.unique(np.asarray(options.lambdas, np.float64))[::-1].copy()
+    return emptying_lambda * np.logspace(0, -DECADES, DECADES * LAMBDAS_PER_DECADE + 1)

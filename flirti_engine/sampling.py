@@ -1,0 +1,52 @@
+"""Where the training curves were sampled, and whether new curves reach as far."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from flirti_engine.arrays import Floats
+from flirti_engine.curves import CommonGrid, Curves
+from flirti_engine.dataset import Dataset
+from flirti_engine.errors import InputError
+
+
+@dataclass(frozen=True)
+class Sampling:
+    t: Floats | None  # the training points, if all curves shared them
+    start: float  # every training curve spans start to end, within the domain
+    end: float
+    step: float  # the typical distance between points
+
+    @classmethod
+    def of(cls, dataset: Dataset) -> "Sampling":
+        curves = dataset.curves
+        first, last = curves.ends()
+        return cls(
+            t=curves.t if isinstance(curves, CommonGrid) else None,
+            start=max(float(first.max()), dataset.domain[0]),
+            end=min(float(last.min()), dataset.domain[1]),
+            step=float(np.median((last - first) / (curves.point_counts() - 1))),
+        )
+
+    def check(self, curves: Curves) -> list[str]:
+        """Refuse curves that stop a step or more short, and return warnings about the others."""
+        first, last = curves.ends()
+        allowed = self.step * (1 - 1e-9)  # a miss of exactly one step must not hang on rounding
+        short = (first - self.start >= allowed) | (self.end - last >= allowed)
+        if short.any():
+            row = int(short.argmax())
+            place = "t" if isinstance(curves, CommonGrid) else f"curves[{row}].t"
+            raise InputError(
+                f"{place} runs from {first[row]:.10g} to {last[row]:.10g}, which does not cover "
+                f"the model's domain: it needs {self.start:.10g} to {self.end:.10g}"
+            )
+        gappy = [row for row, (_, x) in enumerate(curves) if np.isnan(x).any()] if _has_gaps(curves) else []
+        if not gappy:
+            return []
+        return [
+            f"Curves with missing points, filled in from their neighbours: {len(gappy)}, from curves[{gappy[0]}]."
+        ]
+
+
+def _has_gaps(curves: Curves) -> bool:
+    return bool(np.isnan(curves.x).any())

@@ -1,0 +1,70 @@
+"""The simulated studies of section 5 of James, Wang and Zhu (2009), on the domain [0, 1]."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+from scipy.interpolate import BSpline
+
+from flirti_engine.arrays import Floats
+
+CurveKind = Literal["polynomial", "fourier", "bspline"]
+SIGNAL_TO_NOISE = 4.0
+CASE_II_ZERO = (0.342, 0.658)
+
+
+def case_i(t: Floats) -> Floats:
+    return np.zeros_like(t)
+
+
+def case_ii(t: Floats) -> Floats:
+    parabola = (t - 0.5) ** 2 - 0.025
+    return np.where(t < CASE_II_ZERO[0], parabola, np.where(t > CASE_II_ZERO[1], -parabola, 0.0))
+
+
+def case_iii(t: Floats) -> Floats:
+    return t**3 - 1.6 * t**2 + 0.76 * t + 1
+
+
+@dataclass(frozen=True)
+class Draw:
+    t: Floats
+    x: Floats
+    y: Floats
+    mean: Floats  # y without its noise
+
+
+@dataclass(frozen=True)
+class Study:
+    """Curves are sums of a few functions with standard normal coefficients."""
+
+    beta: Callable[[Floats], Floats]
+    kind: CurveKind = "bspline"
+    points: int = 101
+
+    @cached_property
+    def effects(self) -> Floats:
+        """The integral of beta times each of the functions."""
+        fine = (np.arange(20_000) + 0.5) / 20_000
+        return self.functions(fine) @ self.beta(fine) / len(fine)
+
+    @property
+    def sigma(self) -> float:
+        return float(np.linalg.norm(self.effects) / np.sqrt(SIGNAL_TO_NOISE)) or 1.0
+
+    def functions(self, t: Floats) -> Floats:
+        if self.kind == "polynomial":
+            return np.array([t**power for power in range(4)])
+        if self.kind == "fourier":
+            waves = [wave(2 * np.pi * cycles * t) for cycles in (1, 2) for wave in (np.sin, np.cos)]
+            return np.array([np.ones_like(t), *waves])
+        knots = np.pad(np.linspace(0.0, 1.0, 8), 3, mode="edge")
+        return np.asarray(BSpline.design_matrix(t, knots, 3).toarray().T)
+
+    def draw(self, n: int, random: np.random.Generator) -> Draw:
+        t = np.linspace(0.0, 1.0, self.points)
+        coefficients = random.standard_normal((n, len(self.effects)))
+        mean = coefficients @ self.effects
+        return Draw(t, coefficients @ self.functions(t), mean + self.sigma * random.standard_normal(n), mean)

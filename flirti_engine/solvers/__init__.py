@@ -1,0 +1,1 @@
+"""Solvers for penalised least squares. docs/solver.md derives them."""

@@ -1,0 +1,40 @@
+"""How the solvers' functions are compiled.
+
+Kernels allocate nothing: Python hands them their work space. That lets numba leave out reference
+counting, which would otherwise cost more than the arithmetic in functions this small.
+"""
+
+import hashlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+from numba import njit
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Sums may be reordered so that they vectorise; NaN and infinity keep their meaning.
+_OPTIONS = {"fastmath": {"reassoc", "contract"}, "error_model": "numpy", "_nrt": False}
+_INTERNAL = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, **_OPTIONS}
+_SOURCES = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
+_DIGEST = hashlib.sha256(_SOURCES).hexdigest()[:12]
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function that only other kernels call."""
+    return cast(Function, njit(**_INTERNAL)(function))
+
+
+def inlined(function: Function) -> Function:
+    """Compile a kernel that is called for every cell or row, where a call would cost more than its body."""
+    return cast(Function, njit(forceinline=True, **_INTERNAL)(function))
+
+
+def entry_point(function: Function) -> Function:
+    """Compile a function that Python calls, and keep the machine code on disk where possible."""
+    # numba's cache misses edits to a callee in another file, so the cache's name covers them all.
+    function.__qualname__ += f"_{_DIGEST}"
+    try:
+        return cast(Function, njit(cache=True, nogil=True, **_OPTIONS)(function))
+    except RuntimeError:  # no cache folder is writable
+        return cast(Function, njit(nogil=True, **_OPTIONS)(function))

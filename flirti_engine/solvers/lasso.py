@@ -1,0 +1,196 @@
+"""Minimise |target - design @ eta|^2 / 2 + lambda * sum(weights * |A eta|) by a primal active set.
+
+Newton steps find the best curve on the present face; a step that ends at a kink pins that row. At the
+best curve, the pinned row with the most violated multiplier is freed. With none left, eta is optimal.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from flirti_engine.arrays import Floats, Ints
+from flirti_engine.solvers import pivoting
+from flirti_engine.solvers.compiled import entry_point, kernel
+from flirti_engine.solvers.curvature import Curvature, add_axis, newton_move, remove_axis, room_for_curvature
+from flirti_engine.solvers.face import (
+    ROUNDING,
+    Face,
+    aim,
+    aim_along,
+    empty_face,
+    express_row,
+    main_coordinate,
+    pin,
+    settle,
+)
+from flirti_engine.solvers.line_search import descend
+from flirti_engine.solvers.problem import Problem, Solutions
+from flirti_engine.solvers.vectors import add_scaled, combine_rows, dot, multiply, set_scaled
+from flirti_engine.solvers.zeros import NONE
+
+ITERATIONS_PER_ROW = 50
+
+# One full Newton step reaches a face's minimum, but for rounding. Past these counts of full steps in a
+# row, the curvature is rebuilt, and then what is left of the gradient is taken to be noise.
+STEPS_BEFORE_REBUILD = 2
+STEPS_BEFORE_MOVING_ON = 3
+
+FULL_STEP, CUT_STEP, FAILED_STEP = 0, 1, 2
+
+
+class State(NamedTuple):
+    face: Face
+    curvature: Curvature
+    bounds: Floats  # lambda * weights
+    residual: Floats
+    pull: Floats  # design' residual
+    multipliers: Floats
+    image: Floats  # design @ face.direction
+    gradient: Floats  # in the face's coordinates
+    move: Floats
+
+
+class Lasso:
+    """A solver that starts each solve from the last one's shape, also when the loss has changed."""
+
+    def __init__(self, problem: Problem) -> None:
+        rank, size = problem.design.shape
+        capacity = min(size, rank + 2)
+        self._solved: Problem | None = None
+        self._state = State(
+            face=empty_face(problem.rows),
+            curvature=room_for_curvature(capacity, rank),
+            bounds=np.zeros_like(problem.weights),
+            residual=np.zeros(rank),
+            pull=np.zeros(size),
+            multipliers=np.zeros_like(problem.weights),
+            image=np.zeros(rank),
+            gradient=np.zeros(capacity),
+            move=np.zeros(capacity),
+        )
+
+    def solve(self, problem: Problem, lambdas: Floats) -> Solutions:
+        """After a breakdown eta is NaN, and this solver is of no more use."""
+        found = Solutions.blank(problem, len(lambdas))
+        loss = (problem.design, problem.target)
+        outputs = (found.eta, found.dual, found.multipliers, found.degrees_of_freedom)
+        _solve_path(self._state, loss, problem is not self._solved, problem.weights, lambdas, outputs)
+        self._solved = problem
+        return found
+
+
+@entry_point
+def _solve_path(
+    state: State,
+    loss: tuple[Floats, Floats],
+    loss_is_new: bool,
+    weights: Floats,
+    lambdas: Floats,
+    outputs: tuple[Floats, Floats, Floats, Ints],
+) -> None:
+    design, target = loss
+    eta, dual, multipliers, degrees_of_freedom = outputs
+    noise = ROUNDING * _norm(design)
+    if loss_is_new:
+        _rebuild_curvature(state, design, noise)
+    for index in range(len(lambdas)):
+        set_scaled(state.bounds, lambdas[index], weights)
+        multiply(design, state.face.eta, state.image)
+        set_scaled(state.residual, 1.0, target)
+        add_scaled(state.residual, -1.0, state.image)
+        if not _minimise(state, design, noise):
+            return
+        settle(state.face)
+        set_scaled(eta[index], 1.0, state.face.eta)
+        set_scaled(dual[index], 1.0, state.residual)
+        set_scaled(multipliers[index], 1.0, state.multipliers)
+        degrees_of_freedom[index] = state.face.dimension[0]
+
+
+@kernel
+def _minimise(state: State, design: Floats, noise: float) -> bool:
+    """False on breakdown. A solve that runs out of iterations is left for the certificate to judge."""
+    face, bounds, multipliers = state.face, state.bounds, state.multipliers
+    combine_rows(design, state.residual, state.pull)
+    full_steps = 0
+    for _ in range(ITERATIONS_PER_ROW * len(bounds)):
+        pivoting.find_multipliers(face, bounds, state.pull, multipliers)
+        level = pivoting.face_gradient(face, bounds, multipliers, state.gradient)
+        if level or full_steps >= STEPS_BEFORE_MOVING_ON:
+            row, _factor = pivoting.most_violated(face, bounds, multipliers)
+            if row == NONE:
+                break
+            if face.dimension[0] == len(state.move):
+                return False
+            outcome = pivoting.open_edge(face, bounds, row, multipliers[row])
+            if outcome == pivoting.BROKE_DOWN:
+                return False
+            if outcome == pivoting.OPENED:
+                _add_edge(state, design, face.dimension[0] - 1, noise)
+                full_steps = 0
+            continue
+        if full_steps == STEPS_BEFORE_REBUILD:
+            _rebuild_curvature(state, design, noise)
+        outcome = _newton_step(state, design)
+        if outcome == FAILED_STEP:
+            return False
+        full_steps = full_steps + 1 if outcome == FULL_STEP else 0
+    return True
+
+
+@kernel
+def _newton_step(state: State, design: Floats) -> int:
+    face = state.face
+    gradient, move = state.gradient[: face.dimension[0]], state.move[: face.dimension[0]]
+    newton_move(state.curvature, gradient, move)
+    aim(face, move)
+    multiply(design, face.direction, state.image)
+    slope, curvature = dot(gradient, move), dot(state.image, state.image)
+    count = pivoting.collect_kinks(face, state.bounds, -slope / curvature)
+    step, blocker, passed = descend(face.kinks, count, slope, curvature)
+    if not 0.0 <= step < np.inf:
+        return FAILED_STEP
+    pivoting.flip_passed_rows(face, passed)
+    pivoting.advance(face, step)
+    add_scaled(state.residual, -step, state.image)
+    combine_rows(design, state.residual, state.pull)
+    if blocker == NONE:
+        return FULL_STEP if passed == 0 else CUT_STEP
+    return CUT_STEP if _pin_blocker(state, blocker) else FAILED_STEP
+
+
+@kernel
+def _pin_blocker(state: State, row: int) -> bool:
+    face = state.face
+    slopes = state.gradient[: face.dimension[0]]
+    express_row(face, row, slopes)
+    place = main_coordinate(face, slopes)
+    remove_axis(state.curvature, slopes, place)
+    if not pin(face, row, place):
+        return False
+    settle(face)
+    return True
+
+
+@kernel
+def _add_edge(state: State, design: Floats, place: int, noise: float) -> None:
+    """Tell the curvature of the coordinate at `place`, along whose edge the face is aimed."""
+    face = state.face
+    multiply(design, face.direction, state.image)
+    set_scaled(state.image, face.rate[face.free[place]], state.image)
+    add_axis(state.curvature, place, state.image, noise * np.sqrt(dot(face.direction, face.direction)))
+
+
+@kernel
+def _rebuild_curvature(state: State, design: Floats, noise: float) -> None:
+    for place in range(state.face.dimension[0]):
+        aim_along(state.face, state.face.free[place], 1.0)
+        _add_edge(state, design, place, noise)
+
+
+@kernel
+def _norm(matrix: Floats) -> float:
+    total = 0.0
+    for row in range(len(matrix)):
+        total += dot(matrix[row], matrix[row])
+    return total**0.5

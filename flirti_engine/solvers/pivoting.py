@@ -1,0 +1,102 @@
+"""The penalty's part in an iteration: multipliers, the choice of a row to free, and kinks on the way.
+
+`bounds` is each row's weight in the objective, and so the bound on its multiplier.
+"""
+
+import numpy as np
+
+from flirti_engine.arrays import Floats
+from flirti_engine.solvers.banded import solve_transposed
+from flirti_engine.solvers.compiled import kernel
+from flirti_engine.solvers.face import Face, aim_along, pin, release
+from flirti_engine.solvers.line_search import add_kink, descend
+from flirti_engine.solvers.rows import add_row
+from flirti_engine.solvers.vectors import add_scaled, set_scaled
+from flirti_engine.solvers.zeros import NONE
+
+# A multiplier may pass its bound by this share of it.
+TOLERANCE = 1e-8
+
+OPENED, EXCHANGED, BROKE_DOWN = 0, 1, 2
+
+
+@kernel
+def find_multipliers(face: Face, bounds: Floats, pull: Floats, multipliers: Floats) -> None:
+    """Solve A' multipliers = pull, with the rows outside the basis at their bounds."""
+    set_scaled(face.cell_work, 1.0, pull)
+    for row in range(len(bounds)):
+        if not face.basis.member[row]:
+            multipliers[row] = face.sign[row] * bounds[row]
+            add_row(face.rows, row, -multipliers[row], face.cell_work)
+    solve_transposed(face.basis, face.cell_work, multipliers)
+
+
+@kernel
+def face_gradient(face: Face, bounds: Floats, multipliers: Floats, gradient: Floats) -> bool:
+    """The objective's slope in each coordinate. True if all of them vanish."""
+    level = True
+    for place in range(face.dimension[0]):
+        row = face.free[place]
+        gradient[place] = face.sign[row] * bounds[row] - multipliers[row]
+        level &= abs(gradient[place]) <= TOLERANCE * bounds[row]
+    return level
+
+
+@kernel
+def most_violated(face: Face, bounds: Floats, multipliers: Floats) -> tuple[int, float]:
+    """The pinned row whose multiplier passes its bound by the largest factor (or NONE), and the factor."""
+    worst, factor = NONE, 1.0 + TOLERANCE
+    for row in range(len(bounds)):
+        if face.pinned[row] and abs(multipliers[row]) > factor * bounds[row]:
+            worst, factor = row, abs(multipliers[row]) / bounds[row]
+    return worst, factor
+
+
+@kernel
+def open_edge(face: Face, bounds: Floats, row: int, multiplier: float) -> int:
+    """Free a violated row, and aim along its edge.
+
+    Resting rows resist at once. If together they cancel the gain, one of them is pinned in the row's
+    stead, and only the offsets move. The offsets' objective falls each time, which rules out a cycle.
+    """
+    sign = np.sign(multiplier)
+    release(face, row, sign)
+    aim_along(face, row, sign)
+    count = 0
+    for other in range(len(bounds)):
+        approach = -face.sign[other] * face.rate[other]
+        if approach > 0.0 and face.value[other] == 0.0:
+            step = face.offset[other] / approach
+            count = add_kink(face.kinks, count, step, 2.0 * bounds[other] * approach, other)
+    step, blocker, passed = descend(face.kinks, count, bounds[row] - abs(multiplier), 0.0)
+    if blocker == NONE:
+        flip_passed_rows(face, passed)
+        return OPENED
+    face.offset[row] = 0.0
+    for other in range(len(bounds)):
+        face.offset[other] = abs(face.offset[other] + step * face.sign[other] * face.rate[other])
+    flip_passed_rows(face, passed)
+    return EXCHANGED if pin(face, blocker, face.dimension[0] - 1) else BROKE_DOWN
+
+
+@kernel
+def collect_kinks(face: Face, bounds: Floats, reach: float) -> int:
+    """List the rows that the move under way takes to zero within `reach`, and return their number."""
+    count = 0
+    for row in range(len(bounds)):
+        approach = -face.sign[row] * face.rate[row]
+        if approach > 0.0 and abs(face.value[row]) < reach * approach:
+            step = abs(face.value[row]) / approach
+            count = add_kink(face.kinks, count, step, 2.0 * bounds[row] * approach, row)
+    return count
+
+
+@kernel
+def flip_passed_rows(face: Face, passed: int) -> None:
+    for kink in range(passed):
+        face.sign[face.kinks.owner[kink]] *= -1.0
+
+
+@kernel
+def advance(face: Face, step: float) -> None:
+    add_scaled(face.value, step, face.rate)
