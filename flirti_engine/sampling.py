@@ -40,13 +40,7 @@ class Sampling:
                 f"{place} runs from {first[row]:.10g} to {last[row]:.10g}, which does not cover "
                 f"the model's domain: it needs {self.start:.10g} to {self.end:.10g}"
             )
-        gappy = [row for row, (_, x) in enumerate(curves) if np.isnan(x).any()] if _has_gaps(curves) else []
-        if not gappy:
+        if not np.isnan(curves.x).any():
             return []
-        return [
-            f"Curves with missing points, filled in from their neighbours: {len(gappy)}, from curves[{gappy[0]}]."
-        ]
-
-
-def _has_gaps(curves: Curves) -> bool:
-    return bool(np.isnan(curves.x).any())
+        gappy = [row for row, (_, x) in enumerate(curves) if np.isnan(x).any()]
+        return [f"Curves with missing points: {len(gappy)}, first curves[{gappy[0]}]. They are filled in."]

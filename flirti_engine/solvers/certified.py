@@ -41,8 +41,10 @@ class CertifiedSolver:
 def _fall_back(problem: Problem, lambdas: Floats, checked: Checked, index: int) -> None:
     from flirti_engine.solvers import reference  # cvxpy takes a second to load, and is seldom needed
 
-    found = reference.solve_lasso(problem, lambdas[index])
-    gap = lasso_gaps(problem, lambdas[index : index + 1], found)[0]
-    if gap < checked.gaps[index]:
-        checked.eta[index], checked.degrees_of_freedom[index] = found.eta[0], found.degrees_of_freedom[0]
-        checked.gaps[index], checked.fell_back[index] = gap, True
+    for found in reference.solve_lasso(problem, lambdas[index]):
+        gap = lasso_gaps(problem, lambdas[index : index + 1], found)[0]
+        if gap < checked.gaps[index]:
+            checked.eta[index], checked.degrees_of_freedom[index] = found.eta[0], found.degrees_of_freedom[0]
+            checked.gaps[index], checked.fell_back[index] = gap, True
+        if gap <= TOLERANCE / 100:
+            return

@@ -1,7 +1,7 @@
 """The active set: which penalty rows are held at zero, and the curves that this leaves open.
 
 A basis row is *pinned* at zero or *free*. The free rows' values are the coordinates of the face, the
-space of curves with the present shape. Rows outside the basis follow; one that follows at zero *rests*.
+space of curves with the present shape. Rows outside the basis follow them.
 """
 
 from typing import NamedTuple
@@ -14,7 +14,8 @@ from flirti_engine.solvers.compiled import kernel
 from flirti_engine.solvers.line_search import Kinks, room_for_kinks
 from flirti_engine.solvers.problem import PenaltyRows
 from flirti_engine.solvers.rows import Rows, add_row, apply_row, first_cell, index_rows
-from flirti_engine.solvers.vectors import clear, largest_magnitude, set_scaled
+from flirti_engine.solvers.ties import Ties, room_for_ties
+from flirti_engine.solvers.vectors import clear, largest_magnitude
 from flirti_engine.solvers.zeros import Matching, identity_matching, mark_moving_cells, rematch
 
 # A row's value below this share of its terms' size is what rounding leaves of a zero.
@@ -30,10 +31,9 @@ class Face(NamedTuple):
     free: Ints  # the free rows, in the order of the coordinates
     dimension: Ints  # one entry: how many of them there are
     eta: Floats
-    value: Floats  # of each row at eta
-    sign: Floats  # of each row that is not pinned; a resting row may take either
-    offset: Floats  # each resting row's infinitesimal distance from zero, which breaks ties
-    first_offset: Floats
+    value: Floats  # of each row at eta, but for the offsets of `ties`
+    sign: Floats  # of each row that is not pinned
+    ties: Ties
     direction: Floats  # of the move under way
     rate: Floats  # of each row along it
     cell_work: Floats
@@ -44,7 +44,6 @@ def empty_face(penalty_rows: PenaltyRows) -> Face:
     """The face of eta = 0, with every cell pinned."""
     rows = index_rows(penalty_rows)
     count, size = penalty_rows.matrix.shape
-    first_offset = 1.0 + np.modf(np.arange(count) ** 2 * np.sqrt(2.0))[0]  # irregular, yet repeatable
     return Face(
         rows=rows,
         basis=identity_basis(rows, size),
@@ -56,8 +55,7 @@ def empty_face(penalty_rows: PenaltyRows) -> Face:
         eta=np.zeros(size),
         value=np.zeros(count),
         sign=np.ones(count),
-        offset=first_offset.copy(),
-        first_offset=first_offset,
+        ties=room_for_ties(count),
         direction=np.zeros(size),
         rate=np.zeros(count),
         cell_work=np.zeros(size),
@@ -66,7 +64,7 @@ def empty_face(penalty_rows: PenaltyRows) -> Face:
 
 
 @kernel
-def _find_zeros(face: Face) -> None:
+def find_zeros(face: Face) -> None:
     mark_moving_cells(face.matching, face.rows, face.free[: face.dimension[0]])
 
 
@@ -77,7 +75,7 @@ def release(face: Face, row: int, sign: float) -> None:
     face.sign[row] = sign
     face.free[face.dimension[0]] = row
     face.dimension[0] += 1
-    _find_zeros(face)
+    find_zeros(face)
 
 
 @kernel
@@ -93,20 +91,15 @@ def pin(face: Face, row: int, place: int) -> bool:
     face.basis.member[leaving] = False
     face.basis.member[row] = True
     one, other = first_cell(face.rows, leaving), first_cell(face.rows, row)
-    return rematch(face.matching, face.rows, leaving, row) and refactor(
-        face.basis, face.rows, min(one, other), max(one, other)
-    )
+    first, last = min(one, other), max(one, other)
+    return rematch(face.matching, face.rows, leaving, row) and refactor(face.basis, face.rows, first, last)
 
 
 @kernel
 def settle(face: Face) -> None:
-    """Work out eta and all row values from the coordinates, so that rounding errors cannot pile up."""
-    _find_zeros(face)
+    """Work out eta and all row values from the coordinates, without offsets or piled-up rounding."""
+    find_zeros(face)
     _spread(face, face.value, face.eta)
-    set_scaled(face.offset, 1.0, face.first_offset)
-    for row in range(len(face.value)):
-        if face.value[row] != 0.0:
-            face.sign[row] = 1.0 if face.value[row] > 0.0 else -1.0
 
 
 @kernel

@@ -20,15 +20,16 @@ from flirti_engine.solvers.face import (
     empty_face,
     express_row,
     main_coordinate,
-    pin,
     settle,
 )
 from flirti_engine.solvers.line_search import descend
 from flirti_engine.solvers.problem import Problem, Solutions
-from flirti_engine.solvers.vectors import add_scaled, combine_rows, dot, multiply, set_scaled
+from flirti_engine.solvers.vectors import add_scaled, combine_rows, dot, multiply, set_scaled, weighted_size
 from flirti_engine.solvers.zeros import NONE
 
 ITERATIONS_PER_ROW = 50
+# Offsets are sized by the objective at the start. Where it falls by more than this, they are sized anew.
+RESTART_FALL = 100.0
 
 # One full Newton step reaches a face's minimum, but for rounding. Past these counts of full steps in a
 # row, the curvature is rebuilt, and then what is left of the gradient is taken to be noise.
@@ -95,16 +96,31 @@ def _solve_path(
         _rebuild_curvature(state, design, noise)
     for index in range(len(lambdas)):
         set_scaled(state.bounds, lambdas[index], weights)
-        multiply(design, state.face.eta, state.image)
-        set_scaled(state.residual, 1.0, target)
-        add_scaled(state.residual, -1.0, state.image)
-        if not _minimise(state, design, noise):
-            return
-        settle(state.face)
+        objective = np.inf
+        while objective > RESTART_FALL * _objective(state):
+            objective = _start(state, design, target)
+            if not _minimise(state, design, noise):
+                return
+            settle(state.face)
         set_scaled(eta[index], 1.0, state.face.eta)
         set_scaled(dual[index], 1.0, state.residual)
         set_scaled(multipliers[index], 1.0, state.multipliers)
         degrees_of_freedom[index] = state.face.dimension[0]
+
+
+@kernel
+def _objective(state: State) -> float:
+    return dot(state.residual, state.residual) / 2 + weighted_size(state.face.value, state.bounds)
+
+
+@kernel
+def _start(state: State, design: Floats, target: Floats) -> float:
+    multiply(design, state.face.eta, state.image)
+    set_scaled(state.residual, 1.0, target)
+    add_scaled(state.residual, -1.0, state.image)
+    objective = _objective(state)
+    pivoting.start_solve(state.face, state.bounds, objective)
+    return objective
 
 
 @kernel
@@ -166,10 +182,7 @@ def _pin_blocker(state: State, row: int) -> bool:
     express_row(face, row, slopes)
     place = main_coordinate(face, slopes)
     remove_axis(state.curvature, slopes, place)
-    if not pin(face, row, place):
-        return False
-    settle(face)
-    return True
+    return pivoting.pin_blocker(face, state.bounds, row, place)
 
 
 @kernel

@@ -6,9 +6,10 @@
 import numpy as np
 
 from flirti_engine.arrays import Floats
+from flirti_engine.solvers import ties
 from flirti_engine.solvers.banded import solve_transposed
 from flirti_engine.solvers.compiled import kernel
-from flirti_engine.solvers.face import Face, aim_along, pin, release
+from flirti_engine.solvers.face import Face, aim_along, find_zeros, pin, release
 from flirti_engine.solvers.line_search import add_kink, descend
 from flirti_engine.solvers.rows import add_row
 from flirti_engine.solvers.vectors import add_scaled, set_scaled
@@ -53,28 +54,46 @@ def most_violated(face: Face, bounds: Floats, multipliers: Floats) -> tuple[int,
 
 
 @kernel
+def start_solve(face: Face, bounds: Floats, objective: float) -> None:
+    face.ties.total[0] = ties.SHARE * objective
+    ties.break_ties(face.ties, face.basis.member, face.value, face.sign, bounds, 1.0)
+
+
+@kernel
+def pin_blocker(face: Face, bounds: Floats, row: int, place: int) -> bool:
+    """Pin the row at which a step has ended. False on breakdown."""
+    if not pin(face, row, place):
+        return False
+    find_zeros(face)
+    ties.break_ties(face.ties, face.basis.member, face.value, face.sign, bounds, ties.TIED)
+    return True
+
+
+@kernel
 def open_edge(face: Face, bounds: Floats, row: int, multiplier: float) -> int:
     """Free a violated row, and aim along its edge.
 
     Resting rows resist at once. If together they cancel the gain, one of them is pinned in the row's
-    stead, and only the offsets move. The offsets' objective falls each time, which rules out a cycle.
+    stead, and only the offsets move.
     """
     sign = np.sign(multiplier)
     release(face, row, sign)
     aim_along(face, row, sign)
-    count = 0
+    count, slope, resistance = 0, bounds[row] - abs(multiplier), 0.0
     for other in range(len(bounds)):
         approach = -face.sign[other] * face.rate[other]
-        if approach > 0.0 and face.value[other] == 0.0:
-            step = face.offset[other] / approach
-            count = add_kink(face.kinks, count, step, 2.0 * bounds[other] * approach, other)
-    step, blocker, passed = descend(face.kinks, count, bounds[row] - abs(multiplier), 0.0)
-    if blocker == NONE:
-        flip_passed_rows(face, passed)
+        if approach > 0.0 and ties.rests(face.ties, face.value[other], bounds[other]):
+            jump = 2.0 * bounds[other] * approach
+            count = add_kink(face.kinks, count, abs(face.value[other]) / approach, jump, other)
+            resistance += jump
+    if slope + resistance < 0.0:
         return OPENED
-    face.offset[row] = 0.0
+    step, blocker, passed = descend(face.kinks, count, slope, 0.0)
+    if blocker == NONE:
+        return OPENED
     for other in range(len(bounds)):
-        face.offset[other] = abs(face.offset[other] + step * face.sign[other] * face.rate[other])
+        if ties.rests(face.ties, face.value[other], bounds[other]):
+            face.value[other] += step * face.rate[other]
     flip_passed_rows(face, passed)
     return EXCHANGED if pin(face, blocker, face.dimension[0] - 1) else BROKE_DOWN
 

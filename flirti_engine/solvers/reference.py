@@ -1,6 +1,7 @@
 """The same problems in cvxpy: the fallback for a solve that the compiled solver cannot certify."""
 
 import warnings
+from collections.abc import Iterator
 
 import cvxpy as cp
 import numpy as np
@@ -10,27 +11,31 @@ from flirti_engine.arrays import Flags, Floats
 from flirti_engine.solvers.problem import Problem, Solutions
 
 _PRECISION = {"tol_gap_abs": 1e-13, "tol_gap_rel": 1e-13, "tol_feas": 1e-13, "max_threads": 1}
+# How readily a small value is taken for a zero.
+_CAUTIONS = (1.0, 1e-3, 1e-6, 1e-12)
 
 
-def solve_lasso(problem: Problem, lambda_: float) -> Solutions:
-    """One solution, whose eta is NaN if cvxpy finds none.
+def solve_lasso(problem: Problem, lambda_: float) -> Iterator[Solutions]:
+    """Attempts at one solution, those with most zeros first.
 
     An interior-point method only approaches zero. So a first solve finds the cells whose multipliers
     have room to spare, which are zero at the optimum, and a second leaves those cells out.
     """
     size = problem.design.shape[1]
-    found = Solutions.blank(problem, 1)
     first = _solve(problem, lambda_, np.ones(size, np.bool_))
     if first is None:
-        return found
-    eta, found.dual[0], found.multipliers[0] = first
-    room = 1.0 - np.abs(found.multipliers[0]) / (lambda_ * problem.weights)
-    shares = lambda_ * problem.weights * np.abs(problem.rows.matrix @ eta) / (problem.target @ problem.target)
-    active = shares > np.maximum(room, 0.0)
-    second = _solve(problem, lambda_, active[:size]) if active[:size].any() else (np.zeros(size),)
-    found.eta[0] = eta if second is None else second[0]
-    found.degrees_of_freedom[0] = size - np.linalg.matrix_rank(problem.rows.matrix[~active].toarray())
-    return found
+        return
+    eta, dual, multipliers = first
+    room = (1.0 - np.abs(multipliers) / (lambda_ * problem.weights)).clip(0.0)
+    values = np.abs(problem.rows.matrix @ eta)
+    yield Solutions(np.zeros((1, size)), dual[None], multipliers[None], np.zeros(1, np.int64))
+    for caution in _CAUTIONS:
+        active = values > caution * room * values[:size].max()
+        second = _solve(problem, lambda_, active[:size]) if active[:size].any() else None
+        if second is not None:
+            pinned = ~active | (room > 0.01)
+            free = size - np.linalg.matrix_rank(problem.rows.matrix[pinned].toarray())
+            yield Solutions(second[0][None], dual[None], multipliers[None], np.array([free]))
 
 
 def _solve(problem: Problem, lambda_: float, support: Flags) -> tuple[Floats, Floats, Floats] | None:

@@ -51,3 +51,11 @@ def combine_rows(matrix: Floats, factors: Floats, combination: Floats) -> None:
     clear(combination)
     for i in range(len(factors)):
         add_scaled(combination, factors[i], matrix[i])
+
+
+@kernel
+def weighted_size(values: Floats, weights: Floats) -> float:
+    total = 0.0
+    for i in range(len(values)):
+        total += weights[i] * abs(values[i])
+    return total

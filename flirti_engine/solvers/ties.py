@@ -1,0 +1,44 @@
+"""Tiny offsets that keep rows from reaching zero together.
+
+In a zero region both kinds of row vanish, and next to one an optimum can swing ever closer to zero.
+Pivots there gain nothing, and can cycle. So a row that *rests* at zero is moved off it by an irregular
+amount, far too small to show in the objective. The offsets steer the pivots and never reach eta.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from flirti_engine.arrays import Flags, Floats
+from flirti_engine.solvers.compiled import inlined, kernel
+
+# All offsets together add about this share to the objective.
+SHARE = 1e-12
+# A row that a step leaves within this share of its offset is tied with the row that stopped the step.
+TIED = 1e-4
+
+
+class Ties(NamedTuple):
+    pattern: Floats  # each row's part of the total
+    total: Floats  # one entry: what the offsets add to the objective
+
+
+def room_for_ties(count: int) -> Ties:
+    irregular = 1.0 + np.modf(np.arange(count) ** 2 * np.sqrt(2.0))[0]
+    return Ties(irregular / irregular.sum(), np.zeros(1))
+
+
+@kernel
+def break_ties(ties: Ties, in_basis: Flags, value: Floats, sign: Floats, bounds: Floats, within: float) -> None:
+    """Offset the rows that are nearer to zero than `within` offsets, each on its present side."""
+    for row in range(len(value)):
+        offset = ties.total[0] * ties.pattern[row] / bounds[row]
+        if abs(value[row]) >= within * offset:
+            sign[row] = np.copysign(1.0, value[row])
+        elif not in_basis[row]:
+            value[row] = sign[row] * offset
+
+
+@inlined
+def rests(ties: Ties, value: float, bound: float) -> bool:
+    return bool(abs(value) * bound <= ties.total[0])
