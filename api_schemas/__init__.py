@@ -1,0 +1,21 @@
+"""The requests and replies of the FLiRTI service. They need pydantic only."""
+
+from api_schemas.common import Health, Page, Problem
+from api_schemas.datasets import Dataset, DatasetRequest, OwnCurve
+from api_schemas.jobs import Job, JobRequest
+from api_schemas.models import Beta, Model, PredictionRequest, Predictions
+
+__all__ = [
+    "Beta",
+    "Dataset",
+    "DatasetRequest",
+    "Health",
+    "Job",
+    "JobRequest",
+    "Model",
+    "OwnCurve",
+    "Page",
+    "PredictionRequest",
+    "Predictions",
+    "Problem",
+]

@@ -79,4 +79,4 @@ def out_of_fold_residuals(folds: Sequence[Fold], tuning: Tuning) -> Floats:
     residuals = np.concatenate(
         [fold.held_out.y - fit_once(fold.training, tuning).predict(fold.held_out)[0] for fold in folds]
     )
-    return residuals[np.isfinite(residuals)]
+    return np.asarray(residuals[np.isfinite(residuals)])

@@ -4,6 +4,7 @@ Newton steps find the best curve on the present face; a step that ends at a kink
 best curve, the pinned row with the most violated multiplier is freed. With none left, eta is optimal.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -206,4 +207,4 @@ def _norm(matrix: Floats) -> float:
     total = 0.0
     for row in range(len(matrix)):
         total += dot(matrix[row], matrix[row])
-    return total**0.5
+    return math.sqrt(total)

@@ -29,7 +29,9 @@ def room_for_ties(count: int) -> Ties:
 
 
 @kernel
-def break_ties(ties: Ties, in_basis: Flags, value: Floats, sign: Floats, bounds: Floats, within: float) -> None:
+def break_ties(
+    ties: Ties, in_basis: Flags, value: Floats, sign: Floats, bounds: Floats, within: float
+) -> None:
     """Offset the rows that are nearer to zero than `within` offsets, each on its present side."""
     for row in range(len(value)):
         offset = ties.total[0] * ties.pattern[row] / bounds[row]

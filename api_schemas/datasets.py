@@ -1,0 +1,76 @@
+"""Curves and datasets."""
+
+from datetime import datetime
+from typing import Annotated
+
+from pydantic import ConfigDict, Discriminator, Field, Tag
+
+from api_schemas.common import Listed, Reply, Request, Text
+
+Values = Listed[float | None]
+Domain = Annotated[list[float], Field(min_length=2, max_length=2)]
+
+
+class OwnCurve(Request):
+    """A curve with sampling points of its own."""
+
+    t: Listed[float]
+    x: Values
+
+
+def _form(curve: object) -> str:
+    return "<own>" if isinstance(curve, dict | OwnCurve) else "<row>"
+
+
+Curve = Annotated[Annotated[Values, Tag("<row>")] | Annotated[OwnCurve, Tag("<own>")], Discriminator(_form)]
+
+
+class Curves(Request):
+    t: Listed[float] | None = None
+    """The sampling points of the curves that are plain lists, in any order and at any spacing."""
+    curves: Listed[Curve]
+    """Each is a list of values at `t`, or has points of its own. `null` is a missing point."""
+    ids: Listed[Text] | None = None
+    """A name for each curve."""
+
+
+class DatasetRequest(Curves):
+    model_config = ConfigDict(
+        json_schema_extra={
+            "examples": [
+                {
+                    "name": "the end matters",
+                    "t": [0, 1, 2, 3],
+                    "curves": [
+                        [1, 3, 2, 1],
+                        [4, 1, 1, 2],
+                        [2, None, 4, 3],
+                        [5, 2, 3, 4],
+                        [1, 4, 5, 5],
+                        [3, 5, 4, 6],
+                        [2, 1, 6, 7],
+                        [4, 3, 7, 8],
+                    ],
+                    "y": [1.2, 1.7, 3.3, 3.8, 5.1, 5.6, 6.8, 7.9],
+                }
+            ]
+        }
+    )
+
+    y: Listed[float]
+    """The response of each curve."""
+    name: Text | None = None
+    domain: Domain | None = None
+    """Where beta lives. By default the range of the sampling points."""
+
+
+class Dataset(Reply):
+    id: str
+    name: str | None
+    created_at: datetime
+    n: int
+    """The number of curves."""
+    points: int
+    """The most sampling points that a curve has."""
+    domain: list[float]
+    warnings: list[str]

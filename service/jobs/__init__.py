@@ -1,0 +1,1 @@
+"""Takes jobs from the database and runs them, away from the API process."""

@@ -1,0 +1,38 @@
+"""Completes the OpenAPI document: the error schema, and a command to try for each route."""
+
+import json
+import re
+from typing import Any
+
+from api_schemas import Problem
+
+INTRODUCTION = """\
+Regress a number on a curve, and see which part of the curve matters.
+
+Post a dataset, start a job, wait for it, then read its model's beta(t) or predict with it.
+In the examples, `$URL` is the service's address, and `$DATASET`, `$JOB` and `$MODEL` are ids.
+"""
+
+
+def complete(document: dict[str, Any]) -> dict[str, Any]:
+    schemas = document["components"]["schemas"]
+    schemas["Problem"] = Problem.model_json_schema()
+    for path, operations in document["paths"].items():
+        for method, operation in operations.items():
+            command = _curl(method, path, _example_body(operation, schemas))
+            operation["description"] += f"\n\n```sh\n{command}\n```"
+    return document
+
+
+def _example_body(operation: dict[str, Any], schemas: dict[str, Any]) -> object:
+    if "requestBody" not in operation:
+        return None
+    reference = operation["requestBody"]["content"]["application/json"]["schema"]["$ref"]
+    return schemas[reference.rpartition("/")[2]]["examples"][0]
+
+
+def _curl(method: str, path: str, body: object) -> str:
+    url = "$URL" + re.sub(r"{(\w+)_id}", lambda match: f"${match[1].upper()}", path)
+    if body is None:
+        return f"curl {url}" if method == "get" else f"curl -X {method.upper()} {url}"
+    return f"curl {url} -H 'Content-Type: application/json' -d @- <<END\n{json.dumps(body)}\nEND"

@@ -1,0 +1,50 @@
+import asyncio
+import time
+from typing import Annotated
+
+from fastapi import APIRouter, Query, Response
+from fastapi.concurrency import run_in_threadpool
+
+from api_schemas import Job, JobRequest, Page
+from service import translate
+from service.problems import documented
+from service.routes.parameters import Cursor, Limit, Service
+
+router = APIRouter(prefix="/v1/jobs", tags=["jobs"])
+
+Wait = Annotated[float, Query(ge=0, le=60, description="Seconds to wait for the job to end.")]
+
+
+@router.post("", status_code=202, responses=documented(400, 404, 415))
+def start_job(request: JobRequest, response: Response, service: Service) -> Job:
+    """Queue a cross-validated fit of a dataset. Only `dataset_id` is required."""
+    translate.to_options(request.model_dump()).check(service.datasets.load(request.dataset_id).data)
+    job = service.jobs.add(request)
+    service.supervisor.wake()
+    response.headers["Location"] = f"{router.prefix}/{job.id}"
+    return job
+
+
+@router.get("")
+def list_jobs(service: Service, limit: Limit = 100, cursor: Cursor = None) -> Page[Job]:
+    """All jobs, newest first."""
+    return service.jobs.page(limit, cursor)
+
+
+@router.get("/{job_id}", responses=documented(404))
+async def get_job(job_id: str, service: Service, wait: Wait = 0) -> Job:
+    """A job's status and progress. With `wait`, the answer comes when the job ends or the time is up."""
+    start = time.monotonic()
+    while True:
+        job = await run_in_threadpool(service.jobs.describe, job_id)
+        waited = time.monotonic() - start
+        if job.finished_at or waited >= wait or service.stopping.is_set():
+            return job
+        # Another process ends the job, so this looks again: soon at first, and less often later.
+        await asyncio.sleep(min(max(waited / 20, 0.02), 0.5, wait - waited))
+
+
+@router.post("/{job_id}/cancel", responses=documented(404, 409))
+def cancel_job(job_id: str, service: Service) -> Job:
+    """Cancel a queued or running job, and free its cores. A job that succeeded or failed gives 409."""
+    return service.jobs.cancel(job_id)

@@ -1,0 +1,30 @@
+"""Parameters that several routes take."""
+
+from typing import Annotated
+
+from fastapi import Depends, Query, Request
+
+from flirti_engine.errors import InputError
+from service.parts import Parts
+from service.problems import quote
+
+
+async def _parts(request: Request) -> Parts:
+    parts: Parts = request.app.state.parts
+    return parts
+
+
+Service = Annotated[Parts, Depends(_parts)]
+Limit = Annotated[int, Query(ge=1, le=1000, description="The most items on a page.")]
+Cursor = Annotated[str | None, Query(pattern="^[0-9]{1,9}$", description="`next` of the page before.")]
+
+
+async def refuse_unknown_query(request: Request) -> None:
+    """A misspelt parameter must not be ignored."""
+    if request.scope["query_string"]:
+        known = [parameter.alias for parameter in request.scope["route"].dependant.query_params]
+        for name in request.query_params:
+            if name not in known:
+                raise InputError(
+                    f"Unknown query parameter {quote(name)}. Known: {', '.join(known) or 'none'}"
+                )

@@ -1,0 +1,56 @@
+"""Runs the API and the supervisor until Ctrl-C or SIGTERM."""
+
+import logging
+import signal
+import socket
+from contextlib import closing
+from types import FrameType
+
+import uvicorn
+
+from service.app import create_app
+from service.errors import StartError
+from service.parts import Parts
+from service.settings import Settings
+
+SECONDS_FOR_OPEN_REQUESTS = 5
+
+
+class _Server(uvicorn.Server):
+    def __init__(self, parts: Parts) -> None:
+        config = uvicorn.Config(create_app(parts), timeout_graceful_shutdown=SECONDS_FOR_OPEN_REQUESTS)
+        super().__init__(config)
+        self._parts = parts
+
+    def handle_exit(self, sig: int, frame: FrameType | None) -> None:
+        self._parts.stopping.set()
+        super().handle_exit(sig, frame)
+
+
+def serve(settings: Settings) -> None:
+    logging.basicConfig(format="%(levelname)s: %(message)s")
+    parts = Parts(settings)
+    with _listen(settings) as listener, closing(parts.database):
+        parts.database.migrate()
+        server = _Server(parts)
+        # uvicorn raises its signal again as it ends, which must not cut the clean-up short.
+        for number in (signal.SIGINT, signal.SIGTERM):
+            signal.signal(number, server.handle_exit)
+        parts.supervisor.start()
+        try:
+            host = f"[{settings.host}]" if ":" in settings.host else settings.host
+            print(f"FLiRTI is at http://{host}:{listener.getsockname()[1]} (API docs: /docs)", flush=True)
+            server.run([listener])
+        finally:
+            parts.supervisor.stop()
+
+
+def _listen(settings: Settings) -> socket.socket:
+    family = socket.AF_INET6 if ":" in settings.host else socket.AF_INET
+    try:
+        listener = socket.create_server((settings.host, settings.port), family=family)
+    except OSError as error:
+        cause = str(error.strerror).partition(" (")[0]
+        raise StartError(f"Cannot listen on {settings.host}, port {settings.port}: {cause}") from error
+    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    return listener

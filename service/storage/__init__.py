@@ -1,0 +1,1 @@
+"""All state of the service, in one database."""

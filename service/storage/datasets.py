@@ -1,0 +1,56 @@
+"""Stored datasets. They never change."""
+
+from dataclasses import dataclass
+
+from sqlalchemy import select
+
+import api_schemas
+from flirti_engine.dataset import Dataset
+from service.errors import ConflictError
+from service.storage import codec, rows
+from service.storage.database import Database
+from service.storage.tables import datasets, jobs
+
+
+@dataclass(frozen=True)
+class NamedDataset:
+    data: Dataset
+    name: str | None
+    ids: list[str] | None
+
+
+class DatasetStore:
+    def __init__(self, database: Database) -> None:
+        self._database = database
+
+    def add(self, named: NamedDataset) -> api_schemas.Dataset:
+        data, packed = named.data, codec.pack(named)
+        summary = {
+            "name": named.name,
+            "n": len(data.y),
+            "points": int(data.curves.point_counts().max()),
+            "domain": data.domain,
+            "warnings": data.warnings(),
+        }
+        with self._database.writing() as connection:
+            record = rows.add(connection, datasets, summary=summary, **vars(packed))
+        return api_schemas.Dataset(**record)
+
+    def describe(self, dataset_id: str) -> api_schemas.Dataset:
+        with self._database.reading() as connection:
+            return api_schemas.Dataset(**rows.find(connection, datasets, dataset_id))
+
+    def load(self, dataset_id: str) -> NamedDataset:
+        with self._database.reading() as connection:
+            return codec.unpack(NamedDataset, rows.find_packed(connection, datasets, dataset_id))
+
+    def page(self, limit: int, cursor: str | None) -> api_schemas.Page[api_schemas.Dataset]:
+        with self._database.reading() as connection:
+            return api_schemas.Page[api_schemas.Dataset](**rows.page(connection, datasets, limit, cursor))
+
+    def delete(self, dataset_id: str) -> None:
+        users = select(jobs.c.id).where(jobs.c.dataset_id == dataset_id, jobs.c.finished_at.is_(None))
+        with self._database.writing() as connection:
+            if job_id := connection.scalar(users):
+                raise ConflictError(f"Job {job_id} still needs this dataset. Wait for it, or cancel it.")
+            rows.remove(connection, datasets, dataset_id)
