@@ -10,7 +10,7 @@ from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from flirti_engine.arrays import Floats
-from flirti_engine.curves import MIN_POINTS, common_grid
+from flirti_engine.curves import MIN_POINTS, CommonGrid, common_grid
 from flirti_engine.dataset import MIN_CURVES, make_dataset
 from flirti_engine.fitting import fit
 from flirti_engine.options import FitOptions, Selection
@@ -71,7 +71,7 @@ class FLiRTIRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         options = FitOptions(seed=settings.pop("random_state"), **settings)
         self._points = np.arange(x.shape[1]) if t is None else np.array(t)
         with parallel_config(**({} if n_jobs is None else {"n_jobs": n_jobs})):
-            self.model_ = fit(make_dataset(common_grid(self._points, x), y, domain), options)
+            self.model_ = fit(make_dataset(self._curves(x), y, domain), options)
         self.t_, self.beta_, self.intercept_ = (
             self.model_.basis.centres,
             self.model_.beta(),
@@ -82,7 +82,12 @@ class FLiRTIRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
     def predict(self, X: ArrayLike) -> Floats:
         check_is_fitted(self)
         x = validate_data(self, X, reset=False, dtype=np.float64, ensure_all_finite="allow-nan")
-        return self.model_.predict(common_grid(self._points, x)).values
+        return self.model_.predict(self._curves(x)).values
+
+    def _curves(self, x: Floats) -> CommonGrid:
+        # scikit-learn expects gaps to be allowed anywhere, so a lone point counts as a flat curve.
+        lone = np.isfinite(x).sum(axis=1, keepdims=True) == 1
+        return common_grid(self._points, np.where(lone, np.nansum(x, axis=1, keepdims=True), x))
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

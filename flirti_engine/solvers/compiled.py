@@ -9,7 +9,10 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
+import numpy as np
 from numba import njit
+
+from flirti_engine.arrays import Floats
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -18,6 +21,12 @@ _OPTIONS = {"fastmath": {"reassoc", "contract"}, "error_model": "numpy", "_nrt":
 _INTERNAL = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, **_OPTIONS}
 _SOURCES = [path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py"))]
 _DIGEST = hashlib.sha256(b"".join(text for text in _SOURCES if b"solvers.compiled" in text)).hexdigest()[:12]
+
+
+def plain(array: Floats) -> Floats:
+    """numba would compile anew for another layout, or for the read-only arrays that joblib sends."""
+    flags = array.flags
+    return array if flags.c_contiguous and flags.writeable else np.array(array, order="C")
 
 
 def kernel(function: Function) -> Function:

@@ -64,18 +64,12 @@ def empty_face(penalty_rows: PenaltyRows) -> Face:
 
 
 @kernel
-def find_zeros(face: Face) -> None:
-    mark_moving_cells(face.matching, face.rows, face.free[: face.dimension[0]])
-
-
-@kernel
 def release(face: Face, row: int, sign: float) -> None:
     """Free a pinned row, as the last coordinate."""
     face.pinned[row] = False
     face.sign[row] = sign
     face.free[face.dimension[0]] = row
     face.dimension[0] += 1
-    find_zeros(face)
 
 
 @kernel
@@ -98,7 +92,6 @@ def pin(face: Face, row: int, place: int) -> bool:
 @kernel
 def settle(face: Face) -> None:
     """Work out eta and all row values from the coordinates, without offsets or piled-up rounding."""
-    find_zeros(face)
     _spread(face, face.value, face.eta)
 
 
@@ -116,17 +109,27 @@ def aim_along(face: Face, row: int, speed: float) -> None:
     """Like `aim`, for the edge along which only one free row changes."""
     clear(face.rate)
     face.rate[row] = speed
-    _spread(face, face.rate, face.direction)
+    solve(face.basis, face.rate, face.direction)
+    _follow(face, face.rate, face.direction)
 
 
 @kernel
 def _spread(face: Face, row_values: Floats, curve: Floats) -> None:
     """From the basis rows' values, fill in the curve and the values of all other rows."""
     solve(face.basis, row_values, curve)
+    mark_moving_cells(face.matching, face.rows, face.free[: face.dimension[0]])
     for cell in range(len(curve)):
         curve[cell] = curve[cell] if face.matching.moves[cell] else 0.0
+    _follow(face, row_values, curve)
+
+
+@kernel
+def _follow(face: Face, row_values: Floats, curve: Floats) -> None:
     noise = ROUNDING * largest_magnitude(curve)
-    for row in range(len(row_values)):
+    for cell in range(len(curve)):  # the identity rows, apart so that they vectorise
+        value = curve[cell] if abs(curve[cell]) > noise else 0.0
+        row_values[cell] = row_values[cell] if face.basis.member[cell] else value
+    for row in range(len(curve), len(row_values)):
         if not face.basis.member[row]:
             value = apply_row(face.rows, row, curve)
             row_values[row] = value if abs(value) > noise * face.rows.magnitude[row] else 0.0

@@ -11,7 +11,7 @@ import numpy as np
 
 from flirti_engine.arrays import Floats, Ints
 from flirti_engine.solvers import pivoting
-from flirti_engine.solvers.compiled import entry_point, kernel
+from flirti_engine.solvers.compiled import entry_point, kernel, plain
 from flirti_engine.solvers.curvature import Curvature, add_axis, newton_move, remove_axis, room_for_curvature
 from flirti_engine.solvers.face import (
     ROUNDING,
@@ -74,9 +74,11 @@ class Lasso:
     def solve(self, problem: Problem, lambdas: Floats) -> Solutions:
         """After a breakdown eta is NaN, and this solver is of no more use."""
         found = Solutions.blank(problem, len(lambdas))
-        loss = (problem.design, problem.target)
+        loss = (plain(problem.design), plain(problem.target))
         outputs = (found.eta, found.dual, found.multipliers, found.degrees_of_freedom)
-        _solve_path(self._state, loss, problem is not self._solved, problem.weights, lambdas, outputs)
+        _solve_path(
+            self._state, loss, problem is not self._solved, plain(problem.weights), plain(lambdas), outputs
+        )
         self._solved = problem
         return found
 
@@ -132,20 +134,17 @@ def _minimise(state: State, design: Floats, noise: float) -> bool:
     full_steps = 0
     for _ in range(ITERATIONS_PER_ROW * len(bounds)):
         pivoting.find_multipliers(face, bounds, state.pull, multipliers)
-        level = pivoting.face_gradient(face, bounds, multipliers, state.gradient)
-        if level or full_steps >= STEPS_BEFORE_MOVING_ON:
-            row, _factor = pivoting.most_violated(face, bounds, multipliers)
+        steepest = pivoting.face_gradient(face, bounds, multipliers, state.gradient)
+        if steepest <= pivoting.TOLERANCE or full_steps >= STEPS_BEFORE_MOVING_ON:
+            row = pivoting.most_violated(face, bounds, multipliers)
             if row == NONE:
                 break
-            if face.dimension[0] == len(state.move):
-                return False
-            outcome = pivoting.open_edge(face, bounds, row, multipliers[row])
+            outcome = _free_row(state, design, row, noise)
             if outcome == pivoting.BROKE_DOWN:
                 return False
-            if outcome == pivoting.OPENED:
-                _add_edge(state, design, face.dimension[0] - 1, noise)
-                full_steps = 0
-            continue
+            if outcome == pivoting.EXCHANGED:
+                continue
+            full_steps = 0
         if full_steps == STEPS_BEFORE_REBUILD:
             _rebuild_curvature(state, design, noise)
         outcome = _newton_step(state, design)
@@ -153,6 +152,18 @@ def _minimise(state: State, design: Floats, noise: float) -> bool:
             return False
         full_steps = full_steps + 1 if outcome == FULL_STEP else 0
     return True
+
+
+@kernel
+def _free_row(state: State, design: Floats, row: int, noise: float) -> int:
+    face = state.face
+    if face.dimension[0] == len(state.move):
+        return pivoting.BROKE_DOWN
+    outcome = pivoting.open_edge(face, state.bounds, row, state.multipliers[row])
+    if outcome == pivoting.OPENED:
+        _add_edge(state, design, face.dimension[0] - 1, noise)
+        pivoting.face_gradient(face, state.bounds, state.multipliers, state.gradient)
+    return outcome
 
 
 @kernel

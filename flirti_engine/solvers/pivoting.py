@@ -9,10 +9,10 @@ from flirti_engine.arrays import Floats
 from flirti_engine.solvers import ties
 from flirti_engine.solvers.banded import solve_transposed
 from flirti_engine.solvers.compiled import kernel
-from flirti_engine.solvers.face import Face, aim_along, find_zeros, pin, release
+from flirti_engine.solvers.face import Face, aim_along, pin, release
 from flirti_engine.solvers.line_search import add_kink, descend
 from flirti_engine.solvers.rows import add_row
-from flirti_engine.solvers.vectors import add_scaled, set_scaled
+from flirti_engine.solvers.vectors import add_scaled
 from flirti_engine.solvers.zeros import NONE
 
 # A multiplier may pass its bound by this share of it.
@@ -24,8 +24,10 @@ OPENED, EXCHANGED, BROKE_DOWN = 0, 1, 2
 @kernel
 def find_multipliers(face: Face, bounds: Floats, pull: Floats, multipliers: Floats) -> None:
     """Solve A' multipliers = pull, with the rows outside the basis at their bounds."""
-    set_scaled(face.cell_work, 1.0, pull)
-    for row in range(len(bounds)):
+    for cell in range(len(pull)):  # the identity rows, apart so that they vectorise
+        multipliers[cell] = 0.0 if face.basis.member[cell] else face.sign[cell] * bounds[cell]
+        face.cell_work[cell] = pull[cell] - multipliers[cell]
+    for row in range(len(pull), len(bounds)):
         if not face.basis.member[row]:
             multipliers[row] = face.sign[row] * bounds[row]
             add_row(face.rows, row, -multipliers[row], face.cell_work)
@@ -33,24 +35,26 @@ def find_multipliers(face: Face, bounds: Floats, pull: Floats, multipliers: Floa
 
 
 @kernel
-def face_gradient(face: Face, bounds: Floats, multipliers: Floats, gradient: Floats) -> bool:
-    """The objective's slope in each coordinate. True if all of them vanish."""
-    level = True
+def face_gradient(face: Face, bounds: Floats, multipliers: Floats, gradient: Floats) -> float:
+    """The objective's slope in each coordinate. Returns the steepest, as a share of its row's bound."""
+    steepest = 0.0
     for place in range(face.dimension[0]):
         row = face.free[place]
         gradient[place] = face.sign[row] * bounds[row] - multipliers[row]
-        level &= abs(gradient[place]) <= TOLERANCE * bounds[row]
-    return level
+        steepest = max(steepest, abs(gradient[place]) / bounds[row])
+    return steepest
 
 
 @kernel
-def most_violated(face: Face, bounds: Floats, multipliers: Floats) -> tuple[int, float]:
-    """The pinned row whose multiplier passes its bound by the largest factor (or NONE), and the factor."""
+def most_violated(face: Face, bounds: Floats, multipliers: Floats) -> int:
+    """The pinned row whose multiplier passes its bound by the largest factor, or NONE."""
+    for row in range(len(bounds)):
+        face.row_work[row] = face.pinned[row] * abs(multipliers[row]) / bounds[row]
     worst, factor = NONE, 1.0 + TOLERANCE
     for row in range(len(bounds)):
-        if face.pinned[row] and abs(multipliers[row]) > factor * bounds[row]:
-            worst, factor = row, abs(multipliers[row]) / bounds[row]
-    return worst, factor
+        if face.row_work[row] > factor:
+            worst, factor = row, face.row_work[row]
+    return worst
 
 
 @kernel
@@ -64,7 +68,6 @@ def pin_blocker(face: Face, bounds: Floats, row: int, place: int) -> bool:
     """Pin the row at which a step has ended. False on breakdown."""
     if not pin(face, row, place):
         return False
-    find_zeros(face)
     ties.break_ties(face.ties, face.basis.member, face.value, face.sign, bounds, ties.TIED)
     return True
 
@@ -82,7 +85,7 @@ def open_edge(face: Face, bounds: Floats, row: int, multiplier: float) -> int:
     count, slope, resistance = 0, bounds[row] - abs(multiplier), 0.0
     for other in range(len(bounds)):
         approach = -face.sign[other] * face.rate[other]
-        if approach > 0.0 and ties.rests(face.ties, face.value[other], bounds[other]):
+        if (approach > 0.0) & ties.rests(face.ties, face.value[other], bounds[other]):
             jump = 2.0 * bounds[other] * approach
             count = add_kink(face.kinks, count, abs(face.value[other]) / approach, jump, other)
             resistance += jump
@@ -92,8 +95,7 @@ def open_edge(face: Face, bounds: Floats, row: int, multiplier: float) -> int:
     if blocker == NONE:
         return OPENED
     for other in range(len(bounds)):
-        if ties.rests(face.ties, face.value[other], bounds[other]):
-            face.value[other] += step * face.rate[other]
+        face.value[other] += step * face.rate[other] * ties.rests(face.ties, face.value[other], bounds[other])
     flip_passed_rows(face, passed)
     return EXCHANGED if pin(face, blocker, face.dimension[0] - 1) else BROKE_DOWN
 
@@ -104,7 +106,7 @@ def collect_kinks(face: Face, bounds: Floats, reach: float) -> int:
     count = 0
     for row in range(len(bounds)):
         approach = -face.sign[row] * face.rate[row]
-        if approach > 0.0 and abs(face.value[row]) < reach * approach:
+        if abs(face.value[row]) < reach * approach:
             step = abs(face.value[row]) / approach
             count = add_kink(face.kinks, count, step, 2.0 * bounds[row] * approach, row)
     return count

@@ -35,10 +35,9 @@ def break_ties(
     """Offset the rows that are nearer to zero than `within` offsets, each on its present side."""
     for row in range(len(value)):
         offset = ties.total[0] * ties.pattern[row] / bounds[row]
-        if abs(value[row]) >= within * offset:
-            sign[row] = np.copysign(1.0, value[row])
-        elif not in_basis[row]:
-            value[row] = sign[row] * offset
+        tied = abs(value[row]) < within * offset
+        sign[row] = sign[row] if tied else np.copysign(1.0, value[row])
+        value[row] = sign[row] * offset if tied & ~in_basis[row] else value[row]
 
 
 @inlined

@@ -41,7 +41,14 @@ def largest_magnitude(values: Floats) -> float:
 
 @kernel
 def multiply(matrix: Floats, vector: Floats, product: Floats) -> None:
-    for i in range(len(product)):
+    blocked = len(product) - len(product) % 4
+    for i in range(0, blocked, 4):  # four rows at a time, to pass over the vector less often
+        a = b = c = d = 0.0
+        for j in range(len(vector)):
+            a, b = a + matrix[i, j] * vector[j], b + matrix[i + 1, j] * vector[j]
+            c, d = c + matrix[i + 2, j] * vector[j], d + matrix[i + 3, j] * vector[j]
+        product[i], product[i + 1], product[i + 2], product[i + 3] = a, b, c, d
+    for i in range(blocked, len(product)):
         product[i] = dot(vector, matrix[i])
 
 
@@ -49,7 +56,14 @@ def multiply(matrix: Floats, vector: Floats, product: Floats) -> None:
 def combine_rows(matrix: Floats, factors: Floats, combination: Floats) -> None:
     """The product with the transposed matrix."""
     clear(combination)
-    for i in range(len(factors)):
+    blocked = len(factors) - len(factors) % 4
+    for i in range(0, blocked, 4):  # four rows at a time, to pass over the sum less often
+        a, b, c, d = factors[i], factors[i + 1], factors[i + 2], factors[i + 3]
+        for j in range(len(combination)):
+            combination[j] += (
+                a * matrix[i, j] + b * matrix[i + 1, j] + c * matrix[i + 2, j] + d * matrix[i + 3, j]
+            )
+    for i in range(blocked, len(factors)):
         add_scaled(combination, factors[i], matrix[i])
 
 
