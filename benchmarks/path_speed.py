@@ -13,7 +13,7 @@ from flirti_engine import FitOptions, common_grid
 from flirti_engine.arrays import Floats
 from flirti_engine.basis import Basis
 from flirti_engine.design import Sample
-from flirti_engine.paths import Path, Training, prepare
+from flirti_engine.paths import Path, prepare
 from flirti_engine.penalty import Penalty
 
 CASES = (("weather", 100), ("tecator", 100), ("gasoline", 200), ("weather", 365))
@@ -21,58 +21,66 @@ KAPPA = 20.0
 SHARES = np.logspace(0, -4, 40)  # of the lambda that empties the model
 
 
-def training_of(name: str, cells: int) -> Training:
+def sample_of(name: str, cells: int) -> Sample:
     data = real_data.load(name)
     integrals = Basis(data.t[0], data.t[-1], cells).integrals(common_grid(data.t, data.x))
-    return prepare(Sample(integrals, data.y, np.ones(len(data.y))), FitOptions(adaptive=False))
+    return Sample(integrals, data.y, np.ones(len(data.y)))
 
 
-def clarabel(training: Training, penalty: Penalty, lambdas: Floats, ours: Floats) -> tuple[float, float, int]:
-    """Its seconds, the most by which our objective exceeds its own, and its failures.
+def clarabel(
+    loss: tuple[Floats, Floats], penalty: Penalty, lambdas: Floats, ours: Floats
+) -> tuple[float, float]:
+    """Its seconds, and the most by which our objective exceeds its own.
 
-    It gets the same compressed problem, scaled to near one, and cvxpy's set-up is not timed.
+    Lambda is a parameter, the design is scaled to near one, and cvxpy's set-up is not timed.
     """
-    design, target = training.squares.design, training.squares.target
+    design, target = loss
     size, scale = design.shape[1], np.abs(design).max()
-    eta, strength = cp.Variable(size), cp.Parameter(nonneg=True)
+    eta, strength = cp.Variable(size), cp.Parameter(nonneg=True, value=1.0)
     roughness = size**penalty.derivative / penalty.omega * cp.norm1(cp.diff(eta, penalty.derivative))
-    loss = cp.sum_squares(target - design / scale @ eta) / 2
-    problem = cp.Problem(cp.Minimize(loss + strength * (cp.norm1(eta) + roughness)))
-    strength.value = 1.0
+    misfit = cp.sum_squares(target - design / scale @ eta) / 2
+    problem = cp.Problem(cp.Minimize(misfit + strength * (cp.norm1(eta) + roughness)))
     problem.get_problem_data(cp.CLARABEL)
-    seconds, excess, failures = 0.0, -np.inf, 0
+    seconds, excess = 0.0, -np.inf
     for lambda_, our_eta in zip(lambdas, ours, strict=True):
         strength.value, start = lambda_ * penalty.omega / size / scale, time.perf_counter()
         try:
             best = problem.solve(solver=cp.CLARABEL, max_threads=1)
-        except cp.SolverError:
-            best, failures = np.inf, failures + 1
+        except cp.SolverError:  # at d = 4
+            best = np.inf
         seconds += time.perf_counter() - start
         eta.value = our_eta * scale
         excess = max(excess, problem.objective.value / best - 1)
-    return seconds, excess, failures
+    return seconds, excess
 
 
-def compare(name: str, cells: int, derivative: int) -> float:
-    training, penalty = training_of(name, cells), Penalty(derivative, KAPPA**derivative)
+def compare(name: str, cells: int, derivative: int) -> tuple[float, float]:
+    """Clarabel's time over ours: on the problem as stated, and given our compression of its rows."""
+    sample, penalty = sample_of(name, cells), Penalty(derivative, KAPPA**derivative)
+    training = prepare(sample, FitOptions(adaptive=False))
     lambdas = Path(training, penalty).emptying_lambda() * SHARES
     fits = Path(training, penalty).fit(lambdas)
-    ours = float(np.median(timeit.repeat(lambda: Path(training, penalty).fit(lambdas), number=1, repeat=5)))
-    theirs, excess, failures = clarabel(training, penalty, lambdas, fits.eta)
+    ours = float(np.median(timeit.repeat(lambda: Path(training, penalty).fit(lambdas), number=1, repeat=9)))
+    design, target = (
+        (each - each.mean(axis=0)) / len(sample) ** 0.5 for each in (sample.integrals, sample.y)
+    )
+    stated, excess = clarabel((design, target), penalty, lambdas, fits.eta)
+    compressed, _ = clarabel((training.squares.design, training.squares.target), penalty, lambdas, fits.eta)
     if fits.fell_back.any() or not fits.certified.all() or excess > 1e-6:
         raise SystemExit(f"{name}, p = {cells}, d = {derivative}: the compiled solver's answer is not good")
     print(
-        f"{name:9} p={cells} d={derivative}  {ours * 1e3:5.1f} ms  Clarabel {theirs * 1e3:5.0f} ms  "
-        f"{theirs / ours:4.0f}x  gap {fits.gaps.max():.0e}  excess {excess:+.0e}  its failures {failures}"
+        f"{name:9} p={cells} d={derivative}  {ours * 1e3:5.1f} ms  Clarabel {stated * 1e3:5.0f} ms "
+        f"({stated / ours:3.0f}x), compressed {compressed / ours:3.0f}x  gap {fits.gaps.max():.0e}"
     )
-    return theirs / ours
+    return stated / ours, compressed / ours
 
 
 def main() -> None:
     warnings.simplefilter("ignore")  # Clarabel's "may be inaccurate"
     with threadpool_limits(1):
         ratios = [compare(name, cells, derivative) for name, cells in CASES for derivative in (1, 2, 3, 4)]
-    print(f"Geometric mean: {np.exp(np.log(ratios).mean()):.0f}x")
+    stated, compressed = np.exp(np.log(ratios).mean(axis=0))
+    print(f"Geometric mean: {stated:.0f}x, or {compressed:.0f}x if Clarabel gets the compressed rows")
 
 
 if __name__ == "__main__":

@@ -1,0 +1,20 @@
+import pytest
+
+from tests.service.api import body_of, serving
+
+
+@pytest.fixture(scope="session")
+def api(tmp_path_factory):
+    with serving(tmp_path_factory.mktemp("server")) as api:
+        yield api
+    assert "Traceback" not in api.server.log.read_text()
+
+
+@pytest.fixture(scope="session")
+def dataset_id(api, box):
+    return api.add(body_of(box))
+
+
+@pytest.fixture(scope="session")
+def model(api, dataset_id):
+    return api.fit(dataset_id)

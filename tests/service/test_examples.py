@@ -1,0 +1,62 @@
+"""The commands in the README and the OpenAPI document are run as they stand."""
+
+import json
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+README = (Path(__file__).parents[2] / "README.md").read_text()
+
+
+def bash(script, **variables):
+    environment = os.environ | variables | {"no_proxy": "127.0.0.1"}
+    strict = 'curl() { command curl --silent --show-error --fail-with-body "$@"; }\n'
+    command = ["bash", "-euo", "pipefail", "-c", strict + script]
+    result = subprocess.run(command, capture_output=True, text=True, env=environment, timeout=120)
+    assert result.returncode == 0, (script, result.stdout, result.stderr)
+    return result.stdout
+
+
+def test_readme_session(api):
+    (session,) = (block for block in re.findall(r"```sh\n(.*?)```", README, re.S) if "curl -s" in block)
+    output = bash(session.replace("http://127.0.0.1:8000", api.server.url))
+    beta, end = json.JSONDecoder().raw_decode(output)
+    assert beta["regions"][-1]["sign"] == 1
+    assert 3 < json.loads(output[end:])["predictions"][0] < 6
+
+
+def test_readme_python():
+    (code,) = re.findall(r"```python\n(.*?)```", README, re.S)
+    assert "sign=1" in subprocess.check_output([sys.executable, "-c", code], text=True)
+
+
+def test_every_route_has_a_description_and_a_working_example(api):
+    paths = api.get("/openapi.json")["paths"]
+    texts = {
+        f"{method} {path}": each["description"] for path in paths for method, each in paths[path].items()
+    }
+    commands = {
+        route: re.fullmatch(r"\w.+\n```sh\n(.+)\n```", text, re.S)[1] for route, text in texts.items()
+    }
+    ids = {"URL": api.server.url}
+    ids["DATASET"] = json.loads(bash(commands.pop("post /v1/datasets"), **ids))["id"]
+    start = commands.pop("post /v1/jobs")
+    ids["MODEL"] = api.get(f"/v1/jobs/{json.loads(bash(start, **ids))['id']}", wait=60)["model_id"]
+    ids["JOB"] = json.loads(bash(start.replace('"bootstrap": 100', '"bootstrap": 9000'), **ids))["id"]
+    for route in sorted(commands, key=lambda route: ("cancel" not in route, route.startswith("delete"))):
+        assert bool(bash(commands[route], **ids)) != route.startswith("delete")
+
+
+def test_errors_are_documented_as_problems(api):
+    document = api.get("/openapi.json")
+    errors = [
+        response["content"]
+        for operations in document["paths"].values()
+        for operation in operations.values()
+        for status, response in operation["responses"].items()
+        if status >= "400"
+    ]
+    assert {media for content in errors for media in content} == {"application/problem+json"}
+    assert "detail" in document["components"]["schemas"]["Problem"]["required"]
