@@ -3,10 +3,11 @@
 from api_schemas.common import Health, Page, Problem
 from api_schemas.datasets import Dataset, DatasetRequest, OwnCurve
 from api_schemas.jobs import Job, JobRequest
-from api_schemas.models import Beta, Model, PredictionRequest, Predictions
+from api_schemas.models import Beta, CrossValidation, Model, Permutations, PredictionRequest, Predictions
 
 __all__ = [
     "Beta",
+    "CrossValidation",
     "Dataset",
     "DatasetRequest",
     "Health",
@@ -15,6 +16,7 @@ __all__ = [
     "Model",
     "OwnCurve",
     "Page",
+    "Permutations",
     "PredictionRequest",
     "Predictions",
     "Problem",

@@ -25,6 +25,17 @@ def _form(curve: object) -> str:
 Curve = Annotated[Annotated[Values, Tag("<row>")] | Annotated[OwnCurve, Tag("<own>")], Discriminator(_form)]
 
 
+def _kind(response: object) -> str:
+    return "<text>" if isinstance(response, str) else "<flag>" if isinstance(response, bool) else "<number>"
+
+
+Response = Annotated[
+    Annotated[float, Tag("<number>")] | Annotated[bool, Tag("<flag>")] | Annotated[Text, Tag("<text>")],
+    Discriminator(_kind),
+]
+Labels = list[str] | list[bool]
+
+
 class Curves(Request):
     t: Listed[float] | None = None
     """The sampling points of the curves that are plain lists, in any order and at any spacing."""
@@ -32,6 +43,8 @@ class Curves(Request):
     """Each is a list of values at `t`, or has points of its own. `null` is a missing point."""
     ids: Listed[Text] | None = None
     """A name for each curve."""
+    offset: Listed[float] | None = None
+    """A known term of each curve's prediction, on the link's scale: for counts, the log of the exposure."""
 
 
 class DatasetRequest(Curves):
@@ -57,8 +70,8 @@ class DatasetRequest(Curves):
         }
     )
 
-    y: Listed[float]
-    """The response of each curve."""
+    y: Listed[Response]
+    """The response of each curve: all numbers, all booleans, or two different strings."""
     name: Text | None = None
     domain: Domain | None = None
     """Where beta lives. By default the range of the sampling points."""
@@ -73,4 +86,6 @@ class Dataset(Reply):
     points: int
     """The most sampling points that a curve has."""
     domain: list[float]
+    classes: Labels | None
+    """If y holds labels: the two, of which the second counts as 1."""
     warnings: list[str]

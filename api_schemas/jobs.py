@@ -11,16 +11,27 @@ Status = Literal["queued", "running", "succeeded", "failed", "cancelled"]
 
 
 class Options(Request):
-    method: Literal["lasso"] = "lasso"
-    family: Literal["gaussian"] = "gaussian"
+    method: Literal["lasso", "dantzig"] = "lasso"
+    family: Literal["gaussian", "binomial", "poisson"] = "gaussian"
+    """`binomial` is logistic regression for two classes, and `poisson` is for counts."""
     derivatives: Listed[int] = Field([1, 2, 3, 4])
     """Candidates for d, the derivative of beta that is kept sparse: 1 gives steps, 2 straight pieces."""
+    extra_derivatives: dict[Literal["1", "2", "3", "4"], float | None] | None = None
+    """More derivatives to keep sparse at once, each with its weight; `null` for an automatic one."""
     omegas: Listed[float] | None = None
-    """Candidates for the weight of beta's own size in the penalty. Automatic by default."""
+    """Candidates for the weight of beta's own size in the penalty. 0 is the single-derivative estimator."""
     lambdas: Listed[float] | None = None
     """Candidates for the penalty's strength. Automatic by default."""
+    lambda_rule: Literal["grid", "theorem2"] = "grid"
+    """`theorem2` takes lambda from the noise level, and does not search for it."""
+    sigma: float | None = None
+    """For `theorem2`: the standard deviation of the noise. Estimated by default."""
+    phi: float | None = None
+    """For `theorem2`: 0 by default; more gives a larger lambda."""
     grid_size: int | None = None
     """The number of cells. Automatic by default."""
+    basis_degree: int = 0
+    """Beta is made of steps (0), or of B-splines of degree 1 to 3."""
     adaptive: bool = True
     """Penalise beta less where a pilot fit is large. `false` is the paper's penalty."""
     selection: Literal["parsimonious", "min_cv"] = "parsimonious"
@@ -29,20 +40,26 @@ class Options(Request):
     """10 by default, or one for each curve if there are fewer."""
     bootstrap: int = 200
     """The number of resamples; 0 for no bands."""
-    permutations: Literal[0] = 0
+    permutations: int = 0
+    """The number of permutations in the test of whether the curves matter at all; 0 for no test."""
     seed: int = 0
     """The same request gives the same model, whatever the number of workers."""
 
 
 class JobRequest(Options):
-    model_config = ConfigDict(json_schema_extra={"examples": [{"dataset_id": "$DATASET", "bootstrap": 100}]})
+    model_config = ConfigDict(
+        json_schema_extra={"examples": [{"dataset_id": "$DATASET", "bootstrap": 100, "permutations": 19}]}
+    )
 
     dataset_id: Text
+    validation_dataset_id: Text | None = None
+    """A dataset that chooses the tuning in place of folds."""
 
 
 class Job(Reply):
     id: str
     dataset_id: str
+    validation_dataset_id: str | None
     status: Status
     progress: float
     """The share of the work that is done."""

@@ -9,22 +9,17 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from benchmarks import real_data
-from flirti_engine import FitOptions, common_grid
+from flirti_engine import FitOptions
 from flirti_engine.arrays import Floats
 from flirti_engine.basis import Basis
-from flirti_engine.design import Sample
-from flirti_engine.paths import Path, prepare
+from flirti_engine.fitting import sample_of
+from flirti_engine.paths import Path
 from flirti_engine.penalty import Penalty
+from flirti_engine.training import prepare
 
 CASES = (("weather", 100), ("tecator", 100), ("gasoline", 200), ("weather", 365))
 KAPPA = 20.0
 SHARES = np.logspace(0, -4, 40)  # of the lambda that empties the model
-
-
-def sample_of(name: str, cells: int) -> Sample:
-    data = real_data.load(name)
-    integrals = Basis(data.t[0], data.t[-1], cells).integrals(common_grid(data.t, data.x))
-    return Sample(integrals, data.y, np.ones(len(data.y)))
 
 
 def clarabel(
@@ -56,8 +51,10 @@ def clarabel(
 
 def compare(name: str, cells: int, derivative: int) -> tuple[float, float]:
     """Clarabel's time over ours: on the problem as stated, and given our compression of its rows."""
-    sample, penalty = sample_of(name, cells), Penalty(derivative, KAPPA**derivative)
-    training = prepare(sample, FitOptions(adaptive=False))
+    dataset, penalty = real_data.load(name).dataset(), Penalty(derivative, KAPPA**derivative)
+    basis = Basis(*dataset.domain, cells)
+    sample = sample_of(dataset, basis)
+    training = prepare(sample, basis, FitOptions(adaptive=False))
     lambdas = Path(training, penalty).emptying_lambda() * SHARES
     fits = Path(training, penalty).fit(lambdas)
     ours = float(np.median(timeit.repeat(lambda: Path(training, penalty).fit(lambdas), number=1, repeat=9)))

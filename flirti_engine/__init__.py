@@ -7,12 +7,13 @@ if TYPE_CHECKING:
     from flirti_engine.curves import common_grid, own_grids
     from flirti_engine.dataset import make_dataset
     from flirti_engine.errors import FitError, InputError
-    from flirti_engine.estimator import FLiRTIRegressor
+    from flirti_engine.estimator import FLiRTIClassifier, FLiRTIRegressor
     from flirti_engine.fitting import fit
     from flirti_engine.model import Model
     from flirti_engine.options import FitOptions
 
 __all__ = [
+    "FLiRTIClassifier",
     "FLiRTIRegressor",
     "FitError",
     "FitOptions",

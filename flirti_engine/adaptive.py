@@ -14,27 +14,28 @@ SMOOTHING_LENGTH = 0.05
 RIDGES = np.logspace(-14, 2, 65)  # as shares of the largest eigenvalue
 
 
-def cell_weights(squares: LeastSquares, rows: int) -> Floats:
-    magnitude = np.abs(_pilot(squares, rows))
+def cell_weights(squares: LeastSquares, rows: float) -> Floats:
+    magnitude = np.abs(pilot(squares, rows))
     if not magnitude.any():
         return np.ones_like(magnitude)
     return np.asarray(0.5 / (magnitude / magnitude.max() + 0.05))
 
 
-def _pilot(squares: LeastSquares, rows: int) -> Floats:
+def pilot(squares: LeastSquares, rows: float) -> Floats:
     """Ridge regression with a smoothness penalty, whose weight maximises the marginal likelihood."""
     root = _prior_root(squares.design.shape[1])
     smoothed = squares.design @ root
     eigenvalues, vectors = np.linalg.eigh(smoothed @ smoothed.T)
     if eigenvalues[-1] <= 0.0 or not squares.target.any():
         return np.zeros(len(root))
-    eigenvalues = eigenvalues.clip(0.0) / eigenvalues[-1]
+    largest = eigenvalues[-1]
+    eigenvalues = eigenvalues.clip(0.0) / largest
     scores = vectors.T @ squares.target
     inflation = 1.0 + eigenvalues / RIDGES[:, None]
     misfit = (rows - 1) * np.log((scores**2 / inflation).sum(axis=1)) + np.log(inflation).sum(axis=1)
     # Ties go to the larger ridge: when rows are few, the likelihood is flat towards zero.
     ridge = RIDGES[np.flatnonzero(misfit <= misfit.min() + 1e-3)[-1]]
-    return np.asarray(root @ (smoothed.T @ (vectors @ (scores / (eigenvalues + ridge)))))
+    return np.asarray(root @ (smoothed.T @ (vectors @ (scores / (eigenvalues + ridge)))) / largest)
 
 
 @lru_cache(maxsize=4)

@@ -1,4 +1,4 @@
-"""Scores each lambda of one penalty by its out-of-fold error."""
+"""Scores each lambda of one penalty by its out-of-fold deviance."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -7,16 +7,44 @@ import numpy as np
 
 from flirti_engine import grids
 from flirti_engine.arrays import Floats
+from flirti_engine.families import FAMILIES, Family
+from flirti_engine.fits import Fits
 from flirti_engine.folds import Fold
 from flirti_engine.options import FitOptions
-from flirti_engine.paths import Fits, Path, Training, fit_once
+from flirti_engine.paths import Path, fit_once
 from flirti_engine.penalty import Penalty
 from flirti_engine.results import Candidate, Tuning
+from flirti_engine.training import Training
 
-# An automatic path ends once a whole decade is this far above its best, in n log(error), and it has
+# An automatic path ends once a whole decade is this far above its best, in -2 log(likelihood), and it has
 # grown by this many degrees of freedom. The second test carries it over the plateaus that spectra have.
 HOPELESS_RISE = 4.0
 HOPELESS_GROWTH = 5
+# It also ends once a GLM leaves less than this share of its deviance, as with separable classes.
+SATURATED = 1e-3
+
+
+@dataclass(frozen=True)
+class Search:
+    whole: Training
+    folds: Sequence[Fold]
+    options: FitOptions
+    sigma: float | None  # for Theorem 2's lambda
+
+    @property
+    def family(self) -> Family:
+        return FAMILIES[self.options.family]
+
+    @property
+    def count(self) -> float:
+        """Of the held-out rows, by their weights."""
+        return float(sum(fold.held_out.weights.sum() for fold in self.folds))
+
+    def lambdas(self, path: Path) -> Floats:
+        if self.sigma is None:
+            return grids.lambdas(path.emptying_lambda(), self.options)
+        logarithm = 2 * (1 + (self.options.phi or 0.0)) * np.log(self.whole.basis.size)
+        return np.array([path.lambda_for(self.sigma * np.sqrt(logarithm / self.whole.count))])
 
 
 @dataclass
@@ -25,58 +53,75 @@ class Profile:
 
     candidates: list[Candidate] = field(default_factory=list)
     fallbacks: int = 0
-    cut_short: bool = False  # by a fit that could not be certified
+    cut_short: bool = False  # by a fit that could not be certified, while a better one might have followed
 
 
-def profile(whole: Training, folds: Sequence[Fold], penalty: Penalty, options: FitOptions) -> Profile:
+def profile(search: Search, penalty: Penalty) -> Profile:
     """All folds go down the lambdas together, a decade at a time, so that they can stop early."""
-    whole_path, paths = Path(whole, penalty), [Path(fold.training, penalty) for fold in folds]
-    lambdas = grids.lambdas(whole_path.emptying_lambda(), options)
-    rows = sum(len(fold.held_out) for fold in folds)
-    found = Profile()
+    trainings = [search.whole, *(fold.training for fold in search.folds if fold.training is not search.whole)]
+    paths, found = [Path(training, penalty) for training in trainings], Profile()
+    lambdas = search.lambdas(paths[0])
     for start in range(0, len(lambdas), grids.LAMBDAS_PER_DECADE):
         decade = lambdas[start : start + grids.LAMBDAS_PER_DECADE]
-        fits: list[Fits] = []
-        for path in (whole_path, *paths):
+        fits, wanted = [], len(decade)
+        for path in paths:
             fits.append(path.fit(decade))
             found.fallbacks += int(fits[-1].fell_back.sum())
-            if not fits[-1].certified.all():
-                decade, found.cut_short = decade[: fits[-1].certified.argmin()], True
-        found.candidates += _candidates(penalty, decade, fits, folds)
-        if found.cut_short or (options.lambdas is None and _has_turned(found.candidates, rows)):
+            decade = decade[: int(fits[-1].certified.sum())]
+            if len(decade) == 0:
+                break
+        else:
+            found.candidates += _candidates(search, penalty, decade, [each[: len(decade)] for each in fits])
+        automatic = search.options.lambdas is None
+        if len(decade) < wanted:
+            found.cut_short = not (automatic and _is_past_its_best(found))
+            break
+        if automatic and (_has_turned(search, found) or _saturated(search, fits[0])):
             break
     return found
 
 
-def _candidates(
-    penalty: Penalty, lambdas: Floats, fits: list[Fits], folds: Sequence[Fold]
-) -> list[Candidate]:
+def _is_past_its_best(found: Profile) -> bool:
+    errors = [each.cv_error for each in found.candidates]
+    return bool(errors) and min(errors) not in errors[-2:]
+
+
+def _candidates(search: Search, penalty: Penalty, lambdas: Floats, fits: list[Fits]) -> list[Candidate]:
     whole, errors = fits[0], np.zeros(len(lambdas))
-    for fold_fits, fold in zip(fits[1:], folds, strict=True):
-        predictions = fold_fits.predict(fold.held_out)[: len(lambdas)]
-        errors += (predictions - fold.held_out.y) ** 2 @ fold.held_out.weights
-    errors /= sum(fold.held_out.weights.sum() for fold in folds)
-    zero_shares = (whole.eta == 0.0).mean(axis=1)
+    for fold_fits, fold in zip(fits[-len(search.folds) :], search.folds, strict=True):
+        rows = fold.held_out
+        errors += search.family.deviance(rows.y, fold_fits.linear(rows)) @ rows.weights / search.count
+    zero_shares = search.whole.basis.zero_share(whole.eta)
     return [
-        Candidate(
-            Tuning(penalty.derivative, penalty.omega, float(lambda_)), float(error), int(df), float(zero)
-        )
+        Candidate(Tuning.of(penalty, lambda_), float(error), int(df), float(zero))
         for lambda_, error, df, zero in zip(
-            lambdas, errors, whole.degrees_of_freedom, zero_shares, strict=False
+            lambdas, errors, whole.degrees_of_freedom, zero_shares, strict=True
         )
     ]
 
 
-def _has_turned(candidates: list[Candidate], rows: int) -> bool:
-    best = min(candidates, key=lambda candidate: candidate.cv_error)
-    recent = min(candidate.cv_error for candidate in candidates[-grids.LAMBDAS_PER_DECADE :])
-    growth = candidates[-1].degrees_of_freedom - best.degrees_of_freedom
-    return bool(recent > best.cv_error * np.exp(HOPELESS_RISE / rows)) and growth >= HOPELESS_GROWTH
+def _has_turned(search: Search, found: Profile) -> bool:
+    misfits = search.count * search.family.misfit(np.array([each.cv_error for each in found.candidates]))
+    rise = misfits[-grids.LAMBDAS_PER_DECADE :].min() - misfits.min()
+    growth = found.candidates[-1].degrees_of_freedom - found.candidates[misfits.argmin()].degrees_of_freedom
+    return bool(rise > HOPELESS_RISE) and growth >= HOPELESS_GROWTH
 
 
-def out_of_fold_residuals(folds: Sequence[Fold], tuning: Tuning) -> Floats:
-    """Fold by fold. A fold that no solver can fit has none."""
-    residuals = np.concatenate(
-        [fold.held_out.y - fit_once(fold.training, tuning).predict(fold.held_out)[0] for fold in folds]
+def _saturated(search: Search, fits: Fits) -> bool:
+    if search.whole.glm is None:
+        return False
+    working, null = search.whole.glm
+    sample = working.sample
+    left, total = search.family.deviance(sample.y, np.array([fits.linear(sample)[-1], null])) @ sample.shares
+    return bool(left < SATURATED * min(total, 1.0))
+
+
+def out_of_fold_residuals(search: Search, tuning: Tuning) -> Floats:
+    """Pearson's, fold by fold. A fold that no solver can fit has none."""
+    linear = np.concatenate(
+        [fit_once(fold.training, tuning).linear(fold.held_out)[0] for fold in search.folds]
     )
+    y = np.concatenate([fold.held_out.y for fold in search.folds])
+    with np.errstate(all="ignore"):
+        residuals = (y - search.family.mean(linear)) / np.sqrt(search.family.variance(linear))
     return np.asarray(residuals[np.isfinite(residuals)])

@@ -9,6 +9,8 @@ from flirti_engine.arrays import Flags, Floats, Ints
 
 # Directions in which the curves differ by less than this share of their size are rounding errors.
 NOISE = 1e-14
+# Unpenalised columns that are this close to a mix of the others add nothing.
+COLLINEAR = 1e-9
 
 
 @dataclass(frozen=True)
@@ -16,49 +18,96 @@ class Sample:
     """Rows of the regression. A row's weight is the number of times that it counts."""
 
     integrals: Floats
+    fixed: Floats  # the unpenalised columns, of which the first is all ones
     y: Floats
+    offset: Floats
     weights: Floats
 
     def __len__(self) -> int:
         return len(self.y)
 
+    @property
+    def shares(self) -> Floats:
+        return np.asarray(self.weights / self.weights.sum())
+
     def subset(self, rows: Flags | Ints) -> "Sample":
-        return Sample(self.integrals[rows], self.y[rows], self.weights[rows])
+        return Sample(*(values[rows] for values in vars(self).values()))
 
     def repeated(self, counts: Ints) -> "Sample":
         """Each row as often as `counts` says."""
-        return Sample(self.integrals, self.y, self.weights * counts).subset(counts > 0)
+        return Sample(**vars(self) | {"weights": self.weights * counts}).subset(counts > 0)
+
+
+@dataclass(frozen=True)
+class Spread:
+    """How the integrals vary: centred' centred is their covariance."""
+
+    centred: Floats
+    noise: float  # the standard deviation that rounding alone can give a column
+
+    def scales(self, transform: Floats | None = None) -> Floats:
+        """One over the standard deviation of each column of Z @ transform; 0 for a constant column."""
+        deviations = np.linalg.norm(self.centred if transform is None else self.centred @ transform, axis=0)
+        floor = self.noise if transform is None else self.noise * np.abs(transform).sum(axis=0)
+        return 1.0 / np.where(deviations > floor, deviations, np.inf)
 
 
 @dataclass(frozen=True)
 class LeastSquares:
-    """|target - design @ eta|^2 is the mean squared residual, with the best intercept for eta.
+    """|target - design @ eta|^2 is the mean squared residual, with the best fixed effects for eta.
 
     The design's last row is zero, and holds the part of y that no eta can explain.
     """
 
     design: Floats
     target: Floats
-    mean_integrals: Floats
-    mean_y: float
+    effects_of_y: Floats  # the fixed effects at eta = 0
+    effects_of_integrals: Floats  # what each entry of eta takes from them
 
-    def intercepts(self, eta: Floats) -> Floats:
-        return self.mean_y - eta @ self.mean_integrals
+    def fixed_effects(self, eta: Floats) -> Floats:
+        return self.effects_of_y - eta @ self.effects_of_integrals.T
 
 
-def compress(sample: Sample) -> LeastSquares:
-    """Centre the rows, and rotate them into as many as their rank."""
-    shares = sample.weights / sample.weights.sum()
-    mean_integrals, mean_y = shares @ sample.integrals, float(shares @ sample.y)
-    roots = np.sqrt(shares)
-    centred, target = (sample.integrals - mean_integrals) * roots[:, None], (sample.y - mean_y) * roots
+@dataclass(frozen=True)
+class Partialled:
+    """A sample's rows times the roots of their shares, with the unpenalised columns taken out of Z."""
+
+    roots: Floats
+    axes: Floats  # orthonormal, and spanning the unpenalised columns
+    effects_of_axes: Floats
+    effects_of_integrals: Floats
+    integrals: Floats
+    noise: float
+
+    @classmethod
+    def of(cls, sample: Sample) -> "Partialled":
+        roots = np.sqrt(sample.shares)
+        left, lengths, right = np.linalg.svd(sample.fixed * roots[:, None], full_matrices=False)
+        kept = lengths > COLLINEAR * lengths[0]
+        axes, effects_of_axes = left[:, kept], right[kept].T / lengths[kept]
+        integrals = sample.integrals * roots[:, None]
+        noise, along = NOISE * float(np.linalg.norm(integrals)), axes.T @ integrals
+        integrals -= axes @ along
+        return cls(roots, axes, effects_of_axes, effects_of_axes @ along, integrals, noise)
+
+
+def compress(rows: Partialled, y: Floats) -> LeastSquares:
+    """Rotate the rows into as many as their rank."""
+    along = rows.axes.T @ (y * rows.roots)
+    centred, target = rows.integrals, y * rows.roots - rows.axes @ along
     total = target @ target
     if len(centred) > 3 * centred.shape[1]:  # pivoting is slow on tall matrices
-        target, centred = qr_multiply(centred, target, overwrite_a=True)
+        target, centred = qr_multiply(centred, target)
     rotated, triangle, order = qr_multiply(centred, target, pivoting=True)
-    diagonal = np.abs(triangle.diagonal())
-    rank = int((diagonal > NOISE * (diagonal[0] + np.linalg.norm(mean_integrals))).sum())
+    design = leading_rows(triangle, order, rows.noise)
+    explained = rotated[: len(design) - 1]
+    target = np.append(explained, np.sqrt(max(total - explained @ explained, 0.0)))
+    return LeastSquares(design, target, rows.effects_of_axes @ along, rows.effects_of_integrals)
+
+
+def leading_rows(triangle: Floats, order: Ints, noise: float) -> Floats:
+    """The rows of a pivoted QR's triangle that are more than noise, unpivoted, and a row of zeros."""
+    rank = int((np.abs(triangle.diagonal()) > noise).sum())
     design = np.zeros((rank + 1, len(order)))
     design[:rank, order] = triangle[:rank]
-    unexplained = np.sqrt(max(total - rotated[:rank] @ rotated[:rank], 0.0))
-    return LeastSquares(design, np.append(rotated[:rank], unexplained), mean_integrals, mean_y)
+    return design

@@ -1,88 +1,88 @@
-"""FLiRTI as a scikit-learn estimator."""
+"""FLiRTI as scikit-learn estimators."""
 
-from collections.abc import Sequence
-from typing import Any, Self
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Literal, Self
 
 import numpy as np
 from joblib import parallel_config
-from numpy.typing import ArrayLike
-from sklearn.base import BaseEstimator, RegressorMixin
+from numpy.typing import ArrayLike, NDArray
+from sklearn.base import BaseEstimator, ClassifierMixin, RegressorMixin
+from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from flirti_engine.arrays import Floats
 from flirti_engine.curves import MIN_POINTS, CommonGrid, common_grid
-from flirti_engine.dataset import MIN_CURVES, make_dataset
+from flirti_engine.dataset import MIN_CURVES, Dataset, make_dataset
+from flirti_engine.errors import InputError
 from flirti_engine.fitting import fit
-from flirti_engine.options import FitOptions, Selection
+from flirti_engine.options import FitOptions, LambdaRule, Selection
+from flirti_engine.solvers.problem import Method
 
 
-class FLiRTIRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
-    """Regresses y on curves, one to a row of X, with a beta(t) that is exactly zero where it can be.
+@dataclass(kw_only=True, repr=False, eq=False)
+class _FLiRTI(BaseEstimator):  # type: ignore[misc]
+    """The fields are the parameters, so that the estimators need not each list them twice."""
 
-    `t` gives the columns' sampling points (0, 1, 2, ... by default), and NaN in X is a gap. The other
-    parameters are the fit options of docs/api.md, with `random_state` as the seed.
+    t: ArrayLike | None = None
+    domain: tuple[float, float] | None = None
+    method: Method = "lasso"
+    derivatives: Sequence[int] = (1, 2, 3, 4)
+    extra_derivatives: Mapping[int, float | None] | None = None
+    omegas: Sequence[float] | None = None
+    lambdas: Sequence[float] | None = None
+    grid_size: int | None = None
+    basis_degree: int = 0
+    adaptive: bool = True
+    selection: Selection = "parsimonious"
+    folds: int | None = None
+    bootstrap: int = 0
+    permutations: int = 0
+    random_state: int = 0
+    n_jobs: int | None = None
 
-    After `fit`, `beta_` holds beta at the cell centres `t_`, and `model_` has the bands, the regions,
-    the tuning and the certificate.
-    """
-
-    def __init__(
+    def fit(
         self,
+        X: ArrayLike,
+        y: ArrayLike,
         *,
-        t: ArrayLike | None = None,
-        domain: tuple[float, float] | None = None,
-        derivatives: Sequence[int] = (1, 2, 3, 4),
-        omegas: Sequence[float] | None = None,
-        lambdas: Sequence[float] | None = None,
-        grid_size: int | None = None,
-        adaptive: bool = True,
-        selection: Selection = "parsimonious",
-        folds: int | None = None,
-        bootstrap: int = 0,
-        random_state: int = 0,
-        n_jobs: int | None = None,
-    ) -> None:
-        self.t = t
-        self.domain = domain
-        self.derivatives = derivatives
-        self.omegas = omegas
-        self.lambdas = lambdas
-        self.grid_size = grid_size
-        self.adaptive = adaptive
-        self.selection = selection
-        self.folds = folds
-        self.bootstrap = bootstrap
-        self.random_state = random_state
-        self.n_jobs = n_jobs
-
-    def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
-        x, y = validate_data(
-            self,
-            X,
-            y,
-            dtype=np.float64,
-            ensure_all_finite="allow-nan",
-            ensure_min_samples=MIN_CURVES,
-            ensure_min_features=MIN_POINTS,
-            y_numeric=True,
-        )
-        settings = self.get_params()
-        t, domain, n_jobs = (settings.pop(name) for name in ("t", "domain", "n_jobs"))
-        options = FitOptions(seed=settings.pop("random_state"), **settings)
-        self._points = np.arange(x.shape[1]) if t is None else np.array(t)
-        with parallel_config(**({} if n_jobs is None else {"n_jobs": n_jobs})):
-            self.model_ = fit(make_dataset(self._curves(x), y, domain), options)
-        self.t_, self.beta_, self.intercept_ = (
-            self.model_.basis.centres,
-            self.model_.beta(),
-            self.model_.intercept,
-        )
+        offset: ArrayLike | None = None,
+        X_val: ArrayLike | None = None,
+        y_val: ArrayLike | None = None,
+        offset_val: ArrayLike | None = None,
+    ) -> Self:
+        """`X_val` and `y_val` choose the tuning in place of folds."""
+        if (X_val is None) != (y_val is None):
+            raise InputError("X_val and y_val must be given together")
+        dataset = self._dataset(X, y, offset, first=True)
+        validation = None if X_val is None else self._dataset(X_val, y_val, offset_val, first=False)
+        with parallel_config(**({} if self.n_jobs is None else {"n_jobs": self.n_jobs})):
+            self.model_ = fit(dataset, FitOptions(**self._options()), validation=validation)
+        self.t_, self.beta_ = self.model_.basis.centres, self.model_.beta()
+        self.intercept_ = self.model_.intercept
         return self
 
-    def predict(self, X: ArrayLike) -> Floats:
+    def _options(self) -> dict[str, Any]:
+        own = ("t", "domain", "n_jobs", "random_state")
+        shared = {name: value for name, value in self.get_params().items() if name not in own}
+        return shared | {"seed": self.random_state}
+
+    def _dataset(self, X: ArrayLike, y: ArrayLike | None, offset: ArrayLike | None, first: bool) -> Dataset:
+        limits = {"ensure_min_samples": MIN_CURVES, "ensure_min_features": MIN_POINTS}
+        x, y = validate_data(
+            self, X, y, reset=first, dtype=np.float64, ensure_all_finite="allow-nan", **limits
+        )
+        if first:
+            self._points = np.arange(x.shape[1]) if self.t is None else np.array(self.t)
+        return make_dataset(self._curves(x), self._numbers(np.asarray(y), first), self.domain, offset=offset)
+
+    def _numbers(self, y: NDArray[Any], first: bool) -> Floats:
+        return y.astype(np.float64)
+
+    def _means(self, X: ArrayLike, offset: ArrayLike | None) -> Floats:
         check_is_fitted(self)
         x = validate_data(self, X, reset=False, dtype=np.float64, ensure_all_finite="allow-nan")
-        return self.model_.predict(self._curves(x)).values
+        return self.model_.predict(self._curves(x), offset=offset).values
 
     def _curves(self, x: Floats) -> CommonGrid:
         # scikit-learn expects gaps to be allowed anywhere, so a lone point counts as a flat curve.
@@ -92,4 +92,55 @@ class FLiRTIRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
         tags.input_tags.allow_nan = True
+        return tags
+
+
+@dataclass(kw_only=True, repr=False, eq=False)
+class FLiRTIRegressor(RegressorMixin, _FLiRTI):  # type: ignore[misc]
+    """Regresses y on curves, one to a row of X, with a beta(t) that is exactly zero where it can be.
+
+    `t` gives the columns' sampling points (0, 1, 2, ... by default), and NaN in X is a gap. The other
+    parameters are the fit options of docs/api.md, with `random_state` as the seed.
+
+    After `fit`, `beta_` holds beta at the cell centres `t_`, and `model_` has the bands, the regions,
+    the tuning and the certificate.
+    """
+
+    family: Literal["gaussian", "poisson"] = "gaussian"
+    lambda_rule: LambdaRule = "grid"
+    sigma: float | None = None
+    phi: float | None = None
+
+    def predict(self, X: ArrayLike, *, offset: ArrayLike | None = None) -> Floats:
+        return self._means(X, offset)
+
+
+@dataclass(kw_only=True, repr=False, eq=False)
+class FLiRTIClassifier(ClassifierMixin, _FLiRTI):  # type: ignore[misc]
+    """Like FLiRTIRegressor, for two classes. Beta raises the log odds of the second of `classes_`."""
+
+    def predict_proba(self, X: ArrayLike, *, offset: ArrayLike | None = None) -> Floats:
+        second = self._means(X, offset)
+        return np.column_stack([1.0 - second, second])
+
+    def predict(self, X: ArrayLike, *, offset: ArrayLike | None = None) -> NDArray[Any]:
+        likelier = self.predict_proba(X, offset=offset).argmax(axis=1)
+        return np.asarray(self.classes_[likelier])
+
+    def _options(self) -> dict[str, Any]:
+        return super()._options() | {"family": "binomial"}
+
+    def _numbers(self, y: NDArray[Any], first: bool) -> Floats:
+        check_classification_targets(y)
+        if first:
+            self.classes_ = np.unique(y)
+        if len(self.classes_) == 1:
+            raise InputError("y has only one class, so there is nothing to explain")
+        if len(self.classes_) > 2 or not np.isin(y, self.classes_).all():
+            raise InputError("Only binary classification is supported. There are more than two classes.")
+        return np.asarray(y == self.classes_[1], np.float64)
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.classifier_tags.multi_class = False
         return tags

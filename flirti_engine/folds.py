@@ -4,10 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from flirti_engine.arrays import Ints
+from flirti_engine.arrays import Flags, Ints
+from flirti_engine.basis import Basis
 from flirti_engine.design import Sample
 from flirti_engine.options import FitOptions
-from flirti_engine.paths import Training, prepare
+from flirti_engine.training import Training, prepare
 
 DEFAULT_FOLDS = 10
 
@@ -18,17 +19,14 @@ class Fold:
     held_out: Sample
 
 
-def fold_count(rows: int, options: FitOptions) -> int:
-    return options.folds or min(DEFAULT_FOLDS, rows)
+def deal(strata: Flags, options: FitOptions, random: np.random.Generator) -> Ints:
+    """Each row's fold. Each stratum is shared out as evenly as it can be."""
+    order = np.lexsort((random.permutation(len(strata)), strata))
+    return np.argsort(order) % (options.folds or min(DEFAULT_FOLDS, len(strata)))
 
 
-def deal(rows: int, count: int, random: np.random.Generator) -> Ints:
-    """Each row's fold."""
-    return random.permutation(rows) % count
-
-
-def make_folds(sample: Sample, labels: Ints, options: FitOptions) -> list[Fold]:
+def make_folds(sample: Sample, labels: Ints, basis: Basis, options: FitOptions) -> list[Fold]:
     return [
-        Fold(prepare(sample.subset(labels != label), options), sample.subset(labels == label))
+        Fold(prepare(sample.subset(labels != label), basis, options), sample.subset(labels == label))
         for label in np.unique(labels)
     ]

@@ -25,12 +25,29 @@ def omegas(derivative: int, options: FitOptions) -> list[float]:
 
 
 def penalties(options: FitOptions) -> list[Penalty]:
-    derivatives = sorted(set(map(int, options.derivatives)))
-    return [Penalty(derivative, omega) for derivative in derivatives for omega in omegas(derivative, options)]
+    return [_penalty(d, omega, options) for d in options.main_derivatives() for omega in omegas(d, options)]
+
+
+def middle_penalties(options: FitOptions) -> list[Penalty]:
+    """One for each derivative."""
+    grids = {d: omegas(d, options) for d in options.main_derivatives()}
+    return [_penalty(d, grid[len(grid) // 2], options) for d, grid in grids.items()]
+
+
+def _penalty(derivative: int, omega: float, options: FitOptions) -> Penalty:
+    extras = {
+        int(order): omega ** (1 - order / derivative) if weight is None else float(weight)
+        for order, weight in (options.extra_derivatives or {}).items()
+    }
+    return Penalty(derivative, omega, extras)
 
 
 def lambdas(emptying_lambda: float, options: FitOptions) -> Floats:
     """In descending order."""
     if options.lambdas is not None:
         return np.unique(np.asarray(options.lambdas, np.float64))[::-1].copy()
+    return automatic_lambdas(emptying_lambda)
+
+
+def automatic_lambdas(emptying_lambda: float) -> Floats:
     return emptying_lambda * np.logspace(0, -DECADES, DECADES * LAMBDAS_PER_DECADE + 1)

@@ -1,73 +1,62 @@
 """Fits of one sample under one penalty, down a sequence of lambdas."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
-from flirti_engine import adaptive
-from flirti_engine.arrays import Flags, Floats, Ints
-from flirti_engine.design import LeastSquares, Sample, compress
-from flirti_engine.options import FitOptions
+from flirti_engine import grids
+from flirti_engine.arrays import Floats
+from flirti_engine.fits import Fits
 from flirti_engine.penalty import Penalty
 from flirti_engine.results import Tuning
-from flirti_engine.solvers.certificate import TOLERANCE
+from flirti_engine.reweighting import Reweighting
 from flirti_engine.solvers.certified import CertifiedSolver
-from flirti_engine.solvers.problem import Problem
-
-
-@dataclass(frozen=True)
-class Training:
-    """What all fits of one sample share."""
-
-    squares: LeastSquares
-    cell_weights: Floats
-
-
-def prepare(sample: Sample, options: FitOptions) -> Training:
-    squares = compress(sample)
-    if options.adaptive:
-        return Training(squares, adaptive.cell_weights(squares, len(sample)))
-    return Training(squares, np.ones(sample.integrals.shape[1]))
-
-
-@dataclass(frozen=True)
-class Fits:
-    """One entry for each lambda."""
-
-    eta: Floats
-    intercepts: Floats
-    degrees_of_freedom: Ints
-    gaps: Floats
-    fell_back: Flags
-
-    @property
-    def certified(self) -> Flags:
-        return self.gaps <= TOLERANCE
-
-    def predict(self, sample: Sample) -> Floats:
-        return self.intercepts[:, None] + self.eta @ sample.integrals.T
+from flirti_engine.training import Training
 
 
 class Path:
     """Each call of `fit` goes on from where the last one ended, so lambdas should descend."""
 
     def __init__(self, training: Training, penalty: Penalty) -> None:
-        self._squares = squares = training.squares
-        rows, weights = penalty.rows(len(training.cell_weights)), penalty.weights(training.cell_weights)
-        self._problem = Problem(squares.design, squares.target, rows, weights)
-        self._solver = CertifiedSolver()
+        self._training, squares = training, training.squares
+        self._form = form = penalty.form(training.basis, training.spread, training.cell_weights)
+        self._problem = form.problem(squares.design, squares.target)
+        self._solver: CertifiedSolver | Reweighting = CertifiedSolver(training.method)
+        if training.glm is not None:
+            self._solver = Reweighting(training.glm[0], form, training.method, training.glm[1])
 
     def emptying_lambda(self) -> float:
-        """A lambda at which the zeroth derivative's penalty alone keeps beta at zero."""
-        pull = np.abs(self._problem.target @ self._problem.design)
+        """A lambda that keeps beta at zero, for the lasso by the zeroth derivative's penalty alone."""
+        correlations = np.abs(self._problem.target @ self._problem.design) * self._form.scales
         # The margin keeps rounding from deciding whether the model is empty.
-        return 1.001 * float((pull / self._problem.weights[: len(pull)]).max()) or 1.0
+        return 1.001 * float((correlations * self._lambdas_per_correlation()).max()) or 1.0
+
+    def lambda_for(self, correlation: float) -> float:
+        """The lambda at which no column enters the model with a correlation up to this."""
+        return correlation * float(self._lambdas_per_correlation().max()) or 1.0
 
     def fit(self, lambdas: Floats) -> Fits:
-        found = self._solver.solve(self._problem, lambdas)
-        intercepts = self._squares.intercepts(found.eta)
-        return Fits(found.eta, intercepts, found.degrees_of_freedom, found.gaps, found.fell_back)
+        """A path ends early at a fit that is not certified."""
+        if isinstance(self._solver, Reweighting):
+            fits: list[Fits] = []
+            while len(fits) < len(lambdas) and (not fits or fits[-1].certified[0]):
+                fits.append(self._solver.fit(float(lambdas[len(fits)])))
+            return Fits.joined(fits)
+        checked = self._solver.solve(self._problem, lambdas)
+        eta, df = self._form.eta(checked.solutions.eta), checked.solutions.degrees_of_freedom
+        found = Fits(eta, self._training.squares.fixed_effects(eta), df, checked.gaps, checked.fell_back)
+        return found if found.certified.all() else found[: found.certified.argmin() + 1]
+
+    def _lambdas_per_correlation(self) -> Floats:
+        scales = self._form.scales
+        if self._training.method == "dantzig":
+            return np.ones_like(scales)
+        return 1.0 / np.where(scales > 0.0, scales * self._form.weights[: len(scales)], np.inf)
 
 
 def fit_once(training: Training, tuning: Tuning) -> Fits:
-    return Path(training, Penalty(tuning.derivative, tuning.omega)).fit(np.array([tuning.lambda_]))
+    path = Path(training, tuning.penalty)
+    if training.glm is not None and training.method == "dantzig":
+        # This problem is not convex. Coming down the same path gives the fit that was cross-validated.
+        ladder = grids.automatic_lambdas(path.emptying_lambda())
+        if ladder[0] > tuning.lambda_:
+            path.fit(ladder[ladder > tuning.lambda_])
+    return path.fit(np.array([tuning.lambda_]))

@@ -1,18 +1,21 @@
 """Runs tasks through joblib, on whatever backend the caller has set, and reports the share done."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any, TypeVar
 
+import numpy as np
 from joblib import Parallel, delayed
 
 Result = TypeVar("Result")
 Listener = Callable[[float, str], None]
 
+REPEATS_PER_TASK = 10
+
 
 class Progress:
     """`stages` gives each stage's expected cost, in any common unit."""
 
-    def __init__(self, stages: dict[str, float], listener: Listener | None) -> None:
+    def __init__(self, stages: Mapping[str, float], listener: Listener | None) -> None:
         self._shares = {stage: cost / sum(stages.values()) for stage, cost in stages.items()}
         self._listener = listener
         self._done = 0.0
@@ -29,6 +32,27 @@ class Progress:
             self._report(stage)
         return results
 
+    def repeat(
+        self,
+        stage: str,
+        task: Callable[..., Result],
+        arguments: tuple[Any, ...],
+        seed: np.random.SeedSequence,
+        count: int,
+    ) -> list[Result]:
+        """Call `task` with the arguments and a random generator, `count` times."""
+        # A seed for each call makes the results independent of how they are shared out.
+        seeds = seed.spawn(count)
+        batches = [seeds[start : start + REPEATS_PER_TASK] for start in range(0, count, REPEATS_PER_TASK)]
+        done = self.run(stage, _repeat, [(task, arguments, batch) for batch in batches]) if count else []
+        return [result for batch in done for result in batch]
+
     def _report(self, stage: str) -> None:
         if self._listener is not None:
             self._listener(min(self._done, 1.0), stage)
+
+
+def _repeat(
+    task: Callable[..., Result], arguments: tuple[Any, ...], seeds: list[np.random.SeedSequence]
+) -> list[Result]:
+    return [task(*arguments, np.random.default_rng(seed)) for seed in seeds]

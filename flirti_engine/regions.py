@@ -13,13 +13,11 @@ POLYNOMIALS = ("constant", "linear", "quadratic", "cubic")
 ROUNDING = 1e-12
 
 
-def find_regions(edges: Floats, beta: Floats, derivative: int) -> list[Region]:
-    """Regions that tile the domain, from beta's value in each cell."""
+def find_regions(edges: Floats, beta: Floats, degree: int) -> list[Region]:
+    """Regions that tile the domain, from beta's value in each cell and the degree of its pieces."""
     cuts = [0, *(np.flatnonzero(np.diff(np.sign(beta))) + 1), len(beta)]
     return [
-        Region(
-            float(edges[first]), float(edges[last]), _sign(beta[first]), _shape(beta[first:last], derivative)
-        )
+        Region(float(edges[first]), float(edges[last]), _sign(beta[first]), _shape(beta[first:last], degree))
         for first, last in pairwise(cuts)
     ]
 
@@ -28,10 +26,10 @@ def _sign(value: float) -> Literal[-1, 0, 1]:
     return 1 if value > 0 else -1 if value < 0 else 0
 
 
-def _shape(values: Floats, derivative: int) -> str:
+def _shape(values: Floats, highest: int) -> str:
     if not values.any():
         return "zero"
-    for degree, name in enumerate(POLYNOMIALS[:derivative]):
+    for degree, name in enumerate(POLYNOMIALS[: highest + 1]):
         if np.all(np.abs(np.diff(values, degree + 1)) <= ROUNDING * np.abs(values).max()):
             return name
-    return f"piecewise {POLYNOMIALS[derivative - 1]}"
+    return f"piecewise {POLYNOMIALS[highest]}"

@@ -5,19 +5,20 @@ from collections.abc import Sequence
 import numpy as np
 
 from flirti_engine import grids
+from flirti_engine.families import FAMILIES
 from flirti_engine.options import FitOptions
 from flirti_engine.results import Candidate
 
-# The parsimonious rule's charges, in units of n log(error).
+# The parsimonious rule's charges, in units of -2 log(likelihood).
 CHARGE_PER_DEGREE = 2.0
 CHARGE_FOR_WHOLE_DOMAIN = 4.0
 # Scores this close are equal, and the first wins, so that rounding never decides.
 TIE = 1e-7
 
 
-def choose(candidates: Sequence[Candidate], rows: int, options: FitOptions) -> Candidate:
+def choose(candidates: Sequence[Candidate], rows: float, options: FitOptions) -> Candidate:
     errors = np.array([candidate.cv_error for candidate in candidates])
-    scores = rows * np.log(np.maximum(errors, np.finfo(float).tiny))
+    scores = rows * FAMILIES[options.family].misfit(errors)
     if options.selection == "parsimonious":
         scores += [
             CHARGE_PER_DEGREE * candidate.degrees_of_freedom
@@ -44,5 +45,5 @@ def edge_warnings(chosen: Candidate, candidates: Sequence[Candidate], options: F
             ("omega", tuning.omega, grids.omegas(tuning.derivative, options)),
         )
         for end, edge in (("smallest", min(grid)), ("largest", max(grid)))
-        if len(grid) > 1 and value == edge
+        if len(grid) > 1 and value == edge != 0.0
     ]

@@ -89,6 +89,8 @@ def _place(location: Sequence[str | int]) -> str:
     for part in location[1:]:
         if isinstance(part, int):
             place += f"[{part}]"
+        elif part == "[key]":
+            place += " as a key"
         elif not (part.startswith("<") and part.endswith(">")):  # the schemas' names for a union's forms
             place += "." + (part if part.isidentifier() and len(part) <= LONGEST_NAME else quote(part))
     return place.removeprefix(".") or "The body"

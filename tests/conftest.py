@@ -4,7 +4,7 @@ from hypothesis import HealthCheck, settings
 
 from benchmarks import real_data
 from flirti_engine.simulate import Draw
-from service.jobs.worker import load_solvers
+from service.jobs.worker import load_solver
 
 settings.register_profile(
     "seeded", derandomize=True, database=None, deadline=None, suppress_health_check=list(HealthCheck)
@@ -15,7 +15,8 @@ settings.load_profile("seeded")
 @pytest.fixture(scope="session", autouse=True)
 def compiled_solvers():
     """Compiled once, so that servers find them in the cache."""
-    load_solvers()
+    load_solver("lasso")
+    load_solver("dantzig")
 
 
 @pytest.fixture(scope="session")

@@ -2,11 +2,14 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Literal
 
 import numpy as np
 from scipy.sparse import csr_array
 
 from flirti_engine.arrays import Floats, Ints
+
+Method = Literal["lasso", "dantzig"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,24 +25,35 @@ class PenaltyRows:
 
 @dataclass(frozen=True)
 class Problem:
-    """The loss |target - design @ eta|^2 / 2, and the penalty that is set against it."""
+    """The residual target - design @ eta, and the penalty that is set against it.
+
+    The lasso squares the residual. The Dantzig selector bounds its correlations, which are
+    scales * design' residual.
+    """
 
     design: Floats
     target: Floats
     rows: PenaltyRows
     weights: Floats
+    scales: Floats  # one over each column's standard deviation; 0 for a constant column
+
+    def penalty(self, eta: Floats) -> Floats:
+        """Of one curve, or of each row of curves."""
+        return np.asarray(self.weights @ np.abs(self.rows.matrix @ eta.T))
 
 
 @dataclass(frozen=True)
 class Solutions:
     """One row for each lambda.
 
-    `dual` and `multipliers` are a solver's evidence for `eta`: design' dual = A' multipliers.
+    `dual` and `multipliers` are a solver's evidence for `eta`, with design' dual = A' multipliers. The
+    Dantzig selector adds its constraints' `prices`, with dual = design @ (scales * prices).
     """
 
     eta: Floats
     dual: Floats
     multipliers: Floats
+    prices: Floats
     degrees_of_freedom: Ints
 
     @classmethod
@@ -49,5 +63,10 @@ class Solutions:
             eta=np.full((count, size), np.nan),
             dual=np.zeros((count, rank)),
             multipliers=np.zeros((count, len(problem.weights))),
+            prices=np.zeros((count, size)),
             degrees_of_freedom=np.zeros(count, np.int64),
         )
+
+    def put(self, index: int, single: "Solutions") -> None:
+        for name, values in vars(self).items():
+            values[index] = getattr(single, name)[0]

@@ -2,57 +2,72 @@
 
 import warnings
 from collections.abc import Iterator
+from dataclasses import replace
 
 import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
-from flirti_engine.arrays import Flags, Floats
-from flirti_engine.solvers.problem import Problem, Solutions
+from flirti_engine.arrays import Flags
+from flirti_engine.solvers.problem import Method, Problem, Solutions
 
 _PRECISION = {"tol_gap_abs": 1e-13, "tol_gap_rel": 1e-13, "tol_feas": 1e-13, "max_threads": 1}
 # How readily a small value is taken for a zero.
 _CAUTIONS = (1.0, 1e-3, 1e-6, 1e-12)
 
 
-def solve_lasso(problem: Problem, lambda_: float) -> Iterator[Solutions]:
+def solve(problem: Problem, method: Method, lambda_: float) -> Iterator[Solutions]:
     """Attempts at one solution, those with most zeros first.
 
     An interior-point method only approaches zero. So a first solve finds the cells whose multipliers
     have room to spare, which are zero at the optimum, and a second leaves those cells out.
     """
     size = problem.design.shape[1]
-    first = _solve(problem, lambda_, np.ones(size, np.bool_))
+    first = _solve(problem, method, lambda_, np.ones(size, np.bool_))
     if first is None:
         return
-    eta, dual, multipliers = first
-    room = (1.0 - np.abs(multipliers) / (lambda_ * problem.weights)).clip(0.0)
-    values = np.abs(problem.rows.matrix @ eta)
-    yield Solutions(np.zeros((1, size)), dual[None], multipliers[None], np.zeros(1, np.int64))
+    bounds = problem.weights * (lambda_ if method == "lasso" else 1.0)
+    room = (1.0 - np.abs(first.multipliers[0]) / bounds).clip(0.0)
+    values = np.abs(problem.rows.matrix @ first.eta[0])
+    yield replace(first, eta=np.zeros((1, size)))
     for caution in _CAUTIONS:
         active = values > caution * room * values[:size].max()
-        second = _solve(problem, lambda_, active[:size]) if active[:size].any() else None
+        second = _solve(problem, method, lambda_, active[:size]) if active[:size].any() else None
         if second is not None:
-            pinned = ~active | (room > 0.01)
-            free = size - np.linalg.matrix_rank(problem.rows.matrix[pinned].toarray())
-            yield Solutions(second[0][None], dual[None], multipliers[None], np.array([free]))
+            pinned = problem.rows.matrix[~active | (room > 0.01)].toarray()
+            free = size - (np.linalg.matrix_rank(pinned) if len(pinned) else 0)
+            yield replace(first, eta=second.eta, degrees_of_freedom=np.array([free]))
 
 
-def _solve(problem: Problem, lambda_: float, support: Flags) -> tuple[Floats, Floats, Floats] | None:
+def _solve(problem: Problem, method: Method, lambda_: float, support: Flags) -> Solutions | None:
     # Clarabel's tolerances are absolute, so it gets the problem in units near one.
     target_unit = np.linalg.norm(problem.target) or 1.0
     eta_unit = target_unit / (np.linalg.norm(problem.design) or 1.0)
-    bounds = lambda_ * problem.weights * eta_unit / target_unit**2
     design = problem.design[:, support] * eta_unit / target_unit
     rows = sparse.csr_array(problem.rows.matrix[:, support])
-    eta, residual, values = (cp.Variable(size) for size in (design.shape[1], len(design), len(bounds)))
+    eta, residual, values = (cp.Variable(size) for size in (design.shape[1], len(design), rows.shape[0]))
     fit, shape = residual == problem.target / target_unit - design @ eta, values == rows @ eta
-    objective = cp.Minimize(cp.sum_squares(residual) / 2 + bounds @ cp.abs(values))
-    if not _run(cp.Problem(objective, [fit, shape])) or eta.value is None:
+    if method == "lasso":
+        unit, limits = target_unit**2, []
+        objective = cp.sum_squares(residual) / 2 + lambda_ * eta_unit / unit * problem.weights @ cp.abs(
+            values
+        )
+    else:
+        unit = eta_unit * np.median(problem.weights[: len(support)])
+        correlations = (problem.design * problem.scales).T * target_unit / lambda_ @ residual
+        objective, limits = (
+            eta_unit / unit * problem.weights @ cp.abs(values),
+            [correlations <= 1, correlations >= -1],
+        )
+    if not _run(cp.Problem(cp.Minimize(objective), [fit, shape, *limits])) or eta.value is None:
         return None
-    full_eta = np.zeros(len(support))
-    full_eta[support] = eta.value * eta_unit
-    return full_eta, -fit.dual_value * target_unit, -shape.dual_value * target_unit**2 / eta_unit
+    found = Solutions.blank(problem, 1)
+    found.eta[0], found.eta[0, support] = 0.0, eta.value * eta_unit
+    found.dual[0] = -fit.dual_value * unit / target_unit
+    found.multipliers[0] = -shape.dual_value * unit / eta_unit
+    if limits:
+        found.prices[0] = (limits[0].dual_value - limits[1].dual_value) * unit / lambda_
+    return found
 
 
 def _run(problem: cp.Problem) -> bool:

@@ -23,9 +23,14 @@ class Ties(NamedTuple):
     total: Floats  # one entry: what the offsets add to the objective
 
 
+def irregular(count: int) -> Floats:
+    """Numbers from 1 to 2 without a pattern, the same every time."""
+    return np.asarray(1.0 + np.modf(np.arange(count) ** 2 * np.sqrt(2.0))[0])
+
+
 def room_for_ties(count: int) -> Ties:
-    irregular = 1.0 + np.modf(np.arange(count) ** 2 * np.sqrt(2.0))[0]
-    return Ties(irregular / irregular.sum(), np.zeros(1))
+    parts = irregular(count)
+    return Ties(parts / parts.sum(), np.zeros(1))
 
 
 @kernel

@@ -38,7 +38,7 @@ def main(data_dir: Path, workers: int) -> None:
     claims: SimpleQueue[Claim] = SimpleQueue()
     threading.Thread(target=_read_claims, args=(claims,), daemon=True).start()
     database = Database(data_dir)
-    worker.load_solvers()  # before the pool starts, since numba's cache has no lock
+    worker.load_solver("lasso")  # before the pool starts, since numba's cache has no lock
     pool = {
         "initializer": worker.start,
         "initargs": (os.getpid(),),
@@ -65,8 +65,12 @@ def _run(database: Database, claim: Claim) -> None:
     queue = JobQueue(database)
     try:
         job = JobStore(database).describe(claim.job_id)
-        dataset = DatasetStore(database).load(job.dataset_id).data
-        queue.succeed(claim, fit(dataset, to_options(job.options), _reporter(queue, claim)))
+        dataset, validation = DatasetStore(database).load_pair(job.dataset_id, job.validation_dataset_id)
+        options = to_options(job.options)
+        worker.load_solver(options.method)  # here, or each worker would compile it
+        queue.succeed(
+            claim, fit(dataset, options, validation=validation, on_progress=_reporter(queue, claim))
+        )
     except (InputError, FitError) as error:
         queue.fail(claim, str(error))
     except (BrokenProcessPool, MemoryError, OperationalError) as error:

@@ -3,21 +3,27 @@
 import os
 import threading
 import time
+from functools import cache
 
 import numpy as np
+from joblib import parallel_config
 
 from flirti_engine import FitOptions, common_grid, fit, make_dataset
+from flirti_engine.solvers.problem import Method
 
 
-def load_solvers() -> None:
-    """A tiny fit, which compiles the solvers or loads them from the cache."""
+@cache
+def load_solver(method: Method) -> None:
+    """A tiny fit in this process, which compiles the solver or loads it from the cache."""
     dataset = make_dataset(common_grid(range(5), np.eye(5)), range(5))
-    fit(dataset, FitOptions(derivatives=[1], omegas=[1.0], lambdas=[0.01], folds=2, bootstrap=0))
+    options = FitOptions(method=method, derivatives=[1], omegas=[1.0], lambdas=[0.01], folds=2, bootstrap=0)
+    with parallel_config("sequential"):
+        fit(dataset, options)
 
 
 def start(runner_pid: int) -> None:
     threading.Thread(target=_exit_with, args=(runner_pid,), daemon=True).start()
-    load_solvers()
+    load_solver("lasso")
 
 
 def _exit_with(runner_pid: int) -> None:

@@ -6,6 +6,7 @@ from fastapi import APIRouter, Query, Response
 from fastapi.concurrency import run_in_threadpool
 
 from api_schemas import Job, JobRequest, Page
+from flirti_engine.suitability import check_fit
 from service import translate
 from service.problems import documented
 from service.routes.parameters import Cursor, Limit, Service
@@ -18,7 +19,8 @@ Wait = Annotated[float, Query(ge=0, le=60, description="Seconds to wait for the 
 @router.post("", status_code=202, responses=documented(400, 404, 415))
 def start_job(request: JobRequest, response: Response, service: Service) -> Job:
     """Queue a cross-validated fit of a dataset. Only `dataset_id` is required."""
-    translate.to_options(request.model_dump()).check(service.datasets.load(request.dataset_id).data)
+    dataset, validation = service.datasets.load_pair(request.dataset_id, request.validation_dataset_id)
+    check_fit(dataset, translate.to_options(request.model_dump()), validation)
     job = service.jobs.add(request)
     service.supervisor.wake()
     response.headers["Location"] = f"{router.prefix}/{job.id}"

@@ -2,7 +2,7 @@ from typing import Annotated
 
 from fastapi import APIRouter, Query
 
-from api_schemas import Beta, Model, Page, PredictionRequest, Predictions
+from api_schemas import Beta, CrossValidation, Model, Page, Permutations, PredictionRequest, Predictions
 from service import translate
 from service.problems import documented
 from service.routes.parameters import Cursor, Limit, Service
@@ -10,6 +10,7 @@ from service.routes.parameters import Cursor, Limit, Service
 router = APIRouter(prefix="/v1/models", tags=["models"])
 
 Level = Annotated[float, Query(gt=0, lt=1, description="The band's confidence level.")]
+Points = Annotated[list[float] | None, Query(description="Where to read beta. Can be repeated.")]
 
 
 @router.get("")
@@ -25,14 +26,26 @@ def get_model(model_id: str, service: Service) -> Model:
 
 
 @router.get("/{model_id}/beta", responses=documented(404))
-def get_beta(model_id: str, service: Service, level: Level = 0.95) -> Beta:
+def get_beta(model_id: str, service: Service, level: Level = 0.95, t: Points = None) -> Beta:
     """Beta(t) in the units of the data, with its confidence band and its regions."""
-    return translate.beta_reply(model_id, service.models.load(model_id), level)
+    return translate.beta_reply(model_id, service.models.load(model_id), level, t)
+
+
+@router.get("/{model_id}/cv", responses=documented(404))
+def get_cross_validation(model_id: str, service: Service) -> CrossValidation:
+    """The held-out error of every candidate that was tried, and the one that was chosen."""
+    return translate.cv_reply(model_id, service.models.load(model_id))
+
+
+@router.get("/{model_id}/permutations", responses=documented(404, 409))
+def get_permutations(model_id: str, service: Service) -> Permutations:
+    """The permutation test, with each permutation's R-squared. 409 if the job asked for none."""
+    return translate.permutations_reply(model_id, service.models.load(model_id))
 
 
 @router.post("/{model_id}/predict", responses=documented(400, 404, 415))
 def predict(model_id: str, request: PredictionRequest, service: Service) -> Predictions:
-    """The intercept plus the integral of each curve times beta. `t` defaults to the training points."""
+    """Each curve's expected y, from its integral against beta. `t` defaults to the training points."""
     return translate.prediction_reply(model_id, service.models.load(model_id), request)
 
 

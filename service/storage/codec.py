@@ -59,6 +59,8 @@ def _to_json(value: object, path: str, arrays: dict[str, Any]) -> object:
         return {f.name: _to_json(getattr(value, f.name), f"{path}.{f.name}", arrays) for f in fields(value)}
     if isinstance(value, list | tuple):
         return [_to_json(item, f"{path}.{index}", arrays) for index, item in enumerate(value)]
+    if isinstance(value, Mapping):
+        return {str(key): _to_json(item, f"{path}.{key}", arrays) for key, item in value.items()}
     return value
 
 

@@ -6,6 +6,7 @@ from sqlalchemy import select
 
 import api_schemas
 from flirti_engine.dataset import Dataset
+from flirti_engine.errors import InputError
 from service.errors import ConflictError
 from service.storage import codec, rows
 from service.storage.database import Database
@@ -30,6 +31,7 @@ class DatasetStore:
             "n": len(data.y),
             "points": int(data.curves.point_counts().max()),
             "domain": data.domain,
+            "classes": data.classes,
             "warnings": data.warnings(),
         }
         with self._database.writing() as connection:
@@ -44,12 +46,19 @@ class DatasetStore:
         with self._database.reading() as connection:
             return codec.unpack(NamedDataset, rows.find_packed(connection, datasets, dataset_id))
 
+    def load_pair(self, dataset_id: str, validation_id: str | None) -> tuple[Dataset, Dataset | None]:
+        """What a job trains on, and what it validates on."""
+        if validation_id == dataset_id:
+            raise InputError("validation_dataset_id must differ from dataset_id")
+        return self.load(dataset_id).data, None if validation_id is None else self.load(validation_id).data
+
     def page(self, limit: int, cursor: str | None) -> api_schemas.Page[api_schemas.Dataset]:
         with self._database.reading() as connection:
             return api_schemas.Page[api_schemas.Dataset](**rows.page(connection, datasets, limit, cursor))
 
     def delete(self, dataset_id: str) -> None:
-        users = select(jobs.c.id).where(jobs.c.dataset_id == dataset_id, jobs.c.finished_at.is_(None))
+        uses = (jobs.c.dataset_id == dataset_id) | (jobs.c.validation_dataset_id == dataset_id)
+        users = select(jobs.c.id).where(uses, jobs.c.finished_at.is_(None))
         with self._database.writing() as connection:
             if job_id := connection.scalar(users):
                 raise ConflictError(f"Job {job_id} still needs this dataset. Wait for it, or cancel it.")

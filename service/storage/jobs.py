@@ -14,11 +14,13 @@ class JobStore:
         self._database = database
 
     def add(self, request: JobRequest) -> Job:
-        options = request.model_dump(exclude={"dataset_id"})
+        uses = request.model_dump(include={"dataset_id", "validation_dataset_id"})
+        options = request.model_dump(exclude=set(uses))
         fresh = {"status": "queued", "stage": "queued", "progress": 0.0, "attempt": 0, "crashes": 0}
         with self._database.writing() as connection:
-            rows.find(connection, datasets, request.dataset_id)  # it may just have been deleted
-            return Job(**rows.add(connection, jobs, dataset_id=request.dataset_id, options=options, **fresh))
+            for dataset_id in filter(None, uses.values()):
+                rows.find(connection, datasets, dataset_id)  # it may just have been deleted
+            return Job(**rows.add(connection, jobs, options=options, **uses, **fresh))
 
     def describe(self, job_id: str) -> Job:
         with self._database.reading() as connection:

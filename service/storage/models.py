@@ -13,14 +13,17 @@ CACHED_MODELS = 32
 
 
 def summarise(model: Model) -> rows.Record:
+    test = model.permutation_test
     return {
         "domain": [model.basis.start, model.basis.end],
         "grid_size": model.basis.cells,
         "intercept": model.intercept,
+        "classes": model.classes,
         "tuning": asdict(model.tuning),
         "metrics": asdict(model.metrics),
         "certificate": asdict(model.certificate),
-        "permutation_test": None,
+        "permutation_test": test
+        and {"p_value": test.p_value, "permutations": len(test.permuted_r2), "observed_r2": test.observed_r2},
         "warnings": model.warnings,
     }
 

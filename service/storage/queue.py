@@ -73,7 +73,8 @@ class JobQueue:
         """Store the model and end the job in one transaction."""
         packed, ending = codec.pack(model), update(jobs).where(claim.holds).values(_ended("succeeded"))
         with self._database.writing() as connection:
-            job = connection.execute(ending.returning(jobs.c.dataset_id, jobs.c.options)).mappings().first()
+            request = ending.returning(jobs.c.dataset_id, jobs.c.validation_dataset_id, jobs.c.options)
+            job = connection.execute(request).mappings().first()
             if job is not None:
                 summary = summarise(model) | {"job_id": claim.job_id, **job}
                 model_id = rows.add(connection, models, summary=summary, **vars(packed))["id"]

@@ -70,6 +70,7 @@ models = _table("models", *_stored_object())
 jobs = _table(
     "jobs",
     Column("dataset_id", String, nullable=False),
+    Column("validation_dataset_id", String),
     Column("options", JSON, nullable=False),
     Column("status", String, nullable=False, index=True),
     Column("progress", Float, nullable=False),

@@ -1,9 +1,10 @@
 import pytest
 
-from flirti_engine.solvers import lasso
+from flirti_engine.solvers import dantzig, lasso
 
 
 @pytest.fixture
 def broken_solver(monkeypatch):
     """The compiled solver breaks down before its first answer."""
-    monkeypatch.setattr(lasso, "_solve_path", lambda *_: None)
+    for solver in (lasso, dantzig):
+        monkeypatch.setattr(solver, "_solve_path", lambda *_: None)

@@ -47,5 +47,5 @@ def test_integrals_match_quadrature_for_shuffled_uneven_points_with_gaps(seed, p
     ],
 )
 def test_regions_name_sign_and_shape(beta, derivative, expected):
-    regions = find_regions(np.arange(7.0), np.array(beta, float), derivative)
+    regions = find_regions(np.arange(7.0), np.array(beta, float), derivative - 1)
     assert [(each.start, each.end, each.sign, each.shape) for each in regions] == expected

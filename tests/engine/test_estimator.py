@@ -5,10 +5,12 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
-from flirti_engine import FLiRTIRegressor
+from flirti_engine import FLiRTIClassifier, FLiRTIRegressor
 
 
-@parametrize_with_checks([FLiRTIRegressor(derivatives=(1,), omegas=(50.0,), folds=3)])
+@parametrize_with_checks(
+    [kind(derivatives=(1,), omegas=(50.0,), folds=3) for kind in (FLiRTIRegressor, FLiRTIClassifier)]
+)
 def test_scikit_learn_protocol(estimator, check):
     check(estimator)
 
@@ -24,3 +26,13 @@ def test_descending_points_give_the_same_model(box):
     assert up.beta_[up.t_.searchsorted(115)] == pytest.approx(2, abs=0.15)
     np.testing.assert_allclose(down.beta_, up.beta_)
     np.testing.assert_allclose(down.predict(box.x[:, ::-1]), up.predict(box.x))
+
+
+def test_classifier_takes_any_two_labels_and_a_validation_set(box):
+    y = np.where(box.y > 5, 7, -2)
+    classifier = FLiRTIClassifier(t=box.t, derivatives=[1], method="dantzig")
+    classifier.fit(box.x[:50], y[:50], X_val=box.x[50:], y_val=y[50:])
+    right = classifier.predict_proba(box.x[50:])[np.arange(30), (y[50:] == 7) * 1]
+    assert classifier.model_.metrics.cv_error == pytest.approx(-2 * np.log(right).mean())
+    assert classifier.model_.beta([115]) > 0
+    assert classifier.score(box.x, y) > 0.85

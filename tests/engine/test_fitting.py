@@ -94,7 +94,7 @@ def test_bands_widen_with_the_level_and_hold_the_truth(model):
 
 def test_progress_rises_to_one(box):
     reports = []
-    fit(dataset_of(box), QUICK, lambda share, stage: reports.append((share, stage)))
+    fit(dataset_of(box), QUICK, on_progress=lambda share, stage: reports.append((share, stage)))
     shares, stages = zip(*reports, strict=True)
     assert list(shares) == sorted(shares)
     assert (shares[0], shares[-1]) == (0, pytest.approx(1))

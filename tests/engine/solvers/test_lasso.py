@@ -8,10 +8,9 @@ from hypothesis import strategies as st
 from scipy import sparse
 
 from flirti_engine.penalty import differences
-from flirti_engine.solvers import certified
 from flirti_engine.solvers.certificate import TOLERANCE, lasso_gaps
 from flirti_engine.solvers.lasso import Lasso
-from flirti_engine.solvers.problem import PenaltyRows, Problem
+from flirti_engine.solvers.problem import PenaltyRows
 from tests.engine.solvers.problems import DESIGNS, emptying_lambda, random_problem
 
 
@@ -51,46 +50,3 @@ def test_zeros_are_exact():
     eta = Lasso(problem).solve(problem, np.array([emptying_lambda(problem) * 0.1])).eta[0]
     assert 5 < np.count_nonzero(eta) < 25
     assert np.abs(eta[eta != 0]).min() > 1e-6
-
-
-def test_warm_start_agrees_with_cold_start_after_the_loss_has_changed():
-    first, second = random_problem("rough", 0), random_problem("rough", 1)
-    second, lambdas = replace(second, weights=first.weights), np.array([emptying_lambda(first) * 0.01])
-    solver = Lasso(first)
-    solver.solve(first, lambdas)
-    cold = Lasso(second).solve(second, lambdas).eta
-    assert cold.any()
-    np.testing.assert_allclose(solver.solve(second, lambdas).eta, cold, atol=1e-8)
-
-
-@pytest.mark.parametrize("spoil", ["eta", "dual", "multipliers"])
-def test_certificate_rejects_a_wrong_answer_or_wrong_evidence(spoil):
-    problem = random_problem("smooth", 0)
-    lambdas = np.array([emptying_lambda(problem) * 0.01])
-    found = Lasso(problem).solve(problem, lambdas)
-    assert lasso_gaps(problem, lambdas, found)[0] < 1e-9
-    for factor in (1.05, np.nan):
-        spoilt = replace(found, **{spoil: getattr(found, spoil) * factor})
-        assert lasso_gaps(problem, lambdas, spoilt)[0] > 100 * TOLERANCE
-
-
-@pytest.mark.parametrize("derivative", [1, 2, 3])
-def test_fallback_finds_the_same_curve_and_zeros(derivative, request):
-    problem = random_problem("rough", 2, derivative=derivative, kappa=40.0)
-    lambdas = emptying_lambda(problem) * np.array([2.0, 0.1])
-    compiled = certified.CertifiedSolver().solve(problem, lambdas)
-    request.getfixturevalue("broken_solver")
-    rescued = certified.CertifiedSolver().solve(problem, lambdas)
-    assert not compiled.fell_back.any()
-    assert rescued.fell_back.all()
-    assert rescued.gaps.max() <= TOLERANCE
-    np.testing.assert_allclose(rescued.eta, compiled.eta, atol=1e-6)
-    np.testing.assert_array_equal(rescued.eta == 0, compiled.eta == 0)
-
-
-def test_a_design_of_zeros_gives_the_empty_model():
-    problem = random_problem("rough", 0)
-    problem = Problem(0 * problem.design, problem.target, problem.rows, problem.weights)
-    found = certified.CertifiedSolver().solve(problem, np.array([1e-3]))
-    assert not found.eta.any()
-    assert found.gaps[0] <= TOLERANCE

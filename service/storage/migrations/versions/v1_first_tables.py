@@ -31,6 +31,7 @@ def upgrade() -> None:
     _create(
         "jobs",
         sa.Column("dataset_id", sa.String, nullable=False),
+        sa.Column("validation_dataset_id", sa.String),
         sa.Column("options", sa.JSON, nullable=False),
         sa.Column("status", sa.String, nullable=False, index=True),
         sa.Column("progress", sa.Float, nullable=False),

@@ -1,0 +1,134 @@
+"""The distributions of y, each with its canonical link. `linear` is the prediction on the link's scale."""
+
+from abc import ABC, abstractmethod
+from typing import Literal
+
+import numpy as np
+from scipy.special import expit, xlogy
+
+from flirti_engine.arrays import Flags, Floats
+from flirti_engine.errors import InputError
+
+FamilyName = Literal["gaussian", "binomial", "poisson"]
+
+# With two in each stratum, every fold's training part has one.
+FEWEST_IN_STRATUM = 2
+# Means and their squares stay finite below this.
+LARGEST_LOG = 300.0
+
+
+class Family(ABC):
+    @abstractmethod
+    def mean(self, linear: Floats) -> Floats: ...
+
+    @abstractmethod
+    def variance(self, linear: Floats) -> Floats:
+        """Also the slope of the mean."""
+
+    @abstractmethod
+    def deviance(self, y: Floats, linear: Floats) -> Floats:
+        """Of each row."""
+
+    @abstractmethod
+    def misfit(self, mean_deviance: Floats) -> Floats:
+        """Minus twice the log-likelihood of a row, up to a constant, at the best dispersion."""
+
+    @abstractmethod
+    def start(self, y: Floats) -> Floats:
+        """A finite linear prediction near each y."""
+
+    def possible(self, y: Floats) -> Floats:
+        """The nearest values that a mean can take."""
+        return y
+
+    def strata(self, y: Floats) -> Flags:
+        """The two kinds of row, of which a fit needs both; all alike if there is no such need."""
+        return np.zeros(len(y), np.bool_)
+
+    def check(self, y: Floats) -> None:  # noqa: B027
+        """Raise InputError unless this family can be fitted to y."""
+
+
+class Gaussian(Family):
+    def mean(self, linear: Floats) -> Floats:
+        return linear
+
+    def variance(self, linear: Floats) -> Floats:
+        return np.ones_like(linear)
+
+    def deviance(self, y: Floats, linear: Floats) -> Floats:
+        return (y - linear) ** 2
+
+    def misfit(self, mean_deviance: Floats) -> Floats:
+        return np.log(np.maximum(mean_deviance, np.finfo(float).tiny))
+
+    def start(self, y: Floats) -> Floats:
+        return y
+
+
+class Binomial(Family):
+    def mean(self, linear: Floats) -> Floats:
+        return np.asarray(expit(linear))
+
+    def variance(self, linear: Floats) -> Floats:
+        return np.asarray(expit(linear) * expit(-linear))
+
+    def deviance(self, y: Floats, linear: Floats) -> Floats:
+        loss = y * np.logaddexp(0.0, -linear) + (1 - y) * np.logaddexp(0.0, linear)
+        return np.asarray(2 * (loss + xlogy(y, y) + xlogy(1 - y, 1 - y)))
+
+    def misfit(self, mean_deviance: Floats) -> Floats:
+        return mean_deviance
+
+    def start(self, y: Floats) -> Floats:
+        return 2 * y - 1
+
+    def possible(self, y: Floats) -> Floats:
+        return y.clip(0.0, 1.0)
+
+    def strata(self, y: Floats) -> Flags:
+        return y > 0
+
+    def check(self, y: Floats) -> None:
+        _refuse((y != 0) & (y != 1), "0 or 1 for the binomial family; booleans or two strings also do")
+        if min(y.sum(), (1 - y).sum()) < FEWEST_IN_STRATUM:
+            raise InputError(f"y has a class with only one curve, where each needs {FEWEST_IN_STRATUM}")
+
+
+class Poisson(Family):
+    def mean(self, linear: Floats) -> Floats:
+        return np.exp(linear.clip(-LARGEST_LOG, LARGEST_LOG))
+
+    def variance(self, linear: Floats) -> Floats:
+        return self.mean(linear)
+
+    def deviance(self, y: Floats, linear: Floats) -> Floats:
+        # Written around log(y), since for large counts the textbook form cancels to noise.
+        miss = linear.clip(max=LARGEST_LOG) - np.log(np.where(y > 1e-100, y, 1.0))
+        return np.asarray(np.where(y > 1e-100, 2 * y * (np.expm1(miss) - miss), 2 * self.mean(linear)))
+
+    def misfit(self, mean_deviance: Floats) -> Floats:
+        # Real counts are often more dispersed than Poisson's, and are never taken to be less so.
+        return np.where(mean_deviance > 1.0, np.log(np.maximum(mean_deviance, 1.0)), mean_deviance - 1.0)
+
+    def start(self, y: Floats) -> Floats:
+        return np.log(y + 0.5)
+
+    def possible(self, y: Floats) -> Floats:
+        return y.clip(0.0)
+
+    def strata(self, y: Floats) -> Flags:
+        return y > 0
+
+    def check(self, y: Floats) -> None:
+        _refuse((y < 0) | (y != y.round()) | (y > 1e15), "a count, from 0 to 1e15, for the poisson family")
+        if np.count_nonzero(y) < FEWEST_IN_STRATUM:
+            raise InputError(f"y has only one count above zero, where a fit needs {FEWEST_IN_STRATUM}")
+
+
+FAMILIES: dict[FamilyName, Family] = {"gaussian": Gaussian(), "binomial": Binomial(), "poisson": Poisson()}
+
+
+def _refuse(wrong: Flags, wanted: str) -> None:
+    if wrong.any():
+        raise InputError(f"y[{wrong.argmax()}] must be {wanted}")
