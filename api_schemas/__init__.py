@@ -1,9 +1,11 @@
 """The requests and replies of the FLiRTI service. They need pydantic only."""
 
+from api_schemas.beta import Beta
 from api_schemas.common import Health, Page, Problem
 from api_schemas.datasets import Dataset, DatasetRequest, OwnCurve
 from api_schemas.jobs import Job, JobRequest
-from api_schemas.models import Beta, CrossValidation, Model, Permutations, PredictionRequest, Predictions
+from api_schemas.models import CrossValidation, Model, Permutations
+from api_schemas.predictions import PredictionRequest, Predictions
 
 __all__ = [
     "Beta",

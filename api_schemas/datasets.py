@@ -25,29 +25,46 @@ def _form(curve: object) -> str:
 Curve = Annotated[Annotated[Values, Tag("<row>")] | Annotated[OwnCurve, Tag("<own>")], Discriminator(_form)]
 
 
-def _kind(response: object) -> str:
-    return "<text>" if isinstance(response, str) else "<flag>" if isinstance(response, bool) else "<number>"
+def _kind(value: object) -> str:
+    return "<text>" if isinstance(value, str) else "<flag>" if isinstance(value, bool) else "<number>"
 
 
-Response = Annotated[
+Scalar = Annotated[
     Annotated[float, Tag("<number>")] | Annotated[bool, Tag("<flag>")] | Annotated[Text, Tag("<text>")],
     Discriminator(_kind),
+]
+Group = Annotated[
+    Annotated[int, Tag("<number>")] | Annotated[Text, Tag("<text>")],
+    Discriminator(lambda value: "<text>" if isinstance(value, str) else "<number>"),
 ]
 Labels = list[str] | list[bool]
 
 
 class Curves(Request):
     t: Listed[float] | None = None
-    """The sampling points of the curves that are plain lists, in any order and at any spacing."""
     curves: Listed[Curve]
+
+
+class Predictor(Curves):
+    domain: Domain | None = None
+
+
+class Rows(Request):
+    """What a dataset and a request for predictions share."""
+
+    t: Listed[float] | None = None
+    """The sampling points of the curves that are plain lists, in any order and at any spacing."""
+    curves: Listed[Curve] | None = None
     """Each is a list of values at `t`, or has points of its own. `null` is a missing point."""
+    covariates: dict[Text, Listed[Scalar]] | None = None
+    """Unpenalised scalars by name, with a value for each curve: numbers, or strings for a category."""
     ids: Listed[Text] | None = None
     """A name for each curve."""
     offset: Listed[float] | None = None
     """A known term of each curve's prediction, on the link's scale: for counts, the log of the exposure."""
 
 
-class DatasetRequest(Curves):
+class DatasetRequest(Rows):
     model_config = ConfigDict(
         json_schema_extra={
             "examples": [
@@ -70,11 +87,24 @@ class DatasetRequest(Curves):
         }
     )
 
-    y: Listed[Response]
+    y: Listed[Scalar]
     """The response of each curve: all numbers, all booleans, or two different strings."""
     name: Text | None = None
     domain: Domain | None = None
     """Where beta lives. By default the range of the sampling points."""
+    predictors: dict[Text, Predictor] | None = None
+    """Several functional predictors by name, in place of `t`, `curves` and `domain`."""
+    weights: Listed[float] | None = None
+    """How many times each curve counts."""
+    groups: Listed[Group] | None = None
+    """Curves of one group, such as a subject's visits, stay together in folds, resamples and permutations."""
+
+
+class DatasetPredictor(Reply):
+    name: str | None
+    points: int
+    """The most sampling points that a curve has."""
+    domain: list[float]
 
 
 class Dataset(Reply):
@@ -83,9 +113,10 @@ class Dataset(Reply):
     created_at: datetime
     n: int
     """The number of curves."""
-    points: int
-    """The most sampling points that a curve has."""
-    domain: list[float]
+    predictors: list[DatasetPredictor]
+    covariates: list[str]
+    groups: int | None
+    """How many there are."""
     classes: Labels | None
     """If y holds labels: the two, of which the second counts as 1."""
     warnings: list[str]

@@ -1,16 +1,46 @@
 """Fit options and jobs."""
 
 from datetime import datetime
-from typing import Literal
+from typing import Annotated, Literal
 
-from pydantic import ConfigDict, Field
+from pydantic import ConfigDict, Discriminator, Field, Tag
 
 from api_schemas.common import Listed, Reply, Request, Text
+from api_schemas.datasets import Domain
 
 Status = Literal["queued", "running", "succeeded", "failed", "cancelled"]
 
 
-class Options(Request):
+Folds = Annotated[
+    Annotated[int, Tag("<count>")] | Annotated[Listed[int], Tag("<labels>")],
+    Discriminator(lambda value: "<labels>" if isinstance(value, list) else "<count>"),
+]
+
+
+class SavitzkyGolay(Request):
+    window: int
+    """An odd number of points."""
+    degree: int = 2
+    derivative: int = 0
+
+
+class Preprocessing(Request):
+    """The steps run in this order, in training and again at prediction."""
+
+    range: Domain | None = None
+    """The part of the domain to use."""
+    snv: bool = False
+    """Give each curve mean 0 and standard deviation 1."""
+    savitzky_golay: SavitzkyGolay | None = None
+
+
+class PredictorOptions(Request):
+    periodic: bool = False
+    """The domain's end joins its start, as a year's does."""
+    preprocessing: Preprocessing | None = None
+
+
+class Options(PredictorOptions):
     method: Literal["lasso", "dantzig"] = "lasso"
     family: Literal["gaussian", "binomial", "poisson"] = "gaussian"
     """`binomial` is logistic regression for two classes, and `poisson` is for counts."""
@@ -32,14 +62,20 @@ class Options(Request):
     """The number of cells. Automatic by default."""
     basis_degree: int = 0
     """Beta is made of steps (0), or of B-splines of degree 1 to 3."""
+    predictors: dict[Text, PredictorOptions] | None = None
+    """For the predictors named here, these replace `periodic` and `preprocessing`."""
     adaptive: bool = True
     """Penalise beta less where a pilot fit is large. `false` is the paper's penalty."""
     selection: Literal["parsimonious", "min_cv"] = "parsimonious"
-    """`parsimonious` charges a candidate for its complexity. `min_cv` is the paper's rule."""
-    folds: int | None = None
-    """10 by default, or one for each curve if there are fewer."""
+    """`parsimonious` takes a simple fit near the average of the good ones. `min_cv` is the paper's rule."""
+    folds: Folds | None = None
+    """Their number, 10 by default, or a list with each curve's fold."""
+    nested_folds: int = 0
+    """Repeat the whole tuning in this many outer folds, for an error that is not optimistic."""
     bootstrap: int = 200
     """The number of resamples; 0 for no bands."""
+    bands: Literal["varied_tuning", "fixed_tuning"] = "varied_tuning"
+    """`fixed_tuning` is the paper's bootstrap, whose bands cover too little."""
     permutations: int = 0
     """The number of permutations in the test of whether the curves matter at all; 0 for no test."""
     seed: int = 0

@@ -1,12 +1,12 @@
-"""Fitted models, their curves and their predictions."""
+"""Fitted models."""
 
 from datetime import datetime
 from typing import Literal
 
-from pydantic import ConfigDict, Field
+from pydantic import Field
 
-from api_schemas.common import Level, Reply
-from api_schemas.datasets import Curves, Labels
+from api_schemas.common import Reply
+from api_schemas.datasets import Labels
 
 
 class Tuning(Reply):
@@ -21,7 +21,13 @@ class Metrics(Reply):
     r2: float
     """The share of the deviance explained, on the training curves."""
     cv_error: float | None
-    """Held-out mean deviance (squared error for `gaussian`). Optimistic, since it also chose the tuning."""
+    """Held-out mean deviance, which for `gaussian` is the squared error."""
+    cv_error_is_optimistic: bool
+    """True if the same errors also chose among candidates."""
+    nested_cv_error: float | None
+    """With `nested_folds`: the error on curves that the tuning has not seen either."""
+    null_cv_error: float
+    """The held-out error of a model with beta = 0."""
     degrees_of_freedom: int
     zero_share: float
     """The share of the domain on which beta is exactly zero."""
@@ -66,15 +72,33 @@ class CrossValidation(Reply):
     """Null if no fit could be certified in all folds."""
 
 
+class ModelPredictor(Reply):
+    name: str | None
+    domain: list[float]
+    grid_size: int
+    multiplies: str
+    """The curve that beta is integrated against, after any preprocessing."""
+
+
+class CovariateEffect(Reply):
+    name: str
+    level: str | None
+    """Of a category, whose effect is measured from its first level in sorted order."""
+    effect: float
+    lower: float | None
+    """Of the bootstrap's 95% interval."""
+    upper: float | None
+
+
 class Model(Reply):
     id: str
     dataset_id: str
     validation_dataset_id: str | None
     job_id: str
     created_at: datetime
-    domain: list[float]
-    grid_size: int
+    predictors: list[ModelPredictor]
     intercept: float
+    covariates: list[CovariateEffect]
     classes: Labels | None
     """If y held labels: the two. Predictions are the probability of the second."""
     tuning: Tuning
@@ -82,47 +106,4 @@ class Model(Reply):
     certificate: Certificate
     permutation_test: PermutationTest | None
     options: dict[str, object]
-    warnings: list[str]
-
-
-class Region(Reply):
-    start: float
-    end: float
-    sign: Literal[-1, 0, 1]
-    shape: str
-    """`zero`, `constant`, `linear`, `quadratic` or `cubic`, with `piecewise` before it if it has knots."""
-
-
-class Beta(Reply):
-    model_id: str
-    edges: list[float]
-    """The borders of the cells."""
-    t: list[float]
-    """The points asked for, or the centres of the cells."""
-    beta: list[float]
-    level: float
-    lower: list[float] | None
-    """Pointwise; null without a bootstrap."""
-    upper: list[float] | None
-    regions: list[Region]
-    """Stretches of one sign, which together cover the domain."""
-    warnings: list[str]
-
-
-class PredictionRequest(Curves):
-    model_config = ConfigDict(json_schema_extra={"examples": [{"curves": [[2, 3, 4, 5]], "level": 0.8}]})
-
-    level: Level | None = None
-    """Asks for intervals that should hold this share of new responses, or for `binomial` the probability."""
-
-
-class Predictions(Reply):
-    model_id: str
-    ids: list[str] | None
-    predictions: list[float]
-    """On the scale of y: probabilities for `binomial`."""
-    labels: Labels | None
-    """The likelier class of each curve, if y held labels."""
-    lower: list[float] | None
-    upper: list[float] | None
     warnings: list[str]

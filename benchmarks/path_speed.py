@@ -11,10 +11,9 @@ from threadpoolctl import threadpool_limits
 from benchmarks import real_data
 from flirti_engine import FitOptions
 from flirti_engine.arrays import Floats
-from flirti_engine.basis import Basis
-from flirti_engine.fitting import sample_of
 from flirti_engine.paths import Path
 from flirti_engine.penalty import Penalty
+from flirti_engine.study import make_study
 from flirti_engine.training import prepare
 
 CASES = (("weather", 100), ("tecator", 100), ("gasoline", 200), ("weather", 365))
@@ -52,9 +51,9 @@ def clarabel(
 def compare(name: str, cells: int, derivative: int) -> tuple[float, float]:
     """Clarabel's time over ours: on the problem as stated, and given our compression of its rows."""
     dataset, penalty = real_data.load(name).dataset(), Penalty(derivative, KAPPA**derivative)
-    basis = Basis(*dataset.domain, cells)
-    sample = sample_of(dataset, basis)
-    training = prepare(sample, basis, FitOptions(adaptive=False))
+    options = FitOptions(adaptive=False, grid_size=cells)
+    study = make_study(dataset, options)
+    sample, training = study.sample, prepare(study.sample, study.space, options)
     lambdas = Path(training, penalty).emptying_lambda() * SHARES
     fits = Path(training, penalty).fit(lambdas)
     ours = float(np.median(timeit.repeat(lambda: Path(training, penalty).fit(lambdas), number=1, repeat=9)))

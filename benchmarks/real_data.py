@@ -10,6 +10,7 @@ import numpy as np
 from flirti_engine import common_grid, make_dataset
 from flirti_engine.arrays import Floats
 from flirti_engine.dataset import Dataset
+from flirti_engine.families import FamilyName
 
 FOLDER = Path(os.environ.get("FLIRTI_SHARED_DATA") or Path(__file__).parents[2] / "shared" / "data")
 ABSENT = f"The real data sets are not in {FOLDER}. Set FLIRTI_SHARED_DATA."
@@ -24,7 +25,11 @@ class RealData:
     scalars: dict[str, Floats]
 
     def dataset(self) -> Dataset:
-        return make_dataset(common_grid(self.t, self.x), self.y)
+        return make_dataset(common_grid(self.t, self.x), self.y, groups=self.scalars.get("subject"))
+
+
+def family(name: str) -> FamilyName:
+    return "binomial" if name in ("dti_visits", "growth") else "gaussian"
 
 
 def read_table(name: str) -> list[list[str]]:

@@ -10,7 +10,8 @@ if TYPE_CHECKING:
     from flirti_engine.estimator import FLiRTIClassifier, FLiRTIRegressor
     from flirti_engine.fitting import fit
     from flirti_engine.model import Model
-    from flirti_engine.options import FitOptions
+    from flirti_engine.options import FitOptions, PredictorOptions
+    from flirti_engine.preprocessing import Preprocessing, SavitzkyGolay
 
 __all__ = [
     "FLiRTIClassifier",
@@ -19,6 +20,9 @@ __all__ = [
     "FitOptions",
     "InputError",
     "Model",
+    "PredictorOptions",
+    "Preprocessing",
+    "SavitzkyGolay",
     "common_grid",
     "fit",
     "make_dataset",
@@ -29,7 +33,16 @@ __all__ = [
 def __getattr__(name: str) -> Any:
     # Names load on first use, lightest module first, so that predicting never loads the solvers.
     if name in __all__:
-        for module in ("errors", "curves", "dataset", "options", "model", "fitting", "estimator"):
+        for module in (
+            "errors",
+            "curves",
+            "dataset",
+            "preprocessing",
+            "options",
+            "model",
+            "fitting",
+            "estimator",
+        ):
             if found := getattr(import_module(f"{__name__}.{module}"), name, None):
                 return found
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -1,10 +1,11 @@
 """The functions that beta is made of, and the exact integrals of curves against them."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.interpolate import BSpline
-from scipy.sparse import csr_array
+from scipy.sparse import csr_array, eye_array
 
 from flirti_engine.arrays import Floats
 from flirti_engine.curves import CommonGrid, Curves, fill_gaps
@@ -21,6 +22,7 @@ class Basis:
     end: float
     cells: int
     degree: int = 0
+    periodic: bool = False
 
     @property
     def length(self) -> float:
@@ -28,7 +30,7 @@ class Basis:
 
     @property
     def size(self) -> int:
-        return self.cells + self.degree
+        return self.cells if self.periodic else self.cells + self.degree
 
     @property
     def edges(self) -> Floats:
@@ -45,16 +47,35 @@ class Basis:
 
     def zero_share(self, eta: Floats) -> Floats:
         """The share of the cells that no function with a coefficient reaches, for each row of `eta`."""
-        return np.asarray((self.values(np.abs(eta)) == 0.0).mean(axis=-1))
+        reached = eta if self.degree == 0 else self.values(np.abs(eta))
+        return np.asarray((reached == 0.0).mean(axis=-1))
+
+    def cell_areas(self, eta: Floats) -> Floats:
+        """The integral of the curve, or of each row's curve, over each cell of the unit domain."""
+        nodes = 0.5 + np.array([-0.5, 0.5]) / np.sqrt(3)  # Gauss's, exact up to cubics
+        functions = sum(self._functions(np.arange(self.cells) + node) for node in nodes)
+        return np.asarray((functions @ eta.T).T / 2 / self.cells)
 
     def integrals(self, curves: Curves) -> Floats:
         """Z: each curve's integral against each function, with the domain mapped to [0, 1]."""
-        if isinstance(curves, CommonGrid):
-            return np.ascontiguousarray(curves.filled() @ self.quadrature(curves.t))
-        return np.array([fill_gaps(t, x) @ self.quadrature(t) for t, x in curves])
+        return self._integrate(curves, self._functions)
 
-    def quadrature(self, t: Floats) -> csr_array:
-        """The matrix that takes a curve's values at `t` to its integrals."""
+    def cell_products(self, curves: Curves, eta: Floats) -> Floats:
+        """The part of Z @ eta that comes from each cell."""
+
+        def beta_by_cell(position: Floats) -> csr_array:
+            cell = np.minimum(position.astype(int), self.cells - 1)
+            return eye_array(self.cells, format="csr")[cell] * (self._functions(position) @ eta)[:, None]
+
+        return self._integrate(curves, beta_by_cell)
+
+    def _integrate(self, curves: Curves, functions: Callable[[Floats], csr_array]) -> Floats:
+        if isinstance(curves, CommonGrid):
+            return np.ascontiguousarray(curves.filled() @ self._quadrature(curves.t, functions))
+        return np.array([fill_gaps(t, x) @ self._quadrature(t, functions) for t, x in curves])
+
+    def _quadrature(self, t: Floats, functions: Callable[[Floats], csr_array]) -> csr_array:
+        """The matrix that takes a curve's values at `t` to its integrals against the functions."""
         points = (t - self.start) / self.length * self.cells
         breaks = np.union1d(np.arange(self.cells + 1), points.clip(0.0, self.cells))
         # Between two breaks a curve is straight, so a few Gauss nodes integrate the product exactly.
@@ -65,12 +86,15 @@ class Basis:
         before = np.minimum(index.astype(int), len(t) - 2)
         entries = np.concatenate([widths * (before + 1 - index), widths * (index - before)]) / self.cells
         where = np.concatenate([before, before + 1]), np.tile(np.arange(len(places)), 2)
-        return csr_array((entries, where), shape=(len(t), len(places))) @ self._functions(places)
+        return csr_array((entries, where), shape=(len(t), len(places))) @ functions(places)
 
     def _position(self, t: Floats) -> Floats:
         """In cells. An edge belongs to the cell on its right, whatever the rounding."""
         return np.asarray(np.interp(t, self.edges, np.arange(self.cells + 1)))
 
     def _functions(self, position: Floats) -> csr_array:
-        knots = np.arange(-self.degree, self.size + 1, dtype=np.float64)
-        return BSpline.design_matrix(position.clip(0.0, self.cells), knots, self.degree)
+        knots = np.arange(-self.degree, self.cells + self.degree + 1, dtype=np.float64)
+        functions = BSpline.design_matrix(position.clip(0.0, self.cells), knots, self.degree)
+        if self.periodic:  # the functions that pass the end come back in at the start
+            return functions @ eye_array(self.cells, format="csr")[np.arange(functions.shape[1]) % self.cells]
+        return functions

@@ -13,7 +13,7 @@ from flirti_engine.folds import Fold
 from flirti_engine.options import FitOptions
 from flirti_engine.paths import Path, fit_once
 from flirti_engine.penalty import Penalty
-from flirti_engine.results import Candidate, Tuning
+from flirti_engine.results import Candidate, HeldOut, Line, Tuning
 from flirti_engine.training import Training
 
 # An automatic path ends once a whole decade is this far above its best, in -2 log(likelihood), and it has
@@ -40,10 +40,18 @@ class Search:
         """Of the held-out rows, by their weights."""
         return float(sum(fold.held_out.weights.sum() for fold in self.folds))
 
+    def held_out_error(self, lines: Sequence[Line]) -> float:
+        """The mean deviance, given a fit for each fold."""
+        pairs = zip(lines, (fold.held_out for fold in self.folds), strict=True)
+        return float(
+            sum(self.family.deviance(rows.y, line.linear(rows)) @ rows.weights for line, rows in pairs)
+            / self.count
+        )
+
     def lambdas(self, path: Path) -> Floats:
         if self.sigma is None:
             return grids.lambdas(path.emptying_lambda(), self.options)
-        logarithm = 2 * (1 + (self.options.phi or 0.0)) * np.log(self.whole.basis.size)
+        logarithm = 2 * (1 + (self.options.phi or 0.0)) * np.log(self.whole.space.size)
         return np.array([path.lambda_for(self.sigma * np.sqrt(logarithm / self.whole.count))])
 
 
@@ -52,6 +60,7 @@ class Profile:
     """The candidates of one penalty, by descending lambda."""
 
     candidates: list[Candidate] = field(default_factory=list)
+    fits: list[Fits] = field(default_factory=list)  # theirs on the whole sample, a decade at a time
     fallbacks: int = 0
     cut_short: bool = False  # by a fit that could not be certified, while a better one might have followed
 
@@ -72,6 +81,7 @@ def profile(search: Search, penalty: Penalty) -> Profile:
                 break
         else:
             found.candidates += _candidates(search, penalty, decade, [each[: len(decade)] for each in fits])
+            found.fits.append(fits[0][: len(decade)])
         automatic = search.options.lambdas is None
         if len(decade) < wanted:
             found.cut_short = not (automatic and _is_past_its_best(found))
@@ -91,7 +101,7 @@ def _candidates(search: Search, penalty: Penalty, lambdas: Floats, fits: list[Fi
     for fold_fits, fold in zip(fits[-len(search.folds) :], search.folds, strict=True):
         rows = fold.held_out
         errors += search.family.deviance(rows.y, fold_fits.linear(rows)) @ rows.weights / search.count
-    zero_shares = search.whole.basis.zero_share(whole.eta)
+    zero_shares = search.whole.space.zero_share(whole.eta)
     return [
         Candidate(Tuning.of(penalty, lambda_), float(error), int(df), float(zero))
         for lambda_, error, df, zero in zip(
@@ -116,12 +126,12 @@ def _saturated(search: Search, fits: Fits) -> bool:
     return bool(left < SATURATED * min(total, 1.0))
 
 
-def out_of_fold_residuals(search: Search, tuning: Tuning) -> Floats:
-    """Pearson's, fold by fold. A fold that no solver can fit has none."""
+def held_out_predictions(search: Search, tuning: Tuning) -> HeldOut:
+    """Fold by fold. A fold that no solver can fit has none."""
+    rows = [fold.held_out for fold in search.folds]
     linear = np.concatenate(
         [fit_once(fold.training, tuning).linear(fold.held_out)[0] for fold in search.folds]
     )
-    y = np.concatenate([fold.held_out.y for fold in search.folds])
-    with np.errstate(all="ignore"):
-        residuals = (y - search.family.mean(linear)) / np.sqrt(search.family.variance(linear))
-    return np.asarray(residuals[np.isfinite(residuals)])
+    y, weights = np.concatenate([each.y for each in rows]), np.concatenate([each.weights for each in rows])
+    found = np.isfinite(linear)
+    return HeldOut(y[found], linear[found], weights[found])

@@ -1,6 +1,6 @@
 """From n rows of data to a least-squares problem whose size does not depend on n."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.linalg import qr_multiply
@@ -22,6 +22,7 @@ class Sample:
     y: Floats
     offset: Floats
     weights: Floats
+    groups: Ints  # rows of one group stay together in folds, resamples and permutations
 
     def __len__(self) -> int:
         return len(self.y)
@@ -34,8 +35,11 @@ class Sample:
         return Sample(*(values[rows] for values in vars(self).values()))
 
     def repeated(self, counts: Ints) -> "Sample":
-        """Each row as often as `counts` says."""
-        return Sample(**vars(self) | {"weights": self.weights * counts}).subset(counts > 0)
+        """Each row as often as `counts` says. Repeats add no information, so they add no total weight."""
+        weights = self.weights * counts
+        return replace(self, weights=weights * self.weights[counts > 0].sum() / weights.sum()).subset(
+            counts > 0
+        )
 
 
 @dataclass(frozen=True)
@@ -77,6 +81,7 @@ class Partialled:
     effects_of_axes: Floats
     effects_of_integrals: Floats
     integrals: Floats
+    along: Floats  # what was taken out, in those axes
     noise: float
 
     @classmethod
@@ -88,7 +93,14 @@ class Partialled:
         integrals = sample.integrals * roots[:, None]
         noise, along = NOISE * float(np.linalg.norm(integrals)), axes.T @ integrals
         integrals -= axes @ along
-        return cls(roots, axes, effects_of_axes, effects_of_axes @ along, integrals, noise)
+        return cls(roots, axes, effects_of_axes, effects_of_axes @ along, integrals, along, noise)
+
+    def spread(self, design: Floats) -> Spread:
+        """`design` is any rotation of the integrals. What the covariates took from them is put back."""
+        if len(self.along) == 1:
+            return Spread(design, self.noise)
+        constant = self.axes.T @ self.roots
+        return Spread(np.vstack([design, self.along - np.outer(constant, constant @ self.along)]), self.noise)
 
 
 def compress(rows: Partialled, y: Floats) -> LeastSquares:

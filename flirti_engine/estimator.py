@@ -16,8 +16,11 @@ from flirti_engine.curves import MIN_POINTS, CommonGrid, common_grid
 from flirti_engine.dataset import MIN_CURVES, Dataset, make_dataset
 from flirti_engine.errors import InputError
 from flirti_engine.fitting import fit
-from flirti_engine.options import FitOptions, LambdaRule, Selection
+from flirti_engine.options import Bands, FitOptions, LambdaRule, Selection
+from flirti_engine.preprocessing import Preprocessing
 from flirti_engine.solvers.problem import Method
+
+Covariates = Mapping[str, ArrayLike] | None  # a DataFrame will do
 
 
 @dataclass(kw_only=True, repr=False, eq=False)
@@ -33,11 +36,16 @@ class _FLiRTI(BaseEstimator):  # type: ignore[misc]
     lambdas: Sequence[float] | None = None
     grid_size: int | None = None
     basis_degree: int = 0
+    periodic: bool = False
+    preprocessing: Preprocessing | None = None
     adaptive: bool = True
     selection: Selection = "parsimonious"
-    folds: int | None = None
+    folds: int | Sequence[int] | None = None
+    nested_folds: int = 0
     bootstrap: int = 0
+    bands: Bands = "varied_tuning"
     permutations: int = 0
+    averaged: bool = False
     random_state: int = 0
     n_jobs: int | None = None
 
@@ -47,42 +55,48 @@ class _FLiRTI(BaseEstimator):  # type: ignore[misc]
         y: ArrayLike,
         *,
         offset: ArrayLike | None = None,
+        weights: ArrayLike | None = None,
+        groups: ArrayLike | None = None,
+        covariates: Covariates = None,
         X_val: ArrayLike | None = None,
         y_val: ArrayLike | None = None,
-        offset_val: ArrayLike | None = None,
     ) -> Self:
         """`X_val` and `y_val` choose the tuning in place of folds."""
         if (X_val is None) != (y_val is None):
             raise InputError("X_val and y_val must be given together")
-        dataset = self._dataset(X, y, offset, first=True)
-        validation = None if X_val is None else self._dataset(X_val, y_val, offset_val, first=False)
+        dataset = self._dataset(
+            X, y, True, offset=offset, weights=weights, groups=groups, covariates=covariates
+        )
+        validation = None if X_val is None else self._dataset(X_val, y_val, False)
         with parallel_config(**({} if self.n_jobs is None else {"n_jobs": self.n_jobs})):
             self.model_ = fit(dataset, FitOptions(**self._options()), validation=validation)
-        self.t_, self.beta_ = self.model_.basis.centres, self.model_.beta()
+        self.t_, self.beta_ = self.model_.effect().centres, self.model_.beta()
         self.intercept_ = self.model_.intercept
         return self
 
     def _options(self) -> dict[str, Any]:
-        own = ("t", "domain", "n_jobs", "random_state")
+        own = ("t", "domain", "averaged", "n_jobs", "random_state")
         shared = {name: value for name, value in self.get_params().items() if name not in own}
         return shared | {"seed": self.random_state}
 
-    def _dataset(self, X: ArrayLike, y: ArrayLike | None, offset: ArrayLike | None, first: bool) -> Dataset:
+    def _dataset(self, X: ArrayLike, y: ArrayLike | None, first: bool, **companions: Any) -> Dataset:
         limits = {"ensure_min_samples": MIN_CURVES, "ensure_min_features": MIN_POINTS}
         x, y = validate_data(
             self, X, y, reset=first, dtype=np.float64, ensure_all_finite="allow-nan", **limits
         )
         if first:
             self._points = np.arange(x.shape[1]) if self.t is None else np.array(self.t)
-        return make_dataset(self._curves(x), self._numbers(np.asarray(y), first), self.domain, offset=offset)
+        return make_dataset(self._curves(x), self._numbers(np.asarray(y), first), self.domain, **companions)
 
     def _numbers(self, y: NDArray[Any], first: bool) -> Floats:
         return y.astype(np.float64)
 
-    def _means(self, X: ArrayLike, offset: ArrayLike | None) -> Floats:
+    def _means(self, X: ArrayLike, offset: ArrayLike | None, covariates: Covariates) -> Floats:
         check_is_fitted(self)
         x = validate_data(self, X, reset=False, dtype=np.float64, ensure_all_finite="allow-nan")
-        return self.model_.predict(self._curves(x), offset=offset).values
+        return self.model_.predict(
+            self._curves(x), offset=offset, covariates=covariates, averaged=self.averaged
+        ).values
 
     def _curves(self, x: Floats) -> CommonGrid:
         # scikit-learn expects gaps to be allowed anywhere, so a lone point counts as a flat curve.
@@ -100,7 +114,8 @@ class FLiRTIRegressor(RegressorMixin, _FLiRTI):  # type: ignore[misc]
     """Regresses y on curves, one to a row of X, with a beta(t) that is exactly zero where it can be.
 
     `t` gives the columns' sampling points (0, 1, 2, ... by default), and NaN in X is a gap. The other
-    parameters are the fit options of docs/api.md, with `random_state` as the seed.
+    parameters are the fit options of docs/api.md, with `random_state` as the seed. `averaged` predicts
+    by the average of many fits.
 
     After `fit`, `beta_` holds beta at the cell centres `t_`, and `model_` has the bands, the regions,
     the tuning and the certificate.
@@ -111,20 +126,26 @@ class FLiRTIRegressor(RegressorMixin, _FLiRTI):  # type: ignore[misc]
     sigma: float | None = None
     phi: float | None = None
 
-    def predict(self, X: ArrayLike, *, offset: ArrayLike | None = None) -> Floats:
-        return self._means(X, offset)
+    def predict(
+        self, X: ArrayLike, *, offset: ArrayLike | None = None, covariates: Covariates = None
+    ) -> Floats:
+        return self._means(X, offset, covariates)
 
 
 @dataclass(kw_only=True, repr=False, eq=False)
 class FLiRTIClassifier(ClassifierMixin, _FLiRTI):  # type: ignore[misc]
     """Like FLiRTIRegressor, for two classes. Beta raises the log odds of the second of `classes_`."""
 
-    def predict_proba(self, X: ArrayLike, *, offset: ArrayLike | None = None) -> Floats:
-        second = self._means(X, offset)
+    def predict_proba(
+        self, X: ArrayLike, *, offset: ArrayLike | None = None, covariates: Covariates = None
+    ) -> Floats:
+        second = self._means(X, offset, covariates)
         return np.column_stack([1.0 - second, second])
 
-    def predict(self, X: ArrayLike, *, offset: ArrayLike | None = None) -> NDArray[Any]:
-        likelier = self.predict_proba(X, offset=offset).argmax(axis=1)
+    def predict(
+        self, X: ArrayLike, *, offset: ArrayLike | None = None, covariates: Covariates = None
+    ) -> NDArray[Any]:
+        likelier = self.predict_proba(X, offset=offset, covariates=covariates).argmax(axis=1)
         return np.asarray(self.classes_[likelier])
 
     def _options(self) -> dict[str, Any]:

@@ -11,7 +11,7 @@ from flirti_engine.errors import InputError
 
 FamilyName = Literal["gaussian", "binomial", "poisson"]
 
-# With two in each stratum, every fold's training part has one.
+# With two of each kind that a fit needs, every fold's training part has one.
 FEWEST_IN_STRATUM = 2
 # Means and their squares stay finite below this.
 LARGEST_LOG = 300.0
@@ -41,9 +41,13 @@ class Family(ABC):
         """The nearest values that a mean can take."""
         return y
 
-    def strata(self, y: Floats) -> Flags:
-        """The two kinds of row, of which a fit needs both; all alike if there is no such need."""
-        return np.zeros(len(y), np.bool_)
+    def dispersion(self, mean_deviance: float) -> float:
+        """The factor that turns deviance into -2 log(likelihood)."""
+        return 1.0
+
+    def needs(self, y: Floats) -> dict[str, Flags]:
+        """The kinds of row without which there is no finite fit."""
+        return {}
 
     def check(self, y: Floats) -> None:  # noqa: B027
         """Raise InputError unless this family can be fitted to y."""
@@ -61,6 +65,9 @@ class Gaussian(Family):
 
     def misfit(self, mean_deviance: Floats) -> Floats:
         return np.log(np.maximum(mean_deviance, np.finfo(float).tiny))
+
+    def dispersion(self, mean_deviance: float) -> float:
+        return max(mean_deviance, 1e-200)
 
     def start(self, y: Floats) -> Floats:
         return y
@@ -86,18 +93,16 @@ class Binomial(Family):
     def possible(self, y: Floats) -> Floats:
         return y.clip(0.0, 1.0)
 
-    def strata(self, y: Floats) -> Flags:
-        return y > 0
+    def needs(self, y: Floats) -> dict[str, Flags]:
+        return {"the first class": y == 0, "the second class": y == 1}
 
     def check(self, y: Floats) -> None:
         _refuse((y != 0) & (y != 1), "0 or 1 for the binomial family; booleans or two strings also do")
-        if min(y.sum(), (1 - y).sum()) < FEWEST_IN_STRATUM:
-            raise InputError(f"y has a class with only one curve, where each needs {FEWEST_IN_STRATUM}")
 
 
 class Poisson(Family):
     def mean(self, linear: Floats) -> Floats:
-        return np.exp(linear.clip(-LARGEST_LOG, LARGEST_LOG))
+        return np.asarray(np.exp(linear.clip(-LARGEST_LOG, LARGEST_LOG)))
 
     def variance(self, linear: Floats) -> Floats:
         return self.mean(linear)
@@ -117,13 +122,14 @@ class Poisson(Family):
     def possible(self, y: Floats) -> Floats:
         return y.clip(0.0)
 
-    def strata(self, y: Floats) -> Flags:
-        return y > 0
+    def dispersion(self, mean_deviance: float) -> float:
+        return max(mean_deviance, 1.0)
+
+    def needs(self, y: Floats) -> dict[str, Flags]:
+        return {"a count above zero": y > 0}
 
     def check(self, y: Floats) -> None:
         _refuse((y < 0) | (y != y.round()) | (y > 1e15), "a count, from 0 to 1e15, for the poisson family")
-        if np.count_nonzero(y) < FEWEST_IN_STRATUM:
-            raise InputError(f"y has only one count above zero, where a fit needs {FEWEST_IN_STRATUM}")
 
 
 FAMILIES: dict[FamilyName, Family] = {"gaussian": Gaussian(), "binomial": Binomial(), "poisson": Poisson()}

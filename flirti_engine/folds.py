@@ -4,10 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from flirti_engine.arrays import Flags, Ints
-from flirti_engine.basis import Basis
+from flirti_engine.arrays import Ints
 from flirti_engine.design import Sample
+from flirti_engine.families import Family
 from flirti_engine.options import FitOptions
+from flirti_engine.space import Space
 from flirti_engine.training import Training, prepare
 
 DEFAULT_FOLDS = 10
@@ -19,14 +20,16 @@ class Fold:
     held_out: Sample
 
 
-def deal(strata: Flags, options: FitOptions, random: np.random.Generator) -> Ints:
-    """Each row's fold. Each stratum is shared out as evenly as it can be."""
-    order = np.lexsort((random.permutation(len(strata)), strata))
-    return np.argsort(order) % (options.folds or min(DEFAULT_FOLDS, len(strata)))
+def deal(sample: Sample, family: Family, count: int | None, random: np.random.Generator) -> Ints:
+    """Each row's fold. Groups stay together, and the kinds of row that a fit needs are shared out evenly."""
+    groups = np.unique(sample.groups, return_inverse=True)[1]
+    needed = [np.bincount(groups, rows) / np.bincount(groups) for rows in family.needs(sample.y).values()]
+    order = np.lexsort((random.permutation(groups.max() + 1), *needed))
+    return (np.argsort(order) % (count or DEFAULT_FOLDS))[groups]
 
 
-def make_folds(sample: Sample, labels: Ints, basis: Basis, options: FitOptions) -> list[Fold]:
+def make_folds(sample: Sample, labels: Ints, space: Space, options: FitOptions) -> list[Fold]:
     return [
-        Fold(prepare(sample.subset(labels != label), basis, options), sample.subset(labels == label))
+        Fold(prepare(sample.subset(labels != label), space, options), sample.subset(labels == label))
         for label in np.unique(labels)
     ]

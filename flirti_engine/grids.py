@@ -14,8 +14,10 @@ LAMBDAS_PER_DECADE = 5
 DECADES = 9
 
 
-def cell_count(curves: Curves, options: FitOptions) -> int:
-    return options.grid_size or int(np.clip(np.median(curves.point_counts()), FEWEST_CELLS, MOST_CELLS))
+def cell_count(curves: Curves, domain: tuple[float, float], options: FitOptions) -> int:
+    inside = np.mean((domain[0] <= curves.t) & (curves.t <= domain[1]))
+    points = round(np.median(curves.point_counts()) * inside)
+    return options.grid_size or int(np.clip(points, FEWEST_CELLS, MOST_CELLS))
 
 
 def omegas(derivative: int, options: FitOptions) -> list[float]:

@@ -17,7 +17,7 @@ class Path:
 
     def __init__(self, training: Training, penalty: Penalty) -> None:
         self._training, squares = training, training.squares
-        self._form = form = penalty.form(training.basis, training.spread, training.cell_weights)
+        self._form = form = penalty.form(training.space, training.spread, training.cell_weights)
         self._problem = form.problem(squares.design, squares.target)
         self._solver: CertifiedSolver | Reweighting = CertifiedSolver(training.method)
         if training.glm is not None:

@@ -9,42 +9,68 @@ from dataclasses import replace
 import numpy as np
 
 from flirti_engine import grids
-from flirti_engine.basis import Basis
-from flirti_engine.design import Sample
+from flirti_engine.design import Partialled, Sample
 from flirti_engine.metrics import explained_shares
 from flirti_engine.options import FitOptions
 from flirti_engine.paths import Path
+from flirti_engine.progress import Progress
 from flirti_engine.results import PermutationTest
+from flirti_engine.space import Space
+from flirti_engine.study import Study
 from flirti_engine.training import prepare
 
 STAGE = "permutation test"
 # Enough for a shape or two, and too few to fit noise well.
 MOST_DEGREES = 5
-LAMBDAS_AT_ONCE = 2
+SATURATED = 0.99
 # Orders that differ only among equal rows must count as hits, whatever the rounding.
 TIE = 1e-7
 
 
-def best_small_fit(sample: Sample, basis: Basis, options: FitOptions) -> float:
+def best_small_fit(sample: Sample, space: Space, options: FitOptions) -> float:
     """The largest R-squared of a fit with few degrees of freedom, over each d at its middle omega."""
-    training, best = prepare(sample, basis, options), 0.0
+    training, best = prepare(sample, space, replace(options, adaptive=False)), 0.0
     most = min(MOST_DEGREES, max(len(sample) // 5, 1))
     for penalty in grids.middle_penalties(options):
         path = Path(training, penalty)
-        lambdas = grids.automatic_lambdas(path.emptying_lambda())
-        for start in range(0, len(lambdas), LAMBDAS_AT_ONCE):
-            fits = path.fit(lambdas[start : start + LAMBDAS_AT_ONCE])
-            usable = fits.certified & (fits.degrees_of_freedom <= most)
-            best = explained_shares(training, sample, fits[usable]).max(initial=best)
-            if not usable.all() or best > 0.99:
+        own = 0.0
+        for lambda_ in grids.automatic_lambdas(path.emptying_lambda()):
+            fits = path.fit(np.array([lambda_]))
+            # A path's first fit counts even if it has more degrees.
+            if not fits.certified[0] or own > SATURATED or (own and fits.degrees_of_freedom[0] > most):
                 break
+            own = explained_shares(training, sample, fits)[0] * fits.eta.any()
+            best = max(best, own)
     return float(best)
 
 
-def permuted_fit(sample: Sample, basis: Basis, options: FitOptions, random: np.random.Generator) -> float:
-    return best_small_fit(replace(sample, integrals=random.permutation(sample.integrals)), basis, options)
+def permute(sample: Sample, random: np.random.Generator) -> Sample:
+    """Whole groups swap their curves with groups of the same size.
+
+    The part of the curves that the covariates explain stays in its row.
+    """
+    order = np.argsort(sample.groups, kind="stable")
+    _, starts, sizes = np.unique(sample.groups[order], return_index=True, return_counts=True)
+    sources = np.empty(len(sample), np.int64)
+    for size in np.unique(sizes):
+        rows = order[starts[sizes == size, None] + np.arange(size)]
+        sources[rows] = random.permutation(rows)
+    explained = sample.fixed @ Partialled.of(sample).effects_of_integrals
+    return replace(sample, integrals=sample.integrals[sources] + (explained - explained[sources]))
 
 
-def conclude(observed: float, permuted: list[float]) -> PermutationTest:
-    hits = sum(value >= observed - TIE for value in permuted)
-    return PermutationTest((1 + hits) / (1 + len(permuted)), observed, np.array(permuted))
+def test(
+    study: Study, options: FitOptions, seed: np.random.SeedSequence, progress: Progress
+) -> PermutationTest | None:
+    if not options.permutations:
+        return None
+    arguments = (study.sample, study.space, options)
+    permuted = np.array(progress.repeat(STAGE, _permuted_fit, arguments, seed, options.permutations))
+    observed = best_small_fit(*arguments)
+    return PermutationTest(
+        float(1 + np.sum(permuted >= observed - TIE)) / (1 + len(permuted)), observed, permuted
+    )
+
+
+def _permuted_fit(sample: Sample, space: Space, options: FitOptions, random: np.random.Generator) -> float:
+    return best_small_fit(permute(sample, random), space, options)

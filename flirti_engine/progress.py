@@ -21,14 +21,15 @@ class Progress:
         self._done = 0.0
 
     def run(
-        self, stage: str, task: Callable[..., Result], arguments: Iterable[tuple[Any, ...]]
+        self, stage: str, task: Callable[..., Result], arguments: Iterable[tuple[Any, ...]], part: float = 1.0
     ) -> list[Result]:
+        """`part` is the share of the stage that these calls make up."""
         calls = [delayed(task)(*each) for each in arguments]
         results = []
         self._report(stage)
         for result in Parallel(return_as="generator", batch_size=1)(calls):
             results.append(result)
-            self._done += self._shares[stage] / len(calls)
+            self._done += part * self._shares[stage] / len(calls)
             self._report(stage)
         return results
 

@@ -39,7 +39,7 @@ def null_predictions(working: Working) -> Floats:
         if _miss(working, approximation, new) <= SETTLED * _residual_size(working, linear):
             return new
         move = new - linear
-        linear = linear + move * (_step_length(working, linear, variances, move) if step else 1.0)
+        linear = linear + move * (step_length(working, linear, variances, move) if step else 1.0)
     return linear
 
 
@@ -81,7 +81,7 @@ class Reweighting:
             if not step.miss > SETTLED:
                 break
             move = step.linear - linear
-            length = _step_length(self._working, linear, variances, move)
+            length = step_length(self._working, linear, variances, move)
             setbacks += self._method == "dantzig" and length == 1.0 and step.miss > 0.9 * least_miss
             if setbacks == SETBACKS:
                 return self._settle(linear + move / 2, lambda_, checked)
@@ -145,7 +145,7 @@ def _residual_size(working: Working, linear: Floats) -> float:
     return max(float(np.linalg.norm(residuals * working.rows.roots)), LEAST_RESIDUAL)
 
 
-def _step_length(working: Working, linear: Floats, variances: Floats, move: Floats) -> float:
+def step_length(working: Working, linear: Floats, variances: Floats, move: Floats) -> float:
     """Halve the step until the deviance bends little more than its approximation.
 
     For the lasso, the objective then falls.

@@ -6,7 +6,6 @@ import numpy as np
 
 from flirti_engine.arrays import Floats
 from flirti_engine.curves import CommonGrid, Curves
-from flirti_engine.dataset import Dataset
 from flirti_engine.errors import InputError
 
 
@@ -18,13 +17,12 @@ class Sampling:
     step: float  # the typical distance between points
 
     @classmethod
-    def of(cls, dataset: Dataset) -> "Sampling":
-        curves = dataset.curves
+    def of(cls, curves: Curves, domain: tuple[float, float]) -> "Sampling":
         first, last = curves.ends()
         return cls(
             t=curves.t if isinstance(curves, CommonGrid) else None,
-            start=max(float(first.max()), dataset.domain[0]),
-            end=min(float(last.min()), dataset.domain[1]),
+            start=max(float(first.max()), domain[0]),
+            end=min(float(last.min()), domain[1]),
             step=float(np.median((last - first) / (curves.point_counts() - 1))),
         )
 

@@ -1,43 +1,90 @@
-"""Chooses one candidate from the cross-validation surface."""
+"""Chooses one candidate from the cross-validation surface.
+
+The smallest error among hundreds is largely luck. So the default first averages the candidates by their
+merit, which is steady, and then takes the simplest candidate that predicts like that average.
+"""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import softmax
 
 from flirti_engine import grids
-from flirti_engine.families import FAMILIES
+from flirti_engine.arrays import Floats
+from flirti_engine.cross_validation import Profile, Search
+from flirti_engine.design import Sample
+from flirti_engine.fits import Fits
 from flirti_engine.options import FitOptions
-from flirti_engine.results import Candidate
+from flirti_engine.results import Candidate, Line
 
-# The parsimonious rule's charges, in units of -2 log(likelihood).
+# All in units of -2 log(likelihood). A candidate's score is its held-out misfit plus this charge.
 CHARGE_PER_DEGREE = 2.0
-CHARGE_FOR_WHOLE_DOMAIN = 4.0
+# Weights fall by a factor e over these differences in score: along a path, and between paths' best.
+ALONG_PATH, BETWEEN_PATHS = 2.0, 6.0
+# What a candidate may stray from the average, for each degree it saves and for zero on the whole domain.
+STRAY_PER_DEGREE, STRAY_FOR_WHOLE_DOMAIN = 0.05, 2.0
 # Scores this close are equal, and the first wins, so that rounding never decides.
 TIE = 1e-7
 
 
-def choose(candidates: Sequence[Candidate], rows: float, options: FitOptions) -> Candidate:
-    errors = np.array([candidate.cv_error for candidate in candidates])
-    scores = rows * FAMILIES[options.family].misfit(errors)
-    if options.selection == "parsimonious":
-        scores += [
-            CHARGE_PER_DEGREE * candidate.degrees_of_freedom
-            + CHARGE_FOR_WHOLE_DOMAIN * (1 - candidate.zero_share)
-            for candidate in candidates
-        ]
-    return candidates[int(np.argmax(scores <= scores.min() + TIE))]
+@dataclass(frozen=True)
+class Choice:
+    chosen: Candidate
+    candidates: list[Candidate]
+    merits: Floats  # each candidate's weight in the average
+    average: Line
 
 
-def edge_warnings(chosen: Candidate, candidates: Sequence[Candidate], options: FitOptions) -> list[str]:
+def choose(search: Search, profiles: Sequence[Profile], sample: Sample) -> Choice | None:
+    """None if there is no candidate."""
+    profiles = [profile for profile in profiles if profile.candidates]
+    if not profiles:
+        return None
+    candidates = [candidate for profile in profiles for candidate in profile.candidates]
+    fits = Fits.joined([part for profile in profiles for part in profile.fits])
+    merits = _merits([_scores(search, profile.candidates, CHARGE_PER_DEGREE) for profile in profiles])
+    average = Line(merits @ fits.eta, merits @ fits.fixed_effects)
+    if search.options.selection == "min_cv":
+        scores = _scores(search, candidates, 0.0)
+    else:
+        least_error = min(candidate.cv_error for candidate in candidates)
+        scores = _distances(search, sample, fits, average) / search.family.dispersion(least_error)
+        scores += STRAY_PER_DEGREE * fits.degrees_of_freedom
+        scores -= STRAY_FOR_WHOLE_DOMAIN * np.array([candidate.zero_share for candidate in candidates])
+    return Choice(candidates[int(np.argmax(scores <= scores.min() + TIE))], candidates, merits, average)
+
+
+def _scores(search: Search, candidates: Sequence[Candidate], charge: float) -> Floats:
+    errors, degrees = np.array([(each.cv_error, each.degrees_of_freedom) for each in candidates]).T
+    return np.asarray(search.count * search.family.misfit(errors) + charge * degrees)
+
+
+def _merits(paths: list[Floats]) -> Floats:
+    """A path's share depends on its best score alone, so a long plateau earns it nothing."""
+    shares = softmax([-scores.min() / BETWEEN_PATHS for scores in paths])
+    return np.concatenate(
+        [share * softmax(-scores / ALONG_PATH) for share, scores in zip(shares, paths, strict=True)]
+    )
+
+
+def _distances(search: Search, sample: Sample, fits: Fits, average: Line) -> Floats:
+    """The deviance of each fit on the training curves, with the average's predictions as y."""
+    if search.whole.glm is None:
+        return np.asarray(
+            search.whole.count * (((fits.eta - average.eta) @ search.whole.squares.design.T) ** 2).sum(axis=1)
+        )
+    means, family = search.family.mean(average.linear(sample)), search.family
+    parts = (fits[start : start + 50] for start in range(0, len(fits), 50))  # to bound the memory
+    return np.concatenate([family.deviance(means, part.linear(sample)) @ sample.weights for part in parts])
+
+
+def edge_warnings(choice: Choice, options: FitOptions) -> list[str]:
     """An empty model is as far as a grid can go, so it is on no edge."""
-    if chosen.zero_share == 1.0:
+    if choice.chosen.zero_share == 1.0:
         return []
-    tuning = chosen.tuning
-    lambdas = [
-        other.tuning.lambda_
-        for other in candidates
-        if (other.tuning.derivative, other.tuning.omega) == (tuning.derivative, tuning.omega)
-    ]
+    tuning = choice.chosen.tuning
+    lambdas = [other.tuning.lambda_ for other in choice.candidates if other.tuning.penalty == tuning.penalty]
     return [
         f"The chosen {name} is the {end} one tried, on the edge of its grid. Set {name}s to search beyond it."
         for name, value, grid in (

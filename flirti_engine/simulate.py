@@ -1,4 +1,4 @@
-"""The simulated studies of section 5 of James, Wang and Zhu (2009), on the domain [0, 1]."""
+"""Simulated studies on [0, 1]. The cases, and the first three kinds of curve, are the paper's."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -9,8 +9,10 @@ import numpy as np
 from scipy.interpolate import BSpline
 
 from flirti_engine.arrays import Floats
+from flirti_engine.curves import common_grid
+from flirti_engine.dataset import Dataset, make_dataset
 
-CurveKind = Literal["polynomial", "fourier", "bspline"]
+CurveKind = Literal["polynomial", "fourier", "bspline", "rich", "brownian"]
 SIGNAL_TO_NOISE = 4.0
 CASE_II_ZERO = (0.342, 0.658)
 
@@ -28,6 +30,23 @@ def case_iii(t: Floats) -> Floats:
     return t**3 - 1.6 * t**2 + 0.76 * t + 1
 
 
+def bumps(t: Floats) -> Floats:
+    first, second = ((1 - ((t - centre) / 0.12) ** 2).clip(0) ** 2 for centre in (0.25, 0.7))
+    return np.asarray(first - 0.7 * second)
+
+
+def steps(t: Floats) -> Floats:
+    return 1.0 * ((t > 0.2) & (t < 0.4)) - 0.6 * ((t > 0.65) & (t < 0.8))
+
+
+def triangle(t: Floats) -> Floats:
+    return (1 - np.abs(t - 0.55) / 0.2).clip(0)
+
+
+def wave(t: Floats) -> Floats:
+    return np.sin(3 * np.pi * t)
+
+
 @dataclass(frozen=True)
 class Draw:
     t: Floats
@@ -37,7 +56,7 @@ class Draw:
 
 
 @dataclass(frozen=True)
-class Study:
+class Simulation:
     """Curves are sums of a few functions with standard normal coefficients."""
 
     beta: Callable[[Floats], Floats]
@@ -58,9 +77,12 @@ class Study:
         if self.kind == "polynomial":
             return np.array([t**power for power in range(4)])
         if self.kind == "fourier":
-            waves = [wave(2 * np.pi * cycles * t) for cycles in (1, 2) for wave in (np.sin, np.cos)]
+            waves = [form(2 * np.pi * cycles * t) for cycles in (1, 2) for form in (np.sin, np.cos)]
             return np.array([np.ones_like(t), *waves])
-        knots = np.pad(np.linspace(0.0, 1.0, 8), 3, mode="edge")
+        if self.kind == "brownian":  # a random start, and the first terms of the Karhunen-Loeve series
+            rates = np.pi * (np.arange(30)[:, None] + 0.5)
+            return np.vstack([np.full_like(t, 0.3), np.sqrt(2) * np.sin(rates * t) / rates])
+        knots = np.pad(np.linspace(0.0, 1.0, 31 if self.kind == "rich" else 8), 3, mode="edge")
         return np.asarray(BSpline.design_matrix(t, knots, 3).toarray().T)
 
     def draw(self, n: int, random: np.random.Generator) -> Draw:
@@ -68,3 +90,7 @@ class Study:
         coefficients = random.standard_normal((n, len(self.effects)))
         mean = coefficients @ self.effects
         return Draw(t, coefficients @ self.functions(t), mean + self.sigma * random.standard_normal(n), mean)
+
+    def dataset(self, n: int, random: np.random.Generator) -> Dataset:
+        draw = self.draw(n, random)
+        return make_dataset(common_grid(draw.t, draw.x), draw.y)

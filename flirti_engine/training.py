@@ -4,20 +4,27 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from flirti_engine import adaptive
 from flirti_engine.arrays import Floats
-from flirti_engine.basis import Basis
 from flirti_engine.design import LeastSquares, Partialled, Sample, Spread, compress
 from flirti_engine.families import FAMILIES
 from flirti_engine.options import FitOptions
-from flirti_engine.reweighting import null_predictions
+from flirti_engine.pilot import pilot
+from flirti_engine.results import Line
+from flirti_engine.reweighting import null_predictions, step_length
 from flirti_engine.solvers.problem import Method
+from flirti_engine.space import Space
 from flirti_engine.working import Approximation, Working
+
+# A cell's weight is 0.5 / (the pilot's size there, as a share of its largest, plus this).
+LEAST_PILOT = 0.05
+# A GLM's pilot is fitted this often, each time with the variances of the one before.
+PILOT_ROUNDS = 4
+LEAST_UNEXPLAINED = 0.05
 
 
 @dataclass(frozen=True)
 class Training:
-    basis: Basis
+    space: Space
     method: Method
     count: float  # of rows, by their weights
     squares: LeastSquares  # for a GLM, its approximation at beta = 0
@@ -25,19 +32,45 @@ class Training:
     cell_weights: Floats
     glm: tuple[Working, Floats] | None  # with the linear predictions at beta = 0
 
+    def null(self) -> Line:
+        return Line(np.zeros(self.space.size), self.squares.effects_of_y)
 
-def prepare(sample: Sample, basis: Basis, options: FitOptions) -> Training:
+    def pilot(self) -> Line:
+        if self.glm is not None:
+            return _glm_pilot(*self.glm, self.count, self.space)
+        eta = pilot(self.squares, self.count, self.space)
+        return Line(eta, self.squares.fixed_effects(eta))
+
+
+def prepare(sample: Sample, space: Space, options: FitOptions) -> Training:
     rows = Partialled.of(sample)
     if options.family == "gaussian":
         squares, glm = compress(rows, sample.y - sample.offset), None
-        centred = squares.design
+        spread = rows.spread(squares.design)
     else:
         working = Working.of(sample, FAMILIES[options.family], rows)
-        linear = null_predictions(working)
-        variances, glm, centred = working.variances(linear), (working, linear), working.triangle
-        squares = Approximation(working, linear, variances).squares
-        pearson = np.linalg.norm((sample.y - working.family.mean(linear)) / np.sqrt(variances) * rows.roots)
-        squares.target[-1] = np.sqrt(max(pearson**2 - squares.target @ squares.target, 0.0))
-    weights = adaptive.cell_weights(squares, len(sample)) if options.adaptive else np.ones(basis.size)
+        null = null_predictions(working)
+        squares, glm = Approximation(working, null, working.variances(null)).squares, (working, null)
+        spread = rows.spread(working.triangle)
     count = float(sample.weights.sum())
-    return Training(basis, options.method, count, squares, Spread(centred, rows.noise), weights, glm)
+    training = Training(space, options.method, count, squares, spread, np.ones(space.size), glm)
+    if options.adaptive and (size := np.abs(training.pilot().eta)).any():
+        training.cell_weights[:] = 0.5 / (size / size.max() + LEAST_PILOT)
+    return training
+
+
+def _glm_pilot(working: Working, linear: Floats, count: float, space: Space) -> Line:
+    eta = np.zeros(space.size)
+    for _ in range(PILOT_ROUNDS):
+        variances = working.variances(linear)
+        approximation = Approximation(working, linear, variances)
+        squares = approximation.squares
+        # The noise is at least what the family says, or the pilot would chase separable classes.
+        pearson = working.rows.roots**2 @ (approximation.residuals(linear) ** 2 / variances)
+        unexplained = pearson - ((squares.target - squares.design @ eta) ** 2).sum()
+        squares.target[-1] = np.sqrt(max(unexplained, 1 - len(squares.target) / count, LEAST_UNEXPLAINED))
+        found = pilot(squares, count, space)
+        move = approximation.linear(found) - linear
+        length = step_length(working, linear, variances, move)
+        linear, eta = linear + length * move, eta + length * (found - eta)
+    return Line(eta, squares.fixed_effects(eta))

@@ -2,13 +2,20 @@
 
 import numpy as np
 
-from flirti_engine.cross_validation import Profile
+from flirti_engine.cross_validation import Profile, Search
 from flirti_engine.design import Sample
+from flirti_engine.errors import quote
 from flirti_engine.fits import Fits
 from flirti_engine.options import FitOptions
-from flirti_engine.results import Certificate
+from flirti_engine.results import Certificate, Metrics
+from flirti_engine.study import Study
 
 FEW_EVENTS = 10
+# The gain in -2 log(likelihood) over the mean that choosing among candidates can bring by itself.
+LUCK = 2.0
+# Directions in which the curves vary by less than this share of the largest do not count towards their rank.
+FAINT = 1e-5
+FEWEST_DIMENSIONS = 8
 
 
 def certificate(final: Fits, profiles: list[Profile], resamples: list[Fits]) -> Certificate:
@@ -41,10 +48,43 @@ def solver_warnings(final: Fits, profiles: list[Profile], resamples: list[Fits])
     return found
 
 
-def model_warnings(final: Fits, sample: Sample, options: FitOptions) -> list[str]:
-    found = []
+def model_warnings(final: Fits, study: Study, search: Search, metrics: Metrics) -> list[str]:
     if not final.eta.any():
-        found.append("Beta is zero everywhere: the model predicts the same for every curve.")
+        found = ["Beta is zero everywhere: the curves predict y no better than its mean does."]
+    else:
+        found = _accuracy_warnings(search, metrics) + _rank_warnings(study, search, metrics)
+    return found + _family_warnings(final, study.sample, search.options)
+
+
+def _accuracy_warnings(search: Search, metrics: Metrics) -> list[str]:
+    error, margin = metrics.cv_error, LUCK * metrics.cv_error_is_optimistic
+    if metrics.nested_cv_error is not None:
+        error, margin = metrics.nested_cv_error, 0.0
+    if error is None:
+        return []
+    own, null = search.count * search.family.misfit(np.array([error, metrics.null_cv_error]))
+    if null - own > margin:
+        return []
+    return ["On held-out curves this model is no better than the mean, so its regions may be noise."]
+
+
+def _rank_warnings(study: Study, search: Search, metrics: Metrics) -> list[str]:
+    found = []
+    for term, (basis, place) in zip(study.terms, study.space, strict=True):
+        lengths = np.linalg.svd(search.whole.spread.centred[:, place], compute_uv=False)
+        rank = int((lengths > FAINT * lengths[0]).sum())
+        needed = max(FEWEST_DIMENSIONS, metrics.degrees_of_freedom // len(study.terms) + 1)
+        if rank < min(needed, basis.size):
+            curves = "The curves" if term.name is None else f"The curves of {quote(term.name)}"
+            found.append(
+                f"{curves} have rank {rank}, too low to identify the shape of beta. Very different curves "
+                "would predict alike, so do not trust its zero regions or its bands."
+            )
+    return found
+
+
+def _family_warnings(final: Fits, sample: Sample, options: FitOptions) -> list[str]:
+    found = []
     linear, events = final.linear(sample)[0], sample.y > 0
     if options.family == "binomial" and linear[events].min() > linear[~events].max():
         found.append(

@@ -11,7 +11,7 @@ from rich.progress import Progress
 from rich.table import Table
 
 from api_schemas import Beta, Job
-from flirti_engine.simulate import CASE_II_ZERO, Study, case_ii
+from flirti_engine.simulate import CASE_II_ZERO, Simulation, case_ii
 from service.errors import StartError
 from service.local import local_server
 
@@ -20,7 +20,7 @@ EFFECTS = {1: "positive", 0: "zero", -1: "negative"}
 
 
 def run_demo() -> None:
-    console, study, random = Console(highlight=False), Study(case_ii), np.random.default_rng(0)
+    console, study, random = Console(highlight=False), Simulation(case_ii), np.random.default_rng(0)
     training, new = study.draw(CURVES, random), study.draw(CURVES, random)
     console.print(f"Case II of James, Wang and Zhu (2009): {CURVES} simulated curves.")
     with (

@@ -11,12 +11,11 @@ from sqlalchemy.exc import OperationalError
 from starlette.exceptions import HTTPException
 
 from api_schemas import Problem
-from flirti_engine.errors import InputError
+from flirti_engine.errors import LONGEST_NAME, InputError, quote
 from service.errors import ConflictError, NotFoundError, UnavailableError
 
 MEDIA_TYPE = "application/problem+json"
 SHOWN_ERRORS = 3
-LONGEST_NAME = 40
 
 _STATUSES = {InputError: 422, NotFoundError: 404, ConflictError: 409, UnavailableError: 503}
 _CAUSES = {
@@ -39,11 +38,6 @@ def documented(*statuses: int) -> dict[int | str, dict[str, Any]]:
     """The `responses` of a route that can answer with these errors."""
     content = {MEDIA_TYPE: {"schema": {"$ref": "#/components/schemas/Problem"}}}
     return {status: {"description": HTTPStatus(status).phrase, "content": content} for status in statuses}
-
-
-def quote(name: str) -> str:
-    """A name that the client made up, cut short and made printable."""
-    return repr(name[:LONGEST_NAME]) + "..." * (len(name) > LONGEST_NAME)
 
 
 def install(app: FastAPI) -> None:

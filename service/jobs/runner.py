@@ -22,11 +22,11 @@ from flirti_engine.fitting import fit
 from flirti_engine.progress import Listener
 from service.jobs import worker
 from service.jobs.process import DONE
+from service.requests import to_options
 from service.storage.database import Database
 from service.storage.datasets import DatasetStore
 from service.storage.jobs import JobStore
 from service.storage.queue import Claim, JobQueue
-from service.translate import to_options
 
 SECONDS_BETWEEN_REPORTS = 0.1
 KEEP_WORKERS_SECONDS = 7 * 24 * 3600

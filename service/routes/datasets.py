@@ -1,7 +1,7 @@
 from fastapi import APIRouter, Response
 
 from api_schemas import Dataset, DatasetRequest, Page
-from service import translate
+from service import replies, requests
 from service.problems import documented
 from service.routes.parameters import Cursor, Limit, Service
 
@@ -11,7 +11,7 @@ router = APIRouter(prefix="/v1/datasets", tags=["datasets"])
 @router.post("", status_code=201, responses=documented(400, 415))
 def add_dataset(request: DatasetRequest, response: Response, service: Service) -> Dataset:
     """Check and store curves with their responses. A dataset never changes."""
-    dataset = service.datasets.add(translate.to_dataset(request))
+    dataset = service.datasets.add(requests.to_dataset(request))
     response.headers["Location"] = f"{router.prefix}/{dataset.id}"
     return dataset
 
@@ -31,7 +31,7 @@ def get_dataset(dataset_id: str, service: Service) -> Dataset:
 @router.get("/{dataset_id}/data", responses=documented(404), response_model_exclude_none=True)
 def get_data(dataset_id: str, service: Service) -> DatasetRequest:
     """The data as they were understood, with t ascending, in a form that can be posted again."""
-    return translate.from_dataset(service.datasets.load(dataset_id))
+    return replies.data(service.datasets.load(dataset_id))
 
 
 @router.delete("/{dataset_id}", status_code=204, responses=documented(404, 409))

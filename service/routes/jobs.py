@@ -6,8 +6,8 @@ from fastapi import APIRouter, Query, Response
 from fastapi.concurrency import run_in_threadpool
 
 from api_schemas import Job, JobRequest, Page
-from flirti_engine.suitability import check_fit
-from service import translate
+from flirti_engine.study import make_study
+from service import requests
 from service.problems import documented
 from service.routes.parameters import Cursor, Limit, Service
 
@@ -20,7 +20,7 @@ Wait = Annotated[float, Query(ge=0, le=60, description="Seconds to wait for the 
 def start_job(request: JobRequest, response: Response, service: Service) -> Job:
     """Queue a cross-validated fit of a dataset. Only `dataset_id` is required."""
     dataset, validation = service.datasets.load_pair(request.dataset_id, request.validation_dataset_id)
-    check_fit(dataset, translate.to_options(request.model_dump()), validation)
+    make_study(dataset, requests.to_options(request.model_dump()), validation)  # to refuse what must fail
     job = service.jobs.add(request)
     service.supervisor.wake()
     response.headers["Location"] = f"{router.prefix}/{job.id}"

@@ -3,7 +3,7 @@ from typing import Annotated
 from fastapi import APIRouter, Query
 
 from api_schemas import Beta, CrossValidation, Model, Page, Permutations, PredictionRequest, Predictions
-from service import translate
+from service import replies, requests
 from service.problems import documented
 from service.routes.parameters import Cursor, Limit, Service
 
@@ -11,6 +11,7 @@ router = APIRouter(prefix="/v1/models", tags=["models"])
 
 Level = Annotated[float, Query(gt=0, lt=1, description="The band's confidence level.")]
 Points = Annotated[list[float] | None, Query(description="Where to read beta. Can be repeated.")]
+Predictor = Annotated[str | None, Query(description="The name of a predictor. By default, the first.")]
 
 
 @router.get("")
@@ -26,27 +27,31 @@ def get_model(model_id: str, service: Service) -> Model:
 
 
 @router.get("/{model_id}/beta", responses=documented(404))
-def get_beta(model_id: str, service: Service, level: Level = 0.95, t: Points = None) -> Beta:
-    """Beta(t) in the units of the data, with its confidence band and its regions."""
-    return translate.beta_reply(model_id, service.models.load(model_id), level, t)
+def get_beta(
+    model_id: str, service: Service, level: Level = 0.95, t: Points = None, predictor: Predictor = None
+) -> Beta:
+    """Beta(t) in the units of the data, with its confidence bands and its regions."""
+    return replies.beta(model_id, service.models.load(model_id), predictor, level, t)
 
 
 @router.get("/{model_id}/cv", responses=documented(404))
 def get_cross_validation(model_id: str, service: Service) -> CrossValidation:
     """The held-out error of every candidate that was tried, and the one that was chosen."""
-    return translate.cv_reply(model_id, service.models.load(model_id))
+    return replies.cross_validation(model_id, service.models.load(model_id))
 
 
 @router.get("/{model_id}/permutations", responses=documented(404, 409))
 def get_permutations(model_id: str, service: Service) -> Permutations:
     """The permutation test, with each permutation's R-squared. 409 if the job asked for none."""
-    return translate.permutations_reply(model_id, service.models.load(model_id))
+    return replies.permutations(model_id, service.models.load(model_id))
 
 
 @router.post("/{model_id}/predict", responses=documented(400, 404, 415))
 def predict(model_id: str, request: PredictionRequest, service: Service) -> Predictions:
     """Each curve's expected y, from its integral against beta. `t` defaults to the training points."""
-    return translate.prediction_reply(model_id, service.models.load(model_id), request)
+    return replies.predictions(
+        model_id, request.ids, requests.predict(service.models.load(model_id), request)
+    )
 
 
 @router.delete("/{model_id}", status_code=204, responses=documented(404))

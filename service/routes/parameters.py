@@ -4,9 +4,8 @@ from typing import Annotated
 
 from fastapi import Depends, Query, Request
 
-from flirti_engine.errors import InputError
+from flirti_engine.errors import InputError, quote
 from service.parts import Parts
-from service.problems import quote
 
 
 async def _parts(request: Request) -> Parts:

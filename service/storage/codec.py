@@ -1,7 +1,7 @@
 """The stored form of the engine's objects: a versioned JSON document, and its arrays as an npz file.
 
 The document has a key for each dataclass field, so those names are part of the format. In an array's
-place stands {"$array": name}. Nothing is pickled.
+place stands {"$array": name}, and in a mapping's {"$pairs": [[key, value], ...]}. Nothing is pickled.
 """
 
 import io
@@ -59,8 +59,9 @@ def _to_json(value: object, path: str, arrays: dict[str, Any]) -> object:
         return {f.name: _to_json(getattr(value, f.name), f"{path}.{f.name}", arrays) for f in fields(value)}
     if isinstance(value, list | tuple):
         return [_to_json(item, f"{path}.{index}", arrays) for index, item in enumerate(value)]
-    if isinstance(value, Mapping):
-        return {str(key): _to_json(item, f"{path}.{key}", arrays) for key, item in value.items()}
+    if isinstance(value, Mapping):  # as pairs, so that no name of the user's can be taken for a marker
+        items = enumerate(value.items())
+        return {"$pairs": [[key, _to_json(item, f"{path}.{index}", arrays)] for index, (key, item) in items]}
     return value
 
 
@@ -68,7 +69,7 @@ def _with_arrays(value: object, arrays: Mapping[str, object]) -> object:
     if isinstance(value, dict):
         if "$array" in value:
             return arrays[value["$array"]]
-        return {key: _with_arrays(item, arrays) for key, item in value.items()}
+        return {key: _with_arrays(item, arrays) for key, item in value.get("$pairs", value.items())}
     if isinstance(value, list):
         return [_with_arrays(item, arrays) for item in value]
     return value

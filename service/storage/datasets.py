@@ -29,8 +29,12 @@ class DatasetStore:
         summary = {
             "name": named.name,
             "n": len(data.y),
-            "points": int(data.curves.point_counts().max()),
-            "domain": data.domain,
+            "predictors": [
+                {"name": each.name, "points": int(each.curves.point_counts().max()), "domain": each.domain}
+                for each in data.predictors
+            ],
+            "covariates": list(data.covariates),
+            "groups": data.groups and len(set(data.groups)),
             "classes": data.classes,
             "warnings": data.warnings(),
         }

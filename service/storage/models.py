@@ -15,8 +15,16 @@ CACHED_MODELS = 32
 def summarise(model: Model) -> rows.Record:
     test = model.permutation_test
     return {
-        "domain": [model.basis.start, model.basis.end],
-        "grid_size": model.basis.cells,
+        "predictors": [
+            {
+                "name": term.name,
+                "domain": [term.basis.start, term.basis.end],
+                "grid_size": term.basis.cells,
+                "multiplies": term.preprocessing.describe(),
+            }
+            for term in model.terms
+        ],
+        "covariates": [asdict(effect) for effect in model.covariate_effects()],
         "intercept": model.intercept,
         "classes": model.classes,
         "tuning": asdict(model.tuning),

@@ -18,12 +18,12 @@ def test_integrals_are_those_of_the_curve_times_beta(degree):
 def test_beta_is_exactly_zero_all_through_a_zero_region(box, degree):
     options = FitOptions(basis_degree=degree, derivatives=[1], bootstrap=20)
     model = fit(make_dataset(common_grid(box.t, box.x), box.y), options)
-    zeros = [region for region in model.regions() if region.sign == 0]
+    zeros = [region for region in model.effect().regions() if region.sign == 0]
     assert sum(region.end - region.start for region in zeros) == pytest.approx(40 * model.metrics.zero_share)
     assert model.metrics.zero_share > 0.4
     for region in zeros:
         assert not model.beta(np.linspace(region.start, region.end, 200)[1:-1]).any()
-    lower, upper = model.band(0.99, [115.3])
+    lower, upper = model.effect().band(0.99, [115.3])
     assert lower < model.beta([115.3]) < upper
     assert model.beta([115.3]) == pytest.approx(2, abs=0.15)
     with pytest.raises(InputError, match=r"t\[1\] lies outside the domain"):

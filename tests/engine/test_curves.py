@@ -6,7 +6,7 @@ from scipy.integrate import quad
 
 from flirti_engine import common_grid, own_grids
 from flirti_engine.basis import Basis
-from flirti_engine.regions import find_regions
+from flirti_engine.regions import name_shape, sign_of, stretches
 
 
 def test_integrals_of_a_straight_line():
@@ -47,5 +47,9 @@ def test_integrals_match_quadrature_for_shuffled_uneven_points_with_gaps(seed, p
     ],
 )
 def test_regions_name_sign_and_shape(beta, derivative, expected):
-    regions = find_regions(np.arange(7.0), np.array(beta, float), derivative - 1)
-    assert [(each.start, each.end, each.sign, each.shape) for each in regions] == expected
+    beta = np.array(beta, float)
+    found = [
+        (s.start, s.stop, sign_of(beta[s.start]), name_shape(beta[s], derivative - 1))
+        for s in stretches(beta)
+    ]
+    assert found == expected

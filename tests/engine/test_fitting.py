@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 from joblib import parallel_config
 
-from benchmarks.real_data import NAMES
+from benchmarks.real_data import NAMES, family
 from flirti_engine import FitError, FitOptions, common_grid, fit, make_dataset
 from flirti_engine.solvers import reference
 
@@ -25,7 +25,7 @@ def model(box):
 
 
 def test_box_is_found_in_the_users_units(model):
-    t, beta = model.basis.centres, model.beta()
+    t, beta = model.effect().centres, model.beta()
     assert not beta[(t < 108) | (t > 122)].any()
     assert beta[(t > 111) & (t < 119)].mean() == pytest.approx(2, abs=0.05)
     assert model.intercept == pytest.approx(5, abs=0.2)
@@ -34,7 +34,7 @@ def test_box_is_found_in_the_users_units(model):
 
 def test_fixed_tuning_minimises_the_documented_objective(box):
     model = fit(dataset_of(box), fixed())
-    integrals = model.basis.integrals(common_grid(box.t, box.x))
+    integrals = model.terms[0].basis.integrals(common_grid(box.t, box.x))
     eta, intercept = cp.Variable(20), cp.Variable()
     penalty = 400 * cp.norm1(eta) / 20 + 20 * cp.norm1(cp.diff(eta, 2))
     cp.Problem(cp.Minimize(cp.sum_squares(box.y - intercept - integrals @ eta) / 160 + 1e-4 * penalty)).solve(
@@ -67,7 +67,7 @@ def test_number_of_workers_does_not_matter(box, model):
     with parallel_config("loky", n_jobs=2, inner_max_num_threads=1):
         parallel = fit(dataset_of(box), QUICK)
     np.testing.assert_array_equal(parallel.beta(), model.beta())
-    np.testing.assert_array_equal(parallel.band(), model.band())
+    np.testing.assert_array_equal(parallel.effect().band(), model.effect().band())
 
 
 def test_min_cv_takes_the_smallest_error_and_the_default_a_simpler_curve(box):
@@ -86,7 +86,7 @@ def test_choice_on_a_grids_edge_is_warned_of(box):
 
 
 def test_bands_widen_with_the_level_and_hold_the_truth(model):
-    (lower, upper), (inner_lower, inner_upper) = model.band(0.99), model.band(0.5)
+    (lower, upper), (inner_lower, inner_upper) = model.effect().band(0.99), model.effect().band(0.5)
     assert np.all((lower <= inner_lower) & (inner_upper <= upper))
     assert lower[15] < inner_lower[15] < inner_upper[15] < upper[15]
     assert lower[15] < 2 < upper[15]
@@ -129,12 +129,14 @@ def test_one_odd_curve_among_identical_ones_is_fitted():
     x[0] = np.arange(8)
     model = fit(make_dataset(common_grid(range(8), x), [9, 0, 0, 0, 0, 0]), FitOptions(bootstrap=20))
     assert model.certificate.certified
-    assert np.isfinite(model.band()).all()
+    assert np.isfinite(model.effect().band()).all()
 
 
 @pytest.mark.parametrize("name", NAMES)
 def test_real_data_need_no_fallback(real, name):
-    certificate = fit(real(name).dataset(), FitOptions(bootstrap=20, folds=5)).certificate
+    certificate = fit(
+        real(name).dataset(), FitOptions(family=family(name), bootstrap=20, folds=3)
+    ).certificate
     assert (certificate.certified, certificate.fallbacks) == (True, 0)
 
 

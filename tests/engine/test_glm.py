@@ -2,7 +2,9 @@ import numpy as np
 import pytest
 
 from flirti_engine import FitOptions, InputError, common_grid, fit, make_dataset, reweighting
+from flirti_engine.families import FAMILIES
 from flirti_engine.folds import deal
+from flirti_engine.study import make_study
 
 QUICK = {"derivatives": [1], "omegas": [30.0], "folds": 4, "bootstrap": 30}
 both_methods = pytest.mark.parametrize("method", ["lasso", "dantzig"])
@@ -19,7 +21,7 @@ def test_separable_classes_give_a_finite_model_and_a_warning(box, method):
     curves = common_grid(box.t, box.x + 10 * np.outer(y, box.t < 110))
     model = fit(make_dataset(curves, y), FitOptions(method=method, family="binomial", **QUICK))
     assert model.certificate.certified
-    assert np.isfinite(model.band()).all()
+    assert np.isfinite(model.effect().band()).all()
     assert any("separates the classes" in warning for warning in model.warnings)
     np.testing.assert_array_equal(model.predict(curves).values.round(), y)
 
@@ -36,11 +38,12 @@ def test_two_events_are_enough_for_every_fold_and_resample(curves, method, famil
     assert any("Only 2 counts" in warning for warning in model.warnings) == (family == "poisson")
 
 
-def test_folds_are_stratified():
-    rare = np.arange(50) % 10 == 3
-    labels = deal(rare, FitOptions(folds=5), np.random.default_rng(0))
+def test_folds_are_stratified(curves):
+    rare, options = np.arange(80) % 16 == 3, FitOptions(family="binomial")
+    sample = make_study(make_dataset(curves, rare), options).sample
+    labels = deal(sample, FAMILIES["binomial"], 5, np.random.default_rng(0))
     assert sorted(labels[rare]) == [0, 1, 2, 3, 4]
-    assert np.bincount(labels).tolist() == [10] * 5
+    assert np.bincount(labels).tolist() == [16] * 5
 
 
 @both_methods
@@ -79,10 +82,10 @@ def test_unfinished_steps_fail_the_certificate(box, curves, method, monkeypatch)
     ("family", "y", "cause"),
     [
         ("binomial", [0, 1, 2, 1] * 20, r"y\[2\] must be 0 or 1"),
-        ("binomial", [1] + [0] * 79, "class with only one curve"),
+        ("binomial", [1] + [0] * 79, "the second class in only one of its curves"),
         ("poisson", [0, 1.5] * 40, r"y\[1\] must be a count"),
         ("poisson", [2, -1] * 40, r"y\[1\] must be a count"),
-        ("poisson", [7] + [0] * 79, "only one count above zero"),
+        ("poisson", [7] + [0] * 79, "a count above zero in only one"),
         ("gaussian", ["a", "b"] * 40, "family must be binomial"),
         ("binomial", ["b", "b", "c", "a"] * 20, r"y\[3\] is a third label"),
         ("binomial", ["a", 1] * 40, r"y\[1\] is a number, but y\[0\] is text"),

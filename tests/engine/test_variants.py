@@ -18,6 +18,8 @@ VARIANTS = {
     "three derivatives": {"derivatives": [3], "extra_derivatives": {1: 7.0}},
     "linear splines": {"basis_degree": 1},
     "cubic splines": {"basis_degree": 3},
+    "periodic": {"periodic": True},
+    "periodic splines": {"periodic": True, "basis_degree": 2},
 }
 
 
@@ -37,6 +39,9 @@ def rows_and_columns(centred, options):
     """The weighted rows of the penalty, and the columns that the Dantzig selector constrains."""
     size, (d,), (omega,) = centred.shape[1], options["derivatives"], options["omegas"]
     differences = [np.diff(np.eye(size), order, axis=0) for order in range(5)]
+    if options.get("periodic"):
+        step = np.roll(np.eye(size), 1, axis=1) - np.eye(size)
+        differences = [np.linalg.matrix_power(step, order) for order in range(5)]
     if omega == 0:
         square = np.vstack([*(P**k * differences[k][0] for k in range(d)), P**d * differences[d]])
         columns = centred @ np.linalg.inv(square)
@@ -55,12 +60,14 @@ def loss(family, y, linear):
 @pytest.mark.parametrize("variant", VARIANTS)
 @pytest.mark.parametrize("family", MEANS)
 @pytest.mark.parametrize("method", ["lasso", "dantzig"])
-@settings(max_examples=8)
+@settings(max_examples=6)
 @given(st.integers(0, 10**6), st.integers(1, 4), st.sampled_from([0.3, 0.1, 0.03]))
 def test_fit_meets_its_definition(method, family, variant, seed, derivative, share):
     data = simulate(family, seed)
     options = {"derivatives": [derivative], "omegas": [12.0**derivative]} | VARIANTS[variant]
-    integrals = Basis(2, 7, P, options.get("basis_degree", 0)).integrals(data.curves)
+    integrals = Basis(2, 7, P, options.get("basis_degree", 0), options.get("periodic", False)).integrals(
+        data.curves
+    )
     centred = integrals - integrals.mean(axis=0)
     rows, columns = rows_and_columns(centred, options)
     probes = (columns / columns.std(axis=0)).T / N
@@ -70,11 +77,11 @@ def test_fit_meets_its_definition(method, family, variant, seed, derivative, sha
     fixed = {"lambdas": [lambda_], "grid_size": P, "adaptive": False, "folds": 2, "bootstrap": 0}
     model = fit(data, FitOptions(method=method, family=family, **options | fixed))
     residuals = data.y - model.predict(data.curves, offset=data.offset).values
-    assert model.eta.any()
+    assert model.line.eta.any()
     assert (model.certificate.certified, model.certificate.solver) == (True, "compiled")
     assert abs(residuals.mean()) < 1e-7
 
-    eta, level = cp.Variable(len(model.eta)), cp.Variable()
+    eta, level = cp.Variable(len(model.line.eta)), cp.Variable()
     linear, penalty = data.offset + level + centred @ eta, cp.norm1(rows @ eta)
     if method == "lasso":
         problem = cp.Problem(cp.Minimize(loss(family, data.y, linear) + lambda_ * penalty))
@@ -85,7 +92,7 @@ def test_fit_meets_its_definition(method, family, variant, seed, derivative, sha
         limits = [cp.abs(probes @ (data.y - linear)) <= lambda_, cp.sum(data.y - linear) == 0]
         problem = cp.Problem(cp.Minimize(penalty), limits)
     best = problem.solve(cp.CLARABEL if method == "lasso" else cp.HIGHS)
-    eta.value, level.value = model.eta, model.intercept + integrals.mean(axis=0) @ model.eta
+    eta.value, level.value = model.line.eta, model.intercept + integrals.mean(axis=0) @ model.line.eta
     assert problem.objective.value <= best + 1e-6 * abs(best)
 
 

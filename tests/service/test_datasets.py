@@ -16,7 +16,7 @@ def test_data_come_back_ascending_with_gaps_and_text_intact(api):
         "/v1/datasets", 201, **GOOD | with_curve([7, None, 9]) | {"t": [3, 2, 1]}, name=name, ids=ids
     )
     data = api.get(f"/v1/datasets/{reply['id']}/data")
-    assert (reply["n"], reply["points"], reply["domain"]) == (6, 3, [1, 3])
+    assert (reply["n"], reply["predictors"][0]["points"], reply["predictors"][0]["domain"]) == (6, 3, [1, 3])
     assert "Missing points: 1" in reply["warnings"][0]
     assert (data["t"], data["curves"][4], data["y"]) == ([1, 2, 3], [9, None, 7], GOOD["y"])
     assert (data["name"], data["ids"]) == (name, ids)

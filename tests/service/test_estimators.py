@@ -22,7 +22,7 @@ def test_served_variant_is_the_engines(api, dataset_id, box, options):
     curve, summary = api.get(f"{model}/beta", t=[115.2, 100]), api.get(model)
     assert curve["t"] == [115.2, 100]
     assert curve["beta"] == own.beta([115.2, 100]).tolist()
-    assert curve["upper"] == own.band(0.95, [115.2, 100])[1].tolist()
+    assert curve["upper"] == own.effect().band(0.95, [115.2, 100])[1].tolist()
     assert list(summary["tuning"]["extra_derivatives"].values()) == list(
         own.tuning.extra_derivatives.values()
     )

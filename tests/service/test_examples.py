@@ -23,7 +23,7 @@ def test_readme_session(api):
     (session,) = (block for block in re.findall(r"```sh\n(.*?)```", README, re.S) if "curl -s" in block)
     output = bash(session.replace("http://127.0.0.1:8000", api.server.url))
     beta, end = json.JSONDecoder().raw_decode(output)
-    assert beta["regions"][-1]["sign"] == 1
+    assert max(beta["regions"], key=lambda region: region["effect"])["end"] > 2.5
     assert 3 < json.loads(output[end:])["predictions"][0] < 6
 
 

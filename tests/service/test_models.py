@@ -9,7 +9,7 @@ def test_served_model_is_the_engines(api, model, box):
     own = fit(make_dataset(common_grid(box.t, box.x), box.y), FitOptions(**QUICK))
     summary, curve = api.get(model), api.get(f"{model}/beta", level=0.8)
     assert curve["beta"] == own.beta().tolist()
-    assert [curve["lower"], curve["upper"]] == [limit.tolist() for limit in own.band(0.8)]
+    assert [curve["lower"], curve["upper"]] == [limit.tolist() for limit in own.effect().band(0.8)]
     assert (summary["intercept"], summary["tuning"]["lambda"]) == (own.intercept, own.tuning.lambda_)
     assert summary["certificate"]["certified"]
     assert summary in api.get("/v1/models")["items"]

@@ -53,7 +53,7 @@ def test_database_of_a_later_version_is_refused(parts):
 def test_model_is_stored_whole(fitted):
     packed = codec.pack(fitted)
     assert codec.pack(codec.unpack(Model, packed)).document == packed.document
-    np.testing.assert_array_equal(codec.unpack(Model, packed).band(), fitted.band())
+    np.testing.assert_array_equal(codec.unpack(Model, packed).effect().band(), fitted.effect().band())
 
 
 def test_later_formats_and_pickles_are_not_read(fitted):

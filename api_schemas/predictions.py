@@ -1,0 +1,54 @@
+"""Predictions for new curves."""
+
+from typing import Literal
+
+from pydantic import ConfigDict
+
+from api_schemas.common import Level, Reply
+from api_schemas.datasets import Curves, Labels, Rows
+
+
+class PredictionRequest(Rows):
+    model_config = ConfigDict(json_schema_extra={"examples": [{"curves": [[2, 3, 4, 5]], "level": 0.8}]})
+
+    predictors: dict[str, Curves] | None = None
+    """For a model with named predictors, in place of `t` and `curves`."""
+    level: Level | None = None
+    """Asks for intervals that should hold this share of new responses, or for `binomial` the probability."""
+    averaged: bool = False
+    """Predict by the average of many fits, which has no zero regions."""
+    explain: bool = False
+    """Break each prediction down into the contributions of beta's regions and of the covariates."""
+
+
+class Contribution(Reply):
+    kind: Literal["region", "covariate", "offset"]
+    name: str | None
+    """Of the predictor or covariate."""
+    start: float | None
+    end: float | None
+    values: list[float]
+    """For each curve: what this part adds, beyond what it adds for the mean training curve."""
+
+
+class Explanation(Reply):
+    """On the link's scale, the baseline and the contributions add up to the prediction."""
+
+    baseline: float
+    """The prediction for the mean training curve."""
+    contributions: list[Contribution]
+
+
+class Predictions(Reply):
+    model_id: str
+    ids: list[str] | None
+    predictions: list[float]
+    """On the scale of y: probabilities for `binomial`."""
+    labels: Labels | None
+    """The likelier class of each curve, if y held labels."""
+    lower: list[float] | None
+    upper: list[float] | None
+    outlying: list[bool]
+    """Whether each curve is far from the training curves."""
+    explanation: Explanation | None
+    warnings: list[str]

@@ -1,0 +1,54 @@
+"""The permutation test on the weather curves: its level with a y of noise, and its verdict on the real y."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from benchmarks import real_data
+from benchmarks.paper.protocol import SEED
+from benchmarks.running import print_table, spread_out
+from flirti_engine import FitOptions, fit
+from flirti_engine.dataset import Dataset
+from flirti_engine.metrics import explained_shares
+from flirti_engine.model import Model
+from flirti_engine.paths import fit_once
+from flirti_engine.study import make_study
+from flirti_engine.training import prepare
+
+SIMULATIONS = 500
+PERMUTATIONS = 19  # the fewest with which a p-value can be 0.05
+# The test's statistic does not depend on the search, so a short one will do.
+OPTIONS = FitOptions(selection="min_cv", adaptive=False, folds=3, bootstrap=0, permutations=PERMUTATIONS)
+
+
+def p_value_at_fixed_tuning(dataset: Dataset, model: Model, random: np.random.Generator) -> float:
+    """The test as the paper describes it."""
+    study, hits = make_study(dataset, model.options), 0
+    for _ in range(PERMUTATIONS):
+        sample = replace(study.sample, y=random.permutation(dataset.y))
+        training = prepare(sample, study.space, model.options)
+        hits += (
+            explained_shares(training, sample, fit_once(training, model.tuning))[0] >= model.metrics.r2 - 1e-9
+        )
+    return (1 + hits) / (1 + PERMUTATIONS)
+
+
+def rejections(weather: Dataset, number: int) -> tuple[bool, bool]:
+    random = np.random.default_rng([SEED, number])
+    noise = replace(weather, y=random.standard_normal(len(weather.y)))
+    model = fit(noise, replace(OPTIONS, seed=number))
+    assert model.permutation_test is not None
+    return model.permutation_test.p_value <= 0.05, p_value_at_fixed_tuning(noise, model, random) <= 0.05
+
+
+def main() -> None:
+    weather = real_data.load("weather").dataset()
+    ours, papers = np.mean(spread_out(rejections, [(weather, k) for k in range(SIMULATIONS)]), axis=0)
+    test = fit(weather, FitOptions(bootstrap=0, permutations=500)).permutation_test
+    assert test is not None
+    rows = [
+        [f"Rejections at the 5% level in {SIMULATIONS} null simulations", f"{ours:.1%}"],
+        ["The same with the tuning held fixed", f"{papers:.1%}"],
+        ["Weather, p-value with 500 permutations", f"{test.p_value:.3f}"],
+    ]
+    print_table(["Measure", "Value"], rows)

@@ -1,0 +1,80 @@
+"""Plans the search for a tuning, runs it, and measures the whole procedure by nested cross-validation."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from flirti_engine import cross_validation, folds, grids, selection
+from flirti_engine.cross_validation import Profile, Search
+from flirti_engine.errors import FitError
+from flirti_engine.families import FAMILIES
+from flirti_engine.options import FitOptions
+from flirti_engine.paths import Path, fit_once
+from flirti_engine.progress import Progress
+from flirti_engine.results import Tuning
+from flirti_engine.selection import Choice
+from flirti_engine.study import Study
+from flirti_engine.training import prepare
+
+STAGE, NESTED_STAGE = "cross-validation", "nested cross-validation"
+
+
+@dataclass(frozen=True)
+class Tuned:
+    profiles: list[Profile]
+    choice: Choice | None  # None if no candidate could be certified in all folds
+    tuning: Tuning
+
+
+def plan(study: Study, options: FitOptions, random: np.random.Generator) -> Search:
+    whole, labels = prepare(study.sample, study.space, options), study.fold_labels
+    if study.validation is not None:
+        split = [folds.Fold(whole, study.validation)]
+    else:
+        if labels is None:
+            labels = folds.deal(study.sample, FAMILIES[options.family], options.fold_count, random)
+        split = folds.make_folds(study.sample, labels, study.space, options)
+    search = Search(whole, split, options, None)
+    if options.lambda_rule == "theorem2":
+        # The pilot's held-out error needs no lambda, and errs on the large side.
+        sigma = options.sigma or search.held_out_error([fold.training.pilot() for fold in split]) ** 0.5
+        return replace(search, sigma=sigma)
+    return search
+
+
+def tune(study: Study, search: Search, progress: Progress, stage: str = STAGE, part: float = 1.0) -> Tuned:
+    tasks = [(search, penalty) for penalty in grids.penalties(search.options)]
+    profiles = progress.run(stage, cross_validation.profile, tasks, part)
+    choice = selection.choose(search, profiles, study.sample)
+    return Tuned(profiles, choice, choice.chosen.tuning if choice else _only_tuning(search))
+
+
+def nested_error(study: Study, options: FitOptions, random: np.random.Generator, progress: Progress) -> float:
+    """The mean deviance on curves that neither the fit nor the choice of its tuning has seen."""
+    sample, family, total = study.sample, FAMILIES[options.family], 0.0
+    labels = folds.deal(sample, family, options.nested_folds, random)
+    for label in range(options.nested_folds):
+        inside, held_out = labels != label, sample.subset(labels == label)
+        inner = replace(study, sample=sample.subset(inside))
+        if study.fold_labels is not None:
+            given = study.fold_labels[inside]
+            inner = replace(inner, fold_labels=given if len(set(given)) > 1 else None)
+        search = plan(inner, options, random)
+        fits = fit_once(
+            search.whole, tune(inner, search, progress, NESTED_STAGE, 1 / options.nested_folds).tuning
+        )
+        if not fits.certified[0]:
+            raise FitError("A fit of the nested cross-validation could not be certified.")
+        total += float(family.deviance(held_out.y, fits.linear(held_out)[0]) @ held_out.weights)
+    return float(total / sample.weights.sum())
+
+
+def _only_tuning(search: Search) -> Tuning:
+    """With no certified candidate, a request for exactly one is still answered."""
+    penalty, *others = grids.penalties(search.options)
+    lambdas = search.lambdas(Path(search.whole, penalty))
+    if others or len(lambdas) > 1:
+        raise FitError(
+            "No candidate could be certified. Try a smaller grid_size, or larger lambdas or omegas."
+        )
+    return Tuning.of(penalty, lambdas[0])
