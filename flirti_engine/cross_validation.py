@@ -20,7 +20,8 @@ from flirti_engine.training import Training
 # grown by this many degrees of freedom. The second test carries it over the plateaus that spectra have.
 HOPELESS_RISE = 4.0
 HOPELESS_GROWTH = 5
-# It also ends once a GLM leaves less than this share of its deviance, as with separable classes.
+# It also ends with nothing left to gain: this close to least squares, in the same units, or with a GLM
+# that leaves only this share of its deviance, as separable classes do.
 SATURATED = 1e-3
 
 
@@ -119,7 +120,9 @@ def _has_turned(search: Search, found: Profile) -> bool:
 
 def _saturated(search: Search, fits: Fits) -> bool:
     if search.whole.glm is None:
-        return False
+        squares = search.whole.squares
+        missed = (squares.target - squares.design @ fits.eta[-1]) ** 2
+        return bool(search.whole.count * missed[:-1].sum() < SATURATED * missed[-1])
     working, null = search.whole.glm
     sample = working.sample
     left, total = search.family.deviance(sample.y, np.array([fits.linear(sample)[-1], null])) @ sample.shares

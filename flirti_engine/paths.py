@@ -53,10 +53,17 @@ class Path:
 
 
 def fit_once(training: Training, tuning: Tuning) -> Fits:
+    """A jump to a small lambda is quicker than coming down the path, but rounds worse.
+
+    A GLM's Dantzig selector is not convex, so only the path gives the fit that was cross-validated.
+    """
+    lambdas = np.array([tuning.lambda_])
+    if training.glm is None or training.method == "lasso":
+        fits = Path(training, tuning.penalty).fit(lambdas)
+        if fits.certified[0]:
+            return fits
     path = Path(training, tuning.penalty)
-    if training.glm is not None and training.method == "dantzig":
-        # This problem is not convex. Coming down the same path gives the fit that was cross-validated.
-        ladder = grids.automatic_lambdas(path.emptying_lambda())
-        if ladder[0] > tuning.lambda_:
-            path.fit(ladder[ladder > tuning.lambda_])
-    return path.fit(np.array([tuning.lambda_]))
+    ladder = grids.automatic_lambdas(path.emptying_lambda())
+    if ladder[0] > tuning.lambda_:
+        path.fit(ladder[ladder > tuning.lambda_])
+    return path.fit(lambdas)

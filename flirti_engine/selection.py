@@ -17,6 +17,7 @@ from flirti_engine.design import Sample
 from flirti_engine.fits import Fits
 from flirti_engine.options import FitOptions
 from flirti_engine.results import Candidate, Line
+from flirti_engine.training import IDENTIFYING_RANK
 
 # All in units of -2 log(likelihood). A candidate's score is its held-out misfit plus this charge.
 CHARGE_PER_DEGREE = 2.0
@@ -47,6 +48,9 @@ def choose(search: Search, profiles: Sequence[Profile], sample: Sample) -> Choic
     average = Line(merits @ fits.eta, merits @ fits.fixed_effects)
     if search.options.selection == "min_cv":
         scores = _scores(search, candidates, 0.0)
+    elif max(search.whole.ranks()) < IDENTIFYING_RANK:
+        # Few fits really differ, so the best score is no fluke. And zeros could be had anywhere, true or not.
+        scores = _scores(search, candidates, CHARGE_PER_DEGREE)
     else:
         least_error = min(candidate.cv_error for candidate in candidates)
         scores = _distances(search, sample, fits, average) / search.family.dispersion(least_error)

@@ -20,6 +20,10 @@ LEAST_PILOT = 0.05
 # A GLM's pilot is fitted this often, each time with the variances of the one before.
 PILOT_ROUNDS = 4
 LEAST_UNEXPLAINED = 0.05
+# Directions in which curves vary by less than this share of the largest do not count towards their rank.
+FAINT = 1e-5
+# Curves of a lower rank cannot tell where beta is zero.
+IDENTIFYING_RANK = 8
 
 
 @dataclass(frozen=True)
@@ -31,6 +35,11 @@ class Training:
     spread: Spread
     cell_weights: Floats
     glm: tuple[Working, Floats] | None  # with the linear predictions at beta = 0
+
+    def ranks(self) -> list[int]:
+        """The number of directions in which each predictor's curves vary."""
+        lengths = (np.linalg.svd(self.spread.centred[:, place], compute_uv=False) for _, place in self.space)
+        return [int((each > FAINT * each[0]).sum()) for each in lengths]
 
     def null(self) -> Line:
         return Line(np.zeros(self.space.size), self.squares.effects_of_y)

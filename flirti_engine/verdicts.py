@@ -9,13 +9,11 @@ from flirti_engine.fits import Fits
 from flirti_engine.options import FitOptions
 from flirti_engine.results import Certificate, Metrics
 from flirti_engine.study import Study
+from flirti_engine.training import IDENTIFYING_RANK
 
 FEW_EVENTS = 10
 # The gain in -2 log(likelihood) over the mean that choosing among candidates can bring by itself.
 LUCK = 2.0
-# Directions in which the curves vary by less than this share of the largest do not count towards their rank.
-FAINT = 1e-5
-FEWEST_DIMENSIONS = 8
 
 
 def certificate(final: Fits, profiles: list[Profile], resamples: list[Fits]) -> Certificate:
@@ -70,11 +68,9 @@ def _accuracy_warnings(search: Search, metrics: Metrics) -> list[str]:
 
 def _rank_warnings(study: Study, search: Search, metrics: Metrics) -> list[str]:
     found = []
-    for term, (basis, place) in zip(study.terms, study.space, strict=True):
-        lengths = np.linalg.svd(search.whole.spread.centred[:, place], compute_uv=False)
-        rank = int((lengths > FAINT * lengths[0]).sum())
-        needed = max(FEWEST_DIMENSIONS, metrics.degrees_of_freedom // len(study.terms) + 1)
-        if rank < min(needed, basis.size):
+    for term, rank in zip(study.terms, search.whole.ranks(), strict=True):
+        needed = max(IDENTIFYING_RANK, metrics.degrees_of_freedom // len(study.terms) + 1)
+        if rank < min(needed, term.basis.size):
             curves = "The curves" if term.name is None else f"The curves of {quote(term.name)}"
             found.append(
                 f"{curves} have rank {rank}, too low to identify the shape of beta. Very different curves "

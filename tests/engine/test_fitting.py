@@ -5,6 +5,7 @@ from joblib import parallel_config
 
 from benchmarks.real_data import NAMES, family
 from flirti_engine import FitError, FitOptions, common_grid, fit, make_dataset
+from flirti_engine.simulate import Simulation, case_i
 from flirti_engine.solvers import reference
 
 QUICK = FitOptions(derivatives=[1, 2], folds=5, bootstrap=40)
@@ -144,3 +145,9 @@ def test_real_data_need_no_fallback(real, name):
 def test_tails_that_swing_towards_zero_do_not_make_the_solver_cycle(real, seed):
     options = FitOptions(derivatives=[4], omegas=[37.0**4], grid_size=100, bootstrap=0, seed=seed)
     assert fit(real("weather").dataset(), options).certificate.fallbacks == 0
+
+
+def test_jump_to_a_tiny_lambda_is_certified():
+    data = Simulation(case_i, "polynomial").dataset(200, np.random.default_rng([2009, 0, 29]))
+    options = fixed(derivatives=[1], omegas=[100.0], lambdas=[2.0538575875116327e-12], grid_size=100)
+    assert fit(data, options).certificate.certified

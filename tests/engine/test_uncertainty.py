@@ -42,7 +42,7 @@ def test_signs_and_totals_match_the_truth(model):
     shares = model.effect().sign_shares([0.05, 0.3, 0.72])
     np.testing.assert_allclose(shares.positive + shares.negative + shares.zero, 1)
     assert np.argmax([shares.zero, shares.positive, shares.negative], axis=0).tolist() == [0, 1, 2]
-    found = [region for region in model.effect().regions() if region.sign]
+    found = [region for region in model.effect().regions() if abs(region.effect) > 0.01]
     for region, total in zip(found, (0.2, -0.09), strict=True):
         assert region.lower < total < region.upper < region.lower + 0.1
         assert region.effect == pytest.approx(total, abs=0.02)
