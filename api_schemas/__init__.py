@@ -2,7 +2,7 @@
 
 from api_schemas.beta import Beta
 from api_schemas.common import Health, Page, Problem
-from api_schemas.datasets import Dataset, DatasetRequest, OwnCurve
+from api_schemas.datasets import Dataset, DatasetPreview, DatasetRequest, OwnCurve
 from api_schemas.jobs import Job, JobRequest
 from api_schemas.models import CrossValidation, Model, Permutations
 from api_schemas.predictions import PredictionRequest, Predictions
@@ -11,6 +11,7 @@ __all__ = [
     "Beta",
     "CrossValidation",
     "Dataset",
+    "DatasetPreview",
     "DatasetRequest",
     "Health",
     "Job",

@@ -31,6 +31,8 @@ class SignShares(Reply):
 class Beta(Reply):
     model_id: str
     predictor: str | None
+    unit: str | None
+    """Of t."""
     multiplies: str
     """The curve that beta is integrated against, after any preprocessing."""
     edges: list[float]

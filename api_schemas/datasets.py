@@ -6,6 +6,7 @@ from typing import Annotated
 from pydantic import ConfigDict, Discriminator, Field, Tag
 
 from api_schemas.common import Listed, Reply, Request, Text
+from api_schemas.files import Understood
 
 Values = Listed[float | None]
 Domain = Annotated[list[float], Field(min_length=2, max_length=2)]
@@ -47,6 +48,7 @@ class Curves(Request):
 
 class Predictor(Curves):
     domain: Domain | None = None
+    unit: Text | None = None
 
 
 class Rows(Request):
@@ -92,8 +94,10 @@ class DatasetRequest(Rows):
     name: Text | None = None
     domain: Domain | None = None
     """Where beta lives. By default the range of the sampling points."""
+    unit: Text | None = None
+    """Of t, for plots."""
     predictors: dict[Text, Predictor] | None = None
-    """Several functional predictors by name, in place of `t`, `curves` and `domain`."""
+    """Several functional predictors by name, in place of `t`, `curves`, `domain` and `unit`."""
     weights: Listed[float] | None = None
     """How many times each curve counts."""
     groups: Listed[Group] | None = None
@@ -105,12 +109,12 @@ class DatasetPredictor(Reply):
     points: int
     """The most sampling points that a curve has."""
     domain: list[float]
+    unit: str | None
+    gaps_filled: int
 
 
-class Dataset(Reply):
-    id: str
+class DatasetPreview(Reply):
     name: str | None
-    created_at: datetime
     n: int
     """The number of curves."""
     predictors: list[DatasetPredictor]
@@ -119,4 +123,11 @@ class Dataset(Reply):
     """How many there are."""
     classes: Labels | None
     """If y holds labels: the two, of which the second counts as 1."""
+    understood: Understood | None
+    """How a file was read."""
     warnings: list[str]
+
+
+class Dataset(DatasetPreview):
+    id: str
+    created_at: datetime

@@ -10,6 +10,8 @@ from scipy.sparse import csr_array, eye_array
 from flirti_engine.arrays import Floats
 from flirti_engine.curves import CommonGrid, Curves, fill_gaps
 
+VALUES_AT_ONCE = 500_000
+
 
 @dataclass(frozen=True)
 class Basis:
@@ -71,7 +73,12 @@ class Basis:
 
     def _integrate(self, curves: Curves, functions: Callable[[Floats], csr_array]) -> Floats:
         if isinstance(curves, CommonGrid):
-            return np.ascontiguousarray(curves.filled() @ self._quadrature(curves.t, functions))
+            # In blocks, since the product makes a transposed copy of the curves.
+            matrix, step = self._quadrature(curves.t, functions), VALUES_AT_ONCE // len(curves.t) + 1
+            blocks = (
+                CommonGrid(curves.t, curves.x[start : start + step]) for start in range(0, len(curves), step)
+            )
+            return np.ascontiguousarray(np.vstack([block.filled() @ matrix for block in blocks]))
         return np.array([fill_gaps(t, x) @ self._quadrature(t, functions) for t, x in curves])
 
     def _quadrature(self, t: Floats, functions: Callable[[Floats], csr_array]) -> csr_array:

@@ -107,7 +107,7 @@ def own_grids(curves: Sequence[tuple[ArrayLike, ArrayLike | Sequence[float | Non
 
 
 def check_magnitudes(values: Floats, name: str, gaps: bool = False) -> None:
-    unusable = np.abs(values) > LARGEST if gaps else ~(np.abs(values) <= LARGEST)
+    unusable = (values > LARGEST) | (values < -LARGEST) if gaps else ~(np.abs(values) <= LARGEST)
     if unusable.any():
         place = "".join(f"[{index}]" for index in np.unravel_index(unusable.argmax(), values.shape))
         raise InputError(f"{name}{place} must be a finite number, at most {LARGEST:g} in size")

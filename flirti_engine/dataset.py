@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -26,6 +27,7 @@ class Predictor:
     name: str | None  # None for the only one, if it was given none
     curves: Curves
     domain: tuple[float, float]
+    unit: str | None  # of t
 
     def warnings(self) -> list[str]:
         found = []
@@ -83,12 +85,13 @@ def make_dataset(
     y: ArrayLike,
     domain: ArrayLike | Mapping[str, ArrayLike | None] | None = None,
     *,
+    unit: str | Mapping[str, str | None] | None = None,
     offset: ArrayLike | None = None,
     weights: ArrayLike | None = None,
     groups: ArrayLike | None = None,
     covariates: Mapping[str, ArrayLike] | None = None,
 ) -> Dataset:
-    """Several predictors come as curves by name, and then their domains too. docs/api.md has the rest."""
+    """Several predictors come as curves by name, and then their domains and units too."""
     named: dict[str | None, Curves] = {**curves} if isinstance(curves, Mapping) else {None: curves}  # type: ignore[dict-item]
     if not 1 <= len(named) <= MAX_PREDICTORS:
         raise InputError(f"predictors must hold 1 to {MAX_PREDICTORS} predictors")
@@ -99,7 +102,10 @@ def make_dataset(
     if groups is not None:
         check_count(np.asarray(groups, object), "groups", count)
     dataset = Dataset(
-        predictors=[_predictor(name, each, domain, count) for name, each in named.items()],
+        predictors=[
+            _predictor(name, each, _own(domain, name), _own(unit, name), count)
+            for name, each in named.items()
+        ],
         y=response,
         classes=classes,
         offset=None if offset is None else per_curve(offset, "offset", count),
@@ -131,17 +137,21 @@ def _check_rows(dataset: Dataset) -> None:
     check_estimable(dataset.covariates, weights, spare_rows=MIN_CURVES - 1)
 
 
+def _own(setting: Any, name: str | None) -> Any:
+    return setting.get(name) if isinstance(setting, Mapping) else setting
+
+
 def _predictor(
-    name: str | None, curves: Curves, domain: ArrayLike | Mapping[str, ArrayLike | None] | None, count: int
+    name: str | None, curves: Curves, domain: ArrayLike | None, unit: str | None, count: int
 ) -> Predictor:
     with about_predictor(name):
         if len(curves) != count:
             raise InputError(f"there are {len(curves)} curves, but the first predictor has {count}")
-        start, end = checked_domain(curves, domain.get(str(name)) if isinstance(domain, Mapping) else domain)
+        start, end = checked_domain(curves, domain)
         cells = min(2 * int(curves.point_counts().max()) + 1, 101)
         if not varies(Basis(start, end, cells).integrals(curves)):
             raise InputError("curves are all identical on the domain, so they cannot explain y")
-    return Predictor(name, curves, (start, end))
+    return Predictor(name, curves, (start, end), unit)
 
 
 def checked_domain(curves: Curves, domain: ArrayLike | None, name: str = "domain") -> tuple[float, float]:

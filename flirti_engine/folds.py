@@ -7,11 +7,9 @@ import numpy as np
 from flirti_engine.arrays import Ints
 from flirti_engine.design import Sample
 from flirti_engine.families import Family
-from flirti_engine.options import FitOptions
+from flirti_engine.options import DEFAULT_FOLDS, FitOptions
 from flirti_engine.space import Space
 from flirti_engine.training import Training, prepare
-
-DEFAULT_FOLDS = 10
 
 
 @dataclass(frozen=True)

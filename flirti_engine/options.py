@@ -14,6 +14,7 @@ Selection = Literal["parsimonious", "min_cv"]
 LambdaRule = Literal["grid", "theorem2"]
 Bands = Literal["varied_tuning", "fixed_tuning"]
 
+DEFAULT_FOLDS = 10
 MAX_DERIVATIVE = 4
 MAX_BASIS_DEGREE = 3
 MAX_GRID_SIZE = 2000

@@ -8,6 +8,8 @@ from flirti_engine.arrays import Floats
 from flirti_engine.curves import CommonGrid, Curves
 from flirti_engine.errors import InputError
 
+MUCH_COARSER = 2.5
+
 
 @dataclass(frozen=True)
 class Sampling:
@@ -38,7 +40,17 @@ class Sampling:
                 f"{place} runs from {first[row]:.10g} to {last[row]:.10g}, which does not cover "
                 f"the model's domain: it needs {self.start:.10g} to {self.end:.10g}"
             )
-        if not np.isnan(curves.x).any():
-            return []
-        gappy = [row for row, (_, x) in enumerate(curves) if np.isnan(x).any()]
-        return [f"Curves with missing points: {len(gappy)}, first curves[{gappy[0]}]. They are filled in."]
+        warnings = []
+        steps = (last - first) / (curves.point_counts() - 1)
+        if (coarse := steps > MUCH_COARSER * self.step).any():
+            warnings.append(
+                f"Curves sampled much more coarsely than in training: {coarse.sum()}, with steps of up to "
+                f"{steps.max():.4g} against {self.step:.4g}. "
+                "They are interpolated, and may lack what beta weighs."
+            )
+        if np.isnan(curves.x).any():
+            gappy = [row for row, (_, x) in enumerate(curves) if np.isnan(x).any()]
+            warnings.append(
+                f"Curves with missing points: {len(gappy)}, first curves[{gappy[0]}]. They are filled in."
+            )
+        return warnings

@@ -20,6 +20,7 @@ from flirti_engine.sampling import Sampling
 @dataclass(frozen=True)
 class Term:
     name: str | None
+    unit: str | None
     basis: Basis
     sampling: Sampling
     preprocessing: Preprocessing
@@ -97,4 +98,4 @@ def _term(predictor: Predictor, options: FitOptions) -> Term:
             domain = (start, end)
         basis = Basis(*domain, grids.cell_count(curves, domain, options), options.basis_degree, own.periodic)
         points = steps.working_points(curves, domain)
-    return Term(predictor.name, basis, Sampling.of(curves, domain), steps, points, 1.0)
+    return Term(predictor.name, predictor.unit, basis, Sampling.of(curves, domain), steps, points, 1.0)

@@ -16,3 +16,11 @@ class UnavailableError(Exception):
 
 class StartError(Exception):
     """A command cannot do its work. The message is for the person who typed it."""
+
+
+class TooLargeError(Exception):
+    """The request is past one of the service's limits."""
+
+
+class UnreadableError(Exception):
+    """The body is not in the form that it claims."""

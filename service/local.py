@@ -23,14 +23,14 @@ class LocalServer:
 
 
 @contextmanager
-def local_server(folder: Path, *options: str) -> Iterator[LocalServer]:
-    """The data and the log go into `folder`. The caller's FLIRTI_* settings do not apply."""
+def local_server(folder: Path, *options: str, **variables: str) -> Iterator[LocalServer]:
+    """The data and the log go into `folder`. `variables` replace the caller's FLIRTI_* settings."""
     log = folder / "server.log"
     command = [sys.executable, "-P", "-m", "service", "serve", "--port=0", f"--data-dir={folder}", *options]
     environment = {name: value for name, value in os.environ.items() if not name.startswith("FLIRTI_")}
     with (
         log.open("wb") as output,
-        subprocess.Popen(command, stdout=output, stderr=output, env=environment) as process,
+        subprocess.Popen(command, stdout=output, stderr=output, env=environment | variables) as process,
     ):
         try:
             yield LocalServer(_announced_url(process, log), process, log)

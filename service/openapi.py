@@ -4,7 +4,9 @@ import json
 import re
 from typing import Any
 
-from api_schemas import Problem
+from pydantic.json_schema import models_json_schema
+
+from api_schemas import DatasetRequest, PredictionRequest, Problem
 
 INTRODUCTION = """\
 Regress a number on a curve, and see which part of the curve matters.
@@ -16,7 +18,9 @@ In the examples, `$URL` is the service's address, and `$DATASET`, `$JOB` and `$M
 
 def complete(document: dict[str, Any]) -> dict[str, Any]:
     schemas = document["components"]["schemas"]
-    schemas["Problem"] = Problem.model_json_schema()
+    # FastAPI does not see these: the routes that take them read their bodies themselves.
+    unseen = [(model, "validation") for model in (Problem, DatasetRequest, PredictionRequest)]
+    schemas |= models_json_schema(unseen, ref_template="#/components/schemas/{model}")[1]["$defs"]  # type: ignore[arg-type]
     for path, operations in document["paths"].items():
         for method, operation in operations.items():
             command = _curl(method, path, _example_body(operation, schemas))

@@ -3,6 +3,7 @@
 import threading
 
 from service.jobs.supervisor import Supervisor
+from service.limits import Limits
 from service.settings import Settings
 from service.storage.database import Database
 from service.storage.datasets import DatasetStore
@@ -13,6 +14,7 @@ from service.storage.queue import JobQueue
 
 class Parts:
     def __init__(self, settings: Settings) -> None:
+        self.limits: Limits = settings
         self.database = database = Database(settings.data_dir)
         self.datasets = DatasetStore(database)
         self.jobs = JobStore(database)

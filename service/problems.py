@@ -9,24 +9,33 @@ from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
 from sqlalchemy.exc import OperationalError
 from starlette.exceptions import HTTPException
+from starlette.requests import ClientDisconnect
 
 from api_schemas import Problem
 from flirti_engine.errors import LONGEST_NAME, InputError, quote
-from service.errors import ConflictError, NotFoundError, UnavailableError
+from service.errors import ConflictError, NotFoundError, TooLargeError, UnavailableError, UnreadableError
 
 MEDIA_TYPE = "application/problem+json"
 SHOWN_ERRORS = 3
 
-_STATUSES = {InputError: 422, NotFoundError: 404, ConflictError: 409, UnavailableError: 503}
+_STATUSES = {
+    UnreadableError: 400,
+    TooLargeError: 413,
+    InputError: 422,
+    NotFoundError: 404,
+    ConflictError: 409,
+    UnavailableError: 503,
+}
 _CAUSES = {
     "missing": "is required",
     "extra_forbidden": "is not a known field",
     "finite_number": "must be a finite number, not NaN or infinity",
     "float_type": "must be a finite number",
+    "model_type": "must be a JSON object",
     "model_attributes_type": "must be a JSON object",
 }
 _FRAMEWORK_CAUSES = {
-    400: "The body cannot be read as JSON: it is not UTF-8, is nested too deeply or has an endless number.",
+    400: "The body cannot be read: it is a broken form, or JSON that is not UTF-8 or is nested too deeply.",
     404: "There is no such route. /docs lists them.",
     405: "This route does not take this method. /docs lists the methods.",
 }
@@ -46,6 +55,7 @@ def install(app: FastAPI) -> None:
     app.exception_handler(RequestValidationError)(_invalid_request)
     app.exception_handler(HTTPException)(_framework_error)
     app.exception_handler(OperationalError)(_database_error)
+    app.exception_handler(ClientDisconnect)(_refusal(400))
     app.exception_handler(Exception)(_internal_error)
 
 

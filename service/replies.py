@@ -41,6 +41,7 @@ def beta(
         {
             "model_id": model_id,
             "predictor": effect.term.name,
+            "unit": effect.term.unit,
             "multiplies": effect.term.preprocessing.describe(),
             "edges": effect.edges,
             "t": t or effect.centres,
@@ -81,6 +82,7 @@ def _predictor(predictor: Predictor) -> dict[str, Any]:
         "t": curves.t.tolist() if shared else None,
         "curves": [_listed(x) if shared else {"t": t.tolist(), "x": _listed(x)} for t, x in curves],
         "domain": list(predictor.domain),
+        "unit": predictor.unit,
     }
 
 

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 import api_schemas
-from api_schemas.datasets import Curve, Rows
+from api_schemas.datasets import Curve, OwnCurve, Rows
 from flirti_engine.arrays import Floats
 from flirti_engine.curves import Curves, common_grid, own_grids
 from flirti_engine.dataset import make_dataset
@@ -21,13 +21,14 @@ Request = api_schemas.DatasetRequest | api_schemas.PredictionRequest
 
 
 def to_dataset(request: api_schemas.DatasetRequest) -> NamedDataset:
-    if request.predictors is not None and request.domain is not None:
-        raise InputError("domain belongs inside each of the predictors")
+    if request.predictors is not None and (request.domain or request.unit):
+        raise InputError("domain and unit belong inside each of the predictors")
     domains = {name: each.domain for name, each in (request.predictors or {}).items()}
     data = make_dataset(
         _all_curves(request, {}),
         np.array(request.y, object),
         domains or request.domain,
+        unit={name: each.unit for name, each in (request.predictors or {}).items()} or request.unit,
         offset=request.offset,
         weights=request.weights,
         groups=None if request.groups is None else np.array(request.groups, object),
@@ -78,10 +79,10 @@ def _all_curves(
 def _curves(curves: list[Curve], t: ArrayLike | None, ids: list[str] | None) -> Curves:
     if ids is not None and len(ids) != len(curves):
         raise InputError(f"ids has {len(ids)} values, but there are {len(curves)} curves")
-    plain = [curve for curve in curves if isinstance(curve, list)]
+    plain = [curve for curve in curves if not isinstance(curve, OwnCurve)]
     if plain and t is None:
         raise InputError('t is missing: give the sampling points, or send each curve as {"t": ..., "x": ...}')
     if t is not None and len(plain) == len(curves):
         return common_grid(t, plain)
     shared: ArrayLike = [] if t is None else t
-    return own_grids([(shared, c) if isinstance(c, list) else (c.t, c.x) for c in curves])
+    return own_grids([(c.t, c.x) if isinstance(c, OwnCurve) else (shared, c) for c in curves])

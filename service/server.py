@@ -3,6 +3,7 @@
 import logging
 import signal
 import socket
+import sys
 from contextlib import closing
 from types import FrameType
 
@@ -29,6 +30,7 @@ class _Server(uvicorn.Server):
 
 def serve(settings: Settings) -> None:
     logging.basicConfig(format="%(levelname)s: %(message)s")
+    sys.setswitchinterval(0.0005)  # or each step of a request would wait 5 ms for a thread that parses
     parts = Parts(settings)
     with _listen(settings) as listener, closing(parts.database):
         parts.database.migrate()

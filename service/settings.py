@@ -8,13 +8,14 @@ from pydantic import Field, ValidationError
 from pydantic_settings import BaseSettings, SettingsConfigDict
 
 from service.errors import StartError
+from service.limits import Limits
 
 
 def _cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-class Settings(BaseSettings):
+class Settings(BaseSettings, Limits):
     model_config = SettingsConfigDict(env_prefix="FLIRTI_", env_ignore_empty=True, frozen=True)
 
     host: str = Field("127.0.0.1", min_length=1)
@@ -30,4 +31,5 @@ def load(**options: Any) -> Settings:
     except ValidationError as error:
         first = error.errors()[0]
         name = str(first["loc"][0])
-        raise StartError(f"--{name.replace('_', '-')} or FLIRTI_{name.upper()}: {first['msg']}") from error
+        flag = f"--{name.replace('_', '-')} or " * (name in options)
+        raise StartError(f"{flag}FLIRTI_{name.upper()}: {first['msg']}") from error

@@ -1,19 +1,48 @@
-from fastapi import APIRouter, Response
+from typing import Annotated
 
-from api_schemas import Dataset, DatasetRequest, Page
+from fastapi import APIRouter, Query, Request, Response
+
+from api_schemas import Dataset, DatasetPreview, DatasetRequest, Page
+from api_schemas.files import DatasetOptions
 from service import replies, requests
+from service.ingest import files
+from service.ingest.json_body import read_json
 from service.problems import documented
+from service.routes import uploads
 from service.routes.parameters import Cursor, Limit, Service
+from service.storage.datasets import preview
 
 router = APIRouter(prefix="/v1/datasets", tags=["datasets"])
 
 
-@router.post("", status_code=201, responses=documented(400, 415))
-def add_dataset(request: DatasetRequest, response: Response, service: Service) -> Dataset:
-    """Check and store curves with their responses. A dataset never changes."""
-    dataset = service.datasets.add(requests.to_dataset(request))
-    response.headers["Location"] = f"{router.prefix}/{dataset.id}"
-    return dataset
+@router.post(
+    "",
+    status_code=201,
+    responses={200: {"model": DatasetPreview, "description": "A dry run"}, **documented(400, 413)},
+    openapi_extra=uploads.documented_body(DatasetRequest, "responses"),
+    response_model=Dataset,
+)
+async def add_dataset(
+    request: Request, options: Annotated[DatasetOptions, Query()], service: Service
+) -> Response:
+    """Check and store curves with their responses, from JSON or from a CSV, TSV or xlsx file.
+
+    A form can hold a second file, `responses`. A dataset never changes.
+    """
+
+    def add(upload: uploads.Upload[DatasetOptions]) -> Response:
+        if upload.is_json:
+            named = requests.to_dataset(read_json(upload.files.curves, DatasetRequest, service.limits))
+        else:
+            named = files.read_dataset(upload.files, upload.options, service.limits)
+        if upload.options.dry_run:
+            return Response(preview(named).model_dump_json(), media_type="application/json")
+        dataset = service.datasets.add(named)
+        return Response(
+            dataset.model_dump_json(), 201, {"Location": f"{router.prefix}/{dataset.id}"}, "application/json"
+        )
+
+    return await uploads.handle(request, options, service.limits, add)
 
 
 @router.get("")
@@ -22,19 +51,19 @@ def list_datasets(service: Service, limit: Limit = 100, cursor: Cursor = None) -
     return service.datasets.page(limit, cursor)
 
 
-@router.get("/{dataset_id}", responses=documented(404))
+@router.get("/{dataset_id}")
 def get_dataset(dataset_id: str, service: Service) -> Dataset:
     """A dataset's size, domain and warnings."""
     return service.datasets.describe(dataset_id)
 
 
-@router.get("/{dataset_id}/data", responses=documented(404), response_model_exclude_none=True)
+@router.get("/{dataset_id}/data", response_model_exclude_none=True)
 def get_data(dataset_id: str, service: Service) -> DatasetRequest:
     """The data as they were understood, with t ascending, in a form that can be posted again."""
     return replies.data(service.datasets.load(dataset_id))
 
 
-@router.delete("/{dataset_id}", status_code=204, responses=documented(404, 409))
+@router.delete("/{dataset_id}", status_code=204, responses=documented(409))
 def delete_dataset(dataset_id: str, service: Service) -> None:
     """Delete a dataset that no unfinished job needs. Its models keep working."""
     service.datasets.delete(dataset_id)

@@ -16,11 +16,12 @@ router = APIRouter(prefix="/v1/jobs", tags=["jobs"])
 Wait = Annotated[float, Query(ge=0, le=60, description="Seconds to wait for the job to end.")]
 
 
-@router.post("", status_code=202, responses=documented(400, 404, 415))
+@router.post("", status_code=202, responses=documented(400, 413, 415))
 def start_job(request: JobRequest, response: Response, service: Service) -> Job:
     """Queue a cross-validated fit of a dataset. Only `dataset_id` is required."""
     dataset, validation = service.datasets.load_pair(request.dataset_id, request.validation_dataset_id)
-    make_study(dataset, requests.to_options(request.model_dump()), validation)  # to refuse what must fail
+    options = requests.to_options(request.model_dump())
+    service.limits.check_job(make_study(dataset, options, validation), options)
     job = service.jobs.add(request)
     service.supervisor.wake()
     response.headers["Location"] = f"{router.prefix}/{job.id}"
@@ -33,7 +34,7 @@ def list_jobs(service: Service, limit: Limit = 100, cursor: Cursor = None) -> Pa
     return service.jobs.page(limit, cursor)
 
 
-@router.get("/{job_id}", responses=documented(404))
+@router.get("/{job_id}")
 async def get_job(job_id: str, service: Service, wait: Wait = 0) -> Job:
     """A job's status and progress. With `wait`, the answer comes when the job ends or the time is up."""
     start = time.monotonic()
@@ -46,7 +47,7 @@ async def get_job(job_id: str, service: Service, wait: Wait = 0) -> Job:
         await asyncio.sleep(min(max(waited / 20, 0.02), 0.5, wait - waited))
 
 
-@router.post("/{job_id}/cancel", responses=documented(404, 409))
+@router.post("/{job_id}/cancel", responses=documented(409))
 def cancel_job(job_id: str, service: Service) -> Job:
     """Cancel a queued or running job, and free its cores. A job that succeeded or failed gives 409."""
     return service.jobs.cancel(job_id)

@@ -1,10 +1,15 @@
-from typing import Annotated
+from typing import Annotated, Literal
 
-from fastapi import APIRouter, Query
+from fastapi import APIRouter, Query, Request, Response
 
 from api_schemas import Beta, CrossValidation, Model, Page, Permutations, PredictionRequest, Predictions
-from service import replies, requests
+from api_schemas.files import PredictionOptions
+from flirti_engine.errors import InputError
+from service import replies, requests, spreadsheets
+from service.ingest import files
+from service.ingest.json_body import read_json
 from service.problems import documented
+from service.routes import uploads
 from service.routes.parameters import Cursor, Limit, Service
 
 router = APIRouter(prefix="/v1/models", tags=["models"])
@@ -12,6 +17,7 @@ router = APIRouter(prefix="/v1/models", tags=["models"])
 Level = Annotated[float, Query(gt=0, lt=1, description="The band's confidence level.")]
 Points = Annotated[list[float] | None, Query(description="Where to read beta. Can be repeated.")]
 Predictor = Annotated[str | None, Query(description="The name of a predictor. By default, the first.")]
+Format = Annotated[Literal["json", "csv"] | None, Query(description="By default, as the Accept header says.")]
 
 
 @router.get("")
@@ -20,41 +26,69 @@ def list_models(service: Service, limit: Limit = 100, cursor: Cursor = None) -> 
     return service.models.page(limit, cursor)
 
 
-@router.get("/{model_id}", responses=documented(404))
+@router.get("/{model_id}")
 def get_model(model_id: str, service: Service) -> Model:
     """A model's tuning, accuracy, certificate of optimality and warnings."""
     return service.models.describe(model_id)
 
 
-@router.get("/{model_id}/beta", responses=documented(404))
+@router.get("/{model_id}/beta", responses=spreadsheets.DOCUMENTED, response_model=Beta)
 def get_beta(
-    model_id: str, service: Service, level: Level = 0.95, t: Points = None, predictor: Predictor = None
-) -> Beta:
+    model_id: str,
+    request: Request,
+    service: Service,
+    level: Level = 0.95,
+    t: Points = None,
+    predictor: Predictor = None,
+    format: Format = None,
+) -> Beta | Response:
     """Beta(t) in the units of the data, with its confidence bands and its regions."""
-    return replies.beta(model_id, service.models.load(model_id), predictor, level, t)
+    reply = replies.beta(model_id, service.models.load(model_id), predictor, level, t)
+    return spreadsheets.beta(reply) if spreadsheets.wanted(request, format) else reply
 
 
-@router.get("/{model_id}/cv", responses=documented(404))
+@router.get("/{model_id}/cv")
 def get_cross_validation(model_id: str, service: Service) -> CrossValidation:
     """The held-out error of every candidate that was tried, and the one that was chosen."""
     return replies.cross_validation(model_id, service.models.load(model_id))
 
 
-@router.get("/{model_id}/permutations", responses=documented(404, 409))
+@router.get("/{model_id}/permutations", responses=documented(409))
 def get_permutations(model_id: str, service: Service) -> Permutations:
     """The permutation test, with each permutation's R-squared. 409 if the job asked for none."""
     return replies.permutations(model_id, service.models.load(model_id))
 
 
-@router.post("/{model_id}/predict", responses=documented(400, 404, 415))
-def predict(model_id: str, request: PredictionRequest, service: Service) -> Predictions:
-    """Each curve's expected y, from its integral against beta. `t` defaults to the training points."""
-    return replies.predictions(
-        model_id, request.ids, requests.predict(service.models.load(model_id), request)
-    )
+@router.post(
+    "/{model_id}/predict",
+    responses=spreadsheets.DOCUMENTED | documented(400, 413),
+    openapi_extra=uploads.documented_body(PredictionRequest),
+    response_model=Predictions,
+)
+async def predict(
+    model_id: str, request: Request, options: Annotated[PredictionOptions, Query()], service: Service
+) -> Response:
+    """Each curve's expected y, from JSON or from a file. In JSON, `t` defaults to the training points."""
+
+    def answer(upload: uploads.Upload[PredictionOptions]) -> Response:
+        model = service.models.load(model_id)
+        if upload.files.responses is not None:
+            raise InputError("A prediction takes no file of responses")
+        if upload.is_json:
+            body = read_json(upload.files.curves, PredictionRequest, service.limits)
+            reply = replies.predictions(model_id, body.ids, requests.predict(model, body))
+        else:
+            reply = replies.predictions(
+                model_id, *files.predict(upload.files.curves, model, upload.options, service.limits)
+            )
+        if spreadsheets.wanted(request, upload.options.format):
+            return spreadsheets.predictions(reply)
+        return Response(reply.model_dump_json(), media_type="application/json")
+
+    return await uploads.handle(request, options, service.limits, answer)
 
 
-@router.delete("/{model_id}", status_code=204, responses=documented(404))
+@router.delete("/{model_id}", status_code=204)
 def delete_model(model_id: str, service: Service) -> None:
     """Delete a model. The record of its job stays."""
     service.models.delete(model_id)

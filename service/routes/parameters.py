@@ -1,6 +1,6 @@
 """Parameters that several routes take."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 from fastapi import Depends, Query, Request
 
@@ -18,10 +18,16 @@ Limit = Annotated[int, Query(ge=1, le=1000, description="The most items on a pag
 Cursor = Annotated[str | None, Query(pattern="^[0-9]{1,9}$", description="`next` of the page before.")]
 
 
+def _names(parameter: Any) -> list[str]:
+    return list(getattr(parameter.field_info.annotation, "model_fields", [parameter.alias]))
+
+
 async def refuse_unknown_query(request: Request) -> None:
     """A misspelt parameter must not be ignored."""
     if request.scope["query_string"]:
-        known = [parameter.alias for parameter in request.scope["route"].dependant.query_params]
+        known = [
+            name for parameter in request.scope["route"].dependant.query_params for name in _names(parameter)
+        ]
         for name in request.query_params:
             if name not in known:
                 raise InputError(

@@ -1,10 +1,13 @@
 """Stored datasets. They never change."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
+import numpy as np
 from sqlalchemy import select
 
 import api_schemas
+from api_schemas.datasets import DatasetPredictor
+from api_schemas.files import Understood
 from flirti_engine.dataset import Dataset
 from flirti_engine.errors import InputError
 from service.errors import ConflictError
@@ -18,6 +21,32 @@ class NamedDataset:
     data: Dataset
     name: str | None
     ids: list[str] | None
+    understood: Understood | None = None  # this and the warnings are kept in the summary only
+    warnings: list[str] = field(default_factory=list)
+
+
+def preview(named: NamedDataset) -> api_schemas.DatasetPreview:
+    data = named.data
+    predictors = [
+        DatasetPredictor(
+            name=each.name,
+            points=int(each.curves.point_counts().max()),
+            domain=list(each.domain),
+            unit=each.unit,
+            gaps_filled=int(np.isnan(each.curves.x).sum()),
+        )
+        for each in data.predictors
+    ]
+    return api_schemas.DatasetPreview(
+        name=named.name,
+        n=len(data.y),
+        predictors=predictors,
+        covariates=list(data.covariates),
+        groups=None if data.groups is None else len(set(data.groups)),
+        classes=data.classes,
+        understood=named.understood,
+        warnings=named.warnings + data.warnings(),
+    )
 
 
 class DatasetStore:
@@ -25,19 +54,8 @@ class DatasetStore:
         self._database = database
 
     def add(self, named: NamedDataset) -> api_schemas.Dataset:
-        data, packed = named.data, codec.pack(named)
-        summary = {
-            "name": named.name,
-            "n": len(data.y),
-            "predictors": [
-                {"name": each.name, "points": int(each.curves.point_counts().max()), "domain": each.domain}
-                for each in data.predictors
-            ],
-            "covariates": list(data.covariates),
-            "groups": data.groups and len(set(data.groups)),
-            "classes": data.classes,
-            "warnings": data.warnings(),
-        }
+        summary = preview(named).model_dump(mode="json")
+        packed = codec.pack(NamedDataset(named.data, named.name, named.ids))
         with self._database.writing() as connection:
             record = rows.add(connection, datasets, summary=summary, **vars(packed))
         return api_schemas.Dataset(**record)

@@ -75,9 +75,9 @@ class Api:
 
 
 @contextmanager
-def serving(folder, workers=2):
+def serving(folder, workers=2, **variables):
     with (
-        local_server(folder, f"--workers={workers}") as server,
+        local_server(folder, f"--workers={workers}", **variables) as server,
         httpx.Client(base_url=server.url, timeout=90, trust_env=False) as http,
     ):
         yield Api(server, http)

@@ -73,9 +73,9 @@ def test_bad_data_are_refused_with_cause_and_place(api, change, cause):
     ("body", "status", "cause"),
     [
         (b'{"t": [1,]}', 400, "not valid JSON"),
-        (b"[" * 100_000, 400, "nested too deeply"),
+        (b"[" * 100_000, 400, "nested more than 20 deep"),
         (b'{"name": "\xff"}', 400, "not UTF-8"),
-        (b"", 422, "The body is required"),
+        (b"", 400, "not valid JSON"),
         (b"[]", 422, "The body must be a JSON object"),
         (b'{"\\ud800": 1}', 422, "The body"),
     ],

@@ -1,0 +1,74 @@
+"""How to read a file, and what was understood of it."""
+
+from typing import Annotated, Literal
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from api_schemas.common import Level, Reply, Text
+
+Layout = Literal["rows", "columns", "long"]
+Texts = Annotated[list[Text], Field(max_length=200)]
+
+
+class FileOptions(BaseModel):
+    """Query parameters, or fields of a form. Names of columns match in any letter case."""
+
+    model_config = ConfigDict(extra="forbid", allow_inf_nan=False, use_attribute_docstrings=True)
+
+    layout: Literal["auto"] | Layout = "auto"
+    """A curve to a row, a curve to a column, or one line for each point."""
+    id: Text | None = None
+    """The column that names the curves."""
+    time: Text | None = None
+    """In a long file, the column of sampling points."""
+    value: Text | None = None
+    """In a long file, the column of the curves' values."""
+    prefix: Text | None = None
+    """Where a file holds several series, such as cca_1... and rcst_1..., how the wanted titles begin."""
+    offset: Text | None = None
+    """The column of offsets."""
+    missing: Texts = []
+    """More codes for a missing value, such as -999."""
+    decimal: Literal["point", "comma"] | None = None
+    dates: Literal["day_first", "month_first"] | None = None
+    encoding: Text | None = None
+    """Such as cp1251, for text that is not Unicode."""
+    sheet: Text | None = None
+    """Of a workbook."""
+
+
+class DatasetOptions(FileOptions):
+    response: Text | None = None
+    """The column of y. By default `y`."""
+    group: Text | None = None
+    weights: Text | None = None
+    covariates: Texts = []
+    name: Text | None = None
+    domain: Annotated[list[float], Field(max_length=2)] = []
+    """Given twice: its start and its end."""
+    dry_run: bool = False
+    """Say what was understood, and store nothing. Also for JSON."""
+
+
+class PredictionOptions(FileOptions):
+    level: Level | None = None
+    averaged: bool = False
+    explain: bool = False
+    format: Literal["json", "csv"] | None = None
+    """Of the reply, also for a JSON request. By default, as the Accept header says."""
+
+
+class Understood(Reply):
+    format: str
+    """`xlsx`, or the text's encoding and separator."""
+    decimal: Literal["point", "comma"]
+    layout: Layout
+    curve_columns: int
+    """How many columns the curves came from; with a curve to a column, how many rows."""
+    first_column: str
+    last_column: str
+    used: dict[str, list[str]]
+    """The other columns, by their roles."""
+    ignored: list[str]
+    """The first 100."""
+    rows_left_out: int

@@ -1,0 +1,78 @@
+"""Large uploads to a real server: time, peak memory, and how long other requests wait meanwhile."""
+
+import json
+import re
+import time
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import httpx
+import numpy as np
+
+from benchmarks.running import print_table
+from service.local import local_server
+
+POINTS = 2000
+SIZES = (1000, 10_000)
+SMALL = {"t": list(range(6)), "curves": np.tri(6).tolist(), "y": list(range(6))}
+
+
+def lines(form: str, n: int) -> Iterator[str]:
+    """Values have six decimals, and come from a few curves over and over."""
+    pool = [[f"{value:.6f}" for value in curve] for curve in np.random.default_rng(0).random((50, POINTS))]
+    t, ids = [str(point) for point in range(POINTS)], range(n)
+    if form == "JSON":
+        yield f'{{"t": [{",".join(t)}], "y": {json.dumps(list(ids))}, "curves": ['
+        yield from (f"{',' * bool(k)}[{','.join(pool[k % 50])}]" for k in ids)
+        yield "]}"
+    elif form == "rows":
+        yield f"id,y,{','.join(t)}\n"
+        yield from (f"s{k},{k},{','.join(pool[k % 50])}\n" for k in ids)
+    elif form == "columns":
+        yield f"t,{','.join(f's{k}' for k in ids)}\ny,{','.join(map(str, ids))}\n"
+        yield from (f"{j},{','.join(pool[k % 50][j] for k in ids)}\n" for j in range(POINTS))
+    else:
+        yield "id,y,t,x\n"
+        yield from ("".join(f"s{k},{k},{j},{x}\n" for j, x in zip(t, pool[k % 50], strict=True)) for k in ids)
+
+
+def memory(pid: int, field: str) -> int:
+    found = re.search(rf"{field}:\s+(\d+) kB", Path(f"/proc/{pid}/status").read_text())
+    return 1024 * int(found[1]) if found else 0
+
+
+def measure(form: str, n: int) -> list[str]:
+    with TemporaryDirectory() as folder, local_server(Path(folder), "--workers=1") as server:
+        body, waits = Path(folder) / "body", []
+        with body.open("w") as text:
+            text.writelines(lines(form, n))
+        with httpx.Client(base_url=server.url, timeout=600, trust_env=False) as http, body.open("rb") as file:
+            dataset_id = http.post("/v1/datasets", json=SMALL).json()["id"]
+            job = http.post("/v1/jobs", json={"dataset_id": dataset_id, "bootstrap": 0}).json()
+            model_id = http.get(f"/v1/jobs/{job['id']}?wait=60").json()["model_id"]
+            before, start = memory(server.process.pid, "VmRSS"), time.perf_counter()
+            with ThreadPoolExecutor() as threads:
+                upload = threads.submit(http.post, "/v1/datasets", content=file)
+                while not upload.done():
+                    asked = time.perf_counter()
+                    http.get("/healthz").raise_for_status()
+                    http.post(f"/v1/models/{model_id}/predict", json={"curves": [[1] * 6]}).raise_for_status()
+                    waits.append(time.perf_counter() - asked)
+                    time.sleep(0.05)
+            seconds, size = time.perf_counter() - start, body.stat().st_size
+            if upload.result().json().get("n") != n:
+                raise SystemExit(upload.result().text)
+            growth = (memory(server.process.pid, "VmHWM") - before) / size
+    waited = f"{np.median(waits) * 1e3:.0f} / {max(waits) * 1e3:.0f}"
+    return [form, f"{n:,}", f"{size / 1e6:.0f}", f"{seconds:.1f}", f"{growth:.1f}", waited]
+
+
+def main() -> None:
+    titles = ["Form", "Curves", "MB", "Seconds", "Memory / body", "Wait in ms, median / longest"]
+    print_table(titles, [measure(form, n) for form in ("rows", "columns", "long", "JSON") for n in SIZES])
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,42 @@
+"""Refuses a body that is too large, by its declared length or as it arrives."""
+
+from starlette.datastructures import Headers
+from starlette.exceptions import HTTPException
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
+
+from service.limits import Limits
+
+# Only curves are large. Other bodies are parsed in one piece, so they are kept small.
+LARGEST_WITHOUT_CURVES = 2**22
+
+
+class BodyLimit:
+    def __init__(self, app: ASGIApp, limits: Limits) -> None:
+        self._app, self._limits = app, limits
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        if scope["type"] != "http":
+            return await self._app(scope, receive, send)
+        received = 0
+
+        async def counted() -> Message:
+            nonlocal received
+            self._check(scope, int(Headers(scope=scope).get("content-length", 0)))
+            message = await receive()
+            received += len(message.get("body", b""))
+            self._check(scope, received)
+            return message
+
+        return await self._app(scope, counted, send)
+
+    def _check(self, scope: Scope, size: int) -> None:
+        self._limits.check("max_body_bytes", size, "The body's size, in bytes,", _BodyTooLarge)
+        if size > LARGEST_WITHOUT_CURVES and not scope["path"].endswith(("/datasets", "/predict")):
+            raise _BodyTooLarge(f"This route takes a body of at most {LARGEST_WITHOUT_CURVES:,} bytes")
+
+
+class _BodyTooLarge(HTTPException):
+    """FastAPI would turn any other exception from reading a body into a 400."""
+
+    def __init__(self, detail: str) -> None:
+        super().__init__(413, detail)

@@ -1,0 +1,1 @@
+"""From the files and JSON that people send to curves."""

@@ -1,0 +1,137 @@
+"""Finds the sampling points among titles such as `id`, `fat`, `900 nm`, `902 nm`.
+
+They are the largest series of titles that differ in one number only.
+"""
+
+import re
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from api_schemas.files import FileOptions
+from flirti_engine.arrays import Floats
+from flirti_engine.errors import InputError, quote
+from service.ingest import moments
+from service.ingest.cells import Decimal, Place, is_number, plain_minus
+
+Key = tuple[str, str]  # what stands before and after the number
+Series = dict[int, str]  # the number's text, by the title's position
+
+BARE: Key = ("", "")
+MOMENT = "\0"
+LONGEST_TITLE = 100
+# A second series this long could as well be the curve.
+RIVAL_SIZE = 5
+_NUMBER = re.compile(
+    r"(?:(?<![^\s_(=\[])-)?\d+(?:,\d{3}\.\d+|\.\d{3},\d+|[.,]\d+)?(?:[eE][+-]?\d+)?", re.ASCII
+)
+_GROUPED = re.compile(r"-?[1-9]\d{0,2}([.,])\d{3}")
+
+
+@dataclass(frozen=True)
+class Axis:
+    positions: list[int]
+    t: Floats
+    unit: str | None
+
+
+def all_series(titles: Sequence[str]) -> dict[Key, Series]:
+    """Longest first."""
+    found: dict[Key, Series] = defaultdict(dict)
+    for position, title in enumerate(map(plain_minus, titles)):
+        if len(title) > LONGEST_TITLE:
+            continue
+        if is_number(title):
+            found[BARE][position] = title
+        elif parts := moments.parts_of(title):
+            found[MOMENT, moments.unit_of(parts)][position] = title
+        else:
+            for match in _NUMBER.finditer(title):
+                before, after = title[: match.start()], title[match.end() :]
+                found[before.strip().casefold(), after.strip().casefold()][position] = match[0]
+    for before, after in list(found):  # t-1 beside t1 is negative, and so is R's X.1 beside X1
+        if before[-1:] in ("-", ".") and (before[:-1], after) in found:
+            found[before[:-1], after] |= {at: f"-{text}" for at, text in found.pop((before, after)).items()}
+    ranked = sorted(found.items(), key=lambda item: -len(set(item[1].values())))
+    return {key: dict(sorted(series.items())) for key, series in ranked if len(set(series.values())) > 1}
+
+
+def find_axis(titles: Sequence[str], options: FileOptions, decimal: Decimal, place: Place) -> Axis:
+    """Titles that have another role should be blanked beforehand."""
+    key, series = _choose(titles, options.prefix)
+    positions, texts = list(series), list(series.values())
+    if options.prefix is None:
+        for position in set(range(positions[0], positions[-1])) - set(positions):
+            if re.search(r"\d", titles[position]):
+                raise InputError(
+                    f"{place(position)} stands among the sampling points, but is not written like "
+                    f"{quote(titles[positions[0]])}. Mend it, or set prefix to leave it out"
+                )
+    if key[0] == MOMENT:
+        t, unit = np.array(moments.read_moments(texts, options.dates, lambda k: place(positions[k]))), key[1]
+        falls = np.diff(t) < 0
+        if (
+            unit != moments.DAYS and falls.sum() == 1 < len(falls) and t[-1] <= t[0]
+        ):  # past midnight or December
+            t[1:] += falls.cumsum() * (24 if unit == moments.HOURS else 12)
+    else:
+        t = _values(texts, decimal, bare=not key[0])
+        unit = titles[positions[0]][-len(key[1]) :].strip(" ._()[]") if key[1] else ""
+    _check_repeats(t, [titles[at] for at in positions], lambda k: place(positions[k]))
+    return Axis(positions, t, unit or None)
+
+
+def unit_in(title: str) -> str | None:
+    """As in `Wavelength (nm)`."""
+    match = re.search(r"[(\[]([^()\[\]]{1,30})[)\]]$", title)
+    return match[1].strip() if match else None
+
+
+def is_monotonic(t: Floats) -> bool:
+    return bool(np.all(np.diff(t) > 0) or np.all(np.diff(t) < 0))
+
+
+def _choose(titles: Sequence[str], prefix: str | None) -> tuple[Key, Series]:
+    if prefix is not None:
+        titles = [title if title.casefold().startswith(prefix.casefold()) else "" for title in titles]
+    ranked = list(all_series(titles).items())
+    if not ranked:
+        raise InputError(
+            "No titles such as 900, 902 or day1, day2 give the sampling points. "
+            "See the options layout and prefix"
+        )
+    best = ranked[0][1]
+    for _, other in ranked[1:]:
+        if len(other) >= min(RIVAL_SIZE, len(best)) and not set(other) <= set(best):
+            one, two = (quote(titles[next(iter(series))]) for series in (best, other))
+            raise InputError(
+                f"Two series of titles could be the curve, from {one} and from {two}. "
+                "Set prefix to how the right ones begin"
+            )
+    return ranked[0]
+
+
+def _values(texts: list[str], decimal: Decimal, bare: bool) -> Floats:
+    """Titles can have another decimal mark than the cells, so 1,002 and 1.002 need a second look."""
+    plain = [re.sub(r"[^-\d.,eE+]|[.,](?=.*[.,])", "", text) for text in texts]
+    as_decimals = np.array([float(text.replace(",", ".")) for text in plain])
+    marked = [_GROUPED.fullmatch(text) for text in plain if "," in text or "." in text]
+    if not marked or not all(marked):
+        return as_decimals
+    as_thousands = np.array([float(re.sub("[.,]", "", text)) for text in plain])
+    if is_monotonic(as_decimals) != is_monotonic(as_thousands):
+        return as_decimals if is_monotonic(as_decimals) else as_thousands
+    foreign = any(("," in text) == (decimal == "point") for text in plain if _GROUPED.fullmatch(text))
+    return as_thousands if foreign and bare else as_decimals
+
+
+def _check_repeats(t: Floats, titles: list[str], place: Place) -> None:
+    order = np.argsort(t, kind="stable")
+    usual_step = np.median(np.diff(t[order]))
+    for one, other in pairwise(order.tolist()):
+        renamed = titles[other] == f"{titles[one]}.1" and usual_step > 0.5  # by R or pandas
+        if t[one] == t[other] or renamed:
+            raise InputError(f"{place(other)} repeats the sampling point of {place(one)}. Remove one of them")

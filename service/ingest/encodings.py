@@ -1,0 +1,72 @@
+"""Which encoding a text file is in."""
+
+import codecs
+import re
+from typing import IO
+
+from charset_normalizer import from_bytes
+
+from flirti_engine.errors import InputError, quote
+from service.ingest.unpacking import CHUNK, first_bytes
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+)
+CODE_PAGES = (
+    "cp1252",
+    "cp1250",
+    "cp1251",
+    "cp1253",
+    "cp1254",
+    "cp1255",
+    "cp1256",
+    "cp1257",
+    "cp932",
+    "gbk",
+    "cp949",
+    "cp950",
+)
+_CHOICES = re.compile(r"utf-(8|16|32).*|cp\d+|iso8859-\d+|mac-\w+|gb\w+|big5|shift_jis|euc_\w+|koi8-.|ascii")
+
+
+def find_encoding(file: IO[bytes], given: str | None) -> tuple[str, bool]:
+    """The encoding, and whether it is a guess."""
+    start = first_bytes(file, 4096)
+    for mark, encoding in _MARKS:
+        if start.startswith(mark):
+            return encoding, False
+    if given is not None:
+        return _known(given), False
+    for offset, encoding in ((1, "utf-16-le"), (0, "utf-16-be")):
+        if start[offset::2].count(0) > len(start) / 4 > 10 * start[1 - offset :: 2].count(0):
+            return encoding, False
+    if b"\0" in start:
+        raise InputError("The file is not text, xlsx or JSON")
+    decoder = codecs.getincrementaldecoder("utf-8")()
+    while chunk := file.read(CHUNK):
+        try:
+            decoder.decode(chunk)
+        except UnicodeDecodeError:
+            return _code_page(chunk), True
+    return "utf-8", False
+
+
+def _known(name: str) -> str:
+    try:
+        if _CHOICES.fullmatch(found := codecs.lookup(name).name):
+            return found
+    except (LookupError, ValueError):
+        pass
+    raise InputError(f"encoding {quote(name)} is not known. Try one such as cp1252 or utf-16")
+
+
+def _code_page(chunk: bytes) -> str:
+    """Lone accents are Western far more often than a few words of statistics could show."""
+    words = b" ".join(word for word in re.split(rb"[\s,;]+", chunk) if not word.isascii())[:10_000]
+    western = not re.search(rb"[\x80-\xff]{3}|[\x81\x8d\x8f\x90\x9d]", words)
+    best = None if western else from_bytes(words, cp_isolation=list(CODE_PAGES)).best()
+    return best.encoding if best else CODE_PAGES[0]

@@ -1,0 +1,134 @@
+"""Reads a JSON request one curve at a time.
+
+Parsed whole, its numbers would take four times the memory, and keep all other requests waiting.
+"""
+
+import json
+import re
+from collections.abc import Iterator
+from typing import IO, Any, TypeVar
+
+import numpy as np
+from fastapi.exceptions import RequestValidationError
+from pydantic import TypeAdapter, ValidationError
+
+from api_schemas import DatasetRequest, OwnCurve, PredictionRequest
+from api_schemas.common import Request
+from api_schemas.datasets import Curve
+from service.errors import UnreadableError
+from service.limits import Limits
+
+Body = TypeVar("Body", DatasetRequest, PredictionRequest)
+Path = tuple[str | int, ...]
+
+_CURVE: TypeAdapter[Curve] = TypeAdapter(Curve, config=Request.model_config)
+_DECODER = json.JSONDecoder()
+_SPACE = re.compile(r"[ \t\r\n]*")
+
+
+def read_json(file: IO[bytes], kind: type[Body], limits: Limits) -> Body:
+    """In the request that this returns, the curves' lists are arrays."""
+    try:
+        parser = _Parser(file.read().decode("utf-8-sig"), limits)
+        content = parser.parse()
+    except json.JSONDecodeError as error:
+        raise UnreadableError(
+            f"The body is not valid JSON: {error.msg} (character {error.pos + 1})"
+        ) from None
+    except RecursionError:
+        raise UnreadableError(
+            f"The body is nested more than {limits.max_json_depth} deep, which FLIRTI_MAX_JSON_DEPTH sets"
+        ) from None
+    except ValueError:
+        raise UnreadableError(
+            "The body cannot be read as JSON: it is not UTF-8, or has an endless number"
+        ) from None
+    try:
+        request = kind.model_validate(content)
+    except ValidationError as error:
+        raise _invalid(error, ()) from None
+    if request.curves is not None:
+        request.curves = parser.curves["curves",]
+    for name, predictor in (request.predictors or {}).items():
+        predictor.curves = parser.curves["predictors", name, "curves"]
+    return request
+
+
+class _Parser:
+    def __init__(self, text: str, limits: Limits) -> None:
+        self._text, self._limits, self._at, self._values = text, limits, 0, 0
+        self.curves: dict[Path, list[Any]] = {}  # an empty list stands in for each
+
+    def parse(self) -> object:
+        content = self._value(())
+        if self._next():
+            raise json.JSONDecodeError("Extra data", self._text, self._at)
+        return content
+
+    def _value(self, path: Path) -> object:
+        in_predictors = path[:1] == ("predictors",)
+        if self._next() == "{" and (not path or (in_predictors and len(path) < 3)):
+            return {(key := self._key()): self._value((*path, key)) for _ in self._items("}")}
+        if self._next() == "[" and path[-1:] == ("curves",) and len(path) == (3 if in_predictors else 1):
+            self.curves[path] = [self._curve((*path, index), index) for index in self._items("]")]
+            return []
+        value = self._whole()
+        _check_depth(value, self._limits.max_json_depth - len(path))
+        return value
+
+    def _curve(self, path: Path, index: int) -> object:
+        whole = self._whole()
+        try:
+            curve = _CURVE.validate_python(whole)
+        except ValidationError as error:
+            _check_depth(whole, self._limits.max_json_depth - len(path))
+            raise _invalid(error, path) from None
+        x = np.array(curve if isinstance(curve, list) else curve.x, np.float64)
+        self._values += len(x)
+        self._limits.check_table(index + 1, len(x), self._values)
+        return x if isinstance(curve, list) else OwnCurve.model_construct(t=np.array(curve.t), x=x)
+
+    def _items(self, end: str) -> Iterator[int]:
+        self._at += 1
+        index = 0
+        while self._next() != end:
+            if index:
+                self._expect(",")
+            yield index
+            index += 1
+        self._at += 1
+
+    def _key(self) -> str:
+        if self._next() != '"':
+            raise json.JSONDecodeError("Expecting a name in double quotes", self._text, self._at)
+        key = str(self._whole())
+        self._expect(":")
+        return key
+
+    def _whole(self) -> object:
+        self._next()
+        value, self._at = _DECODER.raw_decode(self._text, self._at)
+        return value
+
+    def _expect(self, mark: str) -> None:
+        if self._next() != mark:
+            raise json.JSONDecodeError(f"Expecting '{mark}'", self._text, self._at)
+        self._at += 1
+
+    def _next(self) -> str:
+        if space := _SPACE.match(self._text, self._at):
+            self._at = space.end()
+        return self._text[self._at : self._at + 1]
+
+
+def _check_depth(value: object, room: int) -> None:
+    if isinstance(value, list | dict):
+        if room <= 0:
+            raise RecursionError
+        for item in value.values() if isinstance(value, dict) else value:
+            _check_depth(item, room - 1)
+
+
+def _invalid(error: ValidationError, path: Path) -> RequestValidationError:
+    errors = error.errors(include_url=False, include_input=False)
+    return RequestValidationError([{**each, "loc": ("body", *path, *each["loc"])} for each in errors])

@@ -1,0 +1,39 @@
+"""How much one request may ask of the service."""
+
+from pydantic import BaseModel, Field
+
+from flirti_engine import grids
+from flirti_engine.errors import InputError
+from flirti_engine.options import DEFAULT_FOLDS, MAX_GRID_SIZE, FitOptions
+from flirti_engine.study import Study
+from service.errors import TooLargeError
+
+
+class Limits(BaseModel):
+    max_body_bytes: int = Field(2**30, ge=1)
+    max_unpacked_bytes: int = Field(2**30, ge=1)
+    max_json_depth: int = Field(20, ge=8, le=200)
+    max_curves: int = Field(200_000, ge=1)
+    max_points: int = Field(20_000, ge=2)
+    max_values: int = Field(50_000_000, ge=1)
+    max_grid_size: int = Field(MAX_GRID_SIZE, ge=2, le=MAX_GRID_SIZE)
+    max_work: float = Field(1e11, gt=0)
+
+    def check(self, limit: str, amount: float, what: str, error: type[Exception] = TooLargeError) -> None:
+        if amount > (most := getattr(self, limit)):
+            raise error(f"{what} is over the limit of {most:,.0f}, which FLIRTI_{limit.upper()} sets")
+
+    def check_table(self, curves: int, points: int, values: int | None = None) -> None:
+        self.check("max_curves", curves, "The number of curves")
+        self.check("max_points", points, "The number of points on a curve")
+        self.check("max_values", curves * points if values is None else values, "The number of values")
+
+    def check_job(self, study: Study, options: FitOptions) -> None:
+        cells = sum(term.basis.cells for term in study.terms)
+        self.check("max_grid_size", cells, "The number of cells, grid_size,", InputError)
+        given = study.fold_labels
+        folds = (options.fold_count or DEFAULT_FOLDS) if given is None else len(set(given))
+        paths = len(grids.penalties(options)) * (folds + 1) * (1 + options.nested_folds)
+        fits = paths + options.bootstrap + options.permutations * len(options.main_derivatives())
+        what = "The job's work (its paths, resamples and permutations, times curves, times cells)"
+        self.check("max_work", fits * len(study.sample) * cells, what, InputError)

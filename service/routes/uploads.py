@@ -1,0 +1,119 @@
+"""A body that is JSON, a file, or a form with files; any of them perhaps in gzip."""
+
+from collections.abc import AsyncIterator, Callable
+from contextlib import AsyncExitStack, ExitStack, asynccontextmanager
+from dataclasses import dataclass
+from typing import IO, Any, Generic, TypeVar
+
+from fastapi import Request
+from fastapi.concurrency import run_in_threadpool
+from fastapi.exceptions import RequestValidationError
+from pydantic import BaseModel, ValidationError
+from starlette.datastructures import FormData, UploadFile
+
+from api_schemas.files import FileOptions
+from flirti_engine.errors import InputError, quote
+from service.errors import UnreadableError
+from service.ingest.files import Files
+from service.ingest.unpacking import CHUNK, first_bytes, scratch_file, unpacked
+from service.limits import Limits
+
+Options = TypeVar("Options", bound=FileOptions)
+Result = TypeVar("Result")
+
+ALSO_FOR_JSON = {"dry_run", "format"}
+REPEATABLE = ("missing", "covariates", "domain")
+MOST_FIELDS = 500
+
+
+@dataclass(frozen=True)
+class Upload(Generic[Options]):
+    files: Files
+    options: Options
+    is_json: bool
+
+
+def documented_body(schema: type[BaseModel], *more_files: str) -> dict[str, Any]:
+    """For a route's `openapi_extra`."""
+    binary = {"type": "string", "format": "binary"}
+    form = {
+        "type": "object",
+        "required": ["file"],
+        "properties": dict.fromkeys(("file", *more_files), binary),
+    }
+    content = {
+        "application/json": {"schema": {"$ref": f"#/components/schemas/{schema.__name__}"}},
+        "multipart/form-data": {"schema": form},
+        "application/octet-stream": {"schema": binary},
+    }
+    return {"requestBody": {"required": True, "content": content}}
+
+
+async def handle(
+    request: Request, options: Options, limits: Limits, work: Callable[[Upload[Options]], Result]
+) -> Result:
+    """`work` runs in a thread, and the files are gone when it returns."""
+    says_json = "json" in request.headers.get("content-type", "").partition(";")[0]
+    # FastAPI fills in every field, so which ones were given is read from the query itself.
+    given = {name: getattr(options, name) for name in request.query_params}
+
+    def unpack_and_work(files: Files, options: Options) -> Result:
+        with ExitStack() as stack:
+            first = stack.enter_context(unpacked(files.curves, limits))
+            second = files.responses and stack.enter_context(unpacked(files.responses, limits))
+            start = first_bytes(first, 256).removeprefix(b"\xef\xbb\xbf").lstrip()
+            is_json = says_json or start.startswith(b"{")
+            if is_json and (
+                idle := sorted(options.model_fields_set - ALSO_FOR_JSON) + ["responses"] * bool(second)
+            ):
+                raise InputError(f"{idle[0]} is for files. A JSON request has its own fields")
+            return work(Upload(Files(first, second), options, is_json))
+
+    async with _receive(request) as (files, fields):
+        try:
+            merged = type(options).model_validate(given | fields)
+        except ValidationError as error:
+            errors = error.errors(include_input=False)
+            raise RequestValidationError(
+                [{**each, "loc": ("form", *each["loc"])} for each in errors]
+            ) from None
+        return await run_in_threadpool(unpack_and_work, files, merged)
+
+
+@asynccontextmanager
+async def _receive(request: Request) -> AsyncIterator[tuple[Files, dict[str, object]]]:
+    async with AsyncExitStack() as stack:
+        if request.headers.get("content-type", "").casefold().startswith("multipart/form-data"):
+            try:
+                form = await stack.enter_async_context(request.form(max_files=2, max_fields=MOST_FIELDS))
+            except ValueError:
+                raise UnreadableError("The body is not a sound multipart form") from None
+            yield _split_form(form)
+            return
+        body, pending = stack.enter_context(scratch_file()), bytearray()
+        async for chunk in request.stream():
+            pending += chunk
+            if len(pending) > CHUNK:
+                await run_in_threadpool(body.write, pending)
+                pending.clear()
+        body.write(pending)
+        yield Files(body), {}
+
+
+def _split_form(form: FormData) -> tuple[Files, dict[str, object]]:
+    files: dict[str, IO[bytes]] = {}
+    fields: dict[str, object] = {}
+    for name, value in form.multi_items():
+        if not isinstance(value, UploadFile):
+            if value:  # a browser also sends the fields that were left empty
+                fields[name] = [each for each in form.getlist(name) if each] if name in REPEATABLE else value
+        elif name not in ("file", "responses") or name in files:
+            raise InputError(
+                f"The form has an unexpected file in {quote(name)}. "
+                "It takes one in file, and one in responses"
+            )
+        elif value.size or name == "file":
+            files[name] = value.file
+    if "file" not in files:
+        raise InputError("The form needs a file in its field file, as with curl -F file=@data.csv")
+    return Files(files["file"], files.get("responses")), fields

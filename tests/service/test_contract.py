@@ -1,0 +1,40 @@
+"""Schemathesis sends valid and invalid requests to a server of its own."""
+
+import json
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+from tests.service.api import body_of, serving
+
+CHECKS = "not_a_server_error,status_code_conformance,content_type_conformance,response_schema_conformance"
+
+
+def test_no_500_and_no_reply_outside_the_document(tmp_path, box):
+    with serving(tmp_path, workers=1) as api:
+        dataset_id = api.add(body_of(box))
+        model_id = api.get(api.fit(dataset_id, permutations=5))["id"]
+        ids = {"path.dataset_id": dataset_id, "path.model_id": model_id, "body.dataset_id": dataset_id}
+        settings = "".join(f'"{name}" = {json.dumps(value)}\n' for name, value in ids.items())
+        (tmp_path / "schemathesis.toml").write_text(f"[parameters]\n{settings}")
+        command = [Path(sys.executable).with_name("schemathesis"), "run", f"{api.server.url}/openapi.json"]
+        command += [
+            f"--checks={CHECKS}",
+            "--seed=1",
+            "--max-examples=30",
+            "--phases=examples,coverage,fuzzing",
+        ]
+        for methods in ("--exclude-method=DELETE", "--include-method=DELETE"):  # the ids must last
+            result = subprocess.run(
+                [*command, methods],
+                cwd=tmp_path,
+                env=os.environ | {"no_proxy": "127.0.0.1"},
+                capture_output=True,
+                text=True,
+                timeout=300,
+            )
+            assert result.returncode == 0, result.stdout[-6000:]
+    log = api.server.log.read_text()
+    assert f'/v1/models/{model_id}/cv HTTP/1.1" 200' in log
+    assert "Traceback" not in log
