@@ -15,7 +15,7 @@ from api_schemas.files import FileOptions
 from flirti_engine.arrays import Floats
 from flirti_engine.errors import InputError, quote
 from service.ingest import moments
-from service.ingest.cells import Decimal, Place, is_number, plain_minus
+from service.ingest.cells import Decimal, Place, is_number, plain_digits
 
 Key = tuple[str, str]  # what stands before and after the number
 Series = dict[int, str]  # the number's text, by the title's position
@@ -41,7 +41,7 @@ class Axis:
 def all_series(titles: Sequence[str]) -> dict[Key, Series]:
     """Longest first."""
     found: dict[Key, Series] = defaultdict(dict)
-    for position, title in enumerate(map(plain_minus, titles)):
+    for position, title in enumerate(map(plain_digits, titles)):
         if len(title) > LONGEST_TITLE:
             continue
         if is_number(title):

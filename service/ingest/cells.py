@@ -14,6 +14,8 @@ Decimal = Literal["point", "comma"]
 Place = Callable[[int], str]
 
 MISSING = frozenset(("", "na", "nan", "#n/a", "n/a", "null", "#nv", "<na>", "."))
+# The minus sign, and the wide digits and marks of East Asian keyboards.
+_TYPESET = {0x2212: "-"} | {ord(mark) + 0xFEE0: mark for mark in "+-.,0123456789"}
 _EXPONENT = r"(?:[eE][+-]?\d+)?"
 _SPACES = "[ '\u2019\u00a0\u202f]"
 _FORMS = {
@@ -25,13 +27,13 @@ _FORMS = {
 }
 
 
-def plain_minus(text: str) -> str:
-    return text.replace("\u2212", "-")
+def plain_digits(text: str) -> str:
+    return text if text.isascii() else text.translate(_TYPESET)
 
 
 def is_number(text: str) -> bool:
     """With either decimal mark."""
-    return any(form.fullmatch(plain_minus(text)) for form in _FORMS.values())
+    return any(form.fullmatch(plain_digits(text)) for form in _FORMS.values())
 
 
 def find_decimal(cells: Iterable[tuple[str, str]], usual: Decimal | None) -> Decimal:
@@ -40,7 +42,7 @@ def find_decimal(cells: Iterable[tuple[str, str]], usual: Decimal | None) -> Dec
     doubtful: dict[bool, tuple[str, str]] = {}  # by whether the mark is a comma
     for text, place in cells:
         if "," in text or "." in text:
-            fitting = [name for name, form in _FORMS.items() if form.fullmatch(plain_minus(text))]
+            fitting = [name for name, form in _FORMS.items() if form.fullmatch(plain_digits(text))]
             if len(fitting) == 1:
                 votes[fitting[0]] += 1
             elif fitting:
@@ -70,7 +72,7 @@ class Numbers:
         return text.casefold() in self._missing or (bool(self._codes) and self.number(text) in self._codes)
 
     def number(self, text: str) -> float | None:
-        text = plain_minus(text)
+        text = plain_digits(text)
         if not _FORMS[self.decimal].fullmatch(text):
             return None
         group = "," if self.decimal == "point" else r"\."

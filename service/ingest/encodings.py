@@ -46,13 +46,22 @@ def find_encoding(file: IO[bytes], given: str | None) -> tuple[str, bool]:
             return encoding, False
     if b"\0" in start:
         raise InputError("The file is not text, xlsx or JSON")
-    decoder = codecs.getincrementaldecoder("utf-8")()
+    decoder, lines = codecs.getincrementaldecoder("utf-8")(), 1
     while chunk := file.read(CHUNK):
         try:
             decoder.decode(chunk)
-        except UnicodeDecodeError:
+        except UnicodeDecodeError as error:
+            _check_not_mixed(chunk, chunk.count(b"\n", 0, error.start) + lines)
             return _code_page(chunk), True
+        lines += chunk.count(b"\n")
     return "utf-8", False
+
+
+def _check_not_mixed(chunk: bytes, line: int) -> None:
+    """A code page would turn the file's good UTF-8 into nonsense."""
+    text = chunk.decode("utf-8", "replace")
+    if len(re.findall("[^\0-\x7f\ufffd]", text)) >= text.count("\ufffd"):
+        raise InputError(f"Row {line} is not UTF-8, though other rows are. Mend it, or set encoding")
 
 
 def _known(name: str) -> str:

@@ -4,7 +4,7 @@ from array import array
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
-from itertools import islice
+from itertools import chain, islice
 
 import numpy as np
 
@@ -53,7 +53,7 @@ def looks_long(table: Table, wishes: Wishes) -> bool:
 
 def read_long(table: Table, wishes: Wishes) -> Reading:
     at, lines = _positions(table, wishes), _Lines(table)
-    for numbers, columns in _batches(table):
+    for numbers, columns in _batches(table, at):
         lines.add(numbers, columns, at)
         wishes.limits.check_table(len(lines.ids), 0, len(lines.x))
     if not lines.ids:
@@ -193,8 +193,11 @@ def _positions(table: Table, wishes: Wishes) -> _Positions:
     return _Positions(**given, wanted=wanted)
 
 
-def _batches(table: Table) -> Iterator[tuple[Sequence[int], list[tuple[str, ...]]]]:
+def _batches(table: Table, at: _Positions) -> Iterator[tuple[Sequence[int], list[tuple[str, ...]]]]:
     body = table.body()
+    first = list(islice(body, 1))
+    if first and any(is_value(first[0][1][column].strip()) for column in (at.time, at.value)):
+        body = chain(first, body)  # otherwise it is a row of units
     while batch := list(islice(body, CELLS_AT_ONCE // len(table.titles) + 1)):
         numbers, rows = zip(*batch, strict=True)
         yield numbers, list(zip(*rows, strict=True))

@@ -8,7 +8,7 @@ import numpy as np
 
 from flirti_engine.arrays import Floats
 from flirti_engine.errors import InputError, quote
-from service.ingest.cells import Numbers, Place
+from service.ingest.cells import Numbers, Place, is_number
 from service.ingest.table import find_title
 
 ID_TITLES = ("id", "sample", "sample id", "curve", "name", "sample name", "station", "subject", "patient", "")
@@ -61,7 +61,7 @@ class Column:
         """Numbers, booleans, or labels."""
         if {text.casefold() for text in self.filled().cells} <= {"true", "false"}:
             return [text.casefold() == "true" for text in self.cells]
-        if any(self.numbers.number(text) is not None for text in self.cells):
+        if any(map(is_number, self.cells)):
             return list(np.asarray(self.values()).tolist())
         return self.texts()
 

@@ -107,6 +107,8 @@ def _find_start(rows: list[list[str]]) -> int:
     if width == 2 and any(is_value(row[0]) for row in data):
         points = [at for at, row in enumerate(rows) if len(row) == 2 and all(map(is_value, row))]
         start = points[0] if len(points) > len(data) / 2 else start
+    if width > 2 and start > 1 and len(rows[start - 2]) == width:  # a row of units lies between
+        return start - 2
     above = rows[start - 1] if start else []
     return start - 1 if len(above) >= max(width - (width > 2), 1) else start
 

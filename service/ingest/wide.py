@@ -1,5 +1,6 @@
 """Tables with a curve to a row, or a curve to a column."""
 
+import re
 from array import array
 from collections.abc import Sequence
 from functools import partial
@@ -58,7 +59,7 @@ def read_rows(table: Table, wishes: Wishes) -> Reading:
         ids=None if id_at is None else column_at(id_at),
         columns={name: column_at(at) for name, at in wanted.items()},
         others=_others(titles, {*kept, *axis.positions}),
-        warnings=warnings[:5],
+        warnings=warnings[:5] + _neighbour_warnings(table, axis, set(kept)),
     )
 
 
@@ -144,6 +145,20 @@ def _is_remark(cells: list[str], id_at: int | None, curves_before: int) -> bool:
     """A spreadsheet's totals, or a comment."""
     label = cells[id_at or 0].strip().casefold().rstrip(":")
     return (label in SUMMARIES and curves_before > 1) or (" " in label and not any(cells[1:]))
+
+
+def _neighbour_warnings(table: Table, axis: Axis, used: set[int]) -> list[str]:
+    """A spoilt title at either end would shorten the curves unnoticed."""
+    ends = {axis.positions[0] - 1, axis.positions[-1] + 1} & set(range(1, len(table.titles))) - used
+    return [
+        f"Column {at + 1} ({quote(table.titles[at])}) borders on the curves, but its title is no sampling "
+        "point. It was ignored."
+        for at in sorted(ends)
+        if re.search(r"\d|^#", table.titles[at])
+        or (
+            table.numbers.is_missing(table.titles[at]) and any(any(row[at : at + 1]) for _, row in table.head)
+        )
+    ]
 
 
 def _check_untitled(table: Table, axis: Axis) -> None:

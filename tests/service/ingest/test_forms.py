@@ -77,6 +77,7 @@ def test_every_layout_in_every_dialect(layout, dialect):
         ([f"cca_{k}" for k in range(8, 13)], [8, 9, 10, 11, 12], None),
         ([f"ch-{k}" for k in range(1, 6)], [1, 2, 3, 4, 5], None),
         (["-18", "\u22129", "0", "0.5", "+9"], [-18, -9, 0, 0.5, 9], None),
+        (["\uff11", "2", "3", "4", "5"], [1, 2, 3, 4, 5], None),
         (["X.18", "X.9", "X0", "X0.5", "X9"], [-18, -9, 0, 0.5, 9], None),
         (["1.8981E2", "1.9E2", "2E2", "2.1e+02", "1E3"], [189.81, 190, 200, 210, 1000], None),
         (["996", "998", "1,000", "1,002", "1,004"], [996, 998, 1000, 1002, 1004], None),
@@ -138,6 +139,8 @@ def test_missing_points_and_responses(layout, code):
 
 
 def test_what_may_be_a_mistake_is_warned_of():
+    assert "Column 3 ('#REF!') borders on" in read(changed(rows(), 0, 2, "#REF!")).warnings[0]
+    assert_is_the_table(read([long_rows()[0], ["", "nm", "AU", "%"], *long_rows()[1:]]))
     assert "-999 occurs" in read(changed(rows(), 2, 3, -999)).warnings[0]
     named = read([rows()[0], ["", "%", *["AU"] * 5], *rows()[1:], ["Total", 9, *X[0]]])
     assert_is_the_table(named)

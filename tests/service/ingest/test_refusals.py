@@ -47,6 +47,7 @@ CURVES_ONLY = [[row[0], *row[2:]] for row in rows()]
         (changed(long_rows(), 8, 1, 900), "Row 9, .* repeats the sampling point of Row 3"),
         (changed(long_rows(), 8, 3, 77), "Row 9, .* differs from row 3"),
         (changed(long_rows(), 8, 0, ""), "Row 9, column 1 .* needs its curve's id"),
+        (text(rows()).encode() + b"\xe9,1,2,3,4,5,6", "Row 8 is not UTF-8"),
         ("", "holds no table"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR", "not text, xlsx or JSON"),
         (b"\xd0\xcf\x11\xe0" + bytes(100), "Save it as xlsx"),
