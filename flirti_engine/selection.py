@@ -25,6 +25,8 @@ CHARGE_PER_DEGREE = 2.0
 ALONG_PATH, BETWEEN_PATHS = 2.0, 6.0
 # What a candidate may stray from the average, for each degree it saves and for zero on the whole domain.
 STRAY_PER_DEGREE, STRAY_FOR_WHOLE_DOMAIN = 0.05, 2.0
+# The empty model may stray this much more: among so many candidates, some always fit noise a little.
+STRAY_FOR_EMPTY = 0.75
 # Scores this close are equal, and the first wins, so that rounding never decides.
 TIE = 1e-7
 
@@ -55,7 +57,8 @@ def choose(search: Search, profiles: Sequence[Profile], sample: Sample) -> Choic
         least_error = min(candidate.cv_error for candidate in candidates)
         scores = _distances(search, sample, fits, average) / search.family.dispersion(least_error)
         scores += STRAY_PER_DEGREE * fits.degrees_of_freedom
-        scores -= STRAY_FOR_WHOLE_DOMAIN * np.array([candidate.zero_share for candidate in candidates])
+        zero_shares = np.array([candidate.zero_share for candidate in candidates])
+        scores -= STRAY_FOR_WHOLE_DOMAIN * zero_shares + STRAY_FOR_EMPTY * (zero_shares == 1.0)
     return Choice(candidates[int(np.argmax(scores <= scores.min() + TIE))], candidates, merits, average)
 
 

@@ -47,14 +47,15 @@ def solver_warnings(final: Fits, profiles: list[Profile], resamples: list[Fits])
 
 
 def model_warnings(final: Fits, study: Study, search: Search, metrics: Metrics) -> list[str]:
+    rival = "the covariates alone" if study.covariates else "the mean"
     if not final.eta.any():
-        found = ["Beta is zero everywhere: the curves predict y no better than its mean does."]
+        found = [f"Beta is zero everywhere: the model ignores the curves, and is no better than {rival}."]
     else:
-        found = _accuracy_warnings(search, metrics) + _rank_warnings(study, search, metrics)
+        found = _accuracy_warnings(search, metrics, rival) + _rank_warnings(study, search, metrics)
     return found + _family_warnings(final, study.sample, search.options)
 
 
-def _accuracy_warnings(search: Search, metrics: Metrics) -> list[str]:
+def _accuracy_warnings(search: Search, metrics: Metrics, rival: str) -> list[str]:
     error, margin = metrics.cv_error, LUCK * metrics.cv_error_is_optimistic
     if metrics.nested_cv_error is not None:
         error, margin = metrics.nested_cv_error, 0.0
@@ -63,7 +64,7 @@ def _accuracy_warnings(search: Search, metrics: Metrics) -> list[str]:
     own, null = search.count * search.family.misfit(np.array([error, metrics.null_cv_error]))
     if null - own > margin:
         return []
-    return ["On held-out curves this model is no better than the mean, so its regions may be noise."]
+    return [f"On held-out curves this model is no better than {rival}, so its regions may be noise."]
 
 
 def _rank_warnings(study: Study, search: Search, metrics: Metrics) -> list[str]:

@@ -19,6 +19,7 @@ from flirti_engine.basis import Basis
 from flirti_engine.simulate import Simulation
 
 FOLDER = Path(__file__).parents[2] / "docs" / "figures"
+FOLD_SEEDS = 10
 T = np.linspace(0.0, 1.0, 501)
 TRUTH = {"color": "0.75", "linewidth": 4, "label": "truth"}
 FLIRTI = {"color": "black", "linewidth": 1.3, "label": "FLiRTI"}
@@ -102,20 +103,23 @@ def weather_figures() -> None:
     histogram.set(xlabel="R², with the real y's as a line", xlim=(0, 1))
     save(figure, 5)
 
-    papers = fit(weather.dataset(), replace(PAPERS, derivatives=[3])).metrics
-    held_out = cross_val_predict(
-        LinearRegression(), integrals, weather.y, cv=KFold(10, shuffle=True, random_state=SEED)
-    )
+    squares, r2, spline_squares = [], [], []
+    for seed in range(FOLD_SEEDS):
+        papers = fit(weather.dataset(), replace(PAPERS, derivatives=[3], seed=seed)).metrics
+        folds = KFold(10, shuffle=True, random_state=seed)
+        held_out = cross_val_predict(LinearRegression(), integrals, weather.y, cv=folds)
+        squares.append((papers.cv_error or np.nan) * len(weather.y))
+        r2.append(papers.r2)
+        spline_squares.append(np.sum((held_out - weather.y) ** 2))
     rows = [
-        [
-            "L, cross-validated sum of squares",
-            f"{(papers.cv_error or np.nan) * len(weather.y):.2f}",
-            "*4.77*",
-        ],
-        ["Spline, the same", f"{np.sum((held_out - weather.y) ** 2):.2f}", "*5.70*"],
-        ["L, R²", f"{papers.r2:.2f}", "*0.73*"],
+        [name, f"{np.median(values):.2f} ({min(values):.2f} to {max(values):.2f})", printed]
+        for name, values, printed in (
+            ("L, cross-validated sum of squares", squares, "*4.77*"),
+            ("Spline, the same", spline_squares, "*5.70*"),
+            ("L, R²", r2, "*0.73*"),
+        )
     ]
-    print_table(["Weather", "Here", "Printed"], rows)
+    print_table(["Weather", f"Median and range over {FOLD_SEEDS} seeds", "Printed"], rows)
 
 
 def draw_band(axes: Axes, model: Model, t: Floats) -> None:

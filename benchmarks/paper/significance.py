@@ -7,15 +7,16 @@ import numpy as np
 from benchmarks import real_data
 from benchmarks.paper.protocol import SEED
 from benchmarks.running import print_table, spread_out
-from flirti_engine import FitOptions, fit
+from flirti_engine import FitOptions, fit, permutation
 from flirti_engine.dataset import Dataset
 from flirti_engine.metrics import explained_shares
 from flirti_engine.model import Model
 from flirti_engine.paths import fit_once
+from flirti_engine.progress import Progress
 from flirti_engine.study import make_study
 from flirti_engine.training import prepare
 
-SIMULATIONS = 500
+SIMULATIONS, MORE_SIMULATIONS = 500, 2000
 PERMUTATIONS = 19  # the fewest with which a p-value can be 0.05
 # The test's statistic does not depend on the search, so a short one will do.
 OPTIONS = FitOptions(selection="min_cv", adaptive=False, folds=3, bootstrap=0, permutations=PERMUTATIONS)
@@ -41,14 +42,24 @@ def rejections(weather: Dataset, number: int) -> tuple[bool, bool]:
     return model.permutation_test.p_value <= 0.05, p_value_at_fixed_tuning(noise, model, random) <= 0.05
 
 
+def rejects(weather: Dataset, number: int) -> bool:
+    """Our test alone, which needs no search at all."""
+    noise = replace(weather, y=np.random.default_rng([SEED, number]).standard_normal(len(weather.y)))
+    options, seed = replace(OPTIONS, seed=number), np.random.SeedSequence(number)
+    test = permutation.test(make_study(noise, options), options, seed, Progress({permutation.STAGE: 1}, None))
+    return test is not None and test.p_value <= 0.05
+
+
 def main() -> None:
     weather = real_data.load("weather").dataset()
     ours, papers = np.mean(spread_out(rejections, [(weather, k) for k in range(SIMULATIONS)]), axis=0)
+    more = np.mean(spread_out(rejects, [(weather, SIMULATIONS + k) for k in range(MORE_SIMULATIONS)]))
     test = fit(weather, FitOptions(bootstrap=0, permutations=500)).permutation_test
     assert test is not None
     rows = [
         [f"Rejections at the 5% level in {SIMULATIONS} null simulations", f"{ours:.1%}"],
-        ["The same with the tuning held fixed", f"{papers:.1%}"],
+        ["The same with the tuning held fixed, as in the paper", f"{papers:.1%}"],
+        [f"Our test in {MORE_SIMULATIONS:,} further simulations", f"{more:.1%}"],
         ["Weather, p-value with 500 permutations", f"{test.p_value:.3f}"],
     ]
     print_table(["Measure", "Value"], rows)
