@@ -25,6 +25,8 @@ class FileOptions(BaseModel):
     """In a long file, the column of the curves' values."""
     prefix: Text | None = None
     """Where a file holds several series, such as cca_1... and rcst_1..., how the wanted titles begin."""
+    ignore: Texts = []
+    """Titles that look like sampling points, but are none."""
     offset: Text | None = None
     """The column of offsets."""
     missing: Texts = []

@@ -25,6 +25,8 @@ MOMENT = "\0"
 LONGEST_TITLE = 100
 # A second series this long could as well be the curve.
 RIVAL_SIZE = 5
+# An outermost step this many times the largest other one is suspect.
+STRAY = 20
 _NUMBER = re.compile(
     r"(?:(?<![^\s_(=\[])-)?\d+(?:,\d{3}\.\d+|\.\d{3},\d+|[.,]\d+)?(?:[eE][+-]?\d+)?", re.ASCII
 )
@@ -36,6 +38,7 @@ class Axis:
     positions: list[int]
     t: Floats
     unit: str | None
+    warnings: list[str]
 
 
 def all_series(titles: Sequence[str]) -> dict[Key, Series]:
@@ -80,8 +83,10 @@ def find_axis(titles: Sequence[str], options: FileOptions, decimal: Decimal, pla
     else:
         t = _values(texts, decimal, bare=not key[0])
         unit = titles[positions[0]][-len(key[1]) :].strip(" ._()[]") if key[1] else ""
+        if dated := moments.from_digits(t) if not key[1] else None:
+            t, unit = dated
     _check_repeats(t, [titles[at] for at in positions], lambda k: place(positions[k]))
-    return Axis(positions, t, unit or None)
+    return Axis(positions, t, unit or None, _check_ends(t, lambda k: place(positions[k])))
 
 
 def unit_in(title: str) -> str | None:
@@ -126,6 +131,24 @@ def _values(texts: list[str], decimal: Decimal, bare: bool) -> Floats:
         return as_decimals if is_monotonic(as_decimals) else as_thousands
     foreign = any(("," in text) == (decimal == "point") for text in plain if _GROUPED.fullmatch(text))
     return as_thousands if foreign and bare else as_decimals
+
+
+def _check_ends(t: Floats, place: Place) -> list[str]:
+    """A column such as `2019` beside the curve would pass for one more point. Returns warnings."""
+    warnings = []
+    for end, inwards in ((0, t), (len(t) - 1, t[::-1])):
+        steps = np.abs(np.diff(inwards))
+        if len(t) > 4 and is_monotonic(inwards[1:]) and not is_monotonic(t):
+            raise InputError(
+                f"{place(end)} breaks the order of the sampling points. "
+                "Move it, or name it in the option ignore"
+            )
+        if len(t) > 4 and steps[0] > STRAY * steps[1:].max():
+            warnings.append(
+                f"{place(end)} lies far from the other sampling points. "
+                "If it is none, name it in the option ignore."
+            )
+    return warnings
 
 
 def _check_repeats(t: Floats, titles: list[str], place: Place) -> None:

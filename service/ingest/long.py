@@ -117,7 +117,7 @@ class _Lines:
     def points(self, order: str | None) -> tuple[Floats, str | None]:
         t = np.frombuffer(self._t)
         if not self._moments:
-            return t, None
+            return moments.from_digits(t) or (t, None)
         texts = list(self._moments)
         values = np.array(moments.read_moments(texts, order, self._moment_places.__getitem__))
         units = [moments.unit_of(moments.parts_of(text) or {}) for text in texts]
@@ -210,7 +210,7 @@ def _check_repeats(t: Floats, counts: Ints, place: Place) -> None:
         first = int(repeats.argmax())
         raise InputError(
             f"{place(first + 1)} repeats the sampling point of {place(first)} on the same curve. "
-            "See the option id"
+            "See the options id and time"
         )
 
 

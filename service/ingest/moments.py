@@ -5,6 +5,9 @@ import re
 from collections.abc import Sequence
 from datetime import date
 
+import numpy as np
+
+from flirti_engine.arrays import Floats
 from flirti_engine.errors import InputError, quote
 from service.ingest.cells import Place
 
@@ -22,6 +25,7 @@ _DATES = (
     r"x?(?P<day>\d\d?)\.(?P<month>\d\d?)\.(?P<year>\d{4}|\d\d)",
     r"(?P<one>\d\d?)(?P<mark>[-/])(?P<other>\d\d?)(?P=mark)(?P<year>\d{4}|\d\d)",
     rf"(?P<day>\d\d?)[-. ]*(?P<month>{_MONTH})(?:[-., ]+(?P<year>\d{{4}}|\d\d))?",
+    rf"(?P<month>{_MONTH})\.? (?P<day>\d\d?)",
     rf"(?P<month>{_MONTH})[-. ]+(?:(?P<day>\d\d?),? )?(?P<year>\d{{4}})",
 )
 _FORMS = [
@@ -61,6 +65,26 @@ def read_moments(texts: Sequence[str], order: str | None, place: Place) -> list[
             "Set dates to day_first or month_first"
         )
     return sound[0]
+
+
+def from_digits(t: Floats) -> tuple[Floats, str] | None:
+    """Points and their unit, if these numbers are dates such as 20240131 or even times such as 0930."""
+    if t.min() < 0 or t.max() > 21_000_000 or (t % 1).any():
+        return None
+    points, places = np.unique(t.astype(np.int64), return_inverse=True)
+    if points[0] > 19_000_000:
+        digits = (
+            {"year": str(k // 10_000), "month": str(k // 100 % 100), "day": str(k % 100)} for k in points
+        )
+        days = [_value(parts, "") for parts in digits]
+        return None if None in days else (np.array(days)[places], DAYS)
+    minutes = points // 100 * 60 + points % 100
+    clock = len(points) > 4 and points[-1] <= 2400 and (points % 100).max() < 60
+    return (
+        (minutes[places] / 60, HOURS)
+        if clock and np.ptp(np.diff(minutes)) == 0 < np.ptp(np.diff(points))
+        else None
+    )
 
 
 def _value(parts: Parts, order: str) -> float | None:

@@ -8,7 +8,7 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import timedelta
 from itertools import islice
-from typing import IO
+from typing import IO, TYPE_CHECKING
 
 from python_calamine import CalamineSheet, CalamineWorkbook
 
@@ -18,6 +18,9 @@ from service.ingest.cells import Decimal, is_number
 from service.ingest.encodings import find_encoding
 from service.ingest.unpacking import OLD_EXCEL, ZIP, check_workbook, first_bytes
 from service.limits import Limits
+
+if TYPE_CHECKING:
+    from _csv import Reader
 
 Row = tuple[int, list[str]]  # with its number as a spreadsheet shows it
 
@@ -79,17 +82,25 @@ class _Text:
                 text.detach()
 
     def rows(self, separator: str) -> Iterator[Row]:
-        reader, number = _split(self.lines(whole_rows=False), separator), 1
+        reader, number, lines = _split(self.lines(whole_rows=False), separator), 1, 0
         try:
             for cells in reader:
                 self._taken = 0
+                if reader.line_num > lines + 1 and _swallowed_a_row(cells, separator):
+                    raise csv.Error
+                lines = reader.line_num
                 yield number, cells
                 number += 1
         except csv.Error:
             raise InputError(f"Row {number} has a quote that is never closed, or a huge cell") from None
 
 
-def _split(lines: Iterable[str], separator: str) -> Iterator[list[str]]:
+def _swallowed_a_row(cells: list[str], separator: str) -> bool:
+    inner_lines = (line for text in cells for line in text.split("\n")[1:])
+    return any(sum(is_number(part.strip()) for part in line.split(separator)) > 1 for line in inner_lines)
+
+
+def _split(lines: Iterable[str], separator: str) -> "Reader":
     if separator == " ":
         lines = (line.replace("\t", " ").strip() for line in lines)
     return csv.reader(lines, delimiter=separator, skipinitialspace=True)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from statistics import median_high
 
 from api_schemas.files import FileOptions
@@ -57,8 +58,7 @@ def find_table(sheet: Sheet, options: FileOptions) -> Table:
         raise InputError("The file holds no table: it has fewer than two rows")
     start = _find_start([row for _, row in rows])
     (first_row, titles), head = rows[start], rows[start + 1 :]
-    if _lacks_first_title(titles, [row for _, row in head]):
-        titles = ["", *titles]
+    titles = _mend(titles, [row for _, row in head])
     samples = (
         (text, f"Row {number}, column {column + 1}")
         for number, row in head
@@ -101,7 +101,11 @@ def _find_start(rows: list[list[str]]) -> int:
         wide = (
             at for at, row in enumerate(rows) if len(row) >= width - 1 and sum(map(bool, row)) > width / 2
         )
-        return next((at for at in wide if not rows[at][0].startswith("# ") or _is_header(rows[at])), 0)
+        first = next((at for at in wide if not rows[at][0].startswith("#") or _is_header(rows[at])), 0)
+        below = [text.casefold() for row in rows[first + 1 : first + 2] for text in row]
+        return first + (
+            len(below) >= width and ("id" in below or "y" in below[1:]) and not _is_header(rows[first])
+        )
     # From the bottom: the numbers, then any labelled rows of values, then the header.
     start = next((at for at in range(len(rows)) if all(_is_data(row, width) for row in rows[at : at + 3])), 1)
     if width == 2 and any(is_value(row[0]) for row in data):
@@ -119,6 +123,20 @@ def _is_header(row: list[str]) -> bool:
 
 def _is_data(row: list[str], width: int) -> bool:
     return len(row) >= min(width, 2) and any(map(is_number, row[width > 1 :]))
+
+
+def _mend(titles: list[str], rows: list[list[str]]) -> list[str]:
+    """For headers that are not as wide as their rows."""
+    width = max(map(len, rows), default=0)
+    if titles[0] == "#" and len(titles) > width:  # as NumPy writes them
+        titles = titles[1:]
+    if (
+        len(titles) > width + 1
+        and titles.count(unit := titles[-1 if is_number(titles[-2]) else -2]) == len(titles) - width
+    ):
+        # Spaces have parted each point from its unit.
+        return [f"{a} {b}" if b == unit else a for a, b in pairwise([*titles, ""]) if a != unit]
+    return ["", *titles] if _lacks_first_title(titles, rows) else [titles[0].removeprefix("# "), *titles[1:]]
 
 
 def _lacks_first_title(titles: list[str], rows: list[list[str]]) -> bool:

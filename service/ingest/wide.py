@@ -59,7 +59,7 @@ def read_rows(table: Table, wishes: Wishes) -> Reading:
         ids=None if id_at is None else column_at(id_at),
         columns={name: column_at(at) for name, at in wanted.items()},
         others=_others(titles, {*kept, *axis.positions}),
-        warnings=warnings[:5] + _neighbour_warnings(table, axis, set(kept)),
+        warnings=warnings[:5] + axis.warnings + _neighbour_warnings(table, axis, set(kept)),
     )
 
 
@@ -90,7 +90,7 @@ def read_columns(table: Table, wishes: Wishes) -> Reading:
             x[:, points[at]] = table.numbers.read(cells[1:], place)
         elif at == id_at or at in wanted.values():
             columns[at] = Column(labels[at], [text.strip() for text in cells[1:]], place, table.numbers)
-        elif axis.positions[0] < at < axis.positions[-1]:
+        elif axis.positions[0] < at < axis.positions[-1] and labels[at] not in options.ignore:
             raise InputError(
                 f"Row {number}, column 1: {quote(labels[at])} is not a sampling point. Mend or remove the row"
             )
@@ -104,6 +104,7 @@ def read_columns(table: Table, wishes: Wishes) -> Reading:
         ids=None if id_at is None else columns[id_at],
         columns={name: columns[at] for name, at in wanted.items()},
         others=_others(labels, {*columns, *points}),
+        warnings=axis.warnings,
     )
 
 
@@ -115,7 +116,8 @@ def _axis(
     titles: Sequence[str], taken: Sequence[int | None], table: Table, wishes: Wishes, place: Place
 ) -> Axis:
     wishes.limits.check_table(0, len(titles) // 2)
-    free = ["" if at in taken else title for at, title in enumerate(titles)]
+    ignored = {name.casefold() for name in wishes.options.ignore}
+    free = ["" if at in taken or title.casefold() in ignored else title for at, title in enumerate(titles)]
     return find_axis(free, wishes.options, table.numbers.decimal, place)
 
 

@@ -22,7 +22,7 @@ Options = TypeVar("Options", bound=FileOptions)
 Result = TypeVar("Result")
 
 ALSO_FOR_JSON = {"dry_run", "format"}
-REPEATABLE = ("missing", "covariates", "domain")
+REPEATABLE = ("missing", "ignore", "covariates", "domain")
 MOST_FIELDS = 500
 
 

@@ -91,6 +91,13 @@ def test_every_layout_in_every_dialect(layout, dialect):
         ),
         ([f"0{k}.01.1970" for k in range(2, 7)], [1, 2, 3, 4, 5], "days since 1970-01-01"),
         (["22:00", "23:30", "00:00", "0:15:00", "1:00 AM"], [22, 23.5, 24, 24.25, 25], "h"),
+        (
+            ["19700130", "19700131", "19700201", "19700202", "19700203"],
+            range(29, 34),
+            "days since 1970-01-01",
+        ),
+        (["0900", "0930", "1000", "1030", "1100"], [9, 9.5, 10, 10.5, 11], "h"),
+        (["Jan 30", "Jan 31", "Feb 1", "Feb 2", "Feb 3"], range(759, 764), "days since 1970-01-01"),
         (["Jan", "Feb", "Mar", "April", "May"], [1, 2, 3, 4, 5], "month"),
     ],
 )
@@ -110,6 +117,18 @@ def test_dates_and_times_in_a_workbook_or_a_long_file():
 
 def test_rs_table_without_a_title_for_its_row_names():
     assert_is_the_table(read([rows()[0][1:], *rows()[1:]]))
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        "# made by us\n# id y 900 902 904 906 908",
+        "id y 900 nm 902 nm 904 nm 906 nm 908 nm",
+        "a preamble of just as many words\nid y 900 902 904 906 908",
+    ],
+)
+def test_headers_of_files_separated_by_spaces(header):
+    assert_is_the_table(read(f"{header}\n{text(rows()[1:], ' ')}"))
 
 
 def test_cyrillic_code_page():
@@ -141,6 +160,7 @@ def test_missing_points_and_responses(layout, code):
 def test_what_may_be_a_mistake_is_warned_of():
     assert "Column 3 ('#REF!') borders on" in read(changed(rows(), 0, 2, "#REF!")).warnings[0]
     assert_is_the_table(read([long_rows()[0], ["", "nm", "AU", "%"], *long_rows()[1:]]))
+    assert "column 7 lies far from" in read(changed(rows(), 0, 6, "2019")).warnings[0]
     assert "-999 occurs" in read(changed(rows(), 2, 3, -999)).warnings[0]
     named = read([rows()[0], ["", "%", *["AU"] * 5], *rows()[1:], ["Total", 9, *X[0]]])
     assert_is_the_table(named)

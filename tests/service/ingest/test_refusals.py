@@ -48,6 +48,7 @@ CURVES_ONLY = [[row[0], *row[2:]] for row in rows()]
         (changed(long_rows(), 8, 3, 77), "Row 9, .* differs from row 3"),
         (changed(long_rows(), 8, 0, ""), "Row 9, column 1 .* needs its curve's id"),
         (text(rows()).encode() + b"\xe9,1,2,3,4,5,6", "Row 8 is not UTF-8"),
+        (text(rows()).replace("\ne,", '\n"e,'), "Row 6 has a quote that is never closed"),
         ("", "holds no table"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR", "not text, xlsx or JSON"),
         (b"\xd0\xcf\x11\xe0" + bytes(100), "Save it as xlsx"),
@@ -87,8 +88,14 @@ def test_broken_files(content, cause):
             {"prefix": "cca"},
             range(5),
         ),
+        (
+            [[*row[:2], value, *row[2:]] for row, value in zip(rows(), ["2019", *Y], strict=True)],
+            "column 3 breaks the order .* ignore",
+            {"ignore": ["2019"]},
+            range(900, 910, 2),
+        ),
     ],
-    ids=["dates", "sheet", "time", "prefix"],
+    ids=["dates", "sheet", "time", "prefix", "ignore"],
 )
 def test_doubts_are_settled_by_the_option_named(content, cause, options, t):
     with pytest.raises(InputError, match=cause):
