@@ -41,7 +41,7 @@ class Model:
     has_offset: bool
     options: FitOptions
     line: Line
-    average: Line  # of many fits: it has no zeros, and predicts a little better
+    average: Line  # of many fits, so it has no zeros
     tuning: Tuning
     metrics: Metrics
     certificate: Certificate
