@@ -25,7 +25,8 @@ from service.ingest.roles import (
 )
 from service.ingest.table import Table, find_title, is_value
 
-CELLS_AT_ONCE = 20_000
+# Larger batches outlive the young generation of the garbage collector, which then takes most of the time.
+CELLS_AT_ONCE = 800
 
 
 @dataclass(frozen=True)
