@@ -118,7 +118,7 @@ def _metrics(study: Study, search: Search, tuned: Tuned, final: Fits, nested: fl
 
 
 def _average(search: Search, sparse: Line) -> Line:
-    smooth = search.whole.pilot()
+    smooth = search.whole.pilot
     return Line(
         sparse.eta + PILOT_SHARE * (smooth.eta - sparse.eta),
         sparse.fixed_effects + PILOT_SHARE * (smooth.fixed_effects - sparse.fixed_effects),

@@ -50,7 +50,7 @@ def choose(search: Search, profiles: Sequence[Profile], sample: Sample) -> Choic
     average = Line(merits @ fits.eta, merits @ fits.fixed_effects)
     if search.options.selection == "min_cv":
         scores = _scores(search, candidates, 0.0)
-    elif max(search.whole.ranks()) < IDENTIFYING_RANK:
+    elif max(search.whole.ranks) < IDENTIFYING_RANK:
         # Few fits really differ, so the best score is no fluke. And zeros could be had anywhere, true or not.
         scores = _scores(search, candidates, CHARGE_PER_DEGREE)
     else:

@@ -1,6 +1,7 @@
 """What all fits of one sample share."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -36,6 +37,7 @@ class Training:
     cell_weights: Floats
     glm: tuple[Working, Floats] | None  # with the linear predictions at beta = 0
 
+    @cached_property
     def ranks(self) -> list[int]:
         """The number of directions in which each predictor's curves vary."""
         lengths = (np.linalg.svd(self.spread.centred[:, place], compute_uv=False) for _, place in self.space)
@@ -44,6 +46,7 @@ class Training:
     def null(self) -> Line:
         return Line(np.zeros(self.space.size), self.squares.effects_of_y)
 
+    @cached_property
     def pilot(self) -> Line:
         if self.glm is not None:
             return _glm_pilot(*self.glm, self.count, self.space)
@@ -63,7 +66,7 @@ def prepare(sample: Sample, space: Space, options: FitOptions) -> Training:
         spread = rows.spread(working.triangle)
     count = float(sample.weights.sum())
     training = Training(space, options.method, count, squares, spread, np.ones(space.size), glm)
-    if options.adaptive and (size := np.abs(training.pilot().eta)).any():
+    if options.adaptive and (size := np.abs(training.pilot.eta)).any():
         training.cell_weights[:] = 0.5 / (size / size.max() + LEAST_PILOT)
     return training
 

@@ -37,7 +37,7 @@ def plan(study: Study, options: FitOptions, random: np.random.Generator) -> Sear
     search = Search(whole, split, options, None)
     if options.lambda_rule == "theorem2":
         # The pilot's held-out error needs no lambda, and errs on the large side.
-        sigma = options.sigma or search.held_out_error([fold.training.pilot() for fold in split]) ** 0.5
+        sigma = options.sigma or search.held_out_error([fold.training.pilot for fold in split]) ** 0.5
         return replace(search, sigma=sigma)
     return search
 

@@ -69,7 +69,7 @@ def _accuracy_warnings(search: Search, metrics: Metrics, rival: str) -> list[str
 
 def _rank_warnings(study: Study, search: Search, metrics: Metrics) -> list[str]:
     found = []
-    for term, rank in zip(study.terms, search.whole.ranks(), strict=True):
+    for term, rank in zip(study.terms, search.whole.ranks, strict=True):
         needed = max(IDENTIFYING_RANK, metrics.degrees_of_freedom // len(study.terms) + 1)
         if rank < min(needed, term.basis.size):
             curves = "The curves" if term.name is None else f"The curves of {quote(term.name)}"

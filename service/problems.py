@@ -7,6 +7,7 @@ from typing import Any
 
 from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
+from pydantic import ValidationError
 from sqlalchemy.exc import OperationalError
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
@@ -47,6 +48,12 @@ def documented(*statuses: int) -> dict[int | str, dict[str, Any]]:
     """The `responses` of a route that can answer with these errors."""
     content = {MEDIA_TYPE: {"schema": {"$ref": "#/components/schemas/Problem"}}}
     return {status: {"description": HTTPStatus(status).phrase, "content": content} for status in statuses}
+
+
+def invalid(error: ValidationError, path: Sequence[str | int] = ()) -> RequestValidationError:
+    """For what a route validates itself. `path` leads from the body to the value."""
+    errors = error.errors(include_url=False, include_input=False)
+    return RequestValidationError([{**each, "loc": ("body", *path, *each["loc"])} for each in errors])
 
 
 def install(app: FastAPI) -> None:

@@ -9,7 +9,6 @@ from collections.abc import Iterator
 from typing import IO, Any, TypeVar
 
 import numpy as np
-from fastapi.exceptions import RequestValidationError
 from pydantic import TypeAdapter, ValidationError
 
 from api_schemas import DatasetRequest, OwnCurve, PredictionRequest
@@ -17,6 +16,7 @@ from api_schemas.common import Request
 from api_schemas.datasets import Curve
 from service.errors import UnreadableError
 from service.limits import Limits
+from service.problems import invalid
 
 Body = TypeVar("Body", DatasetRequest, PredictionRequest)
 Path = tuple[str | int, ...]
@@ -46,7 +46,7 @@ def read_json(file: IO[bytes], kind: type[Body], limits: Limits) -> Body:
     try:
         request = kind.model_validate(content)
     except ValidationError as error:
-        raise _invalid(error, ()) from None
+        raise invalid(error) from None
     if request.curves is not None:
         request.curves = parser.curves["curves",]
     for name, predictor in (request.predictors or {}).items():
@@ -82,7 +82,7 @@ class _Parser:
             curve = _CURVE.validate_python(whole)
         except ValidationError as error:
             _check_depth(whole, self._limits.max_json_depth - len(path))
-            raise _invalid(error, path) from None
+            raise invalid(error, path) from None
         x = np.array(curve if isinstance(curve, list) else curve.x, np.float64)
         self._values += len(x)
         self._limits.check_table(index + 1, len(x), self._values)
@@ -127,8 +127,3 @@ def _check_depth(value: object, room: int) -> None:
             raise RecursionError
         for item in value.values() if isinstance(value, dict) else value:
             _check_depth(item, room - 1)
-
-
-def _invalid(error: ValidationError, path: Path) -> RequestValidationError:
-    errors = error.errors(include_url=False, include_input=False)
-    return RequestValidationError([{**each, "loc": ("body", *path, *each["loc"])} for each in errors])

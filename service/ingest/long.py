@@ -20,6 +20,7 @@ from service.ingest.roles import (
     VALUE_TITLES,
     Column,
     listed,
+    other_titles,
     require_title,
     usual_title,
 )
@@ -76,11 +77,7 @@ def read_long(table: Table, wishes: Wishes) -> Reading:
         curve_place=partial(_place, table, lines.first_rows, at.id),
         ids=lines.column(at.id, dict(enumerate(zip(lines.ids, lines.first_rows, strict=True)))),
         columns={name: lines.column(column, lines.constants[column]) for name, column in at.wanted.items()},
-        others=[
-            title
-            for k, title in enumerate(table.titles)
-            if title and k not in (at.id, at.time, at.value, *at.wanted.values())
-        ],
+        others=other_titles(table.titles, {at.id, at.time, at.value, *at.wanted.values()}),
     )
 
 
@@ -173,7 +170,7 @@ class _Lines:
 
 def _positions(table: Table, wishes: Wishes) -> _Positions:
     titles, options = table.titles, wishes.options
-    wanted = {name: at for name in wishes.columns if (at := find_title(titles, name)) is not None}
+    wanted = wishes.positions(titles)
     given = {
         role: require_title(titles, name, role)
         for role in ("id", "time", "value")

@@ -11,6 +11,7 @@ from flirti_engine.curves import MIN_POINTS, Curves, common_grid, own_grids
 from flirti_engine.errors import InputError
 from service.ingest.cells import Place
 from service.ingest.roles import Column
+from service.ingest.table import find_title
 from service.limits import Limits
 
 
@@ -22,6 +23,10 @@ class Wishes:
     # These tell rows from columns where the titles cannot: by a model's domain, or a second file's ids.
     suits_points: Callable[[Floats], bool] | None = None
     known_ids: frozenset[str] = frozenset()
+
+    def positions(self, titles: Sequence[str]) -> dict[str, int]:
+        """Of the wished columns that these titles have."""
+        return {name: at for name in self.columns if (at := find_title(titles, name)) is not None}
 
 
 @dataclass

@@ -25,7 +25,7 @@ def read_responses(table: Table, wishes: Wishes, response_is_named: bool) -> Res
     for row in table.body():
         rows.append(row)
         wishes.limits.check_table(len(rows), len(titles))
-    wanted = {name: at for name in wishes.columns if (at := find_title(titles, name)) is not None}
+    wanted = wishes.positions(titles)
     id_at = find_title(titles, wishes.options.id) if wishes.options.id else None
     if id_at is None:
         id_at = 0 if headless and len(titles) == 2 else usual_title(titles, ID_TITLES, wanted.values())

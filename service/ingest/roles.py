@@ -1,10 +1,8 @@
 """The columns beside the curve: which are wanted, and what their cells hold."""
 
 import re
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
-
-import numpy as np
 
 from flirti_engine.arrays import Floats
 from flirti_engine.errors import InputError, quote
@@ -51,7 +49,9 @@ class Column:
         return self.cells
 
     def filled(self) -> "Column":
-        self._refuse(self.numbers.is_missing, "is missing, which this column may not be")
+        for row, text in enumerate(self.cells):
+            if self.numbers.is_missing(text):
+                raise InputError(f"{self.place(row)} is missing, which this column may not be")
         return self
 
     def values(self) -> Floats:
@@ -62,13 +62,8 @@ class Column:
         if {text.casefold() for text in self.filled().cells} <= {"true", "false"}:
             return [text.casefold() == "true" for text in self.cells]
         if any(map(is_number, self.cells)):
-            return list(np.asarray(self.values()).tolist())
+            return list(self.values().tolist())
         return self.texts()
-
-    def _refuse(self, wrong: Callable[[str], bool], cause: str) -> None:
-        for row, text in enumerate(self.cells):
-            if wrong(text):
-                raise InputError(f"{self.place(row)} {cause}")
 
 
 def plain_title(title: str) -> str:
@@ -90,6 +85,10 @@ def require_title(titles: Sequence[str], name: str, option: str) -> int:
     if found is None:
         raise InputError(f"No column is titled {quote(name)}. Set {option} to one of {listed(titles)}")
     return found
+
+
+def other_titles(titles: Sequence[str], used: Collection[int]) -> list[str]:
+    return [title for at, title in enumerate(titles) if at not in used and title]
 
 
 def listed(titles: Sequence[str]) -> str:

@@ -13,15 +13,15 @@ from flirti_engine.errors import InputError, quote
 from service.ingest.axis import Axis, find_axis, is_monotonic, unit_in
 from service.ingest.cells import Place, is_number
 from service.ingest.reading import Reading, Wishes
-from service.ingest.roles import ID_TITLES, Column, require_title, usual_title
-from service.ingest.table import Table, find_title, is_value
+from service.ingest.roles import ID_TITLES, Column, other_titles, require_title, usual_title
+from service.ingest.table import Table, is_value
 
 SUMMARIES = ("total", "sum", "mean", "average", "median", "sd", "stdev", "min", "max")
 
 
 def read_rows(table: Table, wishes: Wishes) -> Reading:
     titles, options = table.titles, wishes.options
-    wanted = _wanted(titles, wishes)
+    wanted = wishes.positions(titles)
     id_at = None if options.id is None else require_title(titles, options.id, "id")
     axis = _axis(titles, [*wanted.values(), id_at], table, wishes, partial(table.place, table.first_row))
     if len(axis.positions) == len(titles) and not is_monotonic(axis.t) and all(map(is_number, titles)):
@@ -58,7 +58,7 @@ def read_rows(table: Table, wishes: Wishes) -> Reading:
         curve_place=lambda row: f"Row {numbers[row]}",
         ids=None if id_at is None else column_at(id_at),
         columns={name: column_at(at) for name, at in wanted.items()},
-        others=_others(titles, {*kept, *axis.positions}),
+        others=other_titles(titles, {*kept, *axis.positions}),
         warnings=warnings[:5] + axis.warnings + _neighbour_warnings(table, axis, set(kept)),
     )
 
@@ -76,7 +76,7 @@ def first_column(table: Table, wishes: Wishes) -> tuple[list[str], list[int]]:
 
 def read_columns(table: Table, wishes: Wishes) -> Reading:
     (labels, numbers), options, count = first_column(table, wishes), wishes.options, len(table.titles) - 1
-    wanted = _wanted(labels, wishes)
+    wanted = wishes.positions(labels)
     if options.id is not None:
         id_at: int | None = require_title(labels, options.id, "id")
     else:
@@ -103,13 +103,9 @@ def read_columns(table: Table, wishes: Wishes) -> Reading:
         curve_place=lambda column: f"Column {column + 2}",
         ids=None if id_at is None else columns[id_at],
         columns={name: columns[at] for name, at in wanted.items()},
-        others=_others(labels, {*columns, *points}),
+        others=other_titles(labels, {*columns, *points}),
         warnings=axis.warnings,
     )
-
-
-def _wanted(titles: Sequence[str], wishes: Wishes) -> dict[str, int]:
-    return {name: at for name in wishes.columns if (at := find_title(titles, name)) is not None}
 
 
 def _axis(
@@ -119,10 +115,6 @@ def _axis(
     ignored = {name.casefold() for name in wishes.options.ignore}
     free = ["" if at in taken or title.casefold() in ignored else title for at, title in enumerate(titles)]
     return find_axis(free, wishes.options, table.numbers.decimal, place)
-
-
-def _others(titles: Sequence[str], used: set[int]) -> list[str]:
-    return [title for at, title in enumerate(titles) if at not in used and title]
 
 
 def _find_ids(table: Table, taken: list[int]) -> int | None:

@@ -7,7 +7,6 @@ from typing import IO, Any, Generic, TypeVar
 
 from fastapi import Request
 from fastapi.concurrency import run_in_threadpool
-from fastapi.exceptions import RequestValidationError
 from pydantic import BaseModel, ValidationError
 from starlette.datastructures import FormData, UploadFile
 
@@ -17,6 +16,7 @@ from service.errors import UnreadableError
 from service.ingest.files import Files
 from service.ingest.unpacking import CHUNK, first_bytes, scratch_file, unpacked
 from service.limits import Limits
+from service.problems import invalid
 
 Options = TypeVar("Options", bound=FileOptions)
 Result = TypeVar("Result")
@@ -73,10 +73,7 @@ async def handle(
         try:
             merged = type(options).model_validate(given | fields)
         except ValidationError as error:
-            errors = error.errors(include_input=False)
-            raise RequestValidationError(
-                [{**each, "loc": ("form", *each["loc"])} for each in errors]
-            ) from None
+            raise invalid(error) from None
         return await run_in_threadpool(unpack_and_work, files, merged)
 
 
