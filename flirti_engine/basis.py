@@ -4,11 +4,10 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.interpolate import BSpline
 from scipy.sparse import csr_array, eye_array
 
 from flirti_engine.arrays import Floats
-from flirti_engine.curves import CommonGrid, Curves, fill_gaps
+from flirti_engine.curves import CommonGrid, Curves, fill_gaps, locate
 
 VALUES_AT_ONCE = 500_000
 
@@ -89,9 +88,8 @@ class Basis:
         nodes, weights = np.polynomial.legendre.leggauss((self.degree + 3) // 2)
         halves = np.diff(breaks)[:, None] / 2
         places, widths = (breaks[:-1, None] + halves * (1 + nodes)).ravel(), (halves * weights).ravel()
-        index = np.interp(places, points, np.arange(len(t)))
-        before = np.minimum(index.astype(int), len(t) - 2)
-        entries = np.concatenate([widths * (before + 1 - index), widths * (index - before)]) / self.cells
+        before, share = locate(points, places)
+        entries = np.concatenate([widths * (1 - share), widths * share]) / self.cells
         where = np.concatenate([before, before + 1]), np.tile(np.arange(len(places)), 2)
         return csr_array((entries, where), shape=(len(t), len(places))) @ functions(places)
 
@@ -100,8 +98,14 @@ class Basis:
         return np.asarray(np.interp(t, self.edges, np.arange(self.cells + 1)))
 
     def _functions(self, position: Floats) -> csr_array:
+        position, shape = position.clip(0.0, self.cells), (len(position), self.cells)
+        if self.degree == 0:
+            cell = np.minimum(position.astype(int), self.cells - 1)
+            return csr_array((np.ones(len(cell)), cell, np.arange(len(cell) + 1)), shape=shape)
+        from scipy.interpolate import BSpline  # slow to load
+
         knots = np.arange(-self.degree, self.cells + self.degree + 1, dtype=np.float64)
-        functions = BSpline.design_matrix(position.clip(0.0, self.cells), knots, self.degree)
+        functions = BSpline.design_matrix(position, knots, self.degree)
         if self.periodic:  # the functions that pass the end come back in at the start
             return functions @ eye_array(self.cells, format="csr")[np.arange(functions.shape[1]) % self.cells]
         return functions

@@ -35,6 +35,9 @@ class CommonGrid:
     def point_counts(self) -> Ints:
         return np.full(len(self), len(self.t))
 
+    def take(self, rows: Ints) -> "CommonGrid":
+        return CommonGrid(self.t, self.x[rows])
+
     def filled(self) -> Floats:
         gappy = np.flatnonzero(np.isnan(self.x).any(axis=1))
         x = self.x.copy() if len(gappy) else self.x
@@ -63,6 +66,10 @@ class OwnGrids:
     def point_counts(self) -> Ints:
         return np.diff(self.starts)
 
+    def take(self, rows: Ints) -> "OwnGrids":
+        points = np.concatenate([np.arange(self.starts[row], self.starts[row + 1]) for row in rows])
+        return OwnGrids(self.t[points], self.x[points], np.cumsum([0, *self.point_counts()[rows]]))
+
 
 Curves = CommonGrid | OwnGrids
 
@@ -70,6 +77,21 @@ Curves = CommonGrid | OwnGrids
 def fill_gaps(t: Floats, x: Floats) -> Floats:
     seen = ~np.isnan(x)
     return np.asarray(np.interp(t, t[seen], x[seen]))
+
+
+def locate(t: Floats, points: Floats) -> tuple[Ints, Floats]:
+    """For each of the points: the index of the sampling point before it, and its share of the way on."""
+    index = np.interp(points, t, np.arange(len(t)))
+    before = np.minimum(index.astype(np.int64), len(t) - 2)
+    return before, index - before
+
+
+def read_at(curves: Curves, points: Floats) -> Floats:
+    """Each curve's values at the points."""
+    if isinstance(curves, CommonGrid):
+        x, (before, share) = curves.filled(), locate(curves.t, points)
+        return np.ascontiguousarray(x[:, before] * (1 - share) + x[:, before + 1] * share)
+    return np.array([np.interp(points, t, fill_gaps(t, x)) for t, x in curves])
 
 
 def common_grid(t: ArrayLike, x: ArrayLike | Sequence[Sequence[float | None]]) -> CommonGrid:

@@ -51,6 +51,7 @@ class Dataset:
     weights: Floats | None = None
     groups: list[str] | None = None
     covariates: dict[str, Column] = field(default_factory=dict)
+    response_name: str | None = None
 
     @property
     def curves(self) -> Curves | dict[str, Curves]:
@@ -90,6 +91,7 @@ def make_dataset(
     weights: ArrayLike | None = None,
     groups: ArrayLike | None = None,
     covariates: Mapping[str, ArrayLike] | None = None,
+    response_name: str | None = None,
 ) -> Dataset:
     """Several predictors come as curves by name, and then their domains and units too."""
     named: dict[str | None, Curves] = {**curves} if isinstance(curves, Mapping) else {None: curves}  # type: ignore[dict-item]
@@ -112,6 +114,7 @@ def make_dataset(
         weights=None if weights is None else per_curve(weights, "weights", count),
         groups=None if groups is None else [str(name) for name in np.asarray(groups, object)],
         covariates=read_columns(covariates, count),
+        response_name=response_name,
     )
     _check_rows(dataset)
     return dataset

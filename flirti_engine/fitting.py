@@ -21,6 +21,7 @@ from flirti_engine.metrics import explained_shares
 from flirti_engine.model import Model
 from flirti_engine.options import FitOptions
 from flirti_engine.paths import fit_once
+from flirti_engine.portrait import Portrait
 from flirti_engine.progress import Listener, Progress
 from flirti_engine.results import Line, Metrics, Typical
 from flirti_engine.study import Study, make_study
@@ -83,6 +84,7 @@ def _fit(dataset: Dataset, study: Study, options: FitOptions, listener: Listener
         held_out=held_out,
         typical=_typical(dataset, study, line),
         cloud=novelty.survey(study.sample.integrals),
+        portrait=Portrait.of(dataset, study.terms),
         draws=bootstrap.certified_draws(resamples, study.standardiser),
         permutation_test=permutation.test(study, options, permutation_seed, progress),
         warnings=[

@@ -1,4 +1,4 @@
-"""A fitted model: all that is needed to read beta and to predict, without the training data."""
+"""A fitted model: all that is needed to read beta, to draw it and to predict, without the dataset."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -13,6 +13,7 @@ from flirti_engine.effect import Effect
 from flirti_engine.errors import InputError, quote
 from flirti_engine.novelty import Cloud
 from flirti_engine.options import FitOptions
+from flirti_engine.portrait import Portrait
 from flirti_engine.responses import Classes
 from flirti_engine.results import (
     Candidate,
@@ -49,6 +50,7 @@ class Model:
     held_out: HeldOut
     typical: Typical
     cloud: Cloud
+    portrait: Portrait
     draws: Draws | None
     permutation_test: PermutationTest | None
     warnings: list[str]

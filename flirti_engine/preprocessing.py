@@ -4,10 +4,9 @@ from dataclasses import dataclass
 from numbers import Integral
 
 import numpy as np
-from scipy.interpolate import make_interp_spline
 
 from flirti_engine.arrays import Floats
-from flirti_engine.curves import MIN_POINTS, CommonGrid, Curves, fill_gaps
+from flirti_engine.curves import MIN_POINTS, CommonGrid, Curves, read_at
 from flirti_engine.dataset import RESOLUTION
 from flirti_engine.errors import InputError, check_number
 
@@ -65,7 +64,7 @@ class Preprocessing:
         return np.linspace(t.min(), t.max(), count)
 
     def apply(self, curves: Curves, points: Floats, periodic: bool) -> CommonGrid:
-        x = _read_at(curves, points)
+        x = read_at(curves, points)
         if self.snv:
             spread = x.std(axis=1, ddof=1, keepdims=True)
             flat = spread[:, 0] <= RESOLUTION * np.abs(x).max(axis=1)
@@ -78,10 +77,3 @@ class Preprocessing:
             step, mode = np.ptp(points) / (len(points) - 1), "wrap" if periodic else "interp"
             x = savgol_filter(x, smoother.window, smoother.degree, smoother.derivative, step, mode=mode)
         return CommonGrid(points, x)
-
-
-def _read_at(curves: Curves, points: Floats) -> Floats:
-    if isinstance(curves, CommonGrid):
-        line = make_interp_spline(curves.t, curves.filled(), k=1, axis=1)
-        return np.ascontiguousarray(line(points.clip(curves.t[0], curves.t[-1])))
-    return np.array([np.interp(points, t, fill_gaps(t, x)) for t, x in curves])
