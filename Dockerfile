@@ -1,8 +1,13 @@
 FROM python:3.11-slim
 COPY . /source
-RUN pip install --no-cache-dir --constraint /source/constraints.txt /source \
+RUN pip install --no-cache-dir --constraint /source/constraints.txt '/source[postgres,dask]' \
     && useradd --create-home flirti && install -d -o flirti /data
 USER flirti
-ENV FLIRTI_HOST=0.0.0.0 FLIRTI_DATA_DIR=/data
+WORKDIR /home/flirti
+ENV FLIRTI_HOST=0.0.0.0 FLIRTI_PORT=8000 FLIRTI_DATA_DIR=/data NUMBA_CACHE_DIR=/home/flirti/kernels
+# On another kind of processor, the first start compiles again into the same folder.
+RUN ["python", "-c", "from service.jobs.worker import load_solver; load_solver('lasso'); load_solver('dantzig')"]
 EXPOSE 8000
+HEALTHCHECK --interval=10s --start-period=30s \
+    CMD ["python", "-c", "import httpx, os; httpx.get('http://127.0.0.1:' + os.environ['FLIRTI_PORT'] + '/readyz', trust_env=False).raise_for_status()"]
 CMD ["flirti", "serve"]

@@ -12,7 +12,8 @@ demo: .venv/installed
 	@$(BIN)/flirti demo
 
 test: lint
-	$(BIN)/pytest $(ARGS)
+	@$(BIN)/python -m compileall -q api_schemas flirti_engine service  # the tests start many processes
+	$(BIN)/pytest --numprocesses=2 --dist=worksteal $(ARGS)
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

@@ -42,3 +42,8 @@ class Problem(Reply):
 
 class Health(Reply):
     status: str
+
+
+class Readiness(Health):
+    runners: int
+    """How many runners take jobs from this database, on all machines."""

@@ -92,6 +92,8 @@ class DatasetRequest(Rows):
     y: Listed[Scalar]
     """The response of each curve: all numbers, all booleans, or two different strings."""
     name: Text | None = None
+    response_name: Text | None = None
+    """What reports call y."""
     domain: Domain | None = None
     """Where beta lives. By default the range of the sampling points."""
     unit: Text | None = None

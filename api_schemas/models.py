@@ -92,9 +92,13 @@ class CovariateEffect(Reply):
 
 class Model(Reply):
     id: str
-    dataset_id: str
+    name: str | None
+    """That of its dataset."""
+    response_name: str | None
+    dataset_id: str | None
+    """Null for an imported model, as is `job_id`."""
     validation_dataset_id: str | None
-    job_id: str
+    job_id: str | None
     created_at: datetime
     predictors: list[ModelPredictor]
     intercept: float

@@ -49,7 +49,7 @@ def _fit(http: httpx.Client, dataset_id: str, console: Console) -> str:
         bar = progress.add_task(job.stage, total=1)
         while not job.finished_at:
             job = Job(**http.get(f"/jobs/{job.id}", params={"wait": 0.2}).raise_for_status().json())
-            stage = "starting (the first run compiles the solver)" if job.stage == "starting" else job.stage
+            stage = "starting (the first run compiles the solver)" if job.stage == "queued" else job.stage
             progress.update(bar, completed=job.progress, description=stage)
     if job.model_id is None:
         raise StartError(f"The job {job.status}: {job.error}")

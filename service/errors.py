@@ -3,7 +3,8 @@
 
 class NotFoundError(Exception):
     def __init__(self, kind: str) -> None:
-        super().__init__(f"No {kind} has this id. GET /v1/{kind}s lists them.")
+        what, plural = ("name", "aliases") if kind == "alias" else ("id", f"{kind}s")
+        super().__init__(f"No {kind} has this {what}. GET /v1/{plural} lists them.")
 
 
 class ConflictError(Exception):
@@ -12,6 +13,20 @@ class ConflictError(Exception):
 
 class UnavailableError(Exception):
     """A part of the service is out of order."""
+
+
+class DatabaseDownError(UnavailableError):
+    """The database cannot be reached or cannot write. The same request may succeed later."""
+
+    def __init__(self, cause: str) -> None:
+        full = any(words in cause for words in ("is full", "No space", "I/O error", "could not extend"))
+        trouble = "cannot write, and its disk may be full" if full else "cannot be reached"
+        super().__init__(f"The database {trouble}. Try again later.")
+        self.cause = cause  # names hosts and users, so it is for the log and not for clients
+
+
+class QueueFullError(Exception):
+    """Too many jobs are waiting."""
 
 
 class StartError(Exception):

@@ -18,6 +18,8 @@ class Limits(BaseModel):
     max_values: int = Field(50_000_000, ge=1)
     max_grid_size: int = Field(MAX_GRID_SIZE, ge=2, le=MAX_GRID_SIZE)
     max_work: float = Field(1e11, gt=0)
+    max_queued_jobs: int = Field(1000, ge=1)
+    max_job_seconds: float = Field(3600, gt=0)
 
     def check(self, limit: str, amount: float, what: str, error: type[Exception] = TooLargeError) -> None:
         if amount > (most := getattr(self, limit)):

@@ -13,7 +13,10 @@ Regress a number on a curve, and see which part of the curve matters.
 
 Post a dataset, start a job, wait for it, then read its model's beta(t) or predict with it.
 In the examples, `$URL` is the service's address, and `$DATASET`, `$JOB` and `$MODEL` are ids.
+A model's alias works wherever its id does.
+If the service has API keys, add `-H "Authorization: Bearer $KEY"`.
 """
+_OWN_COMMANDS = {"import_model": "curl $URL/v1/models/$MODEL/export | curl $URL/v1/models --data-binary @-"}
 
 
 def complete(document: dict[str, Any]) -> dict[str, Any]:
@@ -21,9 +24,13 @@ def complete(document: dict[str, Any]) -> dict[str, Any]:
     # FastAPI does not see these: the routes that take them read their bodies themselves.
     unseen = [(model, "validation") for model in (Problem, DatasetRequest, PredictionRequest)]
     schemas |= models_json_schema(unseen, ref_template="#/components/schemas/{model}")[1]["$defs"]  # type: ignore[arg-type]
+    document["components"]["securitySchemes"] = {"key": {"type": "http", "scheme": "bearer"}}
+    document["security"] = [{"key": []}, {}]
     for path, operations in document["paths"].items():
         for method, operation in operations.items():
-            command = _curl(method, path, _example_body(operation, schemas))
+            command = _OWN_COMMANDS.get(operation["operationId"]) or _curl(
+                method, path, _example_body(operation, schemas)
+            )
             operation["description"] += f"\n\n```sh\n{command}\n```"
     return document
 
@@ -36,7 +43,12 @@ def _example_body(operation: dict[str, Any], schemas: dict[str, Any]) -> object:
 
 
 def _curl(method: str, path: str, body: object) -> str:
-    url = "$URL" + re.sub(r"{(\w+)_id}", lambda match: f"${match[1].upper()}", path)
+    url = "$URL" + re.sub(r"{(\w+)_id}", lambda match: f"${match[1].upper()}", path).replace(
+        "{name}", "production"
+    )
+    command = (
+        f"curl {url}" if method == ("get" if body is None else "post") else f"curl -X {method.upper()} {url}"
+    )
     if body is None:
-        return f"curl {url}" if method == "get" else f"curl -X {method.upper()} {url}"
-    return f"curl {url} -H 'Content-Type: application/json' -d @- <<END\n{json.dumps(body)}\nEND"
+        return command
+    return f"{command} -H 'Content-Type: application/json' -d @- <<END\n{json.dumps(body)}\nEND"

@@ -3,21 +3,28 @@
 import threading
 
 from service.jobs.supervisor import Supervisor
+from service.keys import Keys
 from service.limits import Limits
+from service.metrics import Metrics
 from service.settings import Settings
+from service.storage.activity import Activity
+from service.storage.aliases import AliasStore
 from service.storage.database import Database
 from service.storage.datasets import DatasetStore
 from service.storage.jobs import JobStore
 from service.storage.models import ModelStore
-from service.storage.queue import JobQueue
 
 
 class Parts:
     def __init__(self, settings: Settings) -> None:
         self.limits: Limits = settings
-        self.database = database = Database(settings.data_dir)
+        self.keys, self.allowed_hosts = Keys(settings), settings.allowed_hosts
+        self.database = database = Database(settings.database)
         self.datasets = DatasetStore(database)
         self.jobs = JobStore(database)
         self.models = ModelStore(database)
-        self.supervisor = Supervisor(settings, JobQueue(database))
+        self.aliases = AliasStore(database)
+        self.activity = Activity(database)
+        self.supervisor = Supervisor(settings, database)
+        self.metrics = Metrics(self.activity, self.supervisor)
         self.stopping = threading.Event()  # ends long polls

@@ -1,5 +1,6 @@
 """Turns every error into application/problem+json that names the cause and never repeats the data."""
 
+import errno
 import logging
 from collections.abc import Awaitable, Callable, Mapping, Sequence
 from http import HTTPStatus
@@ -8,16 +9,24 @@ from typing import Any
 from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
 from pydantic import ValidationError
-from sqlalchemy.exc import OperationalError
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 
 from api_schemas import Problem
 from flirti_engine.errors import LONGEST_NAME, InputError, quote
-from service.errors import ConflictError, NotFoundError, TooLargeError, UnavailableError, UnreadableError
+from service.errors import (
+    ConflictError,
+    DatabaseDownError,
+    NotFoundError,
+    QueueFullError,
+    TooLargeError,
+    UnavailableError,
+    UnreadableError,
+)
 
 MEDIA_TYPE = "application/problem+json"
 SHOWN_ERRORS = 3
+RETRY_AFTER = {"Retry-After": "2"}
 
 _STATUSES = {
     UnreadableError: 400,
@@ -25,6 +34,7 @@ _STATUSES = {
     InputError: 422,
     NotFoundError: 404,
     ConflictError: 409,
+    QueueFullError: 429,
     UnavailableError: 503,
 }
 _CAUSES = {
@@ -61,19 +71,21 @@ def install(app: FastAPI) -> None:
         app.exception_handler(kind)(_refusal(status))
     app.exception_handler(RequestValidationError)(_invalid_request)
     app.exception_handler(HTTPException)(_framework_error)
-    app.exception_handler(OperationalError)(_database_error)
+    app.exception_handler(OSError)(_disk_error)
     app.exception_handler(ClientDisconnect)(_refusal(400))
     app.exception_handler(Exception)(_internal_error)
 
 
-def _problem(status: int, detail: str, headers: Mapping[str, str] | None = None) -> Response:
+def problem(status: int, detail: str, headers: Mapping[str, str] | None = None) -> Response:
     body = Problem(status=status, title=HTTPStatus(status).phrase, detail=detail)
     return Response(body.model_dump_json(), status, headers, MEDIA_TYPE)
 
 
 def _refusal(status: int) -> Callable[[Request, Exception], Awaitable[Response]]:
     async def refuse(_request: Request, error: Exception) -> Response:
-        return _problem(status, str(error))
+        if isinstance(error, DatabaseDownError):
+            log.error(error.cause)
+        return problem(status, str(error), RETRY_AFTER if status in (429, 503) else None)
 
     return refuse
 
@@ -82,11 +94,11 @@ async def _invalid_request(_request: Request, error: RequestValidationError) -> 
     errors = error.errors()
     if errors[0]["type"] == "json_invalid":
         cause, position = errors[0]["ctx"]["error"], errors[0]["loc"][1]
-        return _problem(400, f"The body is not valid JSON: {cause} (character {position + 1})")
+        return problem(400, f"The body is not valid JSON: {cause} (character {position + 1})")
     if isinstance(error.body, bytes):
-        return _problem(415, "Send the body as JSON, with the header Content-Type: application/json")
+        return problem(415, "Send the body as JSON, with the header Content-Type: application/json")
     causes = [_describe(each) for each in errors[:SHOWN_ERRORS]]
-    return _problem(422, "; ".join(causes) + "; and more" * (len(errors) > SHOWN_ERRORS))
+    return problem(422, "; ".join(causes) + "; and more" * (len(errors) > SHOWN_ERRORS))
 
 
 def _describe(error: Mapping[str, Any]) -> str:
@@ -108,13 +120,15 @@ def _place(location: Sequence[str | int]) -> str:
 
 
 async def _framework_error(_request: Request, error: HTTPException) -> Response:
-    return _problem(error.status_code, _FRAMEWORK_CAUSES.get(error.status_code, error.detail), error.headers)
+    return problem(error.status_code, _FRAMEWORK_CAUSES.get(error.status_code, error.detail), error.headers)
 
 
-async def _database_error(_request: Request, error: OperationalError) -> Response:
-    log.error("The database failed: %s", error.orig)
-    return _problem(503, f"The database is not available ({error.orig}). Nothing was changed.")
+async def _disk_error(_request: Request, error: OSError) -> Response:
+    if error.errno not in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+        raise error
+    log.error("An upload does not fit on the disk: %s", error)
+    return problem(503, "The disk that holds uploads is full. Try again later.", RETRY_AFTER)
 
 
 async def _internal_error(_request: Request, _error: Exception) -> Response:
-    return _problem(500, "An internal error. The service's log has the details.")
+    return problem(500, "An internal error. The service's log has the details.")

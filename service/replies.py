@@ -8,10 +8,10 @@ import api_schemas
 from flirti_engine.arrays import Floats
 from flirti_engine.curves import CommonGrid
 from flirti_engine.dataset import Predictor
-from flirti_engine.model import Model
 from flirti_engine.results import Predictions
 from service.errors import ConflictError
 from service.storage.datasets import NamedDataset
+from service.storage.models import StoredModel
 
 
 def data(named: NamedDataset) -> api_schemas.DatasetRequest:
@@ -19,6 +19,7 @@ def data(named: NamedDataset) -> api_schemas.DatasetRequest:
     predictors = {each.name: _predictor(each) for each in data.predictors}
     fields = {
         "name": named.name,
+        "response_name": data.response_name,
         "ids": named.ids,
         "y": _listed(data.y) if data.classes is None else [data.classes[int(code)] for code in data.y],
         "offset": _listed(data.offset),
@@ -32,14 +33,13 @@ def data(named: NamedDataset) -> api_schemas.DatasetRequest:
     )
 
 
-def beta(
-    model_id: str, model: Model, predictor: str | None, level: float, t: list[float] | None
-) -> api_schemas.Beta:
+def beta(stored: StoredModel, predictor: str | None, level: float, t: list[float] | None) -> api_schemas.Beta:
+    model = stored.model
     effect = model.effect(predictor)
     band, whole = effect.band(level, t), effect.simultaneous_band(level, t)
     return api_schemas.Beta.model_validate(
         {
-            "model_id": model_id,
+            "model_id": stored.summary.id,
             "predictor": effect.term.name,
             "unit": effect.term.unit,
             "multiplies": effect.term.preprocessing.describe(),
@@ -58,17 +58,20 @@ def beta(
     )
 
 
-def cross_validation(model_id: str, model: Model) -> api_schemas.CrossValidation:
+def cross_validation(stored: StoredModel) -> api_schemas.CrossValidation:
+    model = stored.model
     chosen = next((each for each in model.candidates if each.tuning == model.tuning), None)
     return api_schemas.CrossValidation.model_validate(
-        {"model_id": model_id, "candidates": model.candidates, "chosen": chosen}
+        {"model_id": stored.summary.id, "candidates": model.candidates, "chosen": chosen}
     )
 
 
-def permutations(model_id: str, model: Model) -> api_schemas.Permutations:
-    if (test := model.permutation_test) is None:
+def permutations(stored: StoredModel) -> api_schemas.Permutations:
+    if (test := stored.model.permutation_test) is None:
         raise ConflictError("This model has no permutation test. Fit it again with permutations above 0.")
-    return api_schemas.Permutations(model_id=model_id, permutations=len(test.permuted_r2), **vars(test))
+    return api_schemas.Permutations(
+        model_id=stored.summary.id, permutations=len(test.permuted_r2), **vars(test)
+    )
 
 
 def predictions(model_id: str, ids: list[str] | None, found: Predictions) -> api_schemas.Predictions:

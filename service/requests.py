@@ -33,6 +33,7 @@ def to_dataset(request: api_schemas.DatasetRequest) -> NamedDataset:
         weights=request.weights,
         groups=None if request.groups is None else np.array(request.groups, object),
         covariates=_covariates(request),
+        response_name=request.response_name,
     )
     return NamedDataset(data, request.name, request.ids)
 

@@ -1,6 +1,5 @@
 """Runs the API and the supervisor until Ctrl-C or SIGTERM."""
 
-import logging
 import signal
 import socket
 import sys
@@ -9,27 +8,41 @@ from types import FrameType
 
 import uvicorn
 
+from service import logs
 from service.app import create_app
 from service.errors import StartError
 from service.parts import Parts
 from service.settings import Settings
 
 SECONDS_FOR_OPEN_REQUESTS = 5
+# Longer than clients and load balancers keep a connection, or they would send on one that is just closing.
+KEEP_ALIVE_SECONDS = 75
 
 
 class _Server(uvicorn.Server):
     def __init__(self, parts: Parts) -> None:
-        config = uvicorn.Config(create_app(parts), timeout_graceful_shutdown=SECONDS_FOR_OPEN_REQUESTS)
+        config = uvicorn.Config(
+            create_app(parts),
+            timeout_graceful_shutdown=SECONDS_FOR_OPEN_REQUESTS,
+            timeout_keep_alive=KEEP_ALIVE_SECONDS,
+            lifespan="off",
+            ws="none",
+            log_config=None,
+            access_log=False,
+            server_header=False,
+        )
         super().__init__(config)
         self._parts = parts
 
     def handle_exit(self, sig: int, frame: FrameType | None) -> None:
         self._parts.stopping.set()
+        self._parts.supervisor.stop()
         super().handle_exit(sig, frame)
 
 
 def serve(settings: Settings) -> None:
-    logging.basicConfig(format="%(levelname)s: %(message)s")
+    settings.check_exposure()
+    logs.set_up()
     sys.setswitchinterval(0.0005)  # or each step of a request would wait 5 ms for a thread that parses
     parts = Parts(settings)
     with _listen(settings) as listener, closing(parts.database):
@@ -45,6 +58,7 @@ def serve(settings: Settings) -> None:
             server.run([listener])
         finally:
             parts.supervisor.stop()
+            parts.supervisor.join()
 
 
 def _listen(settings: Settings) -> socket.socket:

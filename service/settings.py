@@ -1,27 +1,78 @@
 """Settings, from the command line or from FLIRTI_* environment variables."""
 
+import ipaddress
 import os
+import re
+from importlib.util import find_spec
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
 
-from pydantic import Field, ValidationError
-from pydantic_settings import BaseSettings, SettingsConfigDict
+from pydantic import AfterValidator, BeforeValidator, Field, SecretStr, ValidationError
+from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
 from service.errors import StartError
 from service.limits import Limits
+
+SHORTEST_KEY = 16
 
 
 def _cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
+def _split(value: object) -> object:
+    return [part.strip() for part in value.split(",")] if isinstance(value, str) else value
+
+
+def _checked_key(key: SecretStr) -> SecretStr:
+    if not re.fullmatch(rf"[!-~]{{{SHORTEST_KEY},}}", key.get_secret_value()):
+        raise ValueError(f"each key needs at least {SHORTEST_KEY} characters, in ASCII and without spaces")
+    return key
+
+
+def _checked_cluster(address: str) -> str:
+    if find_spec("distributed") is None:
+        raise ValueError("this needs the extra dask: pip install '.[dask]'")
+    return address
+
+
+Keys = Annotated[list[Annotated[SecretStr, AfterValidator(_checked_key)]], NoDecode, BeforeValidator(_split)]
+
+
 class Settings(BaseSettings, Limits):
-    model_config = SettingsConfigDict(env_prefix="FLIRTI_", env_ignore_empty=True, frozen=True)
+    model_config = SettingsConfigDict(
+        env_prefix="FLIRTI_", env_ignore_empty=True, frozen=True, hide_input_in_errors=True
+    )
 
     host: str = Field("127.0.0.1", min_length=1)
     port: int = Field(8000, ge=0, le=65535)
     data_dir: Path = Path("flirti-data")
+    database_url: SecretStr | None = None
     workers: int = Field(default_factory=_cores, ge=0, le=1024)
+    dask_address: Annotated[str, AfterValidator(_checked_cluster)] | None = None
+    lease_seconds: float = Field(10, ge=1, le=3600)
+    api_keys: Keys = []
+    predict_keys: Keys = []
+    allow_no_key: bool = False
+    allowed_hosts: Annotated[list[str], NoDecode, BeforeValidator(_split)] = []
+
+    @property
+    def database(self) -> Path | str:
+        return self.data_dir if self.database_url is None else self.database_url.get_secret_value()
+
+    def check_exposure(self) -> None:
+        if not (_is_loopback(self.host) or self.api_keys or self.predict_keys or self.allow_no_key):
+            raise StartError(
+                f"On {self.host}, anyone who reaches this machine could use the service. "
+                "Set FLIRTI_API_KEYS, or FLIRTI_ALLOW_NO_KEY=true if something else guards it."
+            )
+
+
+def _is_loopback(host: str) -> bool:
+    try:
+        return ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return host == "localhost"
 
 
 def load(**options: Any) -> Settings:
@@ -32,4 +83,6 @@ def load(**options: Any) -> Settings:
         first = error.errors()[0]
         name = str(first["loc"][0])
         flag = f"--{name.replace('_', '-')} or " * (name in options)
-        raise StartError(f"{flag}FLIRTI_{name.upper()}: {first['msg']}") from error
+        raise StartError(
+            f"{flag}FLIRTI_{name.upper()}: {first['msg'].removeprefix('Value error, ')}"
+        ) from None

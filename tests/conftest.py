@@ -1,10 +1,12 @@
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 from hypothesis import HealthCheck, settings
 
 from benchmarks import real_data
 from flirti_engine.simulate import Draw
-from service.jobs.worker import load_solver
 
 settings.register_profile(
     "seeded", derandomize=True, database=None, deadline=None, suppress_health_check=list(HealthCheck)
@@ -12,11 +14,14 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
-@pytest.fixture(scope="session", autouse=True)
-def compiled_solvers():
-    """Compiled once, so that servers find them in the cache."""
-    load_solver("lasso")
-    load_solver("dantzig")
+def pytest_sessionstart(session):
+    """The solvers are compiled once and side by side, so that all processes find them in the cache."""
+    if not hasattr(session.config, "workerinput"):
+        code = "import sys; from service.jobs.worker import load_solver; load_solver(sys.argv[1])"
+        compilers = [
+            subprocess.Popen([sys.executable, "-c", code, method]) for method in ("lasso", "dantzig")
+        ]
+        assert [each.wait() for each in compilers] == [0, 0]
 
 
 @pytest.fixture(scope="session")

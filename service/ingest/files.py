@@ -61,6 +61,7 @@ def read_dataset(files: Files, options: DatasetOptions, limits: Limits) -> Named
         weights=kept["weights"][0].values() if "weights" in kept else None,
         groups=np.array(kept["group"][0].filled().texts(), object) if "group" in kept else None,
         covariates={column.title[:200]: np.array(column.scalars(), object) for column in kept["covariates"]},
+        response_name=response.title[:200],
     )
     used = {role: [column.title for column in columns] for role, columns in found.items() if columns}
     return NamedDataset(

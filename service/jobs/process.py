@@ -8,42 +8,64 @@ import sys
 import time
 from contextlib import suppress
 
+from pydantic import BaseModel
+
 from service.settings import Settings
 from service.storage.queue import Claim
 
-DONE = b"\0"
+FREE = b"\0"
 SECONDS_TO_EXIT = 1.0
 # loky's tracker would warn of each semaphore that it cleans up after a cancellation.
 _QUIET = "-Wignore:resource_tracker"
 
 
+class Orders(BaseModel):
+    """The first line of a runner's input. On its command line, anyone could read the password."""
+
+    data_dir: str
+    database_url: str | None
+    workers: int
+    dask_address: str | None
+
+
 class RunnerProcess:
     def __init__(self, settings: Settings) -> None:
-        arguments = [str(settings.data_dir.resolve()), str(settings.workers)]
+        self.started = self.free = False
         self._process = subprocess.Popen(
-            [sys.executable, "-P", _QUIET, "-m", "service.jobs.runner", *arguments],
+            [sys.executable, "-P", _QUIET, "-m", "service.jobs.runner"],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             bufsize=0,
-            start_new_session=True,
+            process_group=0,
         )
         assert self._process.stdin is not None
         assert self._process.stdout is not None
         self._input, self._output = self._process.stdin, self._process.stdout
+        orders = Orders(
+            data_dir=str(settings.data_dir),
+            database_url=settings.database if isinstance(settings.database, str) else None,
+            workers=settings.workers,
+            dask_address=settings.dask_address,
+        )
+        self._send(orders.model_dump_json())
 
     @property
     def alive(self) -> bool:
         return self._process.poll() is None
 
-    def send(self, claim: Claim) -> None:
-        with suppress(BrokenPipeError):  # `alive` tells of that
-            self._input.write(f"{claim.job_id} {claim.attempt}\n".encode())
+    def give(self, claim: Claim) -> None:
+        self.free = False
+        self._send(f"{claim.job_id} {claim.attempt}")
 
-    def wait_until_done(self, seconds: float) -> bool:
-        return DONE in (self._read(seconds) or b"")
+    def wait_until_free(self, seconds: float) -> bool:
+        if not self.free and FREE in (self._read(seconds) or b""):
+            self.started = self.free = True
+        return self.free
 
     def stop(self) -> None:
         """End the whole group. loky's tracker ignores SIGTERM, and gets a moment to clean up."""
+        if self._input.closed:
+            return
         self._signal(signal.SIGTERM)
         deadline = time.monotonic() + SECONDS_TO_EXIT
         # Every member has inherited the output pipe, so its end means that all have exited.
@@ -53,6 +75,10 @@ class RunnerProcess:
         self._process.wait()
         self._input.close()
         self._output.close()
+
+    def _send(self, line: str) -> None:
+        with suppress(BrokenPipeError):  # `alive` tells of that
+            self._input.write(f"{line}\n".encode())
 
     def _read(self, seconds: float) -> bytes | None:
         ready, _, _ = select.select([self._output], [], [], seconds)

@@ -1,7 +1,7 @@
 """The runner: a process that owns the joblib pool, and fits one job at a time.
 
-It reads claims from standard input, and answers each with a line on standard output. The end of its
-input means that the supervisor is gone.
+It reads its orders and then claims from standard input, and writes a byte whenever it is free. The end
+of its input means that the supervisor is gone. If its pool breaks, it exits, and the job is tried again.
 """
 
 import logging
@@ -10,18 +10,19 @@ import signal
 import sys
 import threading
 import time
-from concurrent.futures.process import BrokenProcessPool
+from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from queue import SimpleQueue
-
-from joblib import Parallel, delayed, parallel_config
-from sqlalchemy.exc import OperationalError
+from typing import NoReturn, TypeVar
 
 from flirti_engine.errors import FitError, InputError
 from flirti_engine.fitting import fit
 from flirti_engine.progress import Listener
-from service.jobs import worker
-from service.jobs.process import DONE
+from service import logs
+from service.errors import DatabaseDownError, NotFoundError
+from service.jobs import pools, worker
+from service.jobs.process import FREE, Orders
 from service.requests import to_options
 from service.storage.database import Database
 from service.storage.datasets import DatasetStore
@@ -29,69 +30,97 @@ from service.storage.jobs import JobStore
 from service.storage.queue import Claim, JobQueue
 
 SECONDS_BETWEEN_REPORTS = 0.1
-KEEP_WORKERS_SECONDS = 7 * 24 * 3600
+RETRY_SECONDS = 1.0
 
+Result = TypeVar("Result")
 log = logging.getLogger("flirti.runner")
 
 
-def main(data_dir: Path, workers: int) -> None:
-    claims: SimpleQueue[Claim] = SimpleQueue()
-    threading.Thread(target=_read_claims, args=(claims,), daemon=True).start()
-    database = Database(data_dir)
+def main() -> None:
+    logs.set_up()
+    lines: SimpleQueue[str] = SimpleQueue()
+    threading.Thread(target=_read_input, args=(lines,), daemon=True).start()
+    orders = Orders.model_validate_json(lines.get())
+    database = Database(orders.database_url or Path(orders.data_dir))
     worker.load_solver("lasso")  # before the pool starts, since numba's cache has no lock
-    pool = {
-        "initializer": worker.start,
-        "initargs": (os.getpid(),),
-        "idle_worker_timeout": KEEP_WORKERS_SECONDS,
-    }
-    with parallel_config("loky", n_jobs=workers, inner_max_num_threads=1, **pool):
-        Parallel()(delayed(os.getpid)() for _ in range(workers))
-        while True:
-            _run(database, claims.get())
-            sys.stdout.buffer.write(DONE)
-            sys.stdout.flush()
+    try:
+        breakdowns = (
+            pools.cluster(orders.dask_address, _give_up)
+            if orders.dask_address
+            else pools.local(orders.workers)
+        )
+    except OSError as error:
+        _give_up(f"The pool cannot start: {error}")
+    while True:
+        sys.stdout.buffer.write(FREE)
+        sys.stdout.flush()
+        job_id, attempt = lines.get().split()
+        try:
+            _run(database, Claim(job_id, int(attempt)), breakdowns)
+        except breakdowns as error:
+            _give_up(f"Job {job_id} was interrupted: {type(error).__name__}: {error}")
 
 
-def _read_claims(claims: SimpleQueue[Claim]) -> None:
+def _give_up(reason: str) -> NoReturn:
+    log.warning(reason)
+    os._exit(1)  # a broken pool could hang an orderly exit
+
+
+def _read_input(lines: SimpleQueue[str]) -> None:
     # Unbuffered, so that this thread holds no lock when the interpreter exits.
-    with os.fdopen(0, "rb", buffering=0, closefd=False) as lines:
-        for line in lines:
-            job_id, attempt = line.decode().split()
-            claims.put(Claim(job_id, int(attempt)))
+    with os.fdopen(0, "rb", buffering=0, closefd=False) as source:
+        for line in source:
+            lines.put(line.decode())
     os.killpg(0, signal.SIGTERM)
 
 
-def _run(database: Database, claim: Claim) -> None:
-    queue = JobQueue(database)
+def _run(database: Database, claim: Claim, breakdowns: pools.Breakdowns) -> None:
+    queue, about = JobQueue(database), {"job_id": claim.job_id}
+    log.info("The job has started", extra=about)
     try:
-        job = JobStore(database).describe(claim.job_id)
-        dataset, validation = DatasetStore(database).load_pair(job.dataset_id, job.validation_dataset_id)
+        job = _patiently(JobStore(database).describe, claim.job_id)
+        dataset, validation = _patiently(
+            DatasetStore(database).load_pair, job.dataset_id, job.validation_dataset_id
+        )
         options = to_options(job.options)
         worker.load_solver(options.method)  # here, or each worker would compile it
-        queue.succeed(
-            claim, fit(dataset, options, validation=validation, on_progress=_reporter(queue, claim))
-        )
-    except (InputError, FitError) as error:
-        queue.fail(claim, str(error))
-    except (BrokenProcessPool, MemoryError, OperationalError) as error:
-        log.warning("Job %s was interrupted: %s", claim.job_id, error)
-        queue.crashed(claim)
+        model = fit(dataset, options, validation=validation, on_progress=_reporter(queue, claim))
+        _patiently(queue.succeed, claim, model)
+        log.info("The job's fit is done", extra=about)
+    except (InputError, FitError, NotFoundError) as error:
+        log.info("The job has failed: %s", error, extra=about)
+        _patiently(queue.fail, claim, str(error))
+    except breakdowns:
+        raise
     except Exception as error:
-        log.exception("Job %s failed", claim.job_id)
-        queue.fail(claim, f"An internal error ({type(error).__name__}). The service's log has the details.")
+        log.exception("The job has failed", extra=about)
+        cause = f"An internal error ({type(error).__name__}). The service's log has the details."
+        _patiently(queue.fail, claim, cause)
+
+
+def _patiently(step: Callable[..., Result], *arguments: object) -> Result:
+    """An outage of the database is not the job's fault."""
+    while True:
+        try:
+            return step(*arguments)
+        except DatabaseDownError as error:
+            log.error(error.cause)
+            time.sleep(RETRY_SECONDS)
 
 
 def _reporter(queue: JobQueue, claim: Claim) -> Listener:
-    last_time, last_stage = 0.0, ""
+    due, last_stage = 0.0, ""
 
     def report(progress: float, stage: str) -> None:
-        nonlocal last_time, last_stage
-        if stage != last_stage or time.monotonic() - last_time > SECONDS_BETWEEN_REPORTS:
-            last_time, last_stage = time.monotonic(), stage
-            queue.report(claim, progress, stage)
+        nonlocal due, last_stage
+        if stage != last_stage or time.monotonic() > due:
+            due, last_stage = time.monotonic() + 10 * RETRY_SECONDS, stage
+            with suppress(DatabaseDownError):
+                queue.report(claim, progress, stage)
+                due = time.monotonic() + SECONDS_BETWEEN_REPORTS
 
     return report
 
 
 if __name__ == "__main__":
-    main(Path(sys.argv[1]), int(sys.argv[2]))
+    main()

@@ -1,29 +1,40 @@
-"""Claims jobs for a runner, keeps their leases, and ends the runner when its job is cancelled."""
+"""Keeps a runner alive, claims jobs for it, renews their leases, and ends it when its job must stop."""
 
 import logging
 import threading
 import time
+from contextlib import suppress
+from datetime import timedelta
 
+from service.errors import DatabaseDownError
 from service.jobs.process import RunnerProcess
 from service.settings import Settings
-from service.storage.queue import LEASE, Claim, JobQueue
+from service.storage.activity import Activity
+from service.storage.database import Database
+from service.storage.queue import Claim, JobQueue
+from service.storage.tables import new_id
 
-IDLE_SECONDS = 0.5
+IDLE_SECONDS = 0.25
 WATCH_SECONDS = 0.1
+RETRY_SECONDS = 1.0
+BEATS_PER_LEASE = 5
 
 log = logging.getLogger("flirti.supervisor")
 
 
 class Supervisor:
-    def __init__(self, settings: Settings, queue: JobQueue) -> None:
-        self._settings, self._queue = settings, queue
-        self._runner: RunnerProcess | None = None
+    def __init__(self, settings: Settings, database: Database) -> None:
+        self._settings, self._queue, self._activity = settings, JobQueue(database), Activity(database)
+        self._id, self._lease = new_id("runner"), timedelta(seconds=settings.lease_seconds)
+        self._claim: Claim | None = None
+        self._deadline = self._next_beat = 0.0
+        self._dead = False  # from a runner's death until its successor has started
         self._woken, self._stopping = threading.Event(), threading.Event()
         self._thread = threading.Thread(target=self._work, name="supervisor", daemon=True)
 
     @property
     def in_order(self) -> bool:
-        return self._settings.workers == 0 or self._thread.is_alive()
+        return self._settings.workers == 0 or (self._thread.is_alive() and not self._dead)
 
     def start(self) -> None:
         if self._settings.workers:
@@ -35,47 +46,83 @@ class Supervisor:
         self._woken.set()
 
     def stop(self) -> None:
-        """The running job goes back to the queue."""
+        """The running job goes back to the queue. `join` waits for that."""
         self._stopping.set()
         self.wake()
+
+    def join(self) -> None:
         if self._thread.is_alive():
             self._thread.join()
 
     def _work(self) -> None:
         while not self._stopping.is_set():
-            self._woken.clear()
             try:
-                if claim := self._queue.claim():
-                    self._see_through(claim)
-                    continue
+                self._step()
+            except DatabaseDownError as error:  # the runner works on, and its result waits for the database
+                log.error(error.cause)
+                self._stopping.wait(RETRY_SECONDS)
             except Exception:  # the job's lease runs out, and it is tried again
-                log.exception("Could not run a job")
-                self._stop_runner()
+                log.exception("The supervisor failed")
+                self._runner.stop()
+                self._claim = None
+                self._stopping.wait(RETRY_SECONDS)
+        self._runner.stop()
+        with suppress(DatabaseDownError):  # then the leases run out
+            if self._claim:
+                self._queue.hand_back(self._claim)
+            self._activity.sign_off(self._id)
+
+    def _step(self) -> None:
+        if not self._runner.alive:
+            self._mourn()
+            return
+        if self._runner.wait_until_free(WATCH_SECONDS):
+            self._claim, self._dead = None, False
+        self._beat()
+        if self._claim:
+            self._watch(self._claim)
+        elif self._runner.free:
+            self._take_job()
+
+    def _beat(self) -> None:
+        if not self._dead and time.monotonic() >= self._next_beat:
+            if self._claim:
+                self._queue.renew(self._claim, self._lease)
+            self._activity.beat(self._id, self._lease)
+            self._next_beat = time.monotonic() + self._settings.lease_seconds / BEATS_PER_LEASE
+
+    def _take_job(self) -> None:
+        self._woken.clear()
+        if claim := self._queue.claim(self._lease):
+            self._claim, self._deadline = claim, time.monotonic() + self._settings.max_job_seconds
+            self._runner.give(claim)
+        else:
             self._woken.wait(IDLE_SECONDS)
-        self._stop_runner()
 
-    def _see_through(self, claim: Claim) -> None:
-        if self._runner is None or not self._runner.alive:
-            self._stop_runner()
-            self._runner = RunnerProcess(self._settings)
-        runner, renewed = self._runner, time.monotonic()
-        runner.send(claim)
-        while not runner.wait_until_done(WATCH_SECONDS):
-            if not self._queue.holds(claim):
-                # Either the job was cancelled, or the runner has ended it and is about to say so.
-                if not runner.wait_until_done(WATCH_SECONDS):
-                    self._stop_runner()
-                return
-            if self._stopping.is_set() or not runner.alive:
-                release = self._queue.hand_back if self._stopping.is_set() else self._queue.crashed
-                self._stop_runner()
-                release(claim)
-                return
-            if time.monotonic() - renewed > LEASE.total_seconds() / 5:
-                self._queue.renew(claim)
-                renewed = time.monotonic()
+    def _watch(self, claim: Claim) -> None:
+        if time.monotonic() > self._deadline:
+            limit = f"{self._settings.max_job_seconds:g} s, the limit that FLIRTI_MAX_JOB_SECONDS sets"
+            self._queue.fail(claim, f"The job ran for longer than {limit}.")
+        # Without its claim, the job was either taken away, or the runner has ended it and is about to say so.
+        if not self._queue.holds(claim) and not self._runner.wait_until_free(2 * WATCH_SECONDS):
+            log.info(
+                "The job was cancelled, ran out of time or lost its lease", extra={"job_id": claim.job_id}
+            )
+            self._replace_runner()
 
-    def _stop_runner(self) -> None:
-        if self._runner is not None:
-            self._runner.stop()
-            self._runner = None
+    def _mourn(self) -> None:
+        self._dead = True
+        self._runner.stop()
+        if self._stopping.is_set():  # a signal has reached both of us
+            return
+        if self._claim:
+            self._queue.crashed(self._claim)
+        self._activity.sign_off(self._id)
+        log.warning("The runner has died", extra={"job_id": self._claim and self._claim.job_id})
+        if not self._runner.started:
+            self._stopping.wait(RETRY_SECONDS)
+        self._replace_runner()
+
+    def _replace_runner(self) -> None:
+        self._runner.stop()
+        self._claim, self._runner = None, RunnerProcess(self._settings)

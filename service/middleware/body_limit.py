@@ -6,7 +6,7 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from service.limits import Limits
 
-# Only curves are large. Other bodies are parsed in one piece, so they are kept small.
+# Only curves and models are large. Other bodies are parsed in one piece, so they are kept small.
 LARGEST_WITHOUT_CURVES = 2**22
 
 
@@ -15,8 +15,6 @@ class BodyLimit:
         self._app, self._limits = app, limits
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        if scope["type"] != "http":
-            return await self._app(scope, receive, send)
         received = 0
 
         async def counted() -> Message:
@@ -31,7 +29,7 @@ class BodyLimit:
 
     def _check(self, scope: Scope, size: int) -> None:
         self._limits.check("max_body_bytes", size, "The body's size, in bytes,", _BodyTooLarge)
-        if size > LARGEST_WITHOUT_CURVES and not scope["path"].endswith(("/datasets", "/predict")):
+        if size > LARGEST_WITHOUT_CURVES and not scope["path"].endswith(("/datasets", "/models", "/predict")):
             raise _BodyTooLarge(f"This route takes a body of at most {LARGEST_WITHOUT_CURVES:,} bytes")
 
 

@@ -9,7 +9,7 @@ from service.ingest import files
 from service.ingest.json_body import read_json
 from service.problems import documented
 from service.routes import uploads
-from service.routes.parameters import Cursor, Limit, Service
+from service.routes.parameters import Cursor, Limit, RetryKey, Service
 from service.storage.datasets import preview
 
 router = APIRouter(prefix="/v1/datasets", tags=["datasets"])
@@ -23,7 +23,7 @@ router = APIRouter(prefix="/v1/datasets", tags=["datasets"])
     response_model=Dataset,
 )
 async def add_dataset(
-    request: Request, options: Annotated[DatasetOptions, Query()], service: Service
+    request: Request, options: Annotated[DatasetOptions, Query()], service: Service, key: RetryKey = None
 ) -> Response:
     """Check and store curves with their responses, from JSON or from a CSV, TSV or xlsx file.
 
@@ -37,7 +37,7 @@ async def add_dataset(
             named = files.read_dataset(upload.files, upload.options, service.limits)
         if upload.options.dry_run:
             return Response(preview(named).model_dump_json(), media_type="application/json")
-        dataset = service.datasets.add(named)
+        dataset = service.datasets.add(named, key)
         return Response(
             dataset.model_dump_json(), 201, {"Location": f"{router.prefix}/{dataset.id}"}, "application/json"
         )

@@ -1,6 +1,8 @@
-from fastapi import APIRouter
+from fastapi import APIRouter, Response
+from fastapi.responses import PlainTextResponse
+from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4
 
-from api_schemas import Health
+from api_schemas import Health, Readiness
 from service.errors import UnavailableError
 from service.problems import documented
 from service.routes.parameters import Service
@@ -15,9 +17,19 @@ async def check_alive() -> Health:
 
 
 @router.get("/readyz", responses=documented(503))
-def check_ready(service: Service) -> Health:
-    """Answers 200 while the database can be read and jobs are being taken on."""
-    service.jobs.page(1, None)
-    if service.stopping.is_set() or not service.supervisor.in_order:
-        raise UnavailableError("The service is not taking on jobs.")
-    return Health(status="ready")
+def check_ready(service: Service) -> Readiness:
+    """Answers 200 while the database can be read, and this process's runner, if it has one, is alive."""
+    runners = service.activity.runners()
+    if service.stopping.is_set():
+        raise UnavailableError("The service is stopping.")
+    if not service.supervisor.in_order:
+        raise UnavailableError(
+            "The runner has died, and its successor has not started. The log has the cause."
+        )
+    return Readiness(status="ready", runners=runners)
+
+
+@router.get("/metrics", response_class=PlainTextResponse, responses=documented(401, 403))
+def get_metrics(service: Service) -> Response:
+    """Requests, jobs, runners and the database, for Prometheus."""
+    return Response(service.metrics.as_text(), media_type=CONTENT_TYPE_PLAIN_0_0_4)

@@ -9,21 +9,23 @@ from api_schemas import Job, JobRequest, Page
 from flirti_engine.study import make_study
 from service import requests
 from service.problems import documented
-from service.routes.parameters import Cursor, Limit, Service
+from service.routes.parameters import Cursor, Limit, RetryKey, Service
 
 router = APIRouter(prefix="/v1/jobs", tags=["jobs"])
 
 Wait = Annotated[float, Query(ge=0, le=60, description="Seconds to wait for the job to end.")]
 
 
-@router.post("", status_code=202, responses=documented(400, 413, 415))
-def start_job(request: JobRequest, response: Response, service: Service) -> Job:
+@router.post("", status_code=202, responses=documented(400, 413, 415, 429))
+def start_job(request: JobRequest, response: Response, service: Service, key: RetryKey = None) -> Job:
     """Queue a cross-validated fit of a dataset. Only `dataset_id` is required."""
-    dataset, validation = service.datasets.load_pair(request.dataset_id, request.validation_dataset_id)
-    options = requests.to_options(request.model_dump())
-    service.limits.check_job(make_study(dataset, options, validation), options)
-    job = service.jobs.add(request)
-    service.supervisor.wake()
+    job = service.jobs.earlier(request, key)  # first, since its dataset may be gone by now
+    if job is None:
+        dataset, validation = service.datasets.load_pair(request.dataset_id, request.validation_dataset_id)
+        options = requests.to_options(request.model_dump())
+        service.limits.check_job(make_study(dataset, options, validation), options)
+        job = service.jobs.add(request, service.limits.max_queued_jobs, key)
+        service.supervisor.wake()
     response.headers["Location"] = f"{router.prefix}/{job.id}"
     return job
 

@@ -10,7 +10,8 @@ from service.ingest import files
 from service.ingest.json_body import read_json
 from service.problems import documented
 from service.routes import uploads
-from service.routes.parameters import Cursor, Limit, Service
+from service.routes.parameters import Cursor, Limit, RetryKey, Service
+from service.storage import model_file
 
 router = APIRouter(prefix="/v1/models", tags=["models"])
 
@@ -26,10 +27,27 @@ def list_models(service: Service, limit: Limit = 100, cursor: Cursor = None) -> 
     return service.models.page(limit, cursor)
 
 
+@router.post(
+    "",
+    status_code=201,
+    responses=documented(400, 413),
+    openapi_extra=uploads.documented_body(model_file.ModelFile),
+)
+async def import_model(request: Request, response: Response, service: Service, key: RetryKey = None) -> Model:
+    """Check and store an exported model, under a new id."""
+
+    def add(upload: uploads.Upload[uploads.NoOptions]) -> Model:
+        return service.models.add(*model_file.read(upload.files.curves.read()), key)
+
+    model = await uploads.handle(request, uploads.NoOptions(), service.limits, add)
+    response.headers["Location"] = f"{router.prefix}/{model.id}"
+    return model
+
+
 @router.get("/{model_id}")
 def get_model(model_id: str, service: Service) -> Model:
     """A model's tuning, accuracy, certificate of optimality and warnings."""
-    return service.models.describe(model_id)
+    return service.models.load(model_id).summary
 
 
 @router.get("/{model_id}/beta", responses=spreadsheets.DOCUMENTED, response_model=Beta)
@@ -43,20 +61,28 @@ def get_beta(
     format: Format = None,
 ) -> Beta | Response:
     """Beta(t) in the units of the data, with its confidence bands and its regions."""
-    reply = replies.beta(model_id, service.models.load(model_id), predictor, level, t)
+    reply = replies.beta(service.models.load(model_id), predictor, level, t)
     return spreadsheets.beta(reply) if spreadsheets.wanted(request, format) else reply
 
 
 @router.get("/{model_id}/cv")
 def get_cross_validation(model_id: str, service: Service) -> CrossValidation:
     """The held-out error of every candidate that was tried, and the one that was chosen."""
-    return replies.cross_validation(model_id, service.models.load(model_id))
+    return replies.cross_validation(service.models.load(model_id))
 
 
 @router.get("/{model_id}/permutations", responses=documented(409))
 def get_permutations(model_id: str, service: Service) -> Permutations:
     """The permutation test, with each permutation's R-squared. 409 if the job asked for none."""
-    return replies.permutations(model_id, service.models.load(model_id))
+    return replies.permutations(service.models.load(model_id))
+
+
+@router.get("/{model_id}/export", response_model=model_file.ModelFile)
+def export_model(model_id: str, service: Service) -> Response:
+    """The whole model as one file, which another service imports and Python loads."""
+    stored = service.models.load(model_id)
+    headers = {"Content-Disposition": f'attachment; filename="{stored.summary.id}.json"'}
+    return Response(model_file.write(stored.model, stored.summary.name), 200, headers, "application/json")
 
 
 @router.post(
@@ -71,15 +97,16 @@ async def predict(
     """Each curve's expected y, from JSON or from a file. In JSON, `t` defaults to the training points."""
 
     def answer(upload: uploads.Upload[PredictionOptions]) -> Response:
-        model = service.models.load(model_id)
+        stored = service.models.load(model_id)
+        model = stored.model
         if upload.files.responses is not None:
             raise InputError("A prediction takes no file of responses")
         if upload.is_json:
             body = read_json(upload.files.curves, PredictionRequest, service.limits)
-            reply = replies.predictions(model_id, body.ids, requests.predict(model, body))
+            reply = replies.predictions(stored.summary.id, body.ids, requests.predict(model, body))
         else:
             reply = replies.predictions(
-                model_id, *files.predict(upload.files.curves, model, upload.options, service.limits)
+                stored.summary.id, *files.predict(upload.files.curves, model, upload.options, service.limits)
             )
         if spreadsheets.wanted(request, upload.options.format):
             return spreadsheets.predictions(reply)
@@ -88,7 +115,7 @@ async def predict(
     return await uploads.handle(request, options, service.limits, answer)
 
 
-@router.delete("/{model_id}", status_code=204)
+@router.delete("/{model_id}", status_code=204, responses=documented(409))
 def delete_model(model_id: str, service: Service) -> None:
-    """Delete a model. The record of its job stays."""
+    """Delete a model that no alias names. The record of its job stays."""
     service.models.delete(model_id)

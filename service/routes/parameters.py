@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any
 
-from fastapi import Depends, Query, Request
+from fastapi import Depends, Header, Query, Request
 
 from flirti_engine.errors import InputError, quote
 from service.parts import Parts
@@ -16,6 +16,14 @@ async def _parts(request: Request) -> Parts:
 Service = Annotated[Parts, Depends(_parts)]
 Limit = Annotated[int, Query(ge=1, le=1000, description="The most items on a page.")]
 Cursor = Annotated[str | None, Query(pattern="^[0-9]{1,9}$", description="`next` of the page before.")]
+RetryKey = Annotated[
+    str | None,
+    Header(
+        alias="Idempotency-Key",
+        pattern="^[ -~]{1,200}$",
+        description="Any text that is new. A retry with the same key gets what the first request made.",
+    ),
+]
 
 
 def _names(parameter: Any) -> list[str]:

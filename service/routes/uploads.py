@@ -10,7 +10,6 @@ from fastapi.concurrency import run_in_threadpool
 from pydantic import BaseModel, ValidationError
 from starlette.datastructures import FormData, UploadFile
 
-from api_schemas.files import FileOptions
 from flirti_engine.errors import InputError, quote
 from service.errors import UnreadableError
 from service.ingest.files import Files
@@ -18,12 +17,16 @@ from service.ingest.unpacking import CHUNK, first_bytes, scratch_file, unpacked
 from service.limits import Limits
 from service.problems import invalid
 
-Options = TypeVar("Options", bound=FileOptions)
+Options = TypeVar("Options", bound=BaseModel)
 Result = TypeVar("Result")
 
 ALSO_FOR_JSON = {"dry_run", "format"}
 REPEATABLE = ("missing", "ignore", "covariates", "domain")
 MOST_FIELDS = 500
+
+
+class NoOptions(BaseModel, extra="forbid"):
+    pass
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,8 @@ place stands {"$array": name}, and in a mapping's {"$pairs": [[key, value], ...]
 """
 
 import io
-from collections.abc import Mapping
+import math
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, fields, is_dataclass
 from functools import cache
 from typing import Any, TypeVar, cast
@@ -27,7 +28,12 @@ class Packed:
 
 def pack(value: object) -> Packed:
     arrays: dict[str, Any] = {}
-    document = {"format": FORMAT, "content": _to_json(value, "", arrays)}
+
+    def set_aside(array: Any, path: str) -> str:
+        arrays[path[1:]] = array
+        return path[1:]
+
+    document = {"format": FORMAT, "content": to_json(value, set_aside)}
     file = io.BytesIO()
     np.savez(file, allow_pickle=False, **arrays)
     return Packed(document, file.getvalue())
@@ -37,7 +43,7 @@ def unpack(kind: type[Stored], packed: Packed) -> Stored:
     if packed.document["format"] > FORMAT:
         raise ConflictError("This was stored by a later version of FLiRTI. Upgrade the service to read it.")
     with np.load(io.BytesIO(packed.arrays), allow_pickle=False) as arrays:
-        return build(kind, _with_arrays(packed.document["content"], arrays))
+        return build(kind, from_json(packed.document["content"], arrays.__getitem__))
 
 
 def build(kind: type[Stored], content: object) -> Stored:
@@ -51,25 +57,32 @@ def _adapter(kind: Any) -> TypeAdapter[Any]:
     return TypeAdapter(list[kind], config=ConfigDict(arbitrary_types_allowed=True, extra="forbid"))
 
 
-def _to_json(value: object, path: str, arrays: dict[str, Any]) -> object:
+def to_json(value: object, write_array: Callable[[Any, str], object], path: str = "") -> object:
+    def inner(item: object, name: object) -> object:
+        return to_json(item, write_array, f"{path}.{name}")
+
     if isinstance(value, np.ndarray):
-        arrays[path[1:]] = value
-        return {"$array": path[1:]}
+        return {"$array": write_array(value, path)}
     if is_dataclass(value):
-        return {f.name: _to_json(getattr(value, f.name), f"{path}.{f.name}", arrays) for f in fields(value)}
+        return {field.name: inner(getattr(value, field.name), field.name) for field in fields(value)}
     if isinstance(value, list | tuple):
-        return [_to_json(item, f"{path}.{index}", arrays) for index, item in enumerate(value)]
+        return [inner(item, index) for index, item in enumerate(value)]
     if isinstance(value, Mapping):  # as pairs, so that no name of the user's can be taken for a marker
-        items = enumerate(value.items())
-        return {"$pairs": [[key, _to_json(item, f"{path}.{index}", arrays)] for index, (key, item) in items]}
-    return value
+        return {
+            "$pairs": [
+                [inner(key, ""), inner(item, index)] for index, (key, item) in enumerate(value.items())
+            ]
+        }
+    if isinstance(value, float) and not math.isfinite(value):
+        return str(value)  # JSON has no such number
+    return value.item() if isinstance(value, np.generic) else value
 
 
-def _with_arrays(value: object, arrays: Mapping[str, object]) -> object:
+def from_json(value: object, read_array: Callable[[Any], object]) -> object:
     if isinstance(value, dict):
         if "$array" in value:
-            return arrays[value["$array"]]
-        return {key: _with_arrays(item, arrays) for key, item in value.get("$pairs", value.items())}
+            return read_array(value["$array"])
+        return {key: from_json(item, read_array) for key, item in value.get("$pairs", value.items())}
     if isinstance(value, list):
-        return [_with_arrays(item, arrays) for item in value]
+        return [from_json(item, read_array) for item in value]
     return value

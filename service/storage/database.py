@@ -1,63 +1,73 @@
 """Connections, transactions and migrations."""
 
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import contextmanager
 from pathlib import Path
-from sqlite3 import Connection as SQLiteConnection
 
-from sqlalchemy import URL, Connection, create_engine, event
-from sqlalchemy.exc import DatabaseError
+from sqlalchemy import Connection, exc, inspect, text
 
-from service.errors import StartError
+from service.errors import DatabaseDownError, StartError
+from service.storage.backends import PostgreSQL, SQLite
 
-BUSY_SECONDS = 30
+# The lock of all who make or break a reference: from a job to a dataset, or from an alias to a model.
+REFERENCES = "references"
+REVISION = "1"  # that of the last migration
 
 
 class Database:
-    def __init__(self, data_dir: Path) -> None:
-        self._file = data_dir.resolve() / "flirti.sqlite"
-        self._engine = create_engine(
-            URL.create("sqlite", database=str(self._file)),
-            connect_args={"timeout": BUSY_SECONDS},
-            max_overflow=-1,
-            hide_parameters=True,  # users' data stays out of logs
-        )
-        event.listen(self._engine, "connect", _leave_transactions_to_us)
-
-    def reading(self) -> AbstractContextManager[Connection]:
-        return self._engine.connect()
+    def __init__(self, place: Path | str) -> None:
+        """`place` is a data folder, or the URL of a PostgreSQL database."""
+        self._backend = SQLite(place) if isinstance(place, Path) else PostgreSQL(place)
 
     @contextmanager
-    def writing(self) -> Iterator[Connection]:
-        with self._engine.begin() as connection:
-            # A transaction that reads first and then writes would ignore the busy timeout.
-            connection.exec_driver_sql("BEGIN IMMEDIATE")
+    def reading(self) -> Iterator[Connection]:
+        try:
+            with self._backend.engine.connect() as connection:
+                yield connection
+        except (exc.DBAPIError, exc.TimeoutError) as error:
+            if isinstance(error, exc.IntegrityError | exc.DataError):  # a fault of ours
+                raise
+            cause = str(getattr(error, "orig", error)).partition("\n")[0]
+            raise DatabaseDownError(f"Cannot use {self._backend.name}: {cause}") from error
+
+    @contextmanager
+    def writing(self, lock: str | None = None) -> Iterator[Connection]:
+        """A transaction. Those that name the same `lock` take turns."""
+        with self.reading() as connection, connection.begin():
+            self._backend.begin_writing(connection, lock)
             yield connection
 
+    @contextmanager
+    def snapshot(self) -> Iterator[Connection]:
+        """Reads all tables as they were at one moment, and holds up no writer."""
+        with self.reading() as connection, connection.begin():
+            self._backend.begin_snapshot(connection)
+            yield connection
+
+    def revision(self) -> str | None:
+        with self.reading() as connection:
+            if not inspect(connection).has_table("alembic_version"):
+                return None
+            return str(connection.scalar(text("SELECT version_num FROM alembic_version")))
+
     def migrate(self) -> None:
-        """Create the database or bring it up to date, all at once or not at all."""
-        from alembic import command, config, util  # slow to load, and needed only at start
+        """Create the tables or bring them up to date, all at once or not at all."""
+        self._backend.prepare()
+        if self.revision() != REVISION:
+            self._upgrade()
+
+    def close(self) -> None:
+        self._backend.engine.dispose()
+
+    def _upgrade(self) -> None:
+        from alembic import command, config, util  # slow to load, and seldom needed
 
         alembic = config.Config()
         alembic.set_main_option("script_location", "service.storage:migrations")
         try:
-            self._file.parent.mkdir(parents=True, exist_ok=True)
-            with self.reading() as connection:
-                connection.exec_driver_sql("PRAGMA journal_mode = WAL")
-            with self.writing() as alembic.attributes["connection"]:
+            with self.writing("migration") as alembic.attributes["connection"]:
                 command.upgrade(alembic, "head")
-        except OSError as error:
-            raise StartError(
-                f"Cannot use {self._file.parent} as the data folder: {error.strerror}"
-            ) from error
-        except DatabaseError as error:
-            raise StartError(f"Cannot open {self._file}: {error.orig}") from error
         except util.CommandError as error:
-            raise StartError(f"{self._file} was written by a later version of FLiRTI. Upgrade.") from error
-
-    def close(self) -> None:
-        self._engine.dispose()
-
-
-def _leave_transactions_to_us(connection: SQLiteConnection, _record: object) -> None:
-    connection.isolation_level = None
+            raise StartError(
+                f"A later version of FLiRTI has written {self._backend.name}. Upgrade."
+            ) from error

@@ -12,7 +12,7 @@ from flirti_engine.dataset import Dataset
 from flirti_engine.errors import InputError
 from service.errors import ConflictError
 from service.storage import codec, rows
-from service.storage.database import Database
+from service.storage.database import REFERENCES, Database
 from service.storage.tables import datasets, jobs
 
 
@@ -53,12 +53,10 @@ class DatasetStore:
     def __init__(self, database: Database) -> None:
         self._database = database
 
-    def add(self, named: NamedDataset) -> api_schemas.Dataset:
+    def add(self, named: NamedDataset, key: str | None = None) -> api_schemas.Dataset:
         summary = preview(named).model_dump(mode="json")
         packed = codec.pack(NamedDataset(named.data, named.name, named.ids))
-        with self._database.writing() as connection:
-            record = rows.add(connection, datasets, summary=summary, **vars(packed))
-        return api_schemas.Dataset(**record)
+        return api_schemas.Dataset(**rows.add_once(self._database, datasets, key, summary, packed))
 
     def describe(self, dataset_id: str) -> api_schemas.Dataset:
         with self._database.reading() as connection:
@@ -66,7 +64,8 @@ class DatasetStore:
 
     def load(self, dataset_id: str) -> NamedDataset:
         with self._database.reading() as connection:
-            return codec.unpack(NamedDataset, rows.find_packed(connection, datasets, dataset_id))
+            packed = rows.find_packed(connection, datasets, dataset_id)
+        return codec.unpack(NamedDataset, packed)
 
     def load_pair(self, dataset_id: str, validation_id: str | None) -> tuple[Dataset, Dataset | None]:
         """What a job trains on, and what it validates on."""
@@ -81,7 +80,8 @@ class DatasetStore:
     def delete(self, dataset_id: str) -> None:
         uses = (jobs.c.dataset_id == dataset_id) | (jobs.c.validation_dataset_id == dataset_id)
         users = select(jobs.c.id).where(uses, jobs.c.finished_at.is_(None))
-        with self._database.writing() as connection:
+        with self._database.writing(REFERENCES) as connection:
+            rows.find(connection, datasets, dataset_id)
             if job_id := connection.scalar(users):
                 raise ConflictError(f"Job {job_id} still needs this dataset. Wait for it, or cancel it.")
             rows.remove(connection, datasets, dataset_id)

@@ -1,26 +1,43 @@
 """Jobs as clients see them. `service.storage.queue` has the workers' side."""
 
-from sqlalchemy import update
+from sqlalchemy import func, select, update
 
 from api_schemas import Job, JobRequest, Page
-from service.errors import ConflictError
+from service.errors import ConflictError, QueueFullError
 from service.storage import rows
-from service.storage.database import Database
-from service.storage.tables import datasets, jobs, now
+from service.storage.backends import now
+from service.storage.database import REFERENCES, Database
+from service.storage.tables import datasets, jobs
 
 
 class JobStore:
     def __init__(self, database: Database) -> None:
         self._database = database
 
-    def add(self, request: JobRequest) -> Job:
+    def earlier(self, request: JobRequest, key: str | None) -> Job | None:
+        """The job that a request with this key has made."""
+        with self._database.reading() as connection:
+            record = rows.Receipt.of(key, request.model_dump()).redeem(connection, jobs)
+        return None if record is None else Job(**record)
+
+    def add(self, request: JobRequest, most_queued: int, key: str | None = None) -> Job:
         uses = request.model_dump(include={"dataset_id", "validation_dataset_id"})
-        options = request.model_dump(exclude=set(uses))
+        options, receipt = request.model_dump(exclude=set(uses)), rows.Receipt.of(key, request.model_dump())
         fresh = {"status": "queued", "stage": "queued", "progress": 0.0, "attempt": 0, "crashes": 0}
-        with self._database.writing() as connection:
+        with self._database.writing(REFERENCES) as connection:
+            if record := receipt.redeem(connection, jobs):
+                return Job(**record)
             for dataset_id in filter(None, uses.values()):
                 rows.find(connection, datasets, dataset_id)  # it may just have been deleted
-            return Job(**rows.add(connection, jobs, options=options, **uses, **fresh))
+            if (
+                connection.execute(select(func.count()).where(jobs.c.status == "queued")).scalar_one()
+                >= most_queued
+            ):
+                raise QueueFullError(
+                    f"The queue holds {most_queued:,} jobs, the limit that FLIRTI_MAX_QUEUED_JOBS sets. "
+                    "Try again later."
+                )
+            return Job(**rows.add(connection, jobs, options=options, **uses, **fresh, **vars(receipt)))
 
     def describe(self, job_id: str) -> Job:
         with self._database.reading() as connection:
@@ -33,7 +50,10 @@ class JobStore:
     def cancel(self, job_id: str) -> Job:
         unfinished = update(jobs).where(jobs.c.id == job_id, jobs.c.finished_at.is_(None))
         with self._database.writing() as connection:
-            connection.execute(unfinished.values(status="cancelled", stage="cancelled", finished_at=now()))
+            rows.find(connection, jobs, job_id)
+            connection.execute(
+                unfinished.values(status="cancelled", stage="cancelled", finished_at=now(connection))
+            )
             job = Job(**rows.find(connection, jobs, job_id))
         if job.status != "cancelled":
             raise ConflictError(f"The job has already {job.status}, so it cannot be cancelled.")

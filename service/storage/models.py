@@ -1,20 +1,29 @@
-"""Stored models. A job adds one as it ends: see `JobQueue.succeed`."""
+"""Stored models. A job adds one as it ends: see `JobQueue.succeed`. A `name` here is an id or an alias."""
 
-from dataclasses import asdict
+from contextlib import suppress
+from dataclasses import asdict, dataclass
 from functools import lru_cache
+
+from sqlalchemy import select
 
 import api_schemas
 from flirti_engine.model import Model
+from service.errors import ConflictError, NotFoundError
 from service.storage import codec, rows
-from service.storage.database import Database
-from service.storage.tables import models
+from service.storage.aliases import resolve
+from service.storage.database import REFERENCES, Database
+from service.storage.tables import aliases, models
 
 CACHED_MODELS = 32
 
 
-def summarise(model: Model) -> rows.Record:
+def summarise(model: Model, name: str | None) -> rows.Record:
     test = model.permutation_test
     return {
+        "name": name,
+        "response_name": model.portrait.response_name,
+        **dict.fromkeys(("job_id", "dataset_id", "validation_dataset_id")),
+        "options": asdict(model.options),
         "predictors": [
             {
                 "name": term.name,
@@ -36,28 +45,44 @@ def summarise(model: Model) -> rows.Record:
     }
 
 
+@dataclass(frozen=True)
+class StoredModel:
+    summary: api_schemas.Model
+    model: Model
+
+
 class ModelStore:
     def __init__(self, database: Database) -> None:
         self._database = database
         self._cached = lru_cache(CACHED_MODELS)(self._read)
 
-    def describe(self, model_id: str) -> api_schemas.Model:
-        with self._database.reading() as connection:
-            return api_schemas.Model(**rows.find(connection, models, model_id))
+    def add(self, model: Model, title: str | None, key: str | None = None) -> api_schemas.Model:
+        record = rows.add_once(self._database, models, key, summarise(model, title), codec.pack(model))
+        return api_schemas.Model(**record)
 
-    def load(self, model_id: str) -> Model:
-        with self._database.reading() as connection:
-            rows.find(connection, models, model_id)  # a cached model may have been deleted
-        return self._cached(model_id)
+    def load(self, name: str) -> StoredModel:
+        while True:
+            with self._database.reading() as connection:
+                model_id = resolve(connection, name)
+            # If the model is gone by now, its alias may have moved on to another.
+            with suppress(NotFoundError):
+                return self._cached(model_id)
 
     def page(self, limit: int, cursor: str | None) -> api_schemas.Page[api_schemas.Model]:
         with self._database.reading() as connection:
             return api_schemas.Page[api_schemas.Model](**rows.page(connection, models, limit, cursor))
 
-    def delete(self, model_id: str) -> None:
-        with self._database.writing() as connection:
+    def delete(self, name: str) -> None:
+        with self._database.writing(REFERENCES) as connection:
+            model_id = resolve(connection, name)
+            if alias := connection.scalar(select(aliases.c.id).where(aliases.c.model_id == model_id)):
+                raise ConflictError(f"The alias {alias} names this model. Move or delete the alias first.")
             rows.remove(connection, models, model_id)
 
-    def _read(self, model_id: str) -> Model:
-        with self._database.reading() as connection:
-            return codec.unpack(Model, rows.find_packed(connection, models, model_id))
+    def _read(self, model_id: str) -> StoredModel:
+        with self._database.snapshot() as connection:
+            record, packed = (
+                rows.find(connection, models, model_id),
+                rows.find_packed(connection, models, model_id),
+            )
+        return StoredModel(api_schemas.Model(**record), codec.unpack(Model, packed))

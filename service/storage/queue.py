@@ -7,11 +7,11 @@ from sqlalchemy import ColumnElement, Connection, select, update
 
 from flirti_engine.model import Model
 from service.storage import codec, rows
+from service.storage.backends import now
 from service.storage.database import Database
 from service.storage.models import summarise
-from service.storage.tables import jobs, models, now
+from service.storage.tables import datasets, jobs, models
 
-LEASE = timedelta(seconds=10)
 MAX_CRASHES = 3
 _WAITING = {"status": "queued", "stage": "queued", "progress": 0.0, "started_at": None}
 
@@ -30,21 +30,22 @@ class JobQueue:
     def __init__(self, database: Database) -> None:
         self._database = database
 
-    def claim(self) -> Claim | None:
+    def claim(self, lease: timedelta) -> Claim | None:
         """Take the oldest waiting job, after taking back those whose leases have run out."""
-        lapsed = (jobs.c.status == "running") & (jobs.c.lease_until < now())
         waiting = jobs.c.status == "queued"
         with self._database.reading() as connection:
+            lapsed = (jobs.c.status == "running") & (jobs.c.lease_until < now(connection))
             if connection.scalar(select(jobs.c.id).where(waiting | lapsed).limit(1)) is None:
                 return None
         oldest = select(jobs.c.id).where(waiting).order_by(jobs.c.position).limit(1).scalar_subquery()
-        started = {"status": "running", "stage": "starting", "started_at": now()}
-        with self._database.writing() as connection:
+        with self._database.writing("claims") as connection:
             _record_crash(connection, lapsed)
+            moment = now(connection)
+            started = {"status": "running", "stage": "starting", "started_at": moment}
             taken = connection.execute(
                 update(jobs)
                 .where(jobs.c.id == oldest, waiting)
-                .values(attempt=jobs.c.attempt + 1, lease_until=now() + LEASE, **started)
+                .values(attempt=jobs.c.attempt + 1, lease_until=moment + lease, **started)
                 .returning(jobs.c.id, jobs.c.attempt)
             ).first()
         return Claim(*taken) if taken else None
@@ -53,8 +54,9 @@ class JobQueue:
         with self._database.reading() as connection:
             return connection.scalar(select(jobs.c.id).where(claim.holds)) is not None
 
-    def renew(self, claim: Claim) -> None:
-        self._update(claim, lease_until=now() + LEASE)
+    def renew(self, claim: Claim, lease: timedelta) -> None:
+        with self._database.writing() as connection:
+            connection.execute(update(jobs).where(claim.holds).values(lease_until=now(connection) + lease))
 
     def report(self, claim: Claim, progress: float, stage: str) -> None:
         self._update(claim, progress=progress, stage=stage)
@@ -67,32 +69,37 @@ class JobQueue:
             _record_crash(connection, claim.holds)
 
     def fail(self, claim: Claim, error: str) -> None:
-        self._update(claim, **_ended("failed"), error=error)
+        with self._database.writing() as connection:
+            connection.execute(
+                update(jobs).where(claim.holds).values(**_ended(connection, "failed"), error=error)
+            )
 
     def succeed(self, claim: Claim, model: Model) -> None:
         """Store the model and end the job in one transaction."""
-        packed, ending = codec.pack(model), update(jobs).where(claim.holds).values(_ended("succeeded"))
+        packed = codec.pack(model)
         with self._database.writing() as connection:
-            request = ending.returning(jobs.c.dataset_id, jobs.c.validation_dataset_id, jobs.c.options)
-            job = connection.execute(request).mappings().first()
+            ending = update(jobs).where(claim.holds).values(**_ended(connection, "succeeded"), progress=1.0)
+            job = connection.execute(
+                ending.returning(jobs.c.dataset_id, jobs.c.validation_dataset_id)
+            ).first()
             if job is not None:
-                summary = summarise(model) | {"job_id": claim.job_id, **job}
+                name = rows.find(connection, datasets, job.dataset_id)["name"]
+                summary = summarise(model, name) | {"job_id": claim.job_id, **job._asdict()}
                 model_id = rows.add(connection, models, summary=summary, **vars(packed))["id"]
-                connection.execute(
-                    update(jobs).filter_by(id=claim.job_id).values(model_id=model_id, progress=1)
-                )
+                connection.execute(update(jobs).filter_by(id=claim.job_id).values(model_id=model_id))
 
     def _update(self, claim: Claim, **values: object) -> None:
         with self._database.writing() as connection:
             connection.execute(update(jobs).where(claim.holds).values(values))
 
 
-def _ended(status: str) -> rows.Record:
-    return {"status": status, "stage": status, "finished_at": now()}
+def _ended(connection: Connection, status: str) -> rows.Record:
+    return {"status": status, "stage": status, "finished_at": now(connection)}
 
 
 def _record_crash(connection: Connection, which: ColumnElement[bool]) -> None:
     error = f"The fitting processes died {MAX_CRASHES} times during this job. They may lack memory."
-    hopeless = update(jobs).where(which, jobs.c.crashes + 1 >= MAX_CRASHES)
-    connection.execute(hopeless.values(**_ended("failed"), error=error))
-    connection.execute(update(jobs).where(which).values(**_WAITING, crashes=jobs.c.crashes + 1))
+    counted = update(jobs).where(which).values(crashes=jobs.c.crashes + 1)
+    hopeless = counted.where(jobs.c.crashes + 1 >= MAX_CRASHES)
+    connection.execute(hopeless.values(**_ended(connection, "failed"), error=error))
+    connection.execute(counted.values(**_WAITING))

@@ -1,51 +1,97 @@
 """Queries that all tables share."""
 
+import hashlib
+import json
+from dataclasses import dataclass
 from typing import Any
 
-from sqlalchemy import Column, Connection, Table, delete, insert, select
+from sqlalchemy import Column, ColumnElement, Connection, Row, Table, delete, func, insert, select
 
+from flirti_engine.errors import InputError
 from service.errors import NotFoundError
 from service.storage import codec
-from service.storage.tables import new_id, now
+from service.storage.backends import now
+from service.storage.database import Database
+from service.storage.tables import new_id
 
 Record = dict[str, Any]
 
+# PostgreSQL sends bytes as hexadecimal text, of at most 1 GB.
+BYTES_AT_ONCE = 2**28
 
-def _kind(table: Table) -> str:
-    return table.name.removesuffix("s")
+
+@dataclass(frozen=True)
+class Receipt:
+    """Kept in the row that a request has made, so that a retry finds the row."""
+
+    idempotency_key: str | None
+    fingerprint: str | None
+
+    @classmethod
+    def of(cls, key: str | None, document: object, arrays: bytes = b"") -> "Receipt":
+        if key is None:
+            return cls(None, None)
+        digest = hashlib.sha256(json.dumps(document, sort_keys=True).encode())
+        digest.update(arrays)
+        return cls(key, digest.hexdigest())
+
+    def redeem(self, connection: Connection, table: Table) -> Record | None:
+        if self.idempotency_key is None:
+            return None
+        query = select(*_light_columns(table)).where(table.c.idempotency_key == self.idempotency_key)
+        row = connection.execute(query).first()
+        if row is not None and row.fingerprint != self.fingerprint:
+            raise InputError(f"This Idempotency-Key was used for a different {table.info['kind']}")
+        return None if row is None else _flatten(row)
 
 
 def _light_columns(table: Table) -> list[Column[Any]]:
     return [column for column in table.columns if column.name not in ("document", "arrays")]
 
 
-def _flatten(row: Any) -> Record:
-    record = dict(row)
+def _flatten(row: Row[Any]) -> Record:
+    record = row._asdict()
     return {**record.pop("summary", {}), **record}
 
 
+def _one(connection: Connection, table: Table, id_: str, *columns: ColumnElement[Any]) -> Row[Any]:
+    query = select(*columns).where(table.c.id == id_)
+    row = connection.execute(query).first() if id_.isprintable() else None  # PostgreSQL refuses a NUL
+    if row is None:
+        raise NotFoundError(table.info["kind"])
+    return row
+
+
 def add(connection: Connection, table: Table, **values: object) -> Record:
-    row = {"id": new_id(_kind(table)), "created_at": now(), **values}
-    return _flatten(connection.execute(insert(table).returning(*_light_columns(table)), row).mappings().one())
+    row = {"id": new_id(table.info["kind"]), "created_at": now(connection), **values}
+    return _flatten(connection.execute(insert(table).returning(*_light_columns(table)), row).one())
+
+
+def add_once(
+    database: Database, table: Table, key: str | None, summary: Record, packed: codec.Packed
+) -> Record:
+    """Store a dataset or a model, unless a request with this key has done so."""
+    receipt = Receipt.of(key, [packed.document, summary["name"]], packed.arrays)
+    with database.writing(key) as connection:
+        earlier = receipt.redeem(connection, table)
+        return earlier or add(connection, table, summary=summary, **vars(packed), **vars(receipt))
 
 
 def find(connection: Connection, table: Table, id_: str) -> Record:
-    row = connection.execute(select(*_light_columns(table)).where(table.c.id == id_)).mappings().first()
-    if row is None:
-        raise NotFoundError(_kind(table))
-    return _flatten(row)
+    return _flatten(_one(connection, table, id_, *_light_columns(table)))
 
 
 def find_packed(connection: Connection, table: Table, id_: str) -> codec.Packed:
-    row = connection.execute(select(table.c.document, table.c.arrays).where(table.c.id == id_)).first()
-    if row is None:
-        raise NotFoundError(_kind(table))
-    return codec.Packed(*row)
+    head = _one(connection, table, id_, table.c.document, func.length(table.c.arrays).label("size"))
+    pieces = (
+        func.substr(table.c.arrays, start + 1, BYTES_AT_ONCE) for start in range(0, head.size, BYTES_AT_ONCE)
+    )
+    return codec.Packed(head.document, b"".join(_one(connection, table, id_, piece)[0] for piece in pieces))
 
 
 def remove(connection: Connection, table: Table, id_: str) -> None:
-    if not connection.execute(delete(table).where(table.c.id == id_)).rowcount:
-        raise NotFoundError(_kind(table))
+    _one(connection, table, id_, table.c.id)
+    connection.execute(delete(table).where(table.c.id == id_))
 
 
 def page(connection: Connection, table: Table, limit: int, cursor: str | None) -> Record:
@@ -53,5 +99,5 @@ def page(connection: Connection, table: Table, limit: int, cursor: str | None) -
     query = select(*_light_columns(table)).order_by(table.c.position.desc()).limit(limit + 1)
     if cursor is not None:
         query = query.where(table.c.position <= int(cursor))
-    found = [_flatten(row) for row in connection.execute(query).mappings()]
+    found = [_flatten(row) for row in connection.execute(query)]
     return {"items": found[:limit], "next": str(found[limit]["position"]) if len(found) > limit else None}

@@ -1,11 +1,11 @@
 """The tables. A change here needs a migration."""
 
+import json
 import secrets
 from datetime import UTC, datetime
 from typing import Any
 
 from sqlalchemy import (
-    JSON,
     Column,
     DateTime,
     Dialect,
@@ -15,6 +15,7 @@ from sqlalchemy import (
     MetaData,
     String,
     Table,
+    Text,
     TypeDecorator,
 )
 
@@ -32,8 +33,17 @@ class Moment(TypeDecorator[datetime]):
         return value and value.replace(tzinfo=UTC)
 
 
-def now() -> datetime:
-    return datetime.now(UTC)
+class Document(TypeDecorator[Any]):
+    """JSON, kept as text. PostgreSQL's own types would refuse an infinite error."""
+
+    impl = Text
+    cache_ok = True
+
+    def process_bind_param(self, value: object, dialect: Dialect) -> str:
+        return json.dumps(value)
+
+    def process_result_value(self, value: str | None, dialect: Dialect) -> Any:
+        return value and json.loads(value)
 
 
 def new_id(kind: str) -> str:
@@ -43,7 +53,7 @@ def new_id(kind: str) -> str:
 metadata = MetaData()
 
 
-def _table(name: str, *columns: Column[Any]) -> Table:
+def _table(kind: str, name: str, *columns: Column[Any]) -> Table:
     return Table(
         name,
         metadata,
@@ -51,27 +61,42 @@ def _table(name: str, *columns: Column[Any]) -> Table:
         Column("id", String, nullable=False, unique=True),
         Column("created_at", Moment, nullable=False),
         *columns,
+        info={"kind": kind},
         sqlite_autoincrement=True,
     )
 
 
+def _receipt() -> list[Column[Any]]:
+    return [Column("idempotency_key", String, unique=True), Column("fingerprint", String)]
+
+
 def _stored_object() -> list[Column[Any]]:
     return [
-        Column("summary", JSON, nullable=False),  # what lists show
-        Column("document", JSON, nullable=False),
+        *_receipt(),
+        Column("summary", Document, nullable=False),  # what lists show
+        Column("document", Document, nullable=False),
         Column("arrays", LargeBinary, nullable=False),
     ]
 
 
-datasets = _table("datasets", *_stored_object())
-models = _table("models", *_stored_object())
+datasets = _table("dataset", "datasets", *_stored_object())
+models = _table("model", "models", *_stored_object())
+aliases = _table(
+    "alias",
+    "aliases",
+    Column("model_id", String, nullable=False),
+    Column("updated_at", Moment, nullable=False),
+)
+runners = _table("runner", "runners", Column("alive_until", Moment, nullable=False))
 
 # Jobs are a record that outlives their datasets and models, so they have no foreign keys.
 jobs = _table(
+    "job",
     "jobs",
+    *_receipt(),
     Column("dataset_id", String, nullable=False),
     Column("validation_dataset_id", String),
-    Column("options", JSON, nullable=False),
+    Column("options", Document, nullable=False),
     Column("status", String, nullable=False, index=True),
     Column("progress", Float, nullable=False),
     Column("stage", String, nullable=False),

@@ -1,12 +1,14 @@
 """A thin client for the tests, and a view of a server's processes."""
 
-import time
-from contextlib import contextmanager, suppress
+import os
+import subprocess
+from contextlib import contextmanager
 
 import httpx
-import psutil
 
-from service.local import local_server
+from benchmarks.processes import descendants, until
+from service.local import FLIRTI, local_server
+from service.settings import Settings
 
 QUICK = {"derivatives": [1], "folds": 3, "bootstrap": 20}
 ENDLESS = {"grid_size": 400, "folds": 80, "bootstrap": 10_000}
@@ -14,23 +16,6 @@ ENDLESS = {"grid_size": 400, "folds": 80, "bootstrap": 10_000}
 
 def body_of(draw):
     return {"t": draw.t.tolist(), "curves": draw.x.tolist(), "y": draw.y.tolist()}
-
-
-def until(condition, seconds=60):
-    deadline = time.monotonic() + seconds
-    while not (found := condition()):
-        assert time.monotonic() < deadline, "waited in vain"
-        time.sleep(0.02)
-    return found
-
-
-def living(processes):
-    found = []
-    for process in processes:
-        with suppress(psutil.NoSuchProcess):
-            if process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
-                found.append(process)
-    return found
 
 
 class Api:
@@ -53,6 +38,9 @@ class Api:
     def post(self, path, status=200, **body):
         return self.call("POST", path, status, json=body)
 
+    def put(self, path, status=200, **body):
+        return self.call("PUT", path, status, json=body)
+
     def add(self, body):
         return self.post("/v1/datasets", 201, **body)["id"]
 
@@ -70,8 +58,13 @@ class Api:
     def wait_for_progress(self, job):
         until(lambda: self.get(job)["progress"] > 0)
 
-    def children(self):
-        return psutil.Process(self.server.process.pid).children(recursive=True)
+    def children(self, word=None):
+        return descendants(self.server.process, word)
+
+    def metrics(self):
+        lines = self.http.get("/metrics").raise_for_status().text.splitlines()
+        pairs = (line.rsplit(" ", 1) for line in lines if not line.startswith("#"))
+        return {name: float(value) for name, value in pairs}
 
 
 @contextmanager
@@ -81,3 +74,19 @@ def serving(folder, workers=2, **variables):
         httpx.Client(base_url=server.url, timeout=90, trust_env=False) as http,
     ):
         yield Api(server, http)
+
+
+def settings_of(variables):
+    return Settings(**{name.removeprefix("FLIRTI_").lower(): value for name, value in variables.items()})
+
+
+def flirti(*arguments, **variables):
+    command = [*FLIRTI, *map(str, arguments)]
+    return subprocess.run(command, capture_output=True, text=True, timeout=120, env=os.environ | variables)
+
+
+def refusal(result):
+    """The one line with which a command has failed."""
+    assert result.returncode != 0, result.stdout
+    assert result.stderr.count("\n") == 1, result.stderr
+    return result.stderr

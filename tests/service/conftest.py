@@ -1,5 +1,6 @@
 import pytest
 
+from benchmarks.postgres import running_postgres
 from tests.service.api import body_of, serving
 
 
@@ -18,3 +19,9 @@ def dataset_id(api, box):
 @pytest.fixture(scope="session")
 def model(api, dataset_id):
     return api.fit(dataset_id)
+
+
+@pytest.fixture(scope="session")
+def postgres():
+    with running_postgres() as server:
+        yield server

@@ -15,7 +15,12 @@ def test_no_500_and_no_reply_outside_the_document(tmp_path, box):
     with serving(tmp_path, workers=1) as api:
         dataset_id = api.add(body_of(box))
         model_id = api.get(api.fit(dataset_id, permutations=5))["id"]
-        ids = {"path.dataset_id": dataset_id, "path.model_id": model_id, "body.dataset_id": dataset_id}
+        ids = {
+            "path.dataset_id": dataset_id,
+            "path.model_id": model_id,
+            "body.dataset_id": dataset_id,
+            "body.model_id": model_id,
+        }
         settings = "".join(f'"{name}" = {json.dumps(value)}\n' for name, value in ids.items())
         (tmp_path / "schemathesis.toml").write_text(f"[parameters]\n{settings}")
         command = [Path(sys.executable).with_name("schemathesis"), "run", f"{api.server.url}/openapi.json"]
@@ -36,5 +41,5 @@ def test_no_500_and_no_reply_outside_the_document(tmp_path, box):
             )
             assert result.returncode == 0, result.stdout[-6000:]
     log = api.server.log.read_text()
-    assert f'/v1/models/{model_id}/cv HTTP/1.1" 200' in log
+    assert f'/v1/models/{model_id}/cv", "route": "/v1/models/{{model_id}}/cv", "status": 200' in log
     assert "Traceback" not in log

@@ -31,6 +31,7 @@ AS_JSON = json.dumps({"t": T, "curves": X, "y": Y, "ids": IDS, "unit": "nm"}).en
 )
 def test_every_way_of_sending_gives_the_same_dataset(api, request_):
     data = api.get(f"/v1/datasets/{api.call('POST', '/v1/datasets', 201, **request_)['id']}/data")
+    assert data.pop("response_name", "y") == request_.get("data", {}).get("response", "y")
     assert data == json.loads(AS_JSON) | {"domain": [900, 908]}
 
 

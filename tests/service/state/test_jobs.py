@@ -1,6 +1,9 @@
+from concurrent.futures import ThreadPoolExecutor
+
 import pytest
 
-from tests.service.api import ENDLESS, QUICK, living, until
+from benchmarks.processes import living, until
+from tests.service.api import ENDLESS, QUICK, body_of, serving
 
 
 def test_job_is_located_and_its_progress_rises(api, dataset_id):
@@ -65,9 +68,65 @@ def test_cancelling_ends_the_workers_and_spares_the_next_job(api, dataset_id):
 
 
 def test_job_survives_a_killed_worker_with_the_same_result(api, dataset_id):
-    options = QUICK | {"bootstrap": 3000}
+    options = QUICK | {"bootstrap": 800}
     undisturbed, job = api.fit(dataset_id, **options), api.start(dataset_id, **options)
     api.wait_for_progress(job)
-    next(child for child in api.children() if "--process-name" in child.cmdline()).kill()
+    api.children("--process-name")[0].kill()
     assert api.get(f"{api.model_of(job)}/beta")["upper"] == api.get(f"{undisturbed}/beta")["upper"]
     assert "was interrupted" in api.server.log.read_text()
+
+
+def test_retried_posts_make_one_object(api, box):
+    def post(path, key, status, body):
+        return api.call("POST", path, status, json=body, headers={"Idempotency-Key": key})
+
+    with ThreadPoolExecutor(8) as threads:
+        (dataset,) = set(threads.map(lambda _: post("/v1/datasets", "k", 201, body_of(box))["id"], range(8)))
+        request = QUICK | {"dataset_id": dataset}
+        (job,) = set(threads.map(lambda _: post("/v1/jobs", "k", 202, request)["id"], range(8)))
+        export = api.get(api.model_of(f"/v1/jobs/{job}") + "/export")
+        assert len(set(threads.map(lambda _: post("/v1/models", "k", 201, export)["id"], range(8)))) == 1
+    assert "different dataset" in post("/v1/datasets", "k", 422, body_of(box) | {"y": (-box.y).tolist()})
+    assert "different job" in post("/v1/jobs", "k", 422, request | {"seed": 1})
+    assert post("/v1/datasets", "another", 201, body_of(box))["id"] != dataset
+    assert "Idempotency-Key" in post("/v1/jobs", "k" * 201, 422, request)
+    api.call("DELETE", f"/v1/datasets/{dataset}", 204)
+    assert post("/v1/jobs", "k", 202, request) == api.get(f"/v1/jobs/{job}")
+
+
+def test_full_queue_says_when_to_come_back(tmp_path, state, box):
+    with (
+        serving(tmp_path, workers=0, FLIRTI_MAX_QUEUED_JOBS="3", **state) as api,
+        ThreadPoolExecutor(8) as threads,
+    ):
+        request = {"dataset_id": api.add(body_of(box))}
+        replies = list(threads.map(lambda _: api.http.post("/v1/jobs", json=request), range(8)))
+        accepted, refused = (
+            [each for each in replies if each.status_code == status] for status in (202, 429)
+        )
+        assert (len(accepted), len(refused)) == (3, 5)
+        assert int(refused[0].headers["retry-after"]) > 0
+        assert "FLIRTI_MAX_QUEUED_JOBS" in refused[0].json()["detail"]
+        assert api.metrics()['flirti_jobs{status="queued"}'] == 3
+        api.post(accepted[0].headers["location"] + "/cancel")
+        api.post("/v1/jobs", 202, **request)
+
+
+def test_job_past_its_deadline_fails_and_frees_the_cores(tmp_path, state, box):
+    with serving(tmp_path, workers=1, FLIRTI_MAX_JOB_SECONDS="0.5", **state) as api:
+        runner = until(api.children)
+        ended = api.get(api.start(api.add(body_of(box)), **ENDLESS), wait=60)
+        assert ended["status"] == "failed"
+        assert "0.5 s, the limit that FLIRTI_MAX_JOB_SECONDS sets" in ended["error"]
+        until(lambda: not living(runner))
+
+
+@pytest.mark.parametrize("kind", ["datasets", "jobs", "models", "aliases"])
+def test_id_that_no_database_takes_is_not_found(api, kind):
+    api.get(f"/v1/{kind}/a%00b", 404)
+    api.call(*(("POST", "/v1/jobs/a%00b/cancel") if kind == "jobs" else ("DELETE", f"/v1/{kind}/a%00b")), 404)
+
+
+def test_any_text_is_stored_as_it_is(api, box):
+    name = "a\0b '; -- \U0001f600"
+    assert api.get(api.fit(api.add(body_of(box) | {"name": name})))["name"] == name

@@ -1,54 +1,51 @@
-import os
 import signal
-import sqlite3
-import subprocess
-import sys
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import closing
+from contextlib import ExitStack, closing
 
+import psutil
 import pytest
 
-from tests.service.api import ENDLESS, QUICK, body_of, living, serving, until
+from benchmarks import faults, load
+from benchmarks.processes import descendants, living, local_worker, until
+from service.storage.activity import Activity
+from service.storage.database import Database
+from tests.service.api import ENDLESS, QUICK, body_of, flirti, refusal, serving, settings_of
 
 
-def flirti(*arguments, **variables):
-    command = [sys.executable, "-m", "service", *arguments]
-    return subprocess.run(command, capture_output=True, text=True, timeout=120, env=os.environ | variables)
-
-
-def test_models_and_waiting_jobs_survive_a_restart(tmp_path, box):
-    with serving(tmp_path, workers=1) as api:
+def test_models_and_waiting_jobs_survive_a_restart(tmp_path, state, box):
+    with serving(tmp_path, workers=1, **state) as api:
         dataset_id = api.add(body_of(box))
         model = api.fit(dataset_id)
         before = api.get(model), api.get(f"{model}/beta"), api.post(f"{model}/predict", curves=box.x.tolist())
-    with serving(tmp_path, workers=0) as api:
+    with serving(tmp_path, workers=0, **state) as api:
         after = api.get(model), api.get(f"{model}/beta"), api.post(f"{model}/predict", curves=box.x.tolist())
         job = api.start(dataset_id, **QUICK)
         assert api.get(job, wait=0.2)["status"] == "queued"
     assert after == before
-    with serving(tmp_path, workers=2) as api:
+    with serving(tmp_path, workers=2, **state) as api:
         assert api.get(f"{api.model_of(job)}/beta")["upper"] == before[1]["upper"]
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
-def test_stopping_leaves_no_process_and_hands_the_job_back(tmp_path, box, number):
-    with serving(tmp_path) as api, ThreadPoolExecutor() as threads:
+def test_stopping_leaves_no_process_and_hands_the_job_back(tmp_path, state, box, number):
+    with serving(tmp_path, **state) as api, ThreadPoolExecutor() as threads:
         job = api.start(api.add(body_of(box)), **ENDLESS)
         long_poll = threads.submit(api.get, job, wait=60)
         until(lambda: api.get(job)["stage"] == "cross-validation")
         children = api.children()
         api.server.process.send_signal(number)
         assert api.server.process.wait(30) == 0
-        assert long_poll.result()["status"] == "running"
+        assert long_poll.result()["status"] in ("running", "queued")
     assert len(children) >= 3
     assert not living(children)
     assert not any(word in api.server.log.read_text() for word in ("Traceback", "Warning"))
-    with closing(sqlite3.connect(tmp_path / "flirti.sqlite")) as database:
-        assert database.execute("SELECT status FROM jobs").fetchall() == [("queued",)]
+    with closing(Database(settings_of(state).database)) as database:
+        assert Activity(database).workload().jobs_by_status == {"queued": 1}
+        assert Activity(database).workload().crashes == Activity(database).runners() == 0
 
 
-def test_killed_server_leaves_no_orphans(tmp_path, box):
-    with serving(tmp_path) as api:
+def test_killed_server_leaves_no_orphans(tmp_path, state, box):
+    with serving(tmp_path, **state) as api:
         job = api.start(api.add(body_of(box)), **ENDLESS)
         until(lambda: api.get(job)["stage"] == "cross-validation")
         children = api.children()
@@ -57,21 +54,67 @@ def test_killed_server_leaves_no_orphans(tmp_path, box):
     until(lambda: not living(children))
 
 
-def test_start_up_errors_take_one_line(tmp_path, api):
-    (tmp_path / "flirti.sqlite").write_text("not a database" * 100)
-    for result, cause in [
-        (flirti("serve", f"--port={api.http.base_url.port}"), "Address already in use"),
-        (flirti("serve", FLIRTI_WORKERS="many"), "FLIRTI_WORKERS"),
-        (flirti("serve", "--port=0", FLIRTI_DATA_DIR=str(tmp_path)), "not a database"),
-        (flirti("serve", "--port=0", f"--data-dir={tmp_path}/flirti.sqlite"), "data folder"),
-    ]:
-        assert result.returncode == 1
-        assert cause in result.stderr
-        assert result.stderr.count("\n") == 1
+def test_dead_runner_shows_until_its_successor_has_started(api):
+    until(lambda: api.http.get("/readyz").json().get("runners") == 1)
+    api.children("service.jobs.runner")[0].kill()
+    # Held still, the successor cannot start while the signs are read.
+    successor = until(
+        lambda: api.metrics()["flirti_runner_dead"] and living(api.children("service.jobs.runner"))
+    )[0]
+    successor.suspend()
+    try:
+        assert "runner has died" in api.get("/readyz", 503)
+        assert api.metrics()["flirti_runners"] == 0
+    finally:
+        successor.resume()
+    until(lambda: api.http.get("/readyz").json().get("runners") == 1)
+    assert api.metrics()["flirti_runner_dead"] == 0
 
 
-def test_demo_prints_true_and_found_regions():
-    result = flirti("demo")
-    assert result.returncode == 0, result.stderr
-    assert "0.34 to 0.66  zero" in result.stdout
-    assert result.stdout.count("to 1.00  negative") == 2
+def test_frozen_worker_loses_its_job_and_cannot_end_it_later(tmp_path, postgres, box):
+    state = {"FLIRTI_DATABASE_URL": postgres.new_database(), "FLIRTI_LEASE_SECONDS": "1"}
+    with ExitStack() as stack:
+        first = stack.enter_context(local_worker(tmp_path / "first.log", 1, **state))
+        api = stack.enter_context(serving(tmp_path, workers=0, **state))
+        job = api.start(api.add(body_of(box)), **QUICK | {"bootstrap": 500})
+        api.wait_for_progress(job)
+        (runner,), supervisor = descendants(first), psutil.Process(first.pid)
+        for process in (supervisor, runner):
+            process.suspend()
+            stack.callback(lambda each=process: living([each]) and each.resume())
+        stack.enter_context(local_worker(tmp_path / "second.log", 1, **state))
+        model = api.model_of(job)
+        ended = api.get(job)
+        runner.resume()  # alone, so that nothing stops it from trying to commit
+        until(lambda: "fit is done" in (tmp_path / "first.log").read_text())
+        assert api.get(job) == ended
+        assert api.get("/v1/models")["items"] == [api.get(model)]
+
+
+def test_backup_of_a_running_service_restores_whole(api, model, dataset_id, tmp_path, state, shared_state):
+    def everything(api):
+        lists = [api.get(f"/v1/{kind}")["items"] for kind in ("datasets", "jobs", "models", "aliases")]
+        return *lists, api.get("/v1/models/kept/export"), api.get(f"/v1/datasets/{dataset_id}/data")
+
+    api.put("/v1/aliases/kept", model_id=api.get(model)["id"])
+    before, backup = everything(api), tmp_path / "backup"
+    assert f"models: {len(before[2])}" in flirti("backup", backup, **shared_state).stdout
+    assert "already holds" in refusal(flirti("backup", backup, **shared_state))
+    assert "not empty" in refusal(flirti("restore", backup, **shared_state))
+    assert flirti("restore", backup, **state).returncode == 0
+    with serving(tmp_path, workers=0, **state) as restored:
+        assert everything(restored) == before
+        assert restored.add(before[-1]) == restored.get("/v1/datasets", limit=1)["items"][0]["id"]
+
+
+def test_random_kills_lose_and_double_nothing(state):
+    found = faults.run(state | {"FLIRTI_LEASE_SECONDS": "2"}, jobs=10, kills=5, pool_size=2)
+    assert (found.lost, found.doubled, found.differing) == (0, 0, 0)
+    assert found.succeeded >= 8
+    assert found.interrupted > 0
+
+
+def test_many_clients_see_no_server_error(state):
+    statuses, jobs = load.run(state, seconds=3)
+    assert set(statuses) - {409} == {200, 201, 202, 204}
+    assert set(jobs) == {"succeeded", "cancelled"}

@@ -1,5 +1,8 @@
 import io
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from datetime import timedelta
+from multiprocessing import get_context
 
 import numpy as np
 import pytest
@@ -8,16 +11,23 @@ from alembic.migration import MigrationContext
 
 from api_schemas import JobRequest
 from flirti_engine import FitOptions, Model, common_grid, fit, make_dataset
-from service.errors import ConflictError, StartError
+from service.errors import ConflictError, NotFoundError, StartError
 from service.parts import Parts
-from service.settings import Settings
-from service.storage import codec, queue, tables
+from service.storage import codec, database, queue, rows, tables
 from service.storage.datasets import NamedDataset
+from tests.service.api import settings_of
+
+LEASE = timedelta(minutes=5)
 
 
 @pytest.fixture
-def parts(tmp_path):
-    parts = Parts(Settings(data_dir=tmp_path))
+def settings(state):
+    return settings_of(state)
+
+
+@pytest.fixture
+def parts(settings):
+    parts = Parts(settings)
     parts.database.migrate()
     yield parts
     parts.database.close()
@@ -35,12 +45,13 @@ def fitted(data):
 
 @pytest.fixture
 def job_id(parts, data):
-    return parts.jobs.add(JobRequest(dataset_id=parts.datasets.add(NamedDataset(data, None, None)).id)).id
+    return parts.jobs.add(JobRequest(dataset_id=parts.datasets.add(NamedDataset(data, None, None)).id), 10).id
 
 
 def test_migrations_build_the_declared_tables(parts):
     with parts.database.reading() as connection:
         assert compare_metadata(MigrationContext.configure(connection), tables.metadata) == []
+    assert parts.database.revision() == database.REVISION
 
 
 def test_database_of_a_later_version_is_refused(parts):
@@ -65,13 +76,11 @@ def test_later_formats_and_pickles_are_not_read(fitted):
         codec.unpack(Model, codec.Packed(packed.document, pickled.getvalue()))
 
 
-def test_only_the_latest_claim_can_end_a_job(parts, job_id, fitted, monkeypatch):
+def test_only_the_latest_claim_can_end_a_job(parts, job_id, fitted):
     jobs = queue.JobQueue(parts.database)
-    with monkeypatch.context() as patch:
-        patch.setattr(queue, "LEASE", timedelta(seconds=-1))
-        lapsed = jobs.claim()
-    latest = jobs.claim()
-    assert jobs.claim() is None
+    lapsed, latest = jobs.claim(-LEASE), jobs.claim(LEASE)
+    jobs.renew(lapsed, -LEASE)
+    assert jobs.claim(LEASE) is None
     for claim, models in ((lapsed, 0), (latest, 1), (latest, 1)):
         jobs.succeed(claim, fitted)
         assert len(parts.models.page(10, None).items) == models
@@ -81,6 +90,54 @@ def test_only_the_latest_claim_can_end_a_job(parts, job_id, fitted, monkeypatch)
 def test_job_that_keeps_crashing_fails(parts, job_id):
     jobs = queue.JobQueue(parts.database)
     for _ in range(queue.MAX_CRASHES):
-        jobs.crashed(jobs.claim())
-    assert jobs.claim() is None
+        jobs.crashed(jobs.claim(LEASE))
+    assert jobs.claim(LEASE) is None
     assert "died 3 times" in parts.jobs.describe(job_id).error
+
+
+def test_processes_that_start_at_once_all_migrate(settings):
+    context = get_context("fork")
+    barrier = context.Barrier(6)
+
+    def migrate():
+        barrier.wait()
+        database.Database(settings.database).migrate()
+
+    processes = [context.Process(target=migrate) for _ in range(barrier.parties)]
+    for process in processes:
+        process.start()
+    assert [process.join() or process.exitcode for process in processes] == [0] * barrier.parties
+
+
+def test_workers_that_race_claim_each_job_once(parts, job_id):
+    request, jobs = (
+        JobRequest(dataset_id=parts.jobs.describe(job_id).dataset_id),
+        queue.JobQueue(parts.database),
+    )
+    waiting = [job_id, *(parts.jobs.add(request, 100).id for _ in range(19))]
+    with ThreadPoolExecutor(8) as threads:
+        claims = list(threads.map(jobs.claim, [LEASE] * 30))
+    assert sorted(claim.job_id for claim in claims if claim) == sorted(waiting)
+
+
+def test_of_a_job_and_its_datasets_deletion_exactly_one_wins(parts, data):
+    def attempt(step):
+        with suppress(ConflictError, NotFoundError):
+            step()
+            return 1
+        return 0
+
+    with ThreadPoolExecutor(2) as threads:
+        for _ in range(30):
+            id_ = parts.datasets.add(NamedDataset(data, None, None)).id
+            steps = [
+                lambda id_=id_: parts.datasets.delete(id_),
+                lambda id_=id_: parts.jobs.add(JobRequest(dataset_id=id_), 100),
+            ]
+            assert sum(threads.map(attempt, steps)) == 1
+
+
+def test_large_arrays_are_read_in_pieces(parts, data, monkeypatch):
+    monkeypatch.setattr(rows, "BYTES_AT_ONCE", 4099)
+    stored = parts.datasets.load(parts.datasets.add(NamedDataset(data, None, None)).id)
+    np.testing.assert_array_equal(stored.data.curves.x, data.curves.x)

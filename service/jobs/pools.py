@@ -1,0 +1,37 @@
+"""Where a runner's tasks go: to processes on this machine, or to a Dask cluster.
+
+Each function makes its pool the backend of all `joblib.Parallel` calls in this thread, and returns the
+errors that are the fault of the pool and not of a job.
+"""
+
+import os
+from collections.abc import Callable
+from concurrent.futures.process import BrokenProcessPool
+
+from joblib import Parallel, delayed, parallel_config
+
+from service.jobs import worker
+
+KEEP_WORKERS_SECONDS = 7 * 24 * 3600
+
+Breakdowns = tuple[type[BaseException], ...]
+
+
+def local(workers: int) -> Breakdowns:
+    parallel_config(
+        "loky",
+        n_jobs=workers,
+        inner_max_num_threads=1,
+        initializer=worker.start,
+        initargs=(os.getpid(),),
+        idle_worker_timeout=KEEP_WORKERS_SECONDS,
+    )
+    Parallel()(delayed(os.getpid)() for _ in range(workers))
+    return BrokenProcessPool, MemoryError, OSError
+
+
+def cluster(address: str, on_loss: Callable[[str], object]) -> Breakdowns:
+    from service.jobs import dask_backend  # an optional extra
+
+    parallel_config(dask_backend.connect(address, on_loss))
+    return *dask_backend.BREAKDOWNS, MemoryError, OSError

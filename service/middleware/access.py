@@ -1,0 +1,68 @@
+"""Decides who may come in, before the body is read. A route that is not named here needs a full key."""
+
+import ipaddress
+import re
+from collections.abc import Mapping
+from functools import lru_cache
+
+from starlette.responses import Response
+from starlette.types import ASGIApp, Receive, Scope, Send
+
+from service.keys import Keys, Right
+from service.problems import problem
+
+Headers = Mapping[bytes, bytes]
+
+_OPEN = re.compile(r"/(healthz|readyz|docs|openapi\.json)")
+_FOR_PREDICTING = re.compile(r"/v1/models/[^/]+/predict|/metrics")
+_CHALLENGE = {"WWW-Authenticate": "Bearer"}
+
+
+class Access:
+    def __init__(self, app: ASGIApp, keys: Keys, allowed_hosts: list[str]) -> None:
+        self._app, self._keys = app, keys
+        self._hosts = frozenset(host.lower() for host in allowed_hosts)
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        refusal = None if _OPEN.fullmatch(scope["path"]) else self._refusal(scope, dict(scope["headers"]))
+        await (refusal or self._app)(scope, receive, send)
+
+    def _refusal(self, scope: Scope, headers: Headers) -> Response | None:
+        if self._keys.required:
+            return self._refusal_of_key(scope, headers)
+        if not _is_own_host(headers.get(b"host", b"localhost"), self._hosts):
+            return problem(403, "The service is not known by this host name. Add it to FLIRTI_ALLOWED_HOSTS.")
+        if _is_from_another_site(scope["method"], headers):
+            return problem(403, "A page of another site may not send requests to this service.")
+        return None
+
+    def _refusal_of_key(self, scope: Scope, headers: Headers) -> Response | None:
+        scheme, _, key = headers.get(b"authorization", b"").partition(b" ")
+        if scheme.lower() != b"bearer":
+            return problem(401, "Send an API key, in the header Authorization: Bearer KEY", _CHALLENGE)
+        right = self._keys.right_of(key.strip())
+        if right is Right.NONE:
+            return problem(401, "The API key is not one of this service's.", _CHALLENGE)
+        if right is Right.PREDICT and not _FOR_PREDICTING.fullmatch(scope["path"]):
+            return problem(403, "This API key may only predict.")
+        return None
+
+
+@lru_cache(64)
+def _is_own_host(header: bytes, allowed: frozenset[str]) -> bool:
+    """A foreign page can point its own name at this machine, but cannot pose as an address or localhost."""
+    name = re.sub(r":\d*$", "", header.decode("latin-1").lower()).removesuffix(".")
+    try:
+        ipaddress.ip_address(name.removeprefix("[").removesuffix("]"))
+    except ValueError:
+        return name == "localhost" or name in allowed
+    return True
+
+
+def _is_from_another_site(method: str, headers: Headers) -> bool:
+    """Browsers set these headers themselves. Following a link is harmless, since no GET changes anything."""
+    if (site := headers.get(b"sec-fetch-site")) is not None:
+        is_link = method == "GET" and headers.get(b"sec-fetch-dest") == b"document"
+        return site not in (b"same-origin", b"none") and not is_link
+    origin = headers.get(b"origin")
+    return origin is not None and origin.partition(b"://")[2].lower() != headers.get(b"host", b"?").lower()

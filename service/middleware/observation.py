@@ -1,0 +1,44 @@
+"""Gives each request an id, a line in the log and a place in the metrics."""
+
+import logging
+import re
+import secrets
+import time
+
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
+
+from service import logs
+from service.metrics import Metrics
+
+HEADER = b"x-request-id"
+LONGEST_PATH = 200
+_USABLE_ID = re.compile(rb"[\w.:-]{1,100}")
+
+log = logging.getLogger("flirti.request")
+
+
+class Observation:
+    def __init__(self, app: ASGIApp, metrics: Metrics) -> None:
+        self._app, self._metrics = app, metrics
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        start, status = time.perf_counter(), 500
+        given = dict(scope["headers"]).get(HEADER, b"")
+        request_id = given if _USABLE_ID.fullmatch(given) else secrets.token_hex(8).encode()
+        logs.request_id.set(request_id.decode())
+
+        async def stamped(message: Message) -> None:
+            nonlocal status
+            if message["type"] == "http.response.start":
+                status = message["status"]
+                message["headers"] = [*message["headers"], (HEADER, request_id)]
+            await send(message)
+
+        try:
+            await self._app(scope, receive, stamped)
+        finally:
+            seconds, route = time.perf_counter() - start, getattr(scope.get("route"), "path", "none")
+            self._metrics.record(scope["method"], route, status, seconds)
+            # Headers and the query stay out, since they may hold a key or the user's data.
+            about = {"method": scope["method"], "path": scope["path"][:LONGEST_PATH], "route": route}
+            log.info("request", extra=about | {"status": status, "seconds": round(seconds, 6)})

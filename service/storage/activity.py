@@ -1,0 +1,48 @@
+"""Which runners are alive, and how much work they have."""
+
+from dataclasses import dataclass
+from datetime import timedelta
+
+from sqlalchemy import delete, func, select, update
+
+from service.storage import rows
+from service.storage.backends import now
+from service.storage.database import Database
+from service.storage.tables import jobs, runners
+
+
+@dataclass(frozen=True)
+class Workload:
+    jobs_by_status: dict[str, int]
+    crashes: int
+    longest_wait: timedelta  # of the jobs that are queued now
+
+
+class Activity:
+    def __init__(self, database: Database) -> None:
+        self._database = database
+
+    def beat(self, runner_id: str, lease: timedelta) -> None:
+        with self._database.writing("runners") as connection:
+            moment = now(connection)
+            connection.execute(delete(runners).where(runners.c.alive_until < moment))
+            renewal = update(runners).filter_by(id=runner_id).values(alive_until=moment + lease)
+            if not connection.execute(renewal).rowcount:
+                rows.add(connection, runners, id=runner_id, alive_until=moment + lease)
+
+    def sign_off(self, runner_id: str) -> None:
+        with self._database.writing("runners") as connection:
+            connection.execute(delete(runners).filter_by(id=runner_id))
+
+    def runners(self) -> int:
+        with self._database.reading() as connection:
+            alive = select(func.count()).where(runners.c.alive_until >= now(connection))
+            return connection.execute(alive).scalar_one()
+
+    def workload(self) -> Workload:
+        by_status = select(jobs.c.status, func.count(), func.sum(jobs.c.crashes)).group_by(jobs.c.status)
+        with self._database.reading() as connection:
+            groups, moment = connection.execute(by_status).all(), now(connection)
+            oldest = connection.scalar(select(func.min(jobs.c.created_at)).where(jobs.c.status == "queued"))
+        counts = {status: count for status, count, _ in groups}
+        return Workload(counts, sum(crashes for *_, crashes in groups), moment - (oldest or moment))

@@ -1,0 +1,115 @@
+"""What differs between SQLite and PostgreSQL. Both leave it to `Database` to begin transactions."""
+
+import sqlite3
+import time
+import zlib
+from contextlib import closing
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any
+
+from sqlalchemy import URL, Connection, create_engine, event, func, make_url, select
+from sqlalchemy.exc import ArgumentError
+
+from service.errors import StartError
+
+FILE_NAME = "flirti.sqlite"
+BUSY_SECONDS = 30
+# A database that vanishes without closing its connections is noticed within 15 s.
+_NETWORK = {"connect_timeout": 5, "keepalives_idle": 5, "keepalives_interval": 2, "tcp_user_timeout": 15_000}
+
+
+class SQLite:
+    def __init__(self, folder: Path) -> None:
+        self._file = folder.resolve() / FILE_NAME
+        self.name = str(self._file)
+        self.engine = create_engine(
+            URL.create("sqlite", database=self.name),
+            connect_args={"timeout": BUSY_SECONDS, "isolation_level": None},
+            max_overflow=-1,
+            hide_parameters=True,  # users' data stays out of logs
+        )
+        _on_connect(self, "PRAGMA synchronous = FULL")  # a commit must outlast a power cut
+
+    def prepare(self) -> None:
+        try:
+            self._file.parent.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise StartError(
+                f"Cannot use {self._file.parent} as the data folder: {error.strerror}"
+            ) from error
+        deadline = time.monotonic() + BUSY_SECONDS
+        while True:
+            try:
+                with closing(sqlite3.connect(self._file)) as connection:
+                    connection.execute("PRAGMA journal_mode = WAL")
+                return
+            except sqlite3.Error as error:  # this switch ignores the busy timeout
+                if error.sqlite_errorcode & 0xFF != sqlite3.SQLITE_BUSY or time.monotonic() > deadline:
+                    raise StartError(f"Cannot open {self.name}: {error}") from error
+                time.sleep(0.05)
+
+    def begin_writing(self, connection: Connection, lock: str | None) -> None:
+        # This locks all. A transaction that reads first and then writes would ignore the busy timeout.
+        connection.exec_driver_sql("BEGIN IMMEDIATE")
+
+    def begin_snapshot(self, connection: Connection) -> None:
+        connection.exec_driver_sql("BEGIN")
+
+
+class PostgreSQL:
+    def __init__(self, address: str) -> None:
+        try:
+            url = make_url(address)
+            if url.get_backend_name() not in ("postgres", "postgresql"):
+                raise ValueError
+            self.engine = create_engine(
+                url.set(drivername="postgresql+psycopg", query={**_as_text(_NETWORK), **url.query}),
+                connect_args={"autocommit": True},
+                pool_pre_ping=True,
+                pool_size=5,
+                max_overflow=10,
+                hide_parameters=True,
+            )
+        except (ArgumentError, ValueError):
+            raise StartError(
+                "FLIRTI_DATABASE_URL must look like postgresql://user:password@host/name"
+            ) from None
+        except ImportError:
+            raise StartError(
+                "FLIRTI_DATABASE_URL needs the extra postgres: pip install '.[postgres]'"
+            ) from None
+        self.name = "the database of FLIRTI_DATABASE_URL"
+        # A frozen process must not hold its locks for good.
+        _on_connect(self, f"SET idle_in_transaction_session_timeout = '{BUSY_SECONDS}s'")
+
+    def prepare(self) -> None:
+        """The database is its administrator's to create."""
+
+    def begin_writing(self, connection: Connection, lock: str | None) -> None:
+        connection.exec_driver_sql("BEGIN ISOLATION LEVEL READ COMMITTED")
+        if lock is not None:
+            connection.exec_driver_sql(f"SELECT pg_advisory_xact_lock({zlib.crc32(lock.encode())})")
+
+    def begin_snapshot(self, connection: Connection) -> None:
+        connection.exec_driver_sql("BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY")
+        connection.exec_driver_sql("SET LOCAL idle_in_transaction_session_timeout = 0")
+
+
+def now(connection: Connection) -> datetime:
+    """By the database's clock, since those of several machines would disagree about leases."""
+    if connection.dialect.name == "sqlite":
+        return datetime.now(UTC)
+    moment: datetime = connection.execute(select(func.clock_timestamp())).scalar_one()
+    return moment.astimezone(UTC)
+
+
+def _as_text(options: dict[str, int]) -> dict[str, str]:
+    return {name: str(value) for name, value in options.items()}
+
+
+def _on_connect(backend: SQLite | PostgreSQL, statement: str) -> None:
+    def run(connection: Any, _record: object) -> None:
+        connection.execute(statement)
+
+    event.listen(backend.engine, "connect", run)

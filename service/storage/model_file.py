@@ -1,0 +1,117 @@
+"""A model as one JSON file, which docs/model-file.md describes."""
+
+import json
+from os import PathLike
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict, ValidationError
+
+from api_schemas.common import Text
+from flirti_engine.arrays import Floats
+from flirti_engine.errors import InputError, quote
+from flirti_engine.integrity import check_model
+from flirti_engine.model import Model
+from service.storage import codec
+
+KIND = "flirti-model"
+
+
+class ModelFile(BaseModel):
+    """A file from a model's `export`."""
+
+    model_config = ConfigDict(extra="forbid", strict=True)
+
+    kind: Literal["flirti-model"]
+    format: Literal[1]
+    name: Text | None
+    model: dict[str, Any]
+
+
+def save_model(model: Model, path: str | PathLike[str]) -> None:
+    """Write a file that `load_model` reads, and that a service imports."""
+    Path(path).write_bytes(write(model, None))
+
+
+def load_model(path: str | PathLike[str]) -> Model:
+    """Read an exported model. Raises InputError if the file is not a sound one."""
+    return read(Path(path).read_bytes())[0]
+
+
+def write(model: Model, name: str | None) -> bytes:
+    content = {"kind": KIND, "format": codec.FORMAT, "name": name, "model": _plain(model)}
+    return json.dumps(content, allow_nan=False, separators=(",", ":")).encode() + b"\n"
+
+
+def read(text: bytes) -> tuple[Model, str | None]:
+    """The model, and the name of its dataset."""
+    try:
+        content = json.loads(text)
+    except (ValueError, RecursionError):
+        raise InputError("The model file is not valid JSON. It may be cut short") from None
+    if not isinstance(content, dict) or content.get("kind") != KIND:
+        raise InputError(f'This is no exported model: it lacks "kind": "{KIND}"')
+    if isinstance(content.get("format"), int) and content["format"] > codec.FORMAT:
+        raise InputError("The model was exported by a later version of FLiRTI. Upgrade to read it")
+    try:
+        file = _envelope(content)
+        model = _build(file.model)
+        check_model(model)
+        _check_same(file.model, _plain(model), "model")
+    except InputError as error:
+        raise InputError(f"In the model file, {error}") from None
+    return model, file.name
+
+
+def _plain(model: Model) -> object:
+    return codec.to_json(model, lambda array, _path: array.tolist())
+
+
+def _array(values: object) -> Floats:
+    array = np.array(values)
+    if array.dtype.kind not in "if":
+        raise ValueError
+    return array.astype(np.float64)
+
+
+def _envelope(content: object) -> ModelFile:
+    try:
+        return ModelFile.model_validate(content)
+    except ValidationError as error:
+        raise _refusal(error, "") from None
+
+
+def _build(content: object) -> Model:
+    try:
+        return codec.build(Model, codec.from_json(content, _array))
+    except ValidationError as error:
+        raise _refusal(error, "model") from None
+    except (ValueError, TypeError, RecursionError):
+        raise InputError("each $array must be a table of numbers, and each $pairs a list of pairs") from None
+
+
+def _refusal(error: ValidationError, root: str) -> InputError:
+    first = error.errors()[0]
+    parts = [root, *first["loc"][1:]] if root else first["loc"]
+    place = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in parts)[1:]
+    return InputError(
+        f"{place if place.isprintable() and len(place) < 120 else quote(place)}: {first['msg']}"
+    )
+
+
+def _check_same(given: object, understood: object, place: str) -> None:
+    """A field that took its default, or a value that was converted, would change the model unseen."""
+    if isinstance(given, dict) and isinstance(understood, dict):
+        for key in sorted(given.keys() ^ understood.keys()):
+            raise InputError(f"{place} {'cannot have' if key in given else 'lacks'} {quote(key)}")
+        for key, value in understood.items():
+            _check_same(given[key], value, f"{place}.{key}")
+    elif isinstance(understood, str) and not understood.isascii():
+        if understood != understood.encode(errors="replace").decode():
+            raise InputError(f"{place} is not Unicode text")
+    elif given != understood or (isinstance(understood, list) and not place.endswith("$array")):
+        if not (isinstance(given, list) and isinstance(understood, list) and len(given) == len(understood)):
+            raise InputError(f"{place} has the wrong type")
+        for index, pair in enumerate(zip(given, understood, strict=True)):
+            _check_same(*pair, f"{place}[{index}]")

@@ -1,0 +1,92 @@
+import re
+
+import pytest
+
+from service.errors import StartError
+from service.settings import Settings
+from tests.service.api import serving
+
+FULL, SPARE, PREDICT = "full-0123456789abcdef", "spare-0123456789abcdef", "predict-0123456789abcdef"
+OPEN = {"/healthz", "/readyz"}
+
+
+def bearer(key):
+    return {"Authorization": f"Bearer {key}"}
+
+
+@pytest.fixture(scope="module")
+def guarded(tmp_path_factory, api, model):
+    keys = {"FLIRTI_API_KEYS": f"{FULL}, {SPARE}", "FLIRTI_PREDICT_KEYS": PREDICT}
+    with serving(tmp_path_factory.mktemp("guarded"), workers=0, **keys) as guarded:
+        imported = guarded.call(
+            "POST", "/v1/models", 201, json=api.get(f"{model}/export"), headers=bearer(FULL)
+        )
+        guarded.call("PUT", "/v1/aliases/live", json={"model_id": imported["id"]}, headers=bearer(SPARE))
+        yield guarded
+
+
+def test_every_route_asks_for_the_key_that_it_needs(guarded):
+    for template, operations in guarded.get("/openapi.json")["paths"].items():
+        path = re.sub(r"{\w+}", "nothing", template)
+        predicts = template.endswith("/predict") or template == "/metrics"
+        for method in operations:
+            keys = [{}, bearer(FULL[:-1]), {"Authorization": FULL}, bearer(PREDICT), bearer(FULL)]
+            statuses = [guarded.http.request(method, path, headers=each).status_code for each in keys]
+            refusals = [status if status in (401, 403) else None for status in statuses]
+            assert refusals == [None if path in OPEN else 401] * 3 + [
+                None if predicts or path in OPEN else 403,
+                None,
+            ], path
+
+
+def test_predict_key_predicts(guarded, box):
+    body = {"curves": box.x.tolist()}
+    reply = guarded.call("POST", "/v1/models/live/predict", json=body, headers=bearer(PREDICT))
+    assert reply["predictions"] == pytest.approx(box.mean, abs=1.5)
+    assert guarded.http.post("/v1/models/live/predict", json=body).headers["www-authenticate"] == "Bearer"
+
+
+def test_keys_are_never_logged(guarded):
+    guarded.http.get("/v1/jobs", params={"key": FULL}, headers=bearer(FULL))
+    guarded.http.get("/v1/jobs", headers=bearer(FULL + "x"))
+    assert (
+        "0123456789abcdef"
+        not in guarded.server.log.read_text() + guarded.http.get("/metrics", headers=bearer(FULL)).text
+    )
+
+
+@pytest.mark.parametrize(
+    ("method", "headers", "status"),
+    [
+        ("GET", {"Host": "rebound.example:8000"}, 403),
+        ("GET", {"Host": "localhost.example"}, 403),
+        ("GET", {"Host": "127.0.0.1.example"}, 403),
+        ("POST", {"Origin": "https://other.example"}, 403),
+        ("POST", {"Origin": "null"}, 403),
+        ("POST", {"Host": "localhost:8000", "Origin": "http://localhost:3000"}, 403),
+        ("POST", {"Sec-Fetch-Site": "same-site"}, 403),
+        ("POST", {"Sec-Fetch-Site": "cross-site", "Sec-Fetch-Dest": "document"}, 403),
+        ("GET", {"Sec-Fetch-Site": "cross-site", "Sec-Fetch-Dest": "iframe"}, 403),
+        ("GET", {"Sec-Fetch-Site": "cross-site", "Sec-Fetch-Dest": "document"}, 200),
+        ("GET", {"Host": "LOCALHOST:8000"}, 200),
+        ("GET", {"Host": "[::1]:8000"}, 200),
+        ("POST", {"Host": "localhost:8000", "Origin": "http://localhost:8000"}, 422),
+        ("POST", {"Sec-Fetch-Site": "same-origin"}, 422),
+    ],
+)
+def test_without_keys_no_foreign_page_gets_in(api, method, headers, status):
+    api.call(method, "/v1/datasets", status, headers=headers)
+
+
+def test_other_host_names_can_be_allowed(tmp_path):
+    with serving(tmp_path, workers=0, FLIRTI_ALLOWED_HOSTS="api, Curves.example") as api:
+        api.call("GET", "/v1/jobs", headers={"Host": "curves.example:8000"})
+        assert "FLIRTI_ALLOWED_HOSTS" in api.call("GET", "/v1/jobs", 403, headers={"Host": "other.example"})
+
+
+@pytest.mark.parametrize("host", ["0.0.0.0", "::", "192.0.2.1", "curves.example"])
+def test_other_addresses_need_a_key_or_leave(host):
+    with pytest.raises(StartError, match="FLIRTI_ALLOW_NO_KEY"):
+        Settings(host=host).check_exposure()
+    for guard in ({"api_keys": FULL}, {"predict_keys": PREDICT}, {"allow_no_key": True}):
+        Settings(host=host, **guard).check_exposure()

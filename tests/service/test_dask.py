@@ -1,0 +1,41 @@
+from distributed import Client
+
+from benchmarks.processes import dask_cluster, until
+from tests.service.api import QUICK, body_of, serving
+
+OPTIONS = QUICK | {"derivatives": [1, 2], "bootstrap": 600, "permutations": 20}
+
+
+def tasks_by_worker(address):
+    with Client(address, set_as_default=False) as client:
+        return client.run(lambda dask_worker: dask_worker.state.executed_count)
+
+
+def test_cluster_gives_the_local_pools_model_whatever_dies(tmp_path, api, dataset_id, box):
+    local = api.get(api.fit(dataset_id, **OPTIONS) + "/export")
+    with (
+        dask_cluster(tmp_path, 2) as cluster,
+        serving(tmp_path, FLIRTI_DASK_ADDRESS=cluster.address) as spread,
+    ):
+        own_id = spread.add(body_of(box))
+        assert spread.get(spread.fit(own_id, **OPTIONS) + "/export") == local
+        counts = tasks_by_worker(cluster.address)
+        assert [count > 0 for count in counts.values()] == [True, True]
+        assert sum(counts.values()) == 10 + 60 + 2  # penalties, and batches of resamples and of permutations
+        assert not spread.children("--process-name")
+
+        job = spread.start(own_id, **OPTIONS)
+        until(lambda: spread.get(job)["stage"] == "bootstrap")
+        cluster.workers[0].kill()
+        assert spread.get(spread.model_of(job) + "/export") == local
+        assert spread.metrics()["flirti_job_crashes_total"] == 0
+
+        (before,) = tasks_by_worker(cluster.address).values()
+        spread.fit(own_id)  # joblib by itself would not use a cluster of one thread
+        assert list(tasks_by_worker(cluster.address).values()) == [before + 5 + 2]
+
+        job = spread.start(own_id, **OPTIONS)
+        spread.wait_for_progress(job)
+        cluster.scheduler.kill()
+        until(lambda: spread.get(job)["status"] == "queued")
+        assert "runner has died" in spread.get("/readyz", 503)

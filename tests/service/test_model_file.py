@@ -1,0 +1,98 @@
+import copy
+import json
+
+import numpy as np
+import pytest
+
+from flirti_engine import InputError, common_grid
+from service import load_model, save_model
+from service.storage import model_file
+from tests.service.api import serving
+
+
+@pytest.fixture(scope="module")
+def export(api, model):
+    return api.get(f"{model}/export")
+
+
+def test_export_predicts_identically_elsewhere_and_in_python(api, model, box, tmp_path):
+    (file := tmp_path / "model.json").write_bytes(api.http.get(f"{model}/export").content)
+    body = {"curves": box.x.tolist(), "level": 0.9, "explain": True}
+    served = api.post(f"{model}/predict", **body)
+    own = load_model(file).predict(common_grid(box.t, box.x), 0.9)
+    assert (own.values.tolist(), own.upper.tolist()) == (served["predictions"], served["upper"])
+
+    save_model(load_model(file), again := tmp_path / "again.json")
+    assert again.read_bytes() == file.read_bytes()
+    with serving(tmp_path, workers=0) as other:
+        imported = other.call("POST", "/v1/models", 201, files={"file": file.read_bytes()})
+        assert other.post(f"/v1/models/{imported['id']}/predict", **body) == served | {
+            "model_id": imported["id"]
+        }
+    origin = dict.fromkeys(("id", "created_at", "job_id", "dataset_id"))
+    assert imported | origin == api.get(model) | origin
+    assert imported["options"] == api.get(f"/v1/jobs/{api.get(model)['job_id']}")["options"]
+
+
+def changed(export, path, value):
+    *parents, last = path
+    place = result = copy.deepcopy(export)
+    for key in parents:
+        place = place[key]
+    if value is ...:
+        del place[last]
+    else:
+        place[last] = value
+    return result
+
+
+@pytest.mark.parametrize(
+    ("path", "value", "cause"),
+    [
+        (["format"], 2, "later version"),
+        (["kind"], ..., "no exported model"),
+        (["name"], 5, "file, name: Input should be a valid string"),
+        (["model", "line"], ..., "file, model.line: Field required"),
+        (["model", "line", "eta", "$array", 0], ..., "model.line.eta must have the shape 41"),
+        (["model", "line", "eta", "$array", 0], float("nan"), "model.line.eta must be finite"),
+        (["model", "line", "eta", "$array", 0], "1", "table of numbers"),
+        (["model", "terms", 0, "basis", "periodic"], ..., "model.terms[0].basis lacks 'periodic'"),
+        (["model", "terms", 0, "basis", "cells"], 10**9, "fewer cells"),
+        (["model", "terms", 0, "basis", "end"], 50, "start below its end"),
+        (["model", "terms", 0, "unit"], "\ud800", "unit"),
+        (["model", "has_offset"], "yes", "model.has_offset has the wrong type"),
+        (["model", "options", "family"], "poisson", "must be a count"),
+        (["model", "extra"], 1, "model.extra"),
+    ],
+)
+def test_unsound_file_is_refused_with_its_place(api, export, path, value, cause):
+    assert cause in api.call("POST", "/v1/models", 422, content=json.dumps(changed(export, path, value)))
+
+
+def test_cut_file_is_refused(api, export):
+    assert "cut short" in api.call("POST", "/v1/models", 422, content=json.dumps(export)[:-20])
+
+
+def places(value, path=()):
+    items = (
+        value.items() if isinstance(value, dict) else enumerate(value[:1]) if isinstance(value, list) else ()
+    )
+    for key, item in items:
+        yield (*path, key)
+        yield from places(item, (*path, key))
+
+
+def test_whatever_change_passes_the_checks_leaves_a_working_model(export, box):
+    small = changed(export, ["model", "candidates"], export["model"]["candidates"][:1])
+    accepted = 0
+    for path in places(small):
+        for value in (..., None, -1, 0, "x", [], {"$array": []}):
+            try:
+                model, _ = model_file.read(json.dumps(changed(small, path, value)).encode())
+                found = model.predict(common_grid(box.t, box.x[:2]), 0.9, explain=True)
+            except InputError:
+                continue
+            accepted += 1
+            assert np.isfinite([found.values, found.upper]).all(), (path, value)
+            assert model.effect().regions()
+    assert accepted > 20
