@@ -8,6 +8,7 @@ import random
 import re
 import time
 from collections import Counter
+from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass
@@ -28,7 +29,7 @@ from service.local import FLIRTI, launched
 from service.storage import model_file
 
 VICTIMS = ("api", "worker", "runner", "pool process", "all")
-OPTIONS: dict[str, Any] = {"derivatives": [1, 2], "folds": 5, "bootstrap": 100}
+OPTIONS: dict[str, Any] = {"derivatives": [1, 2], "folds": 5, "bootstrap": 300}
 SECONDS_FOR_ORPHANS = 10
 PATIENCE = 600
 
@@ -56,11 +57,12 @@ class Fleet:
         )
         self._commands = [[*FLIRTI, "serve", "--workers=0", f"--port={port}"] for port in self._ports]
         self._commands += [[*FLIRTI, "worker", f"--workers={pool_size}"]] * 2
+        self._logs: dict[int, Path] = {}
         self._processes = [self._start(index) for index in range(4)]
         self._http = stack.enter_context(httpx.Client(timeout=90, trust_env=False))
 
     def _start(self, index: int) -> Process:
-        log = self._folder / f"{index}-{time.monotonic_ns()}.log"
+        self._logs[index] = log = self._folder / f"{index}-{time.monotonic_ns()}.log"
         return self._stack.enter_context(launched(self._commands[index], log, self._variables))
 
     def call(self, method: str, path: str, body: object = None, key: str = "unused") -> httpx.Response:
@@ -77,9 +79,13 @@ class Fleet:
     def listed(self, kind: str) -> list[dict[str, Any]]:
         return list(self.call("GET", f"/v1/{kind}?limit=1000").json()["items"])
 
-    def kill(self, victim: str, chance: random.Random) -> list[psutil.Process] | None:
+    def starts(self) -> list[int]:
+        """How many jobs each worker has started."""
+        return [self._logs[place].read_text().count("The job has started") for place in (2, 3)]
+
+    def kill(self, victim: str, worker: int, chance: random.Random) -> list[psutil.Process] | None:
         """Returns the processes that have to follow it, or None if there is no such victim now."""
-        places = {"all": range(4), "api": [chance.randrange(2)]}.get(victim, [chance.randrange(2, 4)])
+        places = {"all": range(4), "api": [chance.randrange(2)]}.get(victim, [2 + worker])
         owners = [self._processes[place] for place in places]
         family = [child for owner in owners for child in descendants(owner)]
         if word := {"runner": "service.jobs.runner", "pool process": "--process-name"}.get(victim):
@@ -103,8 +109,22 @@ def _seconds_to_vanish(family: list[psutil.Process]) -> float:
     return time.monotonic() - start
 
 
+def _next_to_start(fleet: Fleet, before: list[int], all_ended: Callable[[], bool], otherwise: int) -> int:
+    """Waits for a worker to start a job."""
+
+    def busy() -> list[int]:
+        return [worker for worker, count in enumerate(fleet.starts()) if count > before[worker]]
+
+    return until(lambda: busy() or [otherwise] * all_ended(), PATIENCE)[0]
+
+
 def run(variables: dict[str, str], jobs: int, kills: int, pool_size: int = 2) -> Outcome:
     chance, draw = random.Random(0), Simulation(bumps, "rich", 50).draw(80, np.random.default_rng(0))
+    dataset, undisturbed, durations = make_dataset(common_grid(draw.t, draw.x), draw.y), [], []
+    for seed in range(jobs):
+        start = time.monotonic()
+        undisturbed.append(model_file.write(fit(dataset, FitOptions(**OPTIONS, seed=seed)), None))
+        durations.append(time.monotonic() - start)
     with ExitStack() as stack, ThreadPoolExecutor(16) as threads:
         fleet = Fleet(stack, variables, pool_size)
         body = {"t": draw.t.tolist(), "curves": draw.x.tolist(), "y": draw.y.tolist()}
@@ -124,29 +144,30 @@ def run(variables: dict[str, str], jobs: int, kills: int, pool_size: int = 2) ->
                 endings.setdefault(job["id"], set()).add(json.dumps(job))
             return {job["status"] for job in listed}
 
+        def all_ended() -> bool:
+            return all(each.done() for each in accepted) and not statuses() & {"queued", "running"}
+
         victims, orphans = [VICTIMS[index % len(VICTIMS)] for index in range(kills)], []
         chance.shuffle(victims)
         for done, victim in enumerate(victims, 1):
+            worker, before = chance.randrange(2), fleet.starts()
             submit(jobs * done // kills)
-            if victim != "api" and done % 5:  # most kills aim at a job in progress, the others at a POST
-                until(
-                    lambda: accepted[-1].done() and ("running" in (now := statuses()) or "queued" not in now),
-                    PATIENCE,
-                )
-                time.sleep(chance.uniform(0, 0.8))
+            if victim != "api":  # aims at any moment of a job, and an API's kill at a POST
+                worker = _next_to_start(fleet, before, all_ended, worker)
+                time.sleep(chance.uniform(0, min(durations)))
             time.sleep(chance.uniform(0, 0.04))
-            while (family := fleet.kill(victim, chance)) is None:
+            while (family := fleet.kill(victim, worker, chance)) is None:
                 time.sleep(0.1)
             orphans.append(threads.submit(_seconds_to_vanish, family))
         ids = [each.result().json()["id"] for each in accepted]
-        until(lambda: not statuses() & {"queued", "running"}, PATIENCE)
+        until(all_ended, PATIENCE)
         ended, models = {job["id"]: job for job in fleet.listed("jobs")}, fleet.listed("models")
         exports = {
             each["job_id"]: fleet.call("GET", f"/v1/models/{each['id']}/export").content for each in models
         }
         crashes = re.findall(r"\nflirti_job_crashes_total (\d+)", fleet.call("GET", "/metrics").text)
 
-    dataset, good = make_dataset(common_grid(draw.t, draw.x), draw.y), {each["id"] for each in models}
+    good = {each["id"] for each in models}
     succeeded = {
         id_ for id_, job in ended.items() if job["status"] == "succeeded" and job["model_id"] in good
     }
@@ -161,11 +182,7 @@ def run(variables: dict[str, str], jobs: int, kills: int, pool_size: int = 2) ->
         + len(models)
         - len(succeeded)
         + sum(len(each) - 1 for each in endings.values()),
-        differing=sum(
-            exports[id_] != model_file.write(fit(dataset, FitOptions(**OPTIONS, seed=seed)), None)
-            for seed, id_ in enumerate(ids)
-            if id_ in succeeded
-        ),
+        differing=sum(exports[id_] != undisturbed[seed] for seed, id_ in enumerate(ids) if id_ in succeeded),
         longest_orphan=max(each.result() for each in orphans),
     )
 
