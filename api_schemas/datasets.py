@@ -125,6 +125,8 @@ class DatasetPreview(Reply):
     """How many there are."""
     classes: Labels | None
     """If y holds labels: the two, of which the second counts as 1."""
+    binary: bool
+    """Whether y holds two labels, or only 0 and 1, as the family `binomial` needs."""
     understood: Understood | None
     """How a file was read."""
     warnings: list[str]

@@ -46,6 +46,8 @@ class DatasetOptions(FileOptions):
     weights: Text | None = None
     covariates: Texts = []
     name: Text | None = None
+    unit: Text | None = None
+    """Of the sampling points, such as nm. By default, what their titles say."""
     domain: Annotated[list[float], Field(max_length=2)] = []
     """Given twice: its start and its end."""
     dry_run: bool = False

@@ -20,6 +20,7 @@ MAX_PREDICTORS = 20
 # Differences below this share of the values' size are rounding errors.
 RESOLUTION = 1e-13
 USUAL_MEAN_WEIGHT = (0.5, 5.0)
+DAYS = "days since 1970-01-01"  # the unit of points that are dates
 
 
 @dataclass(frozen=True)

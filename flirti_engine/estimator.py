@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, Literal, Self
+from typing import TYPE_CHECKING, Any, Literal, Self
 
 import numpy as np
 from joblib import parallel_config
@@ -19,6 +19,9 @@ from flirti_engine.fitting import fit
 from flirti_engine.options import Bands, FitOptions, LambdaRule, Selection
 from flirti_engine.preprocessing import Preprocessing
 from flirti_engine.solvers.problem import Method
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 Covariates = Mapping[str, ArrayLike] | None  # a DataFrame will do
 
@@ -73,6 +76,15 @@ class _FLiRTI(BaseEstimator):  # type: ignore[misc]
         self.t_, self.beta_ = self.model_.effect().centres, self.model_.beta()
         self.intercept_ = self.model_.intercept
         return self
+
+    def plot(self, level: float = 0.95) -> "Figure":
+        """A new pyplot figure of beta, its band and its zero regions, over some of the training curves."""
+        check_is_fitted(self)
+        from matplotlib import pyplot  # slow to load
+
+        from flirti_engine.plot import draw_effect
+
+        return draw_effect(pyplot.figure(), self.model_, level=level)
 
     def _options(self) -> dict[str, Any]:
         own = ("t", "domain", "averaged", "n_jobs", "random_state")

@@ -4,6 +4,7 @@ from functools import cache
 from importlib.metadata import version
 
 from fastapi import Depends, FastAPI
+from fastapi_offline import FastAPIOffline
 from starlette.types import ASGIApp
 
 from service import openapi, problems
@@ -11,7 +12,7 @@ from service.middleware.access import Access
 from service.middleware.body_limit import BodyLimit
 from service.middleware.observation import Observation
 from service.parts import Parts
-from service.routes import aliases, datasets, health, jobs, models
+from service.routes import aliases, datasets, health, inference, jobs, models, pages, reports
 from service.routes.parameters import refuse_unknown_query
 
 
@@ -22,20 +23,23 @@ def create_app(parts: Parts) -> ASGIApp:
 
 
 def _routes(parts: Parts) -> FastAPI:
-    app = FastAPI(
+    app = FastAPIOffline(
         title="FLiRTI",
         version=version("flirti"),
         description=openapi.INTRODUCTION,
         generate_unique_id_function=lambda route: route.name,
         separate_input_output_schemas=False,
         redoc_url=None,
+        static_url="/docs/static",
+        swagger_ui_parameters={"validatorUrl": None},
     )
     app.state.parts = parts
     problems.install(app)
     checks, errors = [Depends(refuse_unknown_query)], problems.documented(401, 403, 404, 422, 503)
-    for module in (datasets, jobs, models, aliases):
+    for module in (datasets, jobs, models, reports, aliases, inference):
         app.include_router(module.router, dependencies=checks, responses=errors)
     app.include_router(health.router)
+    app.include_router(pages.router, include_in_schema=False)
     generate = app.openapi
     app.openapi = cache(lambda: openapi.complete(generate()))  # type: ignore[method-assign]
     return app

@@ -2,16 +2,17 @@
 
 import sys
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, NoReturn
 
 import typer
 
-from service.errors import DatabaseDownError, StartError
+from flirti_engine.errors import FitError, InputError
+from service.errors import DatabaseDownError, ServiceError, StartError, TooLargeError, UnreadableError
 
 app = typer.Typer(
     help="Regress a number on a curve, and see which part of the curve matters.",
     add_completion=False,
-    no_args_is_help=True,
+    rich_markup_mode=None,
     pretty_exceptions_enable=False,
 )
 
@@ -21,6 +22,49 @@ DataDir = Annotated[
     typer.Option(help="Holds all state, unless FLIRTI_DATABASE_URL is set.", show_default="flirti-data"),
 ]
 Workers = Annotated[int | None, typer.Option(help="Fitting processes.", show_default="one per core")]
+
+
+Table = Annotated[Path, typer.Argument(help="CSV, TSV, xlsx or JSON.")]
+Url = Annotated[str | None, typer.Option(help="A server to do the work. Its key comes from FLIRTI_API_KEY.")]
+Pairs = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--set", metavar="NAME=VALUE", help="Any other option of the API, such as missing=-999. Repeatable."
+    ),
+]
+
+
+@app.command()
+def fit(
+    file: Table,
+    response: Annotated[str | None, typer.Option(help="The column to predict.", show_default="y")] = None,
+    responses: Annotated[Path | None, typer.Option(help="A second file that holds it.")] = None,
+    output: Annotated[
+        Path | None,
+        typer.Option(help="Writes OUTPUT.model.json and OUTPUT.report.html.", show_default="the file's name"),
+    ] = None,
+    url: Url = None,
+    pairs: Pairs = None,
+) -> None:
+    """Fit a file, print the regions, and write the model and its report."""
+    from service.commands import fit
+
+    fit.run(file, responses, [*(pairs or ()), *([f"response={response}"] if response else ())], output, url)
+
+
+@app.command()
+def predict(
+    model: Annotated[str, typer.Argument(help="A model file, or with --url an id or alias.")],
+    file: Table,
+    level: Annotated[float | None, typer.Option(help="Adds intervals, such as at 0.95.")] = None,
+    output: Annotated[Path | None, typer.Option(help="The CSV file.", show_default="standard output")] = None,
+    url: Url = None,
+    pairs: Pairs = None,
+) -> None:
+    """Write a prediction for each curve of a file, as CSV."""
+    from service.commands import predict
+
+    predict.run(model, file, [*(pairs or ()), *([] if level is None else [f"level={level}"])], output, url)
 
 
 @app.command()
@@ -68,19 +112,28 @@ def _print_counts(counts: dict[str, int]) -> None:
 
 
 @app.command()
-def demo() -> None:
-    """Simulate the paper's Case II, fit it through a real server, and compare with the truth."""
-    from service.demo import run_demo
+def demo(
+    output: Annotated[Path, typer.Option(help="The folder for its files.")] = Path("flirti-demo"),
+) -> None:
+    """Fit a simulated study through a real server, beside the truth."""
+    from service.commands import demo
 
-    run_demo()
+    demo.run(output)
 
 
 def main() -> None:
     try:
-        app(prog_name="flirti")
-    except StartError as error:
-        sys.exit(f"flirti: {error}")
+        sys.exit(app(sys.argv[1:] or ["--help"], prog_name="flirti", standalone_mode=False))
+    except typer.TyperException as error:
+        _fail(f"{error.format_message().rstrip('.')}. See flirti --help", 2)
     except DatabaseDownError as error:
-        sys.exit(f"flirti: {error.cause}")
+        _fail(error.cause)
     except OSError as error:
-        sys.exit(f"flirti: {error.filename}: {error.strerror}" if error.filename else f"flirti: {error}")
+        _fail(f"{error.filename}: {error.strerror}" if error.filename else error)
+    except (StartError, InputError, FitError, TooLargeError, UnreadableError, ServiceError) as error:
+        _fail(error)
+
+
+def _fail(cause: object, status: int = 1) -> NoReturn:
+    print("flirti:", *str(cause).split(), file=sys.stderr)
+    sys.exit(status)

@@ -29,6 +29,14 @@ class QueueFullError(Exception):
     """Too many jobs are waiting."""
 
 
+class ServiceError(Exception):
+    """`detail` is the service's own. `status` is None if no reply came, or if a job has not succeeded."""
+
+    def __init__(self, detail: str, status: int | None = None, request_id: str | None = None) -> None:
+        super().__init__(detail)
+        self.detail, self.status, self.request_id = detail, status, request_id
+
+
 class StartError(Exception):
     """A command cannot do its work. The message is for the person who typed it."""
 

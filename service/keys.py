@@ -2,9 +2,13 @@
 
 import hashlib
 import hmac
+import time
 from enum import IntEnum
 
 from service.settings import Settings
+
+COOKIE = "flirti_ticket"
+TICKET_SECONDS = 12 * 3600
 
 
 class Right(IntEnum):
@@ -29,6 +33,24 @@ class Keys:
         digest = _digest(key)
         matches = [right for known, right in self._digests if hmac.compare_digest(known, digest)]
         return max(matches, default=Right.NONE)
+
+    def honours(self, ticket: str) -> bool:
+        expiry = ticket.partition(".")[0]
+        genuine = [
+            hmac.compare_digest(_ticket(known, expiry).encode(), ticket.encode())
+            for known, right in self._digests
+            if right is Right.ALL
+        ]
+        return any(genuine) and time.time() < int(expiry)
+
+
+def ticket_for(key: bytes) -> str:
+    """What a browser keeps in the key's place. Every replica can check it, and it ends with the key."""
+    return _ticket(_digest(key), str(int(time.time()) + TICKET_SECONDS))
+
+
+def _ticket(digest: bytes, expiry: str) -> str:
+    return f"{expiry}.{hmac.new(digest, expiry.encode(), 'sha256').hexdigest()}"
 
 
 def _digest(key: bytes) -> bytes:

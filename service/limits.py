@@ -3,9 +3,10 @@
 from pydantic import BaseModel, Field
 
 from flirti_engine import grids
+from flirti_engine.dataset import Dataset
 from flirti_engine.errors import InputError
 from flirti_engine.options import DEFAULT_FOLDS, MAX_GRID_SIZE, FitOptions
-from flirti_engine.study import Study
+from flirti_engine.study import make_study
 from service.errors import TooLargeError
 
 
@@ -30,7 +31,9 @@ class Limits(BaseModel):
         self.check("max_points", points, "The number of points on a curve")
         self.check("max_values", curves * points if values is None else values, "The number of values")
 
-    def check_job(self, study: Study, options: FitOptions) -> None:
+    def check_job(self, dataset: Dataset, options: FitOptions, validation: Dataset | None = None) -> None:
+        """Also raises InputError for all that can be known to fail before fitting."""
+        study = make_study(dataset, options, validation)
         cells = sum(term.basis.cells for term in study.terms)
         self.check("max_grid_size", cells, "The number of cells, grid_size,", InputError)
         given = study.fold_labels

@@ -7,6 +7,7 @@ from typing import Any
 from pydantic.json_schema import models_json_schema
 
 from api_schemas import DatasetRequest, PredictionRequest, Problem
+from api_schemas.inference import InferenceRequest
 
 INTRODUCTION = """\
 Regress a number on a curve, and see which part of the curve matters.
@@ -22,7 +23,9 @@ _OWN_COMMANDS = {"import_model": "curl $URL/v1/models/$MODEL/export | curl $URL/
 def complete(document: dict[str, Any]) -> dict[str, Any]:
     schemas = document["components"]["schemas"]
     # FastAPI does not see these: the routes that take them read their bodies themselves.
-    unseen = [(model, "validation") for model in (Problem, DatasetRequest, PredictionRequest)]
+    unseen = [
+        (model, "validation") for model in (Problem, DatasetRequest, PredictionRequest, InferenceRequest)
+    ]
     schemas |= models_json_schema(unseen, ref_template="#/components/schemas/{model}")[1]["$defs"]  # type: ignore[arg-type]
     document["components"]["securitySchemes"] = {"key": {"type": "http", "scheme": "bearer"}}
     document["security"] = [{"key": []}, {}]
@@ -50,5 +53,5 @@ def _curl(method: str, path: str, body: object) -> str:
         f"curl {url}" if method == ("get" if body is None else "post") else f"curl -X {method.upper()} {url}"
     )
     if body is None:
-        return command
+        return f"{command} --output beta.png" if path.endswith(".png") else command
     return f"{command} -H 'Content-Type: application/json' -d @- <<END\n{json.dumps(body)}\nEND"

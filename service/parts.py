@@ -2,6 +2,7 @@
 
 import threading
 
+from api_schemas import Job, JobRequest
 from service.jobs.supervisor import Supervisor
 from service.keys import Keys
 from service.limits import Limits
@@ -28,3 +29,8 @@ class Parts:
         self.supervisor = Supervisor(settings, database)
         self.metrics = Metrics(self.activity, self.supervisor)
         self.stopping = threading.Event()  # ends long polls
+
+    def enqueue(self, request: JobRequest, key: str | None = None) -> Job:
+        job = self.jobs.add(request, self.limits.max_queued_jobs, key)
+        self.supervisor.wake()
+        return job

@@ -1,19 +1,21 @@
 """Turns every error into application/problem+json that names the cause and never repeats the data."""
 
 import errno
+import json
 import logging
-from collections.abc import Awaitable, Callable, Mapping, Sequence
+from collections.abc import Awaitable, Callable, Mapping
 from http import HTTPStatus
 from typing import Any
 
 from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
-from pydantic import ValidationError
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
+from starlette.types import Receive, Scope, Send
 
 from api_schemas import Problem
-from flirti_engine.errors import LONGEST_NAME, InputError, quote
+from flirti_engine.errors import InputError
+from service import validation
 from service.errors import (
     ConflictError,
     DatabaseDownError,
@@ -25,7 +27,6 @@ from service.errors import (
 )
 
 MEDIA_TYPE = "application/problem+json"
-SHOWN_ERRORS = 3
 RETRY_AFTER = {"Retry-After": "2"}
 
 _STATUSES = {
@@ -36,14 +37,6 @@ _STATUSES = {
     ConflictError: 409,
     QueueFullError: 429,
     UnavailableError: 503,
-}
-_CAUSES = {
-    "missing": "is required",
-    "extra_forbidden": "is not a known field",
-    "finite_number": "must be a finite number, not NaN or infinity",
-    "float_type": "must be a finite number",
-    "model_type": "must be a JSON object",
-    "model_attributes_type": "must be a JSON object",
 }
 _FRAMEWORK_CAUSES = {
     400: "The body cannot be read: it is a broken form, or JSON that is not UTF-8 or is nested too deeply.",
@@ -60,12 +53,6 @@ def documented(*statuses: int) -> dict[int | str, dict[str, Any]]:
     return {status: {"description": HTTPStatus(status).phrase, "content": content} for status in statuses}
 
 
-def invalid(error: ValidationError, path: Sequence[str | int] = ()) -> RequestValidationError:
-    """For what a route validates itself. `path` leads from the body to the value."""
-    errors = error.errors(include_url=False, include_input=False)
-    return RequestValidationError([{**each, "loc": ("body", *path, *each["loc"])} for each in errors])
-
-
 def install(app: FastAPI) -> None:
     for kind, status in _STATUSES.items():
         app.exception_handler(kind)(_refusal(status))
@@ -76,9 +63,20 @@ def install(app: FastAPI) -> None:
     app.exception_handler(Exception)(_internal_error)
 
 
+class _ProblemResponse(Response):
+    media_type = MEDIA_TYPE
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        if scope["path"].startswith("/v2"):  # clients of the Open Inference Protocol read this key
+            content = json.loads(bytes(self.body))
+            self.body = json.dumps(content | {"error": content["detail"]}).encode()
+            self.headers["content-length"] = str(len(self.body))
+        await super().__call__(scope, receive, send)
+
+
 def problem(status: int, detail: str, headers: Mapping[str, str] | None = None) -> Response:
     body = Problem(status=status, title=HTTPStatus(status).phrase, detail=detail)
-    return Response(body.model_dump_json(), status, headers, MEDIA_TYPE)
+    return _ProblemResponse(body.model_dump_json(), status, headers)
 
 
 def _refusal(status: int) -> Callable[[Request, Exception], Awaitable[Response]]:
@@ -97,26 +95,7 @@ async def _invalid_request(_request: Request, error: RequestValidationError) -> 
         return problem(400, f"The body is not valid JSON: {cause} (character {position + 1})")
     if isinstance(error.body, bytes):
         return problem(415, "Send the body as JSON, with the header Content-Type: application/json")
-    causes = [_describe(each) for each in errors[:SHOWN_ERRORS]]
-    return problem(422, "; ".join(causes) + "; and more" * (len(errors) > SHOWN_ERRORS))
-
-
-def _describe(error: Mapping[str, Any]) -> str:
-    message = error["msg"].replace("Input should", "must").replace("Value error, ", "")
-    cause = _CAUSES.get(error["type"], message)
-    return _place(error["loc"]) + (" " if cause.startswith(("must", "is ")) else ": ") + cause
-
-
-def _place(location: Sequence[str | int]) -> str:
-    place = ""
-    for part in location[1:]:
-        if isinstance(part, int):
-            place += f"[{part}]"
-        elif part == "[key]":
-            place += " as a key"
-        elif not (part.startswith("<") and part.endswith(">")):  # the schemas' names for a union's forms
-            place += "." + (part if part.isidentifier() and len(part) <= LONGEST_NAME else quote(part))
-    return place.removeprefix(".") or "The body"
+    return problem(422, validation.describe(errors))
 
 
 async def _framework_error(_request: Request, error: HTTPException) -> Response:

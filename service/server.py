@@ -54,7 +54,10 @@ def serve(settings: Settings) -> None:
         parts.supervisor.start()
         try:
             host = f"[{settings.host}]" if ":" in settings.host else settings.host
-            print(f"FLiRTI is at http://{host}:{listener.getsockname()[1]} (API docs: /docs)", flush=True)
+            print(
+                f"FLiRTI is at http://{host}:{listener.getsockname()[1]} (its API is described at /docs)",
+                flush=True,
+            )
             server.run([listener])
         finally:
             parts.supervisor.stop()

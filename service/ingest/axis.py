@@ -13,6 +13,7 @@ import numpy as np
 
 from api_schemas.files import FileOptions
 from flirti_engine.arrays import Floats
+from flirti_engine.dataset import DAYS
 from flirti_engine.errors import InputError, quote
 from service.ingest import moments
 from service.ingest.cells import Decimal, Place, is_number, plain_digits
@@ -76,9 +77,7 @@ def find_axis(titles: Sequence[str], options: FileOptions, decimal: Decimal, pla
     if key[0] == MOMENT:
         t, unit = np.array(moments.read_moments(texts, options.dates, lambda k: place(positions[k]))), key[1]
         falls = np.diff(t) < 0
-        if (
-            unit != moments.DAYS and falls.sum() == 1 < len(falls) and t[-1] <= t[0]
-        ):  # past midnight or December
+        if unit != DAYS and falls.sum() == 1 < len(falls) and t[-1] <= t[0]:  # past midnight or December
             t[1:] += falls.cumsum() * (24 if unit == moments.HOURS else 12)
     else:
         t = _values(texts, decimal, bare=not key[0])

@@ -56,7 +56,7 @@ def read_dataset(files: Files, options: DatasetOptions, limits: Limits) -> Named
         curves,
         y,
         options.domain or None,
-        unit=reading.unit,
+        unit=options.unit or reading.unit,
         offset=kept["offset"][0].values() if "offset" in kept else None,
         weights=kept["weights"][0].values() if "weights" in kept else None,
         groups=np.array(kept["group"][0].filled().texts(), object) if "group" in kept else None,
@@ -71,6 +71,13 @@ def read_dataset(files: Files, options: DatasetOptions, limits: Limits) -> Named
         understood=_understood(table, reading, used, left_out),
         warnings=reading.warnings + _code_warnings(curves.x, data.y),
     )
+
+
+def other_columns(files: Files, options: FileOptions, limits: Limits) -> list[str]:
+    """The titles beside the curve and the ids: those that could be the response."""
+    _, reading = _read(files, options, Wishes(options, limits, ["y"]))
+    titles = [column.title for column in reading.columns.values()] + reading.others
+    return [title[:200] for title in titles[:MOST_LISTED]]
 
 
 def predict(

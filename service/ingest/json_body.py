@@ -14,9 +14,10 @@ from pydantic import TypeAdapter, ValidationError
 from api_schemas import DatasetRequest, OwnCurve, PredictionRequest
 from api_schemas.common import Request
 from api_schemas.datasets import Curve
+from flirti_engine.errors import InputError
 from service.errors import UnreadableError
 from service.limits import Limits
-from service.problems import invalid
+from service.validation import invalid, validated
 
 Body = TypeVar("Body", DatasetRequest, PredictionRequest)
 Path = tuple[str | int, ...]
@@ -39,14 +40,13 @@ def read_json(file: IO[bytes], kind: type[Body], limits: Limits) -> Body:
         raise UnreadableError(
             f"The body is nested more than {limits.max_json_depth} deep, which FLIRTI_MAX_JSON_DEPTH sets"
         ) from None
+    except InputError:
+        raise
     except ValueError:
         raise UnreadableError(
             "The body cannot be read as JSON: it is not UTF-8, or has an endless number"
         ) from None
-    try:
-        request = kind.model_validate(content)
-    except ValidationError as error:
-        raise invalid(error) from None
+    request = validated(kind, content)
     if request.curves is not None:
         request.curves = parser.curves["curves",]
     for name, predictor in (request.predictors or {}).items():

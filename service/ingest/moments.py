@@ -8,10 +8,11 @@ from datetime import date
 import numpy as np
 
 from flirti_engine.arrays import Floats
+from flirti_engine.dataset import DAYS
 from flirti_engine.errors import InputError, quote
 from service.ingest.cells import Place
 
-DAYS, HOURS, MONTHS = "days since 1970-01-01", "h", "month"
+HOURS, MONTHS = "h", "month"
 
 _NAMES = {
     name.casefold(): k for k in range(1, 13) for name in (calendar.month_name[k], calendar.month_abbr[k])

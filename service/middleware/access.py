@@ -5,16 +5,18 @@ import re
 from collections.abc import Mapping
 from functools import lru_cache
 
-from starlette.responses import Response
+from starlette.requests import cookie_parser
+from starlette.responses import RedirectResponse, Response
 from starlette.types import ASGIApp, Receive, Scope, Send
 
-from service.keys import Keys, Right
+from service.keys import COOKIE, Keys, Right
 from service.problems import problem
 
 Headers = Mapping[bytes, bytes]
 
-_OPEN = re.compile(r"/(healthz|readyz|docs|openapi\.json)")
-_FOR_PREDICTING = re.compile(r"/v1/models/[^/]+/predict|/metrics")
+_OPEN = re.compile(r"/(healthz|readyz|v2/health/(live|ready)|docs|docs/static/[\w.-]+|openapi\.json)")
+_FOR_PREDICTING = re.compile(r"/v1/models/[^/]+/predict|/v2|/v2/.*|/metrics")
+SIGN_IN = "/ui/sign-in"
 _CHALLENGE = {"WWW-Authenticate": "Bearer"}
 
 
@@ -28,22 +30,27 @@ class Access:
         await (refusal or self._app)(scope, receive, send)
 
     def _refusal(self, scope: Scope, headers: Headers) -> Response | None:
-        if self._keys.required:
-            return self._refusal_of_key(scope, headers)
-        if not _is_own_host(headers.get(b"host", b"localhost"), self._hosts):
+        if self._keys.required and headers.get(b"authorization", b"")[:7].lower() == b"bearer ":
+            return self._refusal_of_key(scope["path"], headers[b"authorization"][7:])
+        if not self._keys.required and not _is_own_host(headers.get(b"host", b"localhost"), self._hosts):
             return problem(403, "The service is not known by this host name. Add it to FLIRTI_ALLOWED_HOSTS.")
         if _is_from_another_site(scope["method"], headers):
             return problem(403, "A page of another site may not send requests to this service.")
-        return None
+        return self._refusal_of_browser(scope, headers) if self._keys.required else None
 
-    def _refusal_of_key(self, scope: Scope, headers: Headers) -> Response | None:
-        scheme, _, key = headers.get(b"authorization", b"").partition(b" ")
-        if scheme.lower() != b"bearer":
-            return problem(401, "Send an API key, in the header Authorization: Bearer KEY", _CHALLENGE)
+    def _refusal_of_browser(self, scope: Scope, headers: Headers) -> Response | None:
+        ticket = cookie_parser(headers.get(b"cookie", b"").decode("latin-1")).get(COOKIE, "")
+        if scope["path"] == SIGN_IN or self._keys.honours(ticket):
+            return None
+        if scope["method"] == "GET" and headers.get(b"accept", b"").startswith(b"text/html"):
+            return RedirectResponse(SIGN_IN, 303)
+        return problem(401, "Send an API key, in the header Authorization: Bearer KEY", _CHALLENGE)
+
+    def _refusal_of_key(self, path: str, key: bytes) -> Response | None:
         right = self._keys.right_of(key.strip())
         if right is Right.NONE:
             return problem(401, "The API key is not one of this service's.", _CHALLENGE)
-        if right is Right.PREDICT and not _FOR_PREDICTING.fullmatch(scope["path"]):
+        if right is Right.PREDICT and not _FOR_PREDICTING.fullmatch(path):
             return problem(403, "This API key may only predict.")
         return None
 

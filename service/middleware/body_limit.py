@@ -29,7 +29,9 @@ class BodyLimit:
 
     def _check(self, scope: Scope, size: int) -> None:
         self._limits.check("max_body_bytes", size, "The body's size, in bytes,", _BodyTooLarge)
-        if size > LARGEST_WITHOUT_CURVES and not scope["path"].endswith(("/datasets", "/models", "/predict")):
+        if size > LARGEST_WITHOUT_CURVES and not scope["path"].endswith(
+            ("/datasets", "/models", "/predict", "/infer", "/ui/preview", "/ui/fit")
+        ):
             raise _BodyTooLarge(f"This route takes a body of at most {LARGEST_WITHOUT_CURVES:,} bytes")
 
 

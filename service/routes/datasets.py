@@ -4,9 +4,8 @@ from fastapi import APIRouter, Query, Request, Response
 
 from api_schemas import Dataset, DatasetPreview, DatasetRequest, Page
 from api_schemas.files import DatasetOptions
-from service import replies, requests
-from service.ingest import files
-from service.ingest.json_body import read_json
+from service import replies
+from service.ingest.uploads import Upload, read_dataset
 from service.problems import documented
 from service.routes import uploads
 from service.routes.parameters import Cursor, Limit, RetryKey, Service
@@ -30,11 +29,8 @@ async def add_dataset(
     A form can hold a second file, `responses`. A dataset never changes.
     """
 
-    def add(upload: uploads.Upload[DatasetOptions]) -> Response:
-        if upload.is_json:
-            named = requests.to_dataset(read_json(upload.files.curves, DatasetRequest, service.limits))
-        else:
-            named = files.read_dataset(upload.files, upload.options, service.limits)
+    def add(upload: Upload[DatasetOptions]) -> Response:
+        named = read_dataset(upload, service.limits)
         if upload.options.dry_run:
             return Response(preview(named).model_dump_json(), media_type="application/json")
         dataset = service.datasets.add(named, key)

@@ -6,7 +6,6 @@ from fastapi import APIRouter, Query, Response
 from fastapi.concurrency import run_in_threadpool
 
 from api_schemas import Job, JobRequest, Page
-from flirti_engine.study import make_study
 from service import requests
 from service.problems import documented
 from service.routes.parameters import Cursor, Limit, RetryKey, Service
@@ -22,10 +21,8 @@ def start_job(request: JobRequest, response: Response, service: Service, key: Re
     job = service.jobs.earlier(request, key)  # first, since its dataset may be gone by now
     if job is None:
         dataset, validation = service.datasets.load_pair(request.dataset_id, request.validation_dataset_id)
-        options = requests.to_options(request.model_dump())
-        service.limits.check_job(make_study(dataset, options, validation), options)
-        job = service.jobs.add(request, service.limits.max_queued_jobs, key)
-        service.supervisor.wake()
+        service.limits.check_job(dataset, requests.to_options(request.model_dump()), validation)
+        job = service.enqueue(request, key)
     response.headers["Location"] = f"{router.prefix}/{job.id}"
     return job
 

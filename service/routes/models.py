@@ -1,23 +1,23 @@
+import json
 from typing import Annotated, Literal
 
 from fastapi import APIRouter, Query, Request, Response
 
 from api_schemas import Beta, CrossValidation, Model, Page, Permutations, PredictionRequest, Predictions
 from api_schemas.files import PredictionOptions
-from flirti_engine.errors import InputError
-from service import replies, requests, spreadsheets
-from service.ingest import files
-from service.ingest.json_body import read_json
+from service import replies, spreadsheets
+from service.ingest.uploads import Upload, predict_upload
 from service.problems import documented
 from service.routes import uploads
-from service.routes.parameters import Cursor, Limit, RetryKey, Service
+from service.routes.parameters import Cursor, Level, Limit, Predictor, RetryKey, Service, documented_media
 from service.storage import model_file
 
 router = APIRouter(prefix="/v1/models", tags=["models"])
 
-Level = Annotated[float, Query(gt=0, lt=1, description="The band's confidence level.")]
+ALSO_CSV = documented_media("text/csv")
+MOST_WARNINGS = 10
+
 Points = Annotated[list[float] | None, Query(description="Where to read beta. Can be repeated.")]
-Predictor = Annotated[str | None, Query(description="The name of a predictor. By default, the first.")]
 Format = Annotated[Literal["json", "csv"] | None, Query(description="By default, as the Accept header says.")]
 
 
@@ -36,7 +36,7 @@ def list_models(service: Service, limit: Limit = 100, cursor: Cursor = None) -> 
 async def import_model(request: Request, response: Response, service: Service, key: RetryKey = None) -> Model:
     """Check and store an exported model, under a new id."""
 
-    def add(upload: uploads.Upload[uploads.NoOptions]) -> Model:
+    def add(upload: Upload[uploads.NoOptions]) -> Model:
         return service.models.add(*model_file.read(upload.files.curves.read()), key)
 
     model = await uploads.handle(request, uploads.NoOptions(), service.limits, add)
@@ -50,7 +50,7 @@ def get_model(model_id: str, service: Service) -> Model:
     return service.models.load(model_id).summary
 
 
-@router.get("/{model_id}/beta", responses=spreadsheets.DOCUMENTED, response_model=Beta)
+@router.get("/{model_id}/beta", responses=ALSO_CSV, response_model=Beta)
 def get_beta(
     model_id: str,
     request: Request,
@@ -62,7 +62,7 @@ def get_beta(
 ) -> Beta | Response:
     """Beta(t) in the units of the data, with its confidence bands and its regions."""
     reply = replies.beta(service.models.load(model_id), predictor, level, t)
-    return spreadsheets.beta(reply) if spreadsheets.wanted(request, format) else reply
+    return _as_csv(spreadsheets.beta(reply), "beta", reply.warnings) if _wants_csv(request, format) else reply
 
 
 @router.get("/{model_id}/cv")
@@ -87,7 +87,7 @@ def export_model(model_id: str, service: Service) -> Response:
 
 @router.post(
     "/{model_id}/predict",
-    responses=spreadsheets.DOCUMENTED | documented(400, 413),
+    responses=ALSO_CSV | documented(400, 413),
     openapi_extra=uploads.documented_body(PredictionRequest),
     response_model=Predictions,
 )
@@ -96,20 +96,11 @@ async def predict(
 ) -> Response:
     """Each curve's expected y, from JSON or from a file. In JSON, `t` defaults to the training points."""
 
-    def answer(upload: uploads.Upload[PredictionOptions]) -> Response:
+    def answer(upload: Upload[PredictionOptions]) -> Response:
         stored = service.models.load(model_id)
-        model = stored.model
-        if upload.files.responses is not None:
-            raise InputError("A prediction takes no file of responses")
-        if upload.is_json:
-            body = read_json(upload.files.curves, PredictionRequest, service.limits)
-            reply = replies.predictions(stored.summary.id, body.ids, requests.predict(model, body))
-        else:
-            reply = replies.predictions(
-                stored.summary.id, *files.predict(upload.files.curves, model, upload.options, service.limits)
-            )
-        if spreadsheets.wanted(request, upload.options.format):
-            return spreadsheets.predictions(reply)
+        reply = replies.predictions(stored.summary.id, *predict_upload(stored.model, upload, service.limits))
+        if _wants_csv(request, upload.options.format):
+            return _as_csv(spreadsheets.predictions(reply), "predictions", reply.warnings)
         return Response(reply.model_dump_json(), media_type="application/json")
 
     return await uploads.handle(request, options, service.limits, answer)
@@ -119,3 +110,14 @@ async def predict(
 def delete_model(model_id: str, service: Service) -> None:
     """Delete a model that no alias names. The record of its job stays."""
     service.models.delete(model_id)
+
+
+def _wants_csv(request: Request, format_: str | None) -> bool:
+    return format_ == "csv" or (format_ is None and request.headers.get("accept", "").startswith("text/csv"))
+
+
+def _as_csv(content: bytes, name: str, warnings: list[str]) -> Response:
+    headers = {"Content-Disposition": f'attachment; filename="{name}.csv"'}
+    if warnings:
+        headers["Flirti-Warnings"] = json.dumps(warnings[:MOST_WARNINGS])
+    return Response(content, 200, headers, "text/csv")

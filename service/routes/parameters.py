@@ -16,6 +16,8 @@ async def _parts(request: Request) -> Parts:
 Service = Annotated[Parts, Depends(_parts)]
 Limit = Annotated[int, Query(ge=1, le=1000, description="The most items on a page.")]
 Cursor = Annotated[str | None, Query(pattern="^[0-9]{1,9}$", description="`next` of the page before.")]
+Level = Annotated[float, Query(gt=0, lt=1, description="The band's confidence level.")]
+Predictor = Annotated[str | None, Query(description="The name of a predictor. By default, the first.")]
 RetryKey = Annotated[
     str | None,
     Header(
@@ -24,6 +26,11 @@ RetryKey = Annotated[
         description="Any text that is new. A retry with the same key gets what the first request made.",
     ),
 ]
+
+
+def documented_media(media_type: str) -> dict[int | str, dict[str, Any]]:
+    """The `responses` of a route that can answer with something other than JSON."""
+    return {200: {"content": {media_type: {"schema": {"type": "string"}}}}}
 
 
 def _names(parameter: Any) -> list[str]:

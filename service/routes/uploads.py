@@ -1,39 +1,30 @@
 """A body that is JSON, a file, or a form with files; any of them perhaps in gzip."""
 
 from collections.abc import AsyncIterator, Callable
-from contextlib import AsyncExitStack, ExitStack, asynccontextmanager
-from dataclasses import dataclass
-from typing import IO, Any, Generic, TypeVar
+from contextlib import AsyncExitStack, asynccontextmanager
+from typing import IO, Any, TypeVar
 
 from fastapi import Request
 from fastapi.concurrency import run_in_threadpool
-from pydantic import BaseModel, ValidationError
+from pydantic import BaseModel
 from starlette.datastructures import FormData, UploadFile
 
 from flirti_engine.errors import InputError, quote
 from service.errors import UnreadableError
 from service.ingest.files import Files
-from service.ingest.unpacking import CHUNK, first_bytes, scratch_file, unpacked
+from service.ingest.unpacking import CHUNK, scratch_file
+from service.ingest.uploads import REPEATABLE, Upload, opened
 from service.limits import Limits
-from service.problems import invalid
+from service.validation import validated
 
 Options = TypeVar("Options", bound=BaseModel)
 Result = TypeVar("Result")
 
-ALSO_FOR_JSON = {"dry_run", "format"}
-REPEATABLE = ("missing", "ignore", "covariates", "domain")
 MOST_FIELDS = 500
 
 
 class NoOptions(BaseModel, extra="forbid"):
     pass
-
-
-@dataclass(frozen=True)
-class Upload(Generic[Options]):
-    files: Files
-    options: Options
-    is_json: bool
 
 
 def documented_body(schema: type[BaseModel], *more_files: str) -> dict[str, Any]:
@@ -61,23 +52,11 @@ async def handle(
     given = {name: getattr(options, name) for name in request.query_params}
 
     def unpack_and_work(files: Files, options: Options) -> Result:
-        with ExitStack() as stack:
-            first = stack.enter_context(unpacked(files.curves, limits))
-            second = files.responses and stack.enter_context(unpacked(files.responses, limits))
-            start = first_bytes(first, 256).removeprefix(b"\xef\xbb\xbf").lstrip()
-            is_json = says_json or start.startswith(b"{")
-            if is_json and (
-                idle := sorted(options.model_fields_set - ALSO_FOR_JSON) + ["responses"] * bool(second)
-            ):
-                raise InputError(f"{idle[0]} is for files. A JSON request has its own fields")
-            return work(Upload(Files(first, second), options, is_json))
+        with opened(files, options, limits, says_json) as upload:
+            return work(upload)
 
     async with _receive(request) as (files, fields):
-        try:
-            merged = type(options).model_validate(given | fields)
-        except ValidationError as error:
-            raise invalid(error) from None
-        return await run_in_threadpool(unpack_and_work, files, merged)
+        return await run_in_threadpool(unpack_and_work, files, validated(type(options), given | fields))
 
 
 @asynccontextmanager

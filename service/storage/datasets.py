@@ -44,6 +44,7 @@ def preview(named: NamedDataset) -> api_schemas.DatasetPreview:
         covariates=list(data.covariates),
         groups=None if data.groups is None else len(set(data.groups)),
         classes=data.classes,
+        binary=bool(np.isin(data.y, (0, 1)).all()),
         understood=named.understood,
         warnings=named.warnings + data.warnings(),
     )

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from matplotlib import pyplot
 from sklearn.model_selection import cross_val_score
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
@@ -36,3 +37,13 @@ def test_classifier_takes_any_two_labels_and_a_validation_set(box):
     assert classifier.model_.metrics.cv_error == pytest.approx(-2 * np.log(right).mean())
     assert classifier.model_.beta([115]) > 0
     assert classifier.score(box.x, y) > 0.85
+
+
+def test_plot_draws_beta_and_leaves_the_callers_style_alone(box):
+    pyplot.switch_backend("agg")
+    estimator, style = FLiRTIRegressor(t=box.t, derivatives=[1]).fit(box.x, box.y), dict(pyplot.rcParams)
+    figure = estimator.plot()
+    (line,) = (each for each in figure.axes[0].lines if each.get_label() == "β(t)")
+    assert np.interp(estimator.t_, *line.get_data()) == pytest.approx(estimator.beta_)
+    assert dict(pyplot.rcParams) == style
+    pyplot.close(figure)

@@ -1,13 +1,15 @@
 import re
+import time
 
 import pytest
 
 from service.errors import StartError
+from service.keys import COOKIE, ticket_for
 from service.settings import Settings
 from tests.service.api import serving
 
 FULL, SPARE, PREDICT = "full-0123456789abcdef", "spare-0123456789abcdef", "predict-0123456789abcdef"
-OPEN = {"/healthz", "/readyz"}
+OPEN = {"/healthz", "/readyz", "/v2/health/live", "/v2/health/ready"}
 
 
 def bearer(key):
@@ -28,7 +30,7 @@ def guarded(tmp_path_factory, api, model):
 def test_every_route_asks_for_the_key_that_it_needs(guarded):
     for template, operations in guarded.get("/openapi.json")["paths"].items():
         path = re.sub(r"{\w+}", "nothing", template)
-        predicts = template.endswith("/predict") or template == "/metrics"
+        predicts = template.endswith("/predict") or template.startswith(("/metrics", "/v2"))
         for method in operations:
             keys = [{}, bearer(FULL[:-1]), {"Authorization": FULL}, bearer(PREDICT), bearer(FULL)]
             statuses = [guarded.http.request(method, path, headers=each).status_code for each in keys]
@@ -44,6 +46,17 @@ def test_predict_key_predicts(guarded, box):
     reply = guarded.call("POST", "/v1/models/live/predict", json=body, headers=bearer(PREDICT))
     assert reply["predictions"] == pytest.approx(box.mean, abs=1.5)
     assert guarded.http.post("/v1/models/live/predict", json=body).headers["www-authenticate"] == "Bearer"
+
+
+def test_only_a_fresh_ticket_of_a_full_key_opens_the_pages(guarded, monkeypatch):
+    good = ticket_for(FULL.encode())
+    monkeypatch.setattr(time, "time", lambda: 0.0)
+    expired = ticket_for(FULL.encode())
+    monkeypatch.undo()
+    for ticket in ("", "ä.x", expired, f"9{good}", ticket_for(PREDICT.encode()), good):
+        cookie = {"Cookie": f"{COOKIE}={ticket}".encode()}
+        assert guarded.http.get("/", headers=cookie).status_code == (200 if ticket == good else 401)
+    guarded.call("POST", "/ui/fit", 403, headers=cookie | {"Origin": "http://127.0.0.1:1"})
 
 
 def test_keys_are_never_logged(guarded):

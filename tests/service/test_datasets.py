@@ -111,5 +111,5 @@ def test_unknown_ids_are_404(api, kind):
 
 
 def test_unknown_routes_and_methods_are_problems_too(api):
-    assert "no such route" in api.get("/v2", 404)
+    assert "no such route" in api.get("/v3", 404)
     assert "method" in api.call("PUT", "/v1/datasets", 405)

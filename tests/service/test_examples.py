@@ -32,7 +32,8 @@ def test_readme_python():
     assert "sign=1" in subprocess.check_output([sys.executable, "-c", code], text=True)
 
 
-def test_every_route_has_a_description_and_a_working_example(api):
+def test_every_route_has_a_description_and_a_working_example(api, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     paths = api.get("/openapi.json")["paths"]
     texts = {
         f"{method} {path}": each["description"] for path in paths for method, each in paths[path].items()
@@ -47,7 +48,7 @@ def test_every_route_has_a_description_and_a_working_example(api):
     ids["JOB"] = json.loads(bash(start.replace('"bootstrap": 100', '"bootstrap": 9000'), **ids))["id"]
     order = ["put", "post", "get", "delete"]
     for route in sorted(commands, key=lambda route: (order.index(route.split()[0]), "aliases" not in route)):
-        assert bool(bash(commands[route], **ids)) != route.startswith("delete")
+        assert bool(bash(commands[route], **ids)) != (route.startswith("delete") or route.endswith(".png"))
 
 
 def test_errors_are_documented_as_problems(api):

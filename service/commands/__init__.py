@@ -1,0 +1,1 @@
+"""What the subcommands of `flirti` do, once their arguments are read."""

@@ -1,0 +1,52 @@
+"""`flirti demo`: the paper's Case II, from simulation to prediction."""
+
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import numpy as np
+from rich.console import Console
+from rich.table import Table
+
+from api_schemas import Beta
+from flirti_engine.simulate import CASE_II_ZERO
+from service import example
+from service.client import Client
+from service.commands import terminal
+from service.local import local_server
+from service.report import figures
+from service.storage.model_file import load_model
+
+EFFECTS = {1: "positive", 0: "zero", -1: "negative"}
+
+
+def run(folder: Path) -> None:
+    training, new = example.draws()
+    folder.mkdir(parents=True, exist_ok=True)
+    (folder / "curves.csv").write_text(example.as_csv(training))
+    (folder / "new.csv").write_text(example.as_csv(new))
+    print(f"Case II of James, Wang and Zhu (2009): {example.CURVES} simulated curves.")
+    with TemporaryDirectory() as scratch, local_server(Path(scratch)) as server, Client(server.url) as client:
+        job = client.start(client.upload(folder / "curves.csv", name="Case II, simulated"))
+        with terminal.progress_bar() as show:
+            model = client.wait(job, on_progress=show)
+        beta, predictions = client.beta(model), client.predict(model, folder / "new.csv").predictions
+        client.save_report(model, folder / "report.html")
+        client.save_model(model, folder / "model.json")
+    (folder / "beta.png").write_bytes(figures.effect(load_model(folder / "model.json"), None, "png"))
+    Console(highlight=False).print(_regions(beta))
+    error = np.sqrt(np.mean((new.y - predictions) ** 2))
+    print(
+        f"Error on {example.CURVES} new curves: {error:.4f}. The noise alone gives {example.STUDY.sigma:.4f}."
+    )
+    print(f"Open {folder / 'report.html'}. The data, the model and the plot lie beside it.")
+
+
+def _regions(beta: Beta) -> Table:
+    start, end = CASE_II_ZERO
+    truth = [(0.0, start, 1), (start, end, 0), (end, 1.0, -1)]
+    found = [(region.start, region.end, region.sign) for region in beta.regions]
+    table = Table("True regions", "Regions found")
+    table.add_row(
+        *("\n".join(f"{a:.2f} to {b:.2f}  {EFFECTS[s]}" for a, b, s in side) for side in (truth, found))
+    )
+    return table

@@ -1,0 +1,93 @@
+"""`flirti fit`: from a file to a model and its report, here or on a server."""
+
+from contextlib import ExitStack, suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from api_schemas import DatasetPreview
+from api_schemas.files import DatasetOptions
+from api_schemas.jobs import Options
+from flirti_engine.labels import legible
+from flirti_engine.model import Model
+from service import requests, settings
+from service.client import ServiceError
+from service.commands import terminal
+from service.errors import StartError
+from service.ingest.files import Files
+from service.ingest.uploads import opened, read_dataset
+from service.storage import model_file
+from service.storage.datasets import preview
+from service.validation import validated
+
+
+@dataclass(frozen=True)
+class Order:
+    file: Path
+    responses: Path | None
+    reading: dict[str, Any]
+    options: dict[str, Any]
+    model_path: Path
+    report_path: Path
+
+    def options_for(self, dataset: DatasetPreview) -> dict[str, Any]:
+        """Also says what was read, which decides the family unless that is given."""
+        options = {"family": "binomial" if dataset.binary else "gaussian"} | self.options
+        for curve in dataset.predictors:
+            domain = f"{curve.domain[0]:.10g} to {curve.domain[1]:.10g} {legible(curve.unit or '')}".strip()
+            print(f"Read {dataset.n:,} curves of {curve.points:,} points, from {domain}.")
+        print(f"Fitting the {options['family']} family.", flush=True)
+        terminal.warn(dataset.warnings)
+        return options
+
+
+def run(file: Path, responses: Path | None, pairs: list[str], output: Path | None, url: str | None) -> None:
+    reading, options = terminal.split_options(pairs, DatasetOptions)
+    validated(Options, options)  # before the slow part
+    stem = output or Path(Path(file.name.removesuffix(".gz")).stem)
+    stem = stem / file.stem if stem.is_dir() and output else stem
+    if not stem.parent.is_dir():
+        raise StartError(f"--output: there is no folder {stem.parent}")
+    if ".json" not in file.suffixes:
+        reading.setdefault("name", file.name[:200])
+    order = Order(file, responses, reading, options, Path(f"{stem}.model.json"), Path(f"{stem}.report.html"))
+    model = _on_server(order, url) if url else _here(order)
+    terminal.print_findings(model)
+    terminal.warn(model.warnings)
+    print(f"Wrote {order.model_path} and {order.report_path}")
+
+
+def _here(order: Order) -> Model:
+    limits = settings.load()
+    with ExitStack() as stack:
+        second = None if order.responses is None else stack.enter_context(order.responses.open("rb"))
+        files = Files(stack.enter_context(order.file.open("rb")), second)
+        named = read_dataset(
+            stack.enter_context(opened(files, validated(DatasetOptions, order.reading), limits)), limits
+        )
+    options = requests.to_options(validated(Options, order.options_for(preview(named))).model_dump())
+    with terminal.progress_bar() as show:
+        from flirti_engine.fitting import fit  # these two are slow to load
+        from service.report.page import report
+
+        model = fit(named.data, options, on_progress=show)
+    order.model_path.write_bytes(model_file.write(model, named.name))
+    order.report_path.write_text(report(model, named.name), "utf-8")
+    return model
+
+
+def _on_server(order: Order, url: str) -> Model:
+    with terminal.connect(url) as client:
+        dataset = client.upload(order.file, responses=order.responses, **order.reading)
+        job = client.start(dataset, **order.options_for(dataset))
+        try:
+            with terminal.progress_bar() as show:
+                stored = client.wait(job, on_progress=show)
+        except KeyboardInterrupt:
+            with suppress(ServiceError):
+                client.cancel(job)
+            raise
+        print(f"The service keeps the model as {stored.id}")
+        client.save_model(stored, order.model_path)
+        client.save_report(stored, order.report_path)
+    return model_file.load_model(order.model_path)

@@ -1,0 +1,31 @@
+"""`flirti predict`: from a file of curves to a CSV of predictions, here or on a server."""
+
+import sys
+from pathlib import Path
+
+from api_schemas.files import PredictionOptions
+from service import replies, settings, spreadsheets
+from service.commands import terminal
+from service.errors import StartError
+from service.ingest.files import Files
+from service.ingest.uploads import opened, predict_upload
+from service.storage.model_file import load_model
+from service.validation import validated
+
+
+def run(model: str, file: Path, pairs: list[str], output: Path | None, url: str | None) -> None:
+    reading, unknown = terminal.split_options(pairs, PredictionOptions)
+    options = validated(PredictionOptions, reading | unknown)
+    if output and any(output.resolve() == Path(source).resolve() for source in (file, model)):
+        raise StartError(f"--output would overwrite the input {output}")
+    if url:
+        with terminal.connect(url) as client:
+            reply = client.predict(model, file, **reading)
+    elif not Path(model).is_file():
+        raise StartError(f"There is no model file {model}. For a model on a server, add --url")
+    else:
+        limits = settings.load()
+        with file.open("rb") as curves, opened(Files(curves), options, limits) as upload:
+            reply = replies.predictions(model, *predict_upload(load_model(model), upload, limits))
+    terminal.warn(reply.warnings)
+    (output.write_bytes if output else sys.stdout.buffer.write)(spreadsheets.predictions(reply))

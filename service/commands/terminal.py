@@ -1,0 +1,72 @@
+"""Options from the command line, and progress and findings for it."""
+
+import json
+import os
+import sys
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from typing import Any
+
+from rich.console import Console
+from rich.progress import Progress
+
+from api_schemas.files import DatasetOptions, PredictionOptions
+from flirti_engine.errors import InputError, quote
+from flirti_engine.labels import legible
+from flirti_engine.model import Model
+from service.client import Client
+from service.ingest.uploads import REPEATABLE
+from service.report import sentences
+
+_WAITING = "waiting (a first run compiles the solver)"
+
+
+def connect(url: str) -> Client:
+    return Client(url, os.environ.get("FLIRTI_API_KEY"), retries=4)
+
+
+def split_options(
+    pairs: Sequence[str], schema: type[DatasetOptions | PredictionOptions]
+) -> tuple[dict[str, Any], dict[str, Any]]:
+    """From NAME=VALUE: the options for reading the file, as text, and the others, as JSON where they are."""
+    reading: dict[str, Any] = {}
+    others: dict[str, Any] = {}
+    for pair in pairs:
+        name, equals, value = pair.partition("=")
+        if not equals or name in ("dry_run", "format"):
+            raise InputError(f"--set takes an option as NAME=VALUE, which {quote(pair)} is not")
+        if name in schema.model_fields:
+            reading[name] = [*reading.get(name, ()), value] if name in REPEATABLE else value
+        else:
+            others[name] = value
+            with suppress(ValueError):
+                others[name] = json.loads(value)
+    return reading, others
+
+
+@contextmanager
+def progress_bar() -> Iterator[Any]:
+    console = Console(stderr=True)
+    with Progress(console=console, transient=True, disable=not console.is_terminal) as progress:
+        bar = progress.add_task(_WAITING, total=1)
+
+        def show(done: float, stage: str) -> None:
+            progress.update(
+                bar, completed=done, description=_WAITING if stage in ("queued", "starting") else stage
+            )
+
+        yield show
+
+
+def print_findings(model: Model) -> None:
+    for term in model.terms:
+        if term.name is not None:
+            print(f"{legible(term.name)}:")
+        for finding in sentences.findings(model, term):
+            print(" +-"[finding.sign], finding.claim + " (uncertain)" * finding.uncertain)
+    print(sentences.accuracy(model))
+
+
+def warn(warnings: Iterable[str]) -> None:
+    for warning in warnings:
+        print("Warning:", legible(warning, 2000), file=sys.stderr)

@@ -1,0 +1,1 @@
+"""A model for people: sentences, figures and the page that holds them."""

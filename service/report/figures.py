@@ -1,0 +1,166 @@
+"""The report's figures, as files."""
+
+import io
+import threading
+import warnings
+from collections.abc import Callable
+from itertools import groupby
+from typing import Any, Literal
+
+import numpy as np
+from matplotlib import rc_context
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator, NullFormatter, PercentFormatter, StrMethodFormatter
+
+from flirti_engine import labels
+from flirti_engine.families import FAMILIES
+from flirti_engine.model import Model
+from flirti_engine.plot import (
+    BLUE,
+    INK,
+    ORANGE,
+    PALE_BLUE,
+    SIZE,
+    TEXT,
+    draw_effect,
+    label_axis,
+    legend_above,
+    tidy,
+)
+
+Format = Literal["svg", "png"]
+
+SMALL = (3.9, 3.1)  # in inches
+MOST_DOTS = 2000
+DERIVATIVE_COLOURS = {1: BLUE, 2: ORANGE, 3: "#2e8b57", 4: "#8e5ea2"}
+# Text stays text in an SVG, where the viewer's fonts cover every script.
+_SETTINGS: Any = {
+    "svg.fonttype": "none",
+    "svg.hashsalt": "flirti",
+    "font.sans-serif": ["DejaVu Sans", "Helvetica", "Arial"],
+}
+_DRAWING = threading.Lock()  # matplotlib is not safe in threads
+
+
+def effect(
+    model: Model,
+    predictor: str | None,
+    format_: Format,
+    level: float = 0.95,
+    size: tuple[float, float] = SIZE,
+) -> bytes:
+    return _render(lambda figure: draw_effect(figure, model, predictor, level, size), format_)
+
+
+def small(draw: Callable[..., None], model: Model, *arguments: object) -> bytes:
+    def fill(figure: Figure) -> None:
+        axes = figure.subplots()
+        draw(axes, model, *arguments)
+        tidy(axes)
+
+    return _render(fill, "svg")
+
+
+def _render(fill: Callable[[Figure], object], format_: Format) -> bytes:
+    with _DRAWING, rc_context(_SETTINGS), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        figure, file = Figure(SMALL, layout="constrained"), io.BytesIO()
+        fill(figure)
+        unsigned = dict.fromkeys(("Date", "Creator", "Format", "Type") if format_ == "svg" else ("Software",))
+        figure.savefig(file, format=format_, dpi=200, metadata=unsigned)
+    return file.getvalue()
+
+
+def selection(axes: Axes, model: Model, predictor: str | None) -> None:
+    found = model.effect(predictor)
+    shares = found.sign_shares()
+    assert shares is not None
+    axes.stairs(shares.positive, found.edges, fill=True, color=ORANGE, label="β > 0")
+    axes.stairs(1 - shares.zero, found.edges, baseline=shares.positive, fill=True, color=BLUE, label="β < 0")
+    axes.set_ylim(0, 1)
+    axes.yaxis.set_major_formatter(PercentFormatter(1))
+    axes.set_ylabel("Share of resamples", **TEXT)
+    label_axis(axes, found.term, SMALL[0])
+    legend_above(axes)
+
+
+def predictions(axes: Axes, model: Model) -> None:
+    rows = np.linspace(0, len(model.held_out.y) - 1, min(len(model.held_out.y), MOST_DOTS)).astype(int)
+    observed, predicted = (
+        model.held_out.y[rows],
+        FAMILIES[model.options.family].mean(model.held_out.linear[rows]),
+    )
+    ends = [min(observed.min(), predicted.min()), max(observed.max(), predicted.max())]
+    axes.plot(ends, ends, color="#888888", linewidth=0.8)
+    axes.plot(predicted, observed, "o", color=BLUE, markersize=3.5, markeredgewidth=0, alpha=0.7)
+    axes.set_xlabel("Predicted out of fold", **TEXT)
+    axes.set_ylabel(f"Observed {labels.legible(labels.response(model), 22)}", **TEXT)
+
+
+def calibration(axes: Axes, model: Model) -> None:
+    held_out = model.held_out
+    chance, order = FAMILIES["binomial"].mean(held_out.linear), np.argsort(held_out.linear, kind="stable")
+    bins = np.array_split(order, min(max(len(order) // 15, 3), 10, len(order)))
+    predicted, observed = (
+        np.array([np.average(values[rows], weights=held_out.weights[rows]) for rows in bins])
+        for values in (chance, held_out.y)
+    )
+    # Wilson's interval, which stays within 0 and 1.
+    pull = 1.96**2 / np.array([held_out.weights[rows].sum() for rows in bins])
+    centre, half = (
+        (observed + pull / 2) / (1 + pull),
+        np.sqrt(pull * (observed * (1 - observed) + pull / 4)) / (1 + pull),
+    )
+    axes.plot([0, 1], [0, 1], color="#888888", linewidth=0.8)
+    axes.vlines(predicted, centre - half, centre + half, color=PALE_BLUE, linewidth=2.5)
+    axes.plot(predicted, observed, "o", color=BLUE, markersize=5)
+    axes.set_xlabel("Probability predicted out of fold", **TEXT)
+    axes.set_ylabel(f"Share with {labels.legible(labels.classes(model)[1], 20)}", **TEXT)
+
+
+def surface(axes: Axes, model: Model) -> None:
+    """Each path runs from its own largest lambda, since lambda's scale differs between penalties."""
+    null, named = model.metrics.null_cv_error or 1.0, set()
+    for penalty, group in groupby(model.candidates, lambda each: each.tuning.penalty):
+        path = list(group)
+        decades = np.log10([path[0].tuning.lambda_ / each.tuning.lambda_ for each in path])
+        errors, order = np.array([each.cv_error / null for each in path]), penalty.derivative
+        style: dict[str, Any] = {"linewidth": 0.9, "alpha": 0.75, "marker": "o" * (len(path) == 1)}
+        axes.plot(
+            decades,
+            errors,
+            color=DERIVATIVE_COLOURS[order],
+            label=None if order in named else f"d = {order}",
+            **style,
+        )
+        named.add(order)
+        for index in (index for index, each in enumerate(path) if each.tuning == model.tuning):
+            axes.plot(
+                decades[index], errors[index], "o", color=INK, markerfacecolor="white", markersize=7, zorder=4
+            )
+    errors = np.array([each.cv_error / null for each in model.candidates])
+    least = errors.min()
+    axes.set_xlabel("Decades below the largest λ", **TEXT)
+    axes.set_ylabel("Error, relative to β = 0", **TEXT)
+    if 0 < least < 0.1:
+        axes.set_yscale("log")
+        axes.set_ylim(least * 0.7, 1.5)
+        axes.yaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
+        axes.yaxis.set_minor_formatter(NullFormatter())
+    elif np.isfinite(least):
+        axes.set_ylim(least - 0.05, max(min(errors.max(), 1.3), least) + 0.05)
+    legend_above(axes)
+
+
+def permutations(axes: Axes, model: Model) -> None:
+    test = model.permutation_test
+    assert test is not None
+    every = np.append(test.permuted_r2, test.observed_r2)
+    bins = np.linspace(min(every.min(), 0), max(every.max(), 0.01), 31).tolist()
+    axes.hist(test.permuted_r2, bins, color=PALE_BLUE, edgecolor="white", linewidth=0.4, label="y shuffled")
+    axes.axvline(test.observed_r2, color=ORANGE, linewidth=1.8, label="observed")
+    axes.yaxis.set_major_locator(MaxNLocator(5, integer=True))
+    axes.set_xlabel("R² with at most 5 degrees of freedom", **TEXT)
+    axes.set_ylabel("Permutations", **TEXT)
+    legend_above(axes)

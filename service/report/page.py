@@ -1,0 +1,61 @@
+"""The report: one HTML file that needs nothing else."""
+
+import base64
+import json
+from dataclasses import asdict
+
+from api_schemas.jobs import Options
+from flirti_engine import labels
+from flirti_engine.model import Model
+from flirti_engine.plot import NARROW_SIZE
+from service import html
+from service.report import figures, sentences
+
+NO_DATASET = "the id of the same data"
+
+
+def report(model: Model, name: str | None, origin: dict[str, str | None] | None = None) -> str:
+    """`origin` has the `id`, `dataset_id` and `validation_dataset_id` of a stored model."""
+    origin = origin or {}
+    predictors = [
+        {
+            "name": term.name,
+            "multiplies": term.preprocessing.describe(),
+            "findings": sentences.findings(model, term),
+            "wide": _inline(figures.effect(model, term.name, "svg")),
+            "narrow": _inline(figures.effect(model, term.name, "svg", size=NARROW_SIZE)),
+            "selection": model.draws and _inline(figures.small(figures.selection, model, term.name)),
+        }
+        for term in model.terms
+    ]
+    binomial = model.options.family == "binomial"
+    return html.render(
+        "report.html",
+        policy=html.POLICY,
+        model=model,
+        name=name,
+        model_id=origin.get("id"),
+        response=labels.response(model),
+        predictors=predictors,
+        accuracy=sentences.accuracy(model),
+        scale=sentences.scale(model),
+        number=sentences.number,
+        predictions=_inline(figures.small(figures.calibration if binomial else figures.predictions, model)),
+        surface=model.candidates and _inline(figures.small(figures.surface, model)),
+        permutations=model.permutation_test and _inline(figures.small(figures.permutations, model)),
+        request=_request(model, origin),
+    )
+
+
+def _inline(svg: bytes) -> str:
+    return "data:image/svg+xml;base64," + base64.b64encode(svg).decode()
+
+
+def _request(model: Model, origin: dict[str, str | None]) -> str:
+    """Every option that is set, since a later version's defaults may differ."""
+    options = Options.model_validate_json(json.dumps(asdict(model.options))).model_dump(exclude_none=True)
+    body = {"dataset_id": origin.get("dataset_id") or NO_DATASET}
+    if validation := origin.get("validation_dataset_id"):
+        body["validation_dataset_id"] = validation
+    lines = (f'  "{key}": {json.dumps(value, ensure_ascii=False)}' for key, value in (body | options).items())
+    return "{\n" + ",\n".join(lines) + "\n}"

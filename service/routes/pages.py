@@ -1,0 +1,142 @@
+"""The start page and what belongs to it. These routes are for browsers, and no part of the API."""
+
+from contextlib import suppress
+from importlib.resources import files as package_files
+from typing import Annotated, Literal
+
+from fastapi import APIRouter, Form, Request, Response
+from fastapi.responses import HTMLResponse, PlainTextResponse, RedirectResponse
+
+from api_schemas import JobRequest
+from api_schemas.files import DatasetOptions
+from flirti_engine.errors import InputError
+from service import html, keys, requests
+from service.errors import ConflictError, TooLargeError
+from service.ingest import files
+from service.ingest.uploads import Upload, read_dataset
+from service.middleware.access import SIGN_IN
+from service.routes import uploads
+from service.routes.parameters import Cursor, Service
+from service.storage.datasets import preview
+
+router = APIRouter()
+
+LISTED = 15
+HEADERS = {
+    "Content-Security-Policy": f"{html.POLICY}; script-src 'self'; connect-src 'self'; form-action "
+    "'self'; frame-ancestors 'none'",
+    "Cache-Control": "no-store",
+}
+READING_OPTIONS = {
+    "layout": ("rows", "columns", "long"),
+    "decimal": ("point", "comma"),
+    "dates": ("day_first", "month_first"),
+    **dict.fromkeys(("unit", "missing", "id", "time", "value", "prefix", "ignore", "sheet", "encoding"), ()),
+}
+LAYOUTS = {"rows": "a curve to a row", "columns": "a curve to a column", "long": "a line for each point"}
+
+
+class FitForm(DatasetOptions):
+    family: Literal["gaussian", "binomial", "poisson"] = "gaussian"
+    permutations: int = 0
+
+
+def _page(template: str, request: Request, status: int = 200, **values: object) -> Response:
+    return HTMLResponse(
+        html.render(template, signed_in=keys.COOKIE in request.cookies, **values), status, HEADERS
+    )
+
+
+@router.get("/")
+def show_start(request: Request, service: Service, models: Cursor = None, jobs: Cursor = None) -> Response:
+    lists = {"models": service.models.page(LISTED, models), "jobs": service.jobs.page(LISTED, jobs)}
+    return _page("start.html", request, 200, reading_options=READING_OPTIONS, **lists)
+
+
+@router.get("/ui/start.js")
+def get_script() -> Response:
+    return Response(
+        (package_files("service") / "templates/start.js").read_bytes(), media_type="text/javascript"
+    )
+
+
+@router.get("/ui/example.csv")
+def get_example() -> Response:
+    from service import example  # not needed to start
+
+    return Response(
+        example.as_csv(example.draws()[0]), 200, {"Content-Disposition": "attachment"}, "text/csv"
+    )
+
+
+@router.post("/ui/preview")
+async def show_understood(request: Request, service: Service) -> Response:
+    def describe(upload: Upload[FitForm]) -> Response:
+        options, titles, found, error = upload.options, [], None, None
+        try:
+            titles = files.other_columns(upload.files, options, service.limits)
+            obvious = [title for title in titles if title.casefold() == "y" or len(titles) == 1]
+            response = options.response if options.response in titles else next(iter(obvious), None)
+            covariates = [title for title in options.covariates if title != response]
+            options = options.model_copy(update={"response": response, "covariates": covariates})
+            if response or not titles:
+                found = preview(files.read_dataset(upload.files, options, service.limits))
+        except (InputError, TooLargeError) as refusal:
+            error = str(refusal)
+        values = {"options": options, "titles": titles, "preview": found, "error": error}
+        return _page("understood.html", request, 200, layouts=LAYOUTS, **values)
+
+    return await uploads.handle(request, FitForm(), service.limits, describe)
+
+
+@router.post("/ui/fit")
+async def start_fit(request: Request, service: Service) -> Response:
+    def start(upload: Upload[FitForm]) -> Response:
+        named = read_dataset(upload, service.limits)
+        options = upload.options.model_dump(include={"family", "permutations"})
+        service.limits.check_job(named.data, requests.to_options(options))
+        job = service.enqueue(JobRequest(dataset_id=service.datasets.add(named).id, **options))
+        return PlainTextResponse(f"/ui/jobs/{job.id}")
+
+    return await uploads.handle(request, FitForm(), service.limits, start)
+
+
+@router.get("/ui/jobs/{job_id}")
+def show_job(job_id: str, request: Request, service: Service) -> Response:
+    job = service.jobs.describe(job_id)
+    if job.model_id:
+        return RedirectResponse(f"/v1/models/{job.model_id}/report", 303)
+    return _page("job.html", request, job=job, runners=service.activity.runners())
+
+
+@router.post("/ui/jobs/{job_id}/cancel")
+def cancel_from_page(job_id: str, service: Service) -> Response:
+    with suppress(ConflictError):  # it has just ended, which its page shows
+        service.jobs.cancel(job_id)
+    return RedirectResponse(f"/ui/jobs/{job_id}", 303)
+
+
+@router.get(SIGN_IN)
+def show_sign_in(request: Request, service: Service) -> Response:
+    return (
+        _page("sign_in.html", request, refused=False) if service.keys.required else RedirectResponse("/", 303)
+    )
+
+
+@router.post(SIGN_IN)
+def sign_in(request: Request, service: Service, key: Annotated[str, Form()] = "") -> Response:
+    secret = key.strip().encode()
+    if service.keys.right_of(secret) is not keys.Right.ALL:
+        return _page("sign_in.html", request, 401, refused=True)
+    response, secure = RedirectResponse("/", 303), request.headers.get("origin", "").startswith("https:")
+    response.set_cookie(
+        keys.COOKIE, keys.ticket_for(secret), keys.TICKET_SECONDS, secure=secure, httponly=True
+    )
+    return response
+
+
+@router.post("/ui/sign-out")
+def sign_out() -> Response:
+    response = RedirectResponse(SIGN_IN, 303)
+    response.delete_cookie(keys.COOKIE)
+    return response

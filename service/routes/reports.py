@@ -1,0 +1,45 @@
+"""matplotlib is slow to load, so each route imports what draws."""
+
+from fastapi import APIRouter, Response
+from fastapi.responses import HTMLResponse
+
+from service import html
+from service.routes.parameters import Level, Predictor, Service, documented_media
+
+router = APIRouter(prefix="/v1/models/{model_id}", tags=["reports"])
+
+HEADERS = {"Content-Security-Policy": html.POLICY}
+
+
+@router.get("/report", response_class=HTMLResponse)
+def get_report(model_id: str, service: Service) -> Response:
+    """Beta, what its regions mean and how far to trust them, as one HTML file that can be mailed."""
+    from service.report.page import report
+
+    stored = service.models.load(model_id)
+    origin = stored.summary.model_dump(include={"id", "dataset_id", "validation_dataset_id"})
+    return HTMLResponse(report(stored.model, stored.summary.name, origin), headers=HEADERS)
+
+
+@router.get("/beta.svg", response_class=Response, responses=documented_media("image/svg+xml"))
+def get_plot_as_svg(
+    model_id: str, service: Service, level: Level = 0.95, predictor: Predictor = None
+) -> Response:
+    """The report's first figure: beta, its band and its zero regions, over the curves."""
+    from service.report.figures import effect
+
+    return Response(
+        effect(service.models.load(model_id).model, predictor, "svg", level), 200, HEADERS, "image/svg+xml"
+    )
+
+
+@router.get("/beta.png", response_class=Response, responses=documented_media("image/png"))
+def get_plot_as_png(
+    model_id: str, service: Service, level: Level = 0.95, predictor: Predictor = None
+) -> Response:
+    """The same figure, at 200 dots to the inch."""
+    from service.report.figures import effect
+
+    return Response(
+        effect(service.models.load(model_id).model, predictor, "png", level), media_type="image/png"
+    )

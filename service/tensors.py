@@ -1,0 +1,103 @@
+"""Tensors of the Open Inference Protocol, to and from arrays: in JSON, or as little-endian bytes after it."""
+
+import io
+import math
+from typing import IO, Any
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import ValidationError
+
+from api_schemas.inference import Datatype, InferenceRequest, Input, Output
+from flirti_engine.errors import InputError, quote
+from service.errors import TooLargeError, UnreadableError
+from service.limits import Limits
+from service.validation import invalid
+
+Array = NDArray[Any]
+
+LENGTH_HEADER = "Inference-Header-Content-Length"
+# JSON is parsed in one piece here, which takes several times its size in memory.
+LARGEST_JSON = 2**26
+_DTYPES = {"FP64": "<f8", "FP32": "<f4", "FP16": "<f2", "INT64": "<i8", "INT32": "<i4", "BOOL": "?"}
+_JSON_TYPES: dict[str, set[type]] = {"BYTES": {str}, "BOOL": {bool}}
+
+
+def read_request(
+    body: IO[bytes], json_size: int | None, limits: Limits
+) -> tuple[InferenceRequest, dict[str, Array]]:
+    text = body.read(min(json_size or LARGEST_JSON + 1, LARGEST_JSON + 1))
+    if len(text) > LARGEST_JSON:
+        raise TooLargeError(f"The JSON may have {LARGEST_JSON:,} bytes. Send larger tensors in binary")
+    try:
+        request = InferenceRequest.model_validate_json(text)
+    except ValidationError as error:
+        if error.errors()[0]["type"] == "json_invalid":
+            raise UnreadableError(
+                f"The body is not valid JSON. If bytes follow it, {LENGTH_HEADER} gives its length"
+            ) from None
+        raise invalid(error) from None
+    arrays = {}
+    for tensor in request.inputs:
+        if tensor.name in arrays:
+            raise InputError(f"There are two inputs named {quote(tensor.name)}")
+        limits.check("max_values", math.prod(tensor.shape), "The number of values")
+        try:
+            arrays[tensor.name] = _array(tensor, body).reshape(tensor.shape)
+        except (ValueError, OverflowError) as error:
+            wanted = (
+                f"hold {math.prod(tensor.shape)} values of {tensor.datatype}, as its shape and datatype say"
+            )
+            cause = error if isinstance(error, InputError) else f"must {wanted}"
+            raise InputError(f"The input {quote(tensor.name)} {cause}") from None
+    if body.read(1):
+        raise InputError("The body has more bytes than the inputs' binary_data_size add up to")
+    return request, arrays
+
+
+def _array(tensor: Input, body: IO[bytes]) -> Array:
+    size = tensor.parameters.binary_data_size
+    if size is not None and tensor.data is None:
+        start = body.tell()
+        if body.seek(0, io.SEEK_END) - start < size:
+            raise InputError("has fewer bytes than its binary_data_size says")
+        body.seek(start)
+        raw = body.read(size)
+        return _strings(raw) if tensor.datatype == "BYTES" else np.frombuffer(raw, _DTYPES[tensor.datatype])
+    if size is not None or tensor.data is None:
+        raise InputError("needs either data or the parameter binary_data_size")
+    flat = tensor.data
+    if flat and isinstance(flat[0], list):
+        if any(not isinstance(row, list) or [len(row)] != tensor.shape[1:] for row in flat):
+            raise ValueError
+        flat = [value for row in flat for value in row]
+    if not set(map(type, flat)) <= _JSON_TYPES.get(tensor.datatype, {float, int, type(None)}):
+        raise ValueError
+    return np.array(flat, {"BYTES": object, "BOOL": bool}.get(tensor.datatype, np.float64))
+
+
+def _strings(raw: bytes) -> Array:
+    """Each follows its length, in four bytes."""
+    strings, at = [], 0
+    while at < len(raw):
+        start, at = at + 4, at + 4 + int.from_bytes(raw[at : at + 4], "little")
+        if at > len(raw):
+            raise ValueError
+        strings.append(raw[start:at].decode())
+    return np.array(strings, object)
+
+
+def datatype_of(values: Array) -> Datatype:
+    return "FP64" if values.dtype.kind == "f" else "BOOL" if values.dtype.kind == "b" else "BYTES"
+
+
+def write_output(name: str, values: Array, binary: bool) -> tuple[Output, bytes]:
+    datatype = datatype_of(values)
+    output = Output(name=name, datatype=datatype, shape=[len(values)])
+    if not binary:
+        return output.model_copy(update={"data": values.tolist()}), b""
+    if datatype == "BYTES":
+        raw = b"".join(len(text).to_bytes(4, "little") + text for text in map(str.encode, values))
+    else:
+        raw = values.astype(_DTYPES[datatype]).tobytes()
+    return output.model_copy(update={"parameters": {"binary_data_size": len(raw)}}), raw

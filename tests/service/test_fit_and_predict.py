@@ -1,0 +1,76 @@
+"""`flirti fit` and `flirti predict`, here and against a server."""
+
+import io
+import subprocess
+import sys
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from tests.service.api import flirti, refusal
+
+QUICK = ("--set=derivatives=[1]", "--set=folds=3", "--set=bootstrap=20")
+
+
+@pytest.fixture
+def table(box, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    frame = pd.DataFrame(box.x, columns=box.t).assign(fat=box.y, id=[f"=s{i}" for i in range(80)])
+    frame.assign(ill=np.where(box.y > 5, "yes", "no")).to_csv("meat.csv", index=False)
+    return tmp_path / "meat.csv"
+
+
+def test_here_and_on_a_server_give_the_same(api, table, box):
+    here = flirti("fit", table, "--response=fat", *QUICK)
+    there = flirti("fit", table, "--response=fat", *QUICK, "--output=served", f"--url={api.server.url}")
+    for result in (here, there):
+        assert "go with higher fat" in result.stdout, result.stderr
+    assert (
+        table.with_name("meat.model.json").read_bytes() == table.with_name("served.model.json").read_bytes()
+    )
+    for stem in ("meat", "served"):
+        assert "go with higher fat" in table.with_name(f"{stem}.report.html").read_text()
+
+    local = flirti("predict", "meat.model.json", table, "--level=0.9").stdout
+    model_id = there.stdout.partition("keeps the model as ")[2].split()[0]
+    for model in (model_id, "meat.model.json"):
+        table.with_name("out.csv").unlink(missing_ok=True)
+        url = [f"--url={api.server.url}"] * (model == model_id)
+        flirti("predict", model, table, "--level=0.9", "--output=out.csv", *url)
+        assert table.with_name("out.csv").read_text() == local
+    found = pd.read_csv(io.StringIO(local))
+    assert found["prediction"].tolist() == pytest.approx(box.mean, abs=1.5)
+    assert found["id"][0] == "'=s0"
+
+
+def test_two_labels_choose_the_binomial_family(table):
+    assert (
+        "cm go with higher odds of ill = yes"
+        in flirti("fit", table, "--response=ill", "--set=unit=cm", *QUICK).stdout
+    )
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        ("fit nothing.csv", "nothing.csv: No such file"),
+        ("fit meat.csv --response=fit", "fat"),
+        ("fit meat.csv --response=fat --url=URL --set=foldz=3", "foldz is not a known field"),
+        ("fit meat.csv --response=fat --output=no/where", "no folder"),
+        ("fit meat.csv --colour", "--colour"),
+        ("predict meat.csv meat.csv", "JSON"),
+        ("predict nothing meat.csv --url=URL", "No model"),
+        ("predict any meat.csv --output=meat.csv", "overwrite"),
+    ],
+)
+def test_errors_take_one_line(api, table, arguments, cause):
+    assert cause in refusal(flirti(*arguments.replace("URL", api.server.url).split()))
+    assert list(table.parent.iterdir()) == [table]
+
+
+def test_help_loads_nothing_heavy():
+    command = [sys.executable, "-X", "importtime", "-m", "service", "--help"]
+    result = subprocess.run(command, capture_output=True, text=True, check=True)
+    assert "predict" in result.stdout
+    assert [name for name in ("typer", "numpy", "pydantic", "httpx") if name in result.stderr] == ["typer"]
