@@ -80,8 +80,10 @@ def _reflect_and_drop(matrix: Floats, columns: int, normal: Floats, dropped: int
 
 
 @kernel
-def newton_move(curvature: Curvature, gradient: Floats, move: Floats) -> None:
+def newton_move(curvature: Curvature, gradient: Floats, move: Floats, image: Floats) -> None:
+    """The Newton step in the face's coordinates, and what it adds to the fitted values."""
     along_axes = curvature.work[: len(gradient)]
     multiply(curvature.axes, gradient, along_axes)
     set_scaled(along_axes, -1.0, along_axes)
     combine_rows(curvature.axes, along_axes, move)
+    combine_rows(curvature.images, along_axes, image)

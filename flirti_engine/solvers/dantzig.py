@@ -13,7 +13,7 @@ from flirti_engine.solvers.constraints import collect_limits, pass_limit, tighte
 from flirti_engine.solvers.face import express_row, main_coordinate, release
 from flirti_engine.solvers.line_search import descend
 from flirti_engine.solvers.problem import Problem, Solutions
-from flirti_engine.solvers.system import express, factor, remove_equation
+from flirti_engine.solvers.system import exchange_rows, factor, refresh, remove_equation
 from flirti_engine.solvers.vectors import add_scaled, clear, largest_magnitude, set_scaled, weighted_size
 from flirti_engine.solvers.vertex import Data, Vertex
 from flirti_engine.solvers.zeros import NONE
@@ -22,7 +22,10 @@ PIVOTS_PER_ROW = 50
 # A round of pivots ends with the vertex worked out afresh, which can show that a few more are needed.
 ROUNDS = 6
 # The fine starts this far above the largest price, and rises by this factor while it is too small.
-FINE_MARGIN, FINE_RISE = 3.0, 10.0
+FINE_MARGIN, FINE_RISE = 10.0, 10.0
+# A constraint's price is wrong by a share of the fine, and a row's multiplier by a share of its bound. The
+# row goes first if its share is this many times larger, which takes the fewest pivots on real data.
+ROW_FIRST = 15.0
 # An excess below this share of lambda is not worth a higher fine.
 NEGLIGIBLE_EXCESS = 1e-8
 
@@ -49,8 +52,7 @@ def _solve_path(
 ) -> None:
     eta, dual, multipliers, prices, degrees_of_freedom = outputs
     constraints = at.constraints
-    if not vertex.renew_system(at, data):
-        return
+    vertex.renew_normals(at, data)
     for index in range(len(lambdas)):
         set_scaled(constraints.limit, lambdas[index], constraints.stagger)
         constraints.fine[0] = max(FINE_MARGIN * largest_magnitude(constraints.price), data.least_fine)
@@ -68,6 +70,8 @@ def _solve(at: Vertex, data: Data, lambda_: float) -> bool:
     """False on breakdown. A solve that runs out of pivots is left for the certificate to judge."""
     pivots = 1
     for round_ in range(ROUNDS + 1):
+        if not refresh(at.system, at.face):
+            return False
         vertex.land(at, data)
         objective = _objective(at, data)
         if objective == 0.0 or round_ == ROUNDS:
@@ -114,14 +118,16 @@ def _choose_move(at: Vertex, data: Data, lambda_: float) -> float:
         slope = min(inwards, constraints.fine[0] - inwards)
         if slope < steepest:
             worst, steepest = equation, slope
-    if worst != NONE:
-        _loosen(at, data, worst)
-        return steepest
     row = pivoting.most_violated(at.face, data.weights, at.multipliers)
-    if row == NONE or at.face.dimension[0] == len(at.move):
+    if row != NONE and at.face.dimension[0] < len(at.move):
+        slope = data.weights[row] - abs(at.multipliers[row])
+        if worst == NONE or slope / data.weights[row] < ROW_FIRST * steepest / constraints.fine[0]:
+            _free_row(at, data, row)
+            return float(slope)
+    if worst == NONE:
         return 0.0
-    _free_row(at, data, row)
-    return float(data.weights[row] - abs(at.multipliers[row]))
+    _loosen(at, data, worst)
+    return steepest
 
 
 @kernel
@@ -176,11 +182,8 @@ def _pivot(at: Vertex, data: Data, slope: float) -> bool:
 
 @kernel
 def _hold_row(at: Vertex, data: Data, row: int) -> bool:
-    basis_changes = not at.face.basis.member[row]
     express_row(at.face, row, at.move)
-    if not pivoting.pin_blocker(at.face, data.weights, row, main_coordinate(at.face, at.move)):
-        return False
-    if basis_changes:
-        for equation in range(at.system.size[0]):
-            express(at.system, at.face, equation)
-    return True
+    place = main_coordinate(at.face, at.move)
+    if not at.face.basis.member[row]:
+        exchange_rows(at.system, row, at.face.free[place], at.face.row_work)
+    return pivoting.pin_blocker(at.face, data.weights, row, place)

@@ -13,7 +13,7 @@ from flirti_engine.solvers.banded import Basis, identity_basis, refactor, solve,
 from flirti_engine.solvers.compiled import kernel
 from flirti_engine.solvers.line_search import Kinks, room_for_kinks
 from flirti_engine.solvers.problem import PenaltyRows
-from flirti_engine.solvers.rows import Rows, add_row, apply_row, first_cell, index_rows
+from flirti_engine.solvers.rows import Rows, add_row, apply_row, first_cell, index_rows, unsigned
 from flirti_engine.solvers.ties import Ties, room_for_ties
 from flirti_engine.solvers.vectors import clear, largest_magnitude
 from flirti_engine.solvers.zeros import Matching, identity_matching, mark_moving_cells, rematch
@@ -129,7 +129,7 @@ def _follow(face: Face, row_values: Floats, curve: Floats) -> None:
     for cell in range(len(curve)):  # the identity rows, apart so that they vectorise
         value = curve[cell] if abs(curve[cell]) > noise else 0.0
         row_values[cell] = row_values[cell] if face.basis.member[cell] else value
-    for row in range(len(curve), len(row_values)):
+    for row in range(unsigned(len(curve)), unsigned(len(row_values))):
         if not face.basis.member[row]:
             value = apply_row(face.rows, row, curve)
             row_values[row] = value if abs(value) > noise * face.rows.magnitude[row] else 0.0
@@ -137,9 +137,9 @@ def _follow(face: Face, row_values: Floats, curve: Floats) -> None:
 
 @kernel
 def express_row(face: Face, row: int, slopes: Floats) -> None:
-    """How a row's value depends on each coordinate."""
+    """How a row's value depends on each coordinate. `row_work` is left with the same for each basis row."""
+    clear(face.row_work)
     if face.basis.member[row]:
-        clear(face.row_work)
         face.row_work[row] = 1.0
     else:
         clear(face.cell_work)

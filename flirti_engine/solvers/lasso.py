@@ -170,9 +170,8 @@ def _free_row(state: State, design: Floats, row: int, noise: float) -> int:
 def _newton_step(state: State, design: Floats) -> int:
     face = state.face
     gradient, move = state.gradient[: face.dimension[0]], state.move[: face.dimension[0]]
-    newton_move(state.curvature, gradient, move)
+    newton_move(state.curvature, gradient, move, state.image)
     aim(face, move)
-    multiply(design, face.direction, state.image)
     slope, curvature = dot(gradient, move), dot(state.image, state.image)
     count = pivoting.collect_kinks(face, state.bounds, -slope / curvature)
     step, blocker, passed = descend(face.kinks, count, slope, curvature)

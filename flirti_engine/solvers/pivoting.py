@@ -11,7 +11,7 @@ from flirti_engine.solvers.banded import solve_transposed
 from flirti_engine.solvers.compiled import kernel
 from flirti_engine.solvers.face import Face, aim_along, pin, release
 from flirti_engine.solvers.line_search import add_kink, descend
-from flirti_engine.solvers.rows import add_row
+from flirti_engine.solvers.rows import add_row, unsigned
 from flirti_engine.solvers.vectors import add_scaled
 from flirti_engine.solvers.zeros import NONE
 
@@ -27,7 +27,7 @@ def find_multipliers(face: Face, bounds: Floats, pull: Floats, multipliers: Floa
     for cell in range(len(pull)):  # the identity rows, apart so that they vectorise
         multipliers[cell] = 0.0 if face.basis.member[cell] else face.sign[cell] * bounds[cell]
         face.cell_work[cell] = pull[cell] - multipliers[cell]
-    for row in range(len(pull), len(bounds)):
+    for row in range(unsigned(len(pull)), unsigned(len(bounds))):
         if not face.basis.member[row]:
             multipliers[row] = face.sign[row] * bounds[row]
             add_row(face.rows, row, -multipliers[row], face.cell_work)

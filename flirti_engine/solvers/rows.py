@@ -12,6 +12,7 @@ from flirti_engine.solvers.problem import PenaltyRows
 
 # Unsigned, so that numba need not test each index for Python's count from the end.
 Indices = NDArray[np.uint32]
+unsigned = np.uint32
 
 
 class Rows(NamedTuple):

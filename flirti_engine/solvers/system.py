@@ -44,6 +44,24 @@ def express(system: System, face: Face, equation: int) -> None:
 
 
 @kernel
+def exchange_rows(system: System, entering: int, leaving: int, mix: Floats) -> None:
+    """Carry the slopes over to a new basis. `mix` is the entering row as a sum of the old one's rows."""
+    for equation in range(system.size[0]):
+        slopes = system.slopes[equation]
+        slope = slopes[leaving] / mix[leaving]
+        add_scaled(slopes, -slope, mix)
+        slopes[entering] = slope
+
+
+@kernel
+def refresh(system: System, face: Face) -> bool:
+    """Rid the slopes of the rounding that exchanges pile up. False if singular."""
+    for equation in range(system.size[0]):
+        express(system, face, equation)
+    return factor(system, face)
+
+
+@kernel
 def remove_equation(system: System, equation: int) -> None:
     """The last one takes its place."""
     system.size[0] -= 1

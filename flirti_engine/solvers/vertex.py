@@ -11,7 +11,7 @@ from flirti_engine.solvers.constraints import Constraints, charge_fines, find_si
 from flirti_engine.solvers.face import Face, aim, empty_face, settle
 from flirti_engine.solvers.line_search import room_for_kinks
 from flirti_engine.solvers.problem import Problem
-from flirti_engine.solvers.system import System, express, factor, find_mix, find_move, room_for_system
+from flirti_engine.solvers.system import System, express, find_mix, find_move, room_for_system
 from flirti_engine.solvers.vectors import (
     add_scaled,
     clear,
@@ -84,11 +84,10 @@ def set_equation(at: Vertex, data: Data, equation: int, j: int) -> None:
 
 
 @kernel
-def renew_system(at: Vertex, data: Data) -> bool:
-    """For new data. False if singular."""
+def renew_normals(at: Vertex, data: Data) -> None:
+    """For new data."""
     for equation in range(at.system.size[0]):
-        set_equation(at, data, equation, at.system.owner[equation])
-    return factor(at.system, at.face)
+        combine_rows(data.design, data.probes[at.system.owner[equation]], at.system.normals[equation])
 
 
 @kernel
