@@ -2,14 +2,15 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
-from scipy.sparse import csr_array, eye_array
+from scipy.sparse import csc_array, csr_array, eye_array
 
 from flirti_engine.arrays import Floats
 from flirti_engine.curves import CommonGrid, Curves, fill_gaps, locate
 
-VALUES_AT_ONCE = 500_000
+VALUES_AT_ONCE = 30_000  # which fit the processor's cache
 
 
 @dataclass(frozen=True)
@@ -59,6 +60,8 @@ class Basis:
 
     def integrals(self, curves: Curves) -> Floats:
         """Z: each curve's integral against each function, with the domain mapped to [0, 1]."""
+        if isinstance(curves, CommonGrid):
+            return _apply(_remembered_quadrature(self, np.asarray(curves.t, np.float64).tobytes()), curves)
         return self._integrate(curves, self._functions)
 
     def cell_products(self, curves: Curves, eta: Floats) -> Floats:
@@ -72,15 +75,10 @@ class Basis:
 
     def _integrate(self, curves: Curves, functions: Callable[[Floats], csr_array]) -> Floats:
         if isinstance(curves, CommonGrid):
-            # In blocks, since the product makes a transposed copy of the curves.
-            matrix, step = self._quadrature(curves.t, functions), VALUES_AT_ONCE // len(curves.t) + 1
-            blocks = (
-                CommonGrid(curves.t, curves.x[start : start + step]) for start in range(0, len(curves), step)
-            )
-            return np.ascontiguousarray(np.vstack([block.filled() @ matrix for block in blocks]))
-        return np.array([fill_gaps(t, x) @ self._quadrature(t, functions) for t, x in curves])
+            return _apply(self._quadrature(curves.t, functions), curves)
+        return np.array([self._quadrature(t, functions) @ fill_gaps(t, x) for t, x in curves])
 
-    def _quadrature(self, t: Floats, functions: Callable[[Floats], csr_array]) -> csr_array:
+    def _quadrature(self, t: Floats, functions: Callable[[Floats], csr_array]) -> csc_array:
         """The matrix that takes a curve's values at `t` to its integrals against the functions."""
         points = (t - self.start) / self.length * self.cells
         breaks = np.union1d(np.arange(self.cells + 1), points.clip(0.0, self.cells))
@@ -91,7 +89,7 @@ class Basis:
         before, share = locate(points, places)
         entries = np.concatenate([widths * (1 - share), widths * share]) / self.cells
         where = np.concatenate([before, before + 1]), np.tile(np.arange(len(places)), 2)
-        return csr_array((entries, where), shape=(len(t), len(places))) @ functions(places)
+        return (csr_array((entries, where), shape=(len(t), len(places))) @ functions(places)).T
 
     def _position(self, t: Floats) -> Floats:
         """In cells. An edge belongs to the cell on its right, whatever the rounding."""
@@ -109,3 +107,17 @@ class Basis:
         if self.periodic:  # the functions that pass the end come back in at the start
             return functions @ eye_array(self.cells, format="csr")[np.arange(functions.shape[1]) % self.cells]
         return functions
+
+
+@lru_cache(maxsize=64)
+def _remembered_quadrature(basis: Basis, t: bytes) -> csc_array:
+    return basis._quadrature(np.frombuffer(t), basis._functions)
+
+
+def _apply(quadrature: csc_array, curves: CommonGrid) -> Floats:
+    """In blocks, since the product makes a transposed copy of the curves."""
+    integrals, step = np.empty((len(curves), quadrature.shape[0])), VALUES_AT_ONCE // len(curves.t) + 1
+    for start in range(0, len(curves), step):
+        block = CommonGrid(curves.t, curves.x[start : start + step])
+        integrals[start : start + step] = (quadrature @ block.filled().T).T
+    return integrals

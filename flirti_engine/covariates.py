@@ -60,6 +60,8 @@ def describe(columns: Mapping[str, Column]) -> list[Covariate]:
 
 def fixed_columns(covariates: Sequence[Covariate], columns: Mapping[str, Column], count: int) -> Floats:
     """A column of ones, and then the covariates', matched by name."""
+    if not (covariates or columns):
+        return np.ones((count, 1))
     check_names("covariates", [each.name for each in covariates], list(columns))
     return np.hstack([np.ones((count, 1)), *(each.columns(columns[each.name]) for each in covariates)])
 

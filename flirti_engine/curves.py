@@ -1,5 +1,6 @@
 """Sampled curves. A curve is the straight line through its observed points, held flat beyond them."""
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
@@ -39,9 +40,10 @@ class CommonGrid:
         return CommonGrid(self.t, self.x[rows])
 
     def filled(self) -> Floats:
-        gappy = np.flatnonzero(np.isnan(self.x).any(axis=1))
-        x = self.x.copy() if len(gappy) else self.x
-        for row in gappy:
+        if not has_gaps(self.x):
+            return self.x
+        x = self.x.copy()
+        for row in np.flatnonzero(np.isnan(x).any(axis=1)):
             x[row] = fill_gaps(self.t, x[row])
         return x
 
@@ -74,6 +76,15 @@ class OwnGrids:
 Curves = CommonGrid | OwnGrids
 
 
+def has_gaps(x: Floats) -> bool:
+    return math.isnan(np.vdot(x, x))  # quicker than looking at each value
+
+
+def is_tame(values: Floats) -> bool:
+    """A quick test that all values are there, and none is too large."""
+    return bool(np.vdot(values, values) <= LARGEST**2)
+
+
 def fill_gaps(t: Floats, x: Floats) -> Floats:
     seen = ~np.isnan(x)
     return np.asarray(np.interp(t, t[seen], x[seen]))
@@ -104,11 +115,11 @@ def common_grid(t: ArrayLike, x: ArrayLike | Sequence[Sequence[float | None]]) -
     if values.ndim != 2 or len(values) == 0:
         raise InputError("curves must hold at least one curve, as a row of numbers")
     _check_length(values.shape[1], len(points), 0)
-    check_magnitudes(values, "curves", gaps=True)
-    observed = len(points) - np.isnan(values).sum(axis=1)
-    _check_observed(int(observed.min()), int(observed.argmin()))
-    in_order = bool(np.all(np.diff(order) > 0))
-    return CommonGrid(points, values if in_order else values[:, order])
+    if not is_tame(values):
+        check_magnitudes(values, "curves", gaps=True)
+        observed = len(points) - np.isnan(values).sum(axis=1)
+        _check_observed(int(observed.min()), int(observed.argmin()))
+    return CommonGrid(points, values[:, order])
 
 
 def own_grids(curves: Sequence[tuple[ArrayLike, ArrayLike | Sequence[float | None]]]) -> OwnGrids:
@@ -129,17 +140,21 @@ def own_grids(curves: Sequence[tuple[ArrayLike, ArrayLike | Sequence[float | Non
 
 
 def check_magnitudes(values: Floats, name: str, gaps: bool = False) -> None:
+    if is_tame(values):
+        return
     unusable = (values > LARGEST) | (values < -LARGEST) if gaps else ~(np.abs(values) <= LARGEST)
     if unusable.any():
         place = "".join(f"[{index}]" for index in np.unravel_index(unusable.argmax(), values.shape))
         raise InputError(f"{name}{place} must be a finite number, at most {LARGEST:g} in size")
 
 
-def _sorted_points(t: ArrayLike, name: str) -> tuple[Floats, Ints]:
-    points = np.asarray(t, np.float64)
+def _sorted_points(t: ArrayLike, name: str) -> tuple[Floats, Ints | slice]:
+    points = np.array(t, np.float64)
     if points.ndim != 1 or len(points) < MIN_POINTS:
         raise InputError(f"{name} has too few points: a curve needs a list of at least {MIN_POINTS}")
     check_magnitudes(points, name)
+    if (points[1:] - points[:-1]).min() >= SMALLEST_SPREAD:
+        return points, slice(None)
     order = np.argsort(points, kind="stable")
     repeats = np.flatnonzero(np.diff(points[order]) < SMALLEST_SPREAD)
     if len(repeats):

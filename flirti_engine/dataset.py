@@ -123,8 +123,8 @@ def make_dataset(
 
 def varies(values: Floats) -> bool:
     """Whether the rows differ by more than rounding."""
-    spread = np.ptp(values, axis=0)
-    return bool(np.any(spread > np.maximum(RESOLUTION * np.abs(values).max(axis=0), SMALLEST_SPREAD)))
+    least, most = values.min(axis=0), values.max(axis=0)
+    return bool(np.any(most - least > np.maximum(RESOLUTION * np.maximum(most, -least), SMALLEST_SPREAD)))
 
 
 def _check_rows(dataset: Dataset) -> None:

@@ -1,9 +1,10 @@
 """From n rows of data to a least-squares problem whose size does not depend on n."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.linalg import qr_multiply
+from scipy.linalg import lapack, qr_multiply
 
 from flirti_engine.arrays import Flags, Floats, Ints
 
@@ -11,6 +12,8 @@ from flirti_engine.arrays import Flags, Floats, Ints
 NOISE = 1e-14
 # Unpenalised columns that are this close to a mix of the others add nothing.
 COLLINEAR = 1e-9
+# Rows are condensed in blocks that fit the processor's cache, but at least this many times as tall as wide.
+VALUES_PER_BLOCK, TALL = 60_000, 3
 
 
 @dataclass(frozen=True)
@@ -18,20 +21,28 @@ class Sample:
     """Rows of the regression. A row's weight is the number of times that it counts."""
 
     integrals: Floats
-    fixed: Floats  # the unpenalised columns, of which the first is all ones
+    fixed: Floats  # the unpenalised columns, of which the first is the intercept's
     y: Floats
     offset: Floats
     weights: Floats
     groups: Ints  # rows of one group stay together in folds, resamples and permutations
 
+    @classmethod
+    def joined(cls, parts: Sequence["Sample"]) -> "Sample":
+        return cls(*map(np.concatenate, zip(*(vars(part).values() for part in parts), strict=True)))
+
     def __len__(self) -> int:
         return len(self.y)
+
+    @property
+    def width(self) -> int:
+        return int(self.fixed.shape[1] + self.integrals.shape[1] + 1)
 
     @property
     def shares(self) -> Floats:
         return np.asarray(self.weights / self.weights.sum())
 
-    def subset(self, rows: Flags | Ints) -> "Sample":
+    def subset(self, rows: Flags | Ints | slice) -> "Sample":
         return Sample(*(values[rows] for values in vars(self).values()))
 
     def repeated(self, counts: Ints) -> "Sample":
@@ -40,6 +51,29 @@ class Sample:
         return replace(self, weights=weights * self.weights[counts > 0].sum() / weights.sum()).subset(
             counts > 0
         )
+
+
+def condensed(sample: Sample) -> Sample:
+    """Few rows that give every fit the same squared error, and the same total weight. Useless for a GLM."""
+    width, fixed = sample.width, sample.fixed.shape[1]
+    if len(sample) <= 2 * width:
+        return sample
+    triangle, step = np.zeros((width, width), order="F"), max(VALUES_PER_BLOCK // width, TALL * width)
+    for start in range(0, len(sample), step):
+        part = sample.subset(slice(start, start + step))
+        block = np.column_stack([part.fixed, part.integrals, part.y - part.offset])
+        block *= np.sqrt(part.weights)[:, None]
+        triangle = lapack.dtpqrt(0, min(width, 8 + width // 32), triangle, block, overwrite_a=True)[0]
+    weight = sample.weights.sum() / width
+    rows = np.ascontiguousarray(triangle) / np.sqrt(weight)
+    return Sample(
+        rows[:, fixed:-1],
+        rows[:, :fixed],
+        rows[:, -1],
+        np.zeros(width),
+        np.full(width, weight),
+        np.arange(width),
+    )
 
 
 @dataclass(frozen=True)
@@ -77,6 +111,7 @@ class Partialled:
     """A sample's rows times the roots of their shares, with the unpenalised columns taken out of Z."""
 
     roots: Floats
+    constant: Floats  # the intercept's column, in the axes
     axes: Floats  # orthonormal, and spanning the unpenalised columns
     effects_of_axes: Floats
     effects_of_integrals: Floats
@@ -93,14 +128,15 @@ class Partialled:
         integrals = sample.integrals * roots[:, None]
         noise, along = NOISE * float(np.linalg.norm(integrals)), axes.T @ integrals
         integrals -= axes @ along
-        return cls(roots, axes, effects_of_axes, effects_of_axes @ along, integrals, along, noise)
+        constant = axes.T @ (roots * sample.fixed[:, 0])
+        return cls(roots, constant, axes, effects_of_axes, effects_of_axes @ along, integrals, along, noise)
 
     def spread(self, design: Floats) -> Spread:
         """`design` is any rotation of the integrals. What the covariates took from them is put back."""
         if len(self.along) == 1:
             return Spread(design, self.noise)
-        constant = self.axes.T @ self.roots
-        return Spread(np.vstack([design, self.along - np.outer(constant, constant @ self.along)]), self.noise)
+        means = np.outer(self.constant, self.constant @ self.along)
+        return Spread(np.vstack([design, self.along - means]), self.noise)
 
 
 def compress(rows: Partialled, y: Floats) -> LeastSquares:
@@ -108,8 +144,6 @@ def compress(rows: Partialled, y: Floats) -> LeastSquares:
     along = rows.axes.T @ (y * rows.roots)
     centred, target = rows.integrals, y * rows.roots - rows.axes @ along
     total = target @ target
-    if len(centred) > 3 * centred.shape[1]:  # pivoting is slow on tall matrices
-        target, centred = qr_multiply(centred, target)
     rotated, triangle, order = qr_multiply(centred, target, pivoting=True)
     design = leading_rows(triangle, order, rows.noise)
     explained = rotated[: len(design) - 1]

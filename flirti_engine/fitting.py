@@ -29,6 +29,7 @@ from flirti_engine.tuning import Tuned
 
 # The pilot's share in the averaged predictor. It errs in other ways than the sparse fits do.
 PILOT_SHARE = 0.3
+CURVES_AT_ONCE = 2000
 _THREADS = ThreadpoolController()
 
 
@@ -56,7 +57,7 @@ def _fit(dataset: Dataset, study: Study, options: FitOptions, listener: Listener
     progress = Progress(_costs(search), listener)
     tuned = tuning.tune(study, search, progress)
     final = fit_once(search.whole, tuned.tuning)
-    held_out = cross_validation.held_out_predictions(search, tuned.tuning)
+    held_out = cross_validation.held_out_predictions(search, study.validation or study.sample, tuned.tuning)
     if not (np.isfinite(final.gaps[0]) and len(held_out.y)):
         raise FitError("Neither the compiled solver nor cvxpy found a solution. Try a smaller grid_size.")
 
@@ -91,6 +92,7 @@ def _fit(dataset: Dataset, study: Study, options: FitOptions, listener: Listener
             *verdicts.model_warnings(final, study, search, metrics),
             *(selection.edge_warnings(tuned.choice, options) if tuned.choice else []),
             *verdicts.solver_warnings(final, tuned.profiles, resamples),
+            *verdicts.grid_warnings(study, options),
         ],
     )
 
@@ -134,8 +136,10 @@ def _in_users_units(line: Line, study: Study) -> Line:
 def _typical(dataset: Dataset, study: Study, line: Line) -> Typical:
     shares, products = dataset.row_weights() / dataset.row_weights().sum(), []
     for term, predictor, (basis, place) in zip(study.terms, dataset.predictors, study.space, strict=True):
-        products.append(
-            shares @ basis.cell_products(term.prepared(predictor.curves), line.eta[place]) / term.scale
+        parts = (
+            shares[rows] @ basis.cell_products(term.prepared(predictor.curves.take(rows)), line.eta[place])
+            for rows in np.array_split(np.arange(len(shares)), len(shares) // CURVES_AT_ONCE + 1)
         )
+        products.append(sum(parts, np.zeros(basis.cells)) / term.scale)
     fixed = np.linalg.solve(study.standardiser.T, study.sample.shares @ study.sample.fixed)
     return Typical(np.asarray(fixed, np.float64), products)

@@ -9,13 +9,14 @@ from flirti_engine.design import Sample
 from flirti_engine.families import Family
 from flirti_engine.options import DEFAULT_FOLDS, FitOptions
 from flirti_engine.space import Space
-from flirti_engine.training import Training, prepare
+from flirti_engine.training import Training, essence, prepare
 
 
 @dataclass(frozen=True)
 class Fold:
     training: Training
-    held_out: Sample
+    held_out: Sample  # perhaps condensed
+    rows: Ints  # those that are held out
 
 
 def deal(sample: Sample, family: Family, count: int | None, random: np.random.Generator) -> Ints:
@@ -26,8 +27,16 @@ def deal(sample: Sample, family: Family, count: int | None, random: np.random.Ge
     return (np.argsort(order) % (count or DEFAULT_FOLDS))[groups]
 
 
-def make_folds(sample: Sample, labels: Ints, space: Space, options: FitOptions) -> list[Fold]:
-    return [
-        Fold(prepare(sample.subset(labels != label), space, options), sample.subset(labels == label))
-        for label in np.unique(labels)
-    ]
+def make_folds(
+    sample: Sample, labels: Ints, space: Space, options: FitOptions
+) -> tuple[Training, list[Fold]]:
+    """With the whole sample's training. Many rows are condensed once, and the folds share the parts."""
+    held = [np.flatnonzero(labels == label) for label in np.unique(labels)]
+    parts = [essence(sample.subset(rows), options) for rows in held]
+    shorter = sum(map(len, parts)) < len(sample)
+    folds = []
+    for index, rows in enumerate(held):
+        others = parts[:index] + parts[index + 1 :]
+        rest = Sample.joined(others) if shorter else sample.subset(labels != labels[rows[0]])
+        folds.append(Fold(prepare(rest, space, options), parts[index], rows))
+    return prepare(Sample.joined(parts) if shorter else sample, space, options), folds

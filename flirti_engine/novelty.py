@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from flirti_engine.arrays import Floats
+from flirti_engine.basis import VALUES_AT_ONCE
 
 MOST_ROWS = 500
 MOST_AXES = 20
@@ -27,20 +28,31 @@ class Cloud:
 
     def distances(self, integrals: Floats) -> Floats:
         """Mahalanobis's, as a share of the limit."""
-        centred = integrals - self.centre
-        scores = centred @ self.axes.T
-        left = ((centred - scores @ self.axes) ** 2).sum(axis=1) / self.spreads[-1] ** 2
-        return np.asarray(np.sqrt(((scores / self.spreads[:-1]) ** 2).sum(axis=1) + left) / self.limit)
+        if len(blocks := _blocks(integrals)) > 1:
+            return np.concatenate([self.distances(block) for block in blocks])
+        left = integrals - self.centre
+        scores = left @ self.axes.T
+        left -= scores @ self.axes
+        scores /= self.spreads[:-1]
+        squares = np.vecdot(scores, scores) + np.vecdot(left, left) / self.spreads[-1] ** 2
+        return np.asarray(np.sqrt(squares) / self.limit)
 
 
 def survey(integrals: Floats) -> Cloud:
     rows = integrals[np.linspace(0, len(integrals) - 1, min(len(integrals), MOST_ROWS)).astype(int)]
-    least = LEAST_SPREAD * float(np.linalg.norm(integrals.std(axis=0)))
+    centre = integrals.mean(axis=0)
+    squares = sum(((block - centre) ** 2).sum() for block in _blocks(integrals))
+    least = LEAST_SPREAD * float(np.sqrt(squares / len(integrals)))
     count, folds = min(len(rows) // ROWS_PER_AXIS, MOST_AXES), np.arange(len(rows)) % FOLDS
     held_out = [_cloud(rows[folds != k], count, least).distances(rows[folds == k]) for k in range(FOLDS)]
     whole = _cloud(rows, count, least)
     limit = MARGIN * max(float(np.quantile(np.concatenate(held_out), 0.99)), 1.0)
     return Cloud(whole.centre, whole.axes, whole.spreads, limit)
+
+
+def _blocks(integrals: Floats) -> list[Floats]:
+    step = VALUES_AT_ONCE // integrals.shape[1] + 1
+    return [integrals[start : start + step] for start in range(0, len(integrals), step)]
 
 
 def _cloud(rows: Floats, count: int, least: float) -> Cloud:

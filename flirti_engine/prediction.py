@@ -11,7 +11,7 @@ from flirti_engine import bands, terms
 from flirti_engine.arrays import Floats
 from flirti_engine.bands import Limits
 from flirti_engine.covariates import fixed_columns, read_columns
-from flirti_engine.curves import Curves
+from flirti_engine.curves import CommonGrid, Curves, is_tame
 from flirti_engine.families import FAMILIES
 from flirti_engine.regions import stretches
 from flirti_engine.responses import per_curve
@@ -43,6 +43,17 @@ def read(
     fixed = fixed_columns(model.covariates, read_columns(covariates, count), count)
     shift = np.zeros(count) if offset is None else per_curve(offset, "offset", count)
     return NewRows(matched, terms.integrate(model.terms, matched), fixed, shift, warnings)
+
+
+def read_usual(model: "Model", x: Floats) -> NewRows | None:
+    """A short cut for the usual input, which is complete curves at the training points and no more."""
+    term, t = model.terms[0], model.terms[0].sampling.t
+    if len(model.terms) > 1 or model.covariates or model.has_offset or t is None:
+        return None
+    if x.shape[1:] != t.shape or not is_tame(x):
+        return None
+    curves = CommonGrid(t, x)
+    return NewRows([curves], term.integrals(curves), np.ones((len(x), 1)), np.zeros(len(x)), [])
 
 
 def predict(model: "Model", rows: NewRows, level: float | None, averaged: bool, explain: bool) -> Predictions:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from flirti_engine.arrays import Floats
-from flirti_engine.curves import CommonGrid, Curves
+from flirti_engine.curves import CommonGrid, Curves, has_gaps
 from flirti_engine.errors import InputError
 
 MUCH_COARSER = 2.5
@@ -30,6 +30,18 @@ class Sampling:
 
     def check(self, curves: Curves) -> list[str]:
         """Refuse curves that stop a step or more short, and return warnings about the others."""
+        usual = (
+            isinstance(curves, CommonGrid) and self.t is not None and curves.t.tobytes() == self.t.tobytes()
+        )
+        warnings = [] if usual else self._check_points(curves)
+        if has_gaps(curves.x):
+            gappy = [row for row, (_, x) in enumerate(curves) if np.isnan(x).any()]
+            warnings.append(
+                f"Curves with missing points: {len(gappy)}, first curves[{gappy[0]}]. They are filled in."
+            )
+        return warnings
+
+    def _check_points(self, curves: Curves) -> list[str]:
         first, last = curves.ends()
         allowed = self.step * (1 - 1e-9)  # a miss of exactly one step must not hang on rounding
         short = (first - self.start >= allowed) | (self.end - last >= allowed)
@@ -40,17 +52,11 @@ class Sampling:
                 f"{place} runs from {first[row]:.10g} to {last[row]:.10g}, which does not cover "
                 f"the model's domain: it needs {self.start:.10g} to {self.end:.10g}"
             )
-        warnings = []
         steps = (last - first) / (curves.point_counts() - 1)
-        if (coarse := steps > MUCH_COARSER * self.step).any():
-            warnings.append(
-                f"Curves sampled much more coarsely than in training: {coarse.sum()}, with steps of up to "
-                f"{steps.max():.4g} against {self.step:.4g}. "
-                "They are interpolated, and may lack what beta weighs."
-            )
-        if np.isnan(curves.x).any():
-            gappy = [row for row, (_, x) in enumerate(curves) if np.isnan(x).any()]
-            warnings.append(
-                f"Curves with missing points: {len(gappy)}, first curves[{gappy[0]}]. They are filled in."
-            )
-        return warnings
+        if not (coarse := steps > MUCH_COARSER * self.step).any():
+            return []
+        return [
+            f"Curves sampled much more coarsely than in training: {coarse.sum()}, with steps of up to "
+            f"{steps.max():.4g} against {self.step:.4g}. "
+            "They are interpolated, and may lack what beta weighs."
+        ]

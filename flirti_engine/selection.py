@@ -19,8 +19,7 @@ from flirti_engine.options import FitOptions
 from flirti_engine.results import Candidate, Line
 from flirti_engine.training import IDENTIFYING_RANK
 
-# All in units of -2 log(likelihood). A candidate's score is its held-out misfit plus this charge.
-CHARGE_PER_DEGREE = 2.0
+# All in units of -2 log(likelihood), as scores are.
 # Weights fall by a factor e over these differences in score: along a path, and between paths' best.
 ALONG_PATH, BETWEEN_PATHS = 2.0, 6.0
 # What a candidate may stray from the average, for each degree it saves and for zero on the whole domain.
@@ -46,13 +45,13 @@ def choose(search: Search, profiles: Sequence[Profile], sample: Sample) -> Choic
         return None
     candidates = [candidate for profile in profiles for candidate in profile.candidates]
     fits = Fits.joined([part for profile in profiles for part in profile.fits])
-    merits = _merits([_scores(search, profile.candidates, CHARGE_PER_DEGREE) for profile in profiles])
+    merits = _merits([search.scores(profile.candidates) for profile in profiles])
     average = Line(merits @ fits.eta, merits @ fits.fixed_effects)
     if search.options.selection == "min_cv":
-        scores = _scores(search, candidates, 0.0)
+        scores = search.scores(candidates, 0.0)
     elif max(search.whole.ranks) < IDENTIFYING_RANK:
         # Few fits really differ, so the best score is no fluke. And zeros could be had anywhere, true or not.
-        scores = _scores(search, candidates, CHARGE_PER_DEGREE)
+        scores = search.scores(candidates)
     else:
         least_error = min(candidate.cv_error for candidate in candidates)
         scores = _distances(search, sample, fits, average) / search.family.dispersion(least_error)
@@ -60,11 +59,6 @@ def choose(search: Search, profiles: Sequence[Profile], sample: Sample) -> Choic
         zero_shares = np.array([candidate.zero_share for candidate in candidates])
         scores -= STRAY_FOR_WHOLE_DOMAIN * zero_shares + STRAY_FOR_EMPTY * (zero_shares == 1.0)
     return Choice(candidates[int(np.argmax(scores <= scores.min() + TIE))], candidates, merits, average)
-
-
-def _scores(search: Search, candidates: Sequence[Candidate], charge: float) -> Floats:
-    errors, degrees = np.array([(each.cv_error, each.degrees_of_freedom) for each in candidates]).T
-    return np.asarray(search.count * search.family.misfit(errors) + charge * degrees)
 
 
 def _merits(paths: list[Floats]) -> Floats:

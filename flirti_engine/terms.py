@@ -35,7 +35,10 @@ class Term:
             return self.preprocessing.apply(curves, self.working_points, self.basis.periodic)
 
     def integrals(self, curves: Curves) -> Floats:
-        return self.basis.integrals(self.prepared(curves)) / self.scale
+        integrals = self.basis.integrals(self.prepared(curves))
+        if self.scale != 1.0:
+            integrals /= self.scale
+        return integrals
 
 
 def make_terms(dataset: Dataset, options: FitOptions) -> tuple[list[Term], Floats]:
@@ -46,7 +49,7 @@ def make_terms(dataset: Dataset, options: FitOptions) -> tuple[list[Term], Float
         integrals = term.integrals(predictor.curves)
         with about_predictor(term.name):
             check_magnitudes(integrals, "after preprocessing, curves")
-            if not varies(integrals[weights > 0]):
+            if not varies(integrals if weights.all() else integrals[weights > 0]):
                 raise InputError("curves are all identical as beta sees them, so they cannot explain y")
         if len(dataset.predictors) > 1:
             centred = integrals - np.average(integrals, axis=0, weights=weights)
@@ -82,7 +85,8 @@ def match(terms: Sequence[Term], curves: Curves | Mapping[str, Curves]) -> tuple
 
 
 def integrate(terms: Sequence[Term], matched: Sequence[Curves]) -> Floats:
-    return np.hstack([term.integrals(curves) for term, curves in zip(terms, matched, strict=True)])
+    blocks = [term.integrals(curves) for term, curves in zip(terms, matched, strict=True)]
+    return blocks[0] if len(blocks) == 1 else np.hstack(blocks)
 
 
 def _term(predictor: Predictor, options: FitOptions) -> Term:

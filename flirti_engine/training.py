@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from flirti_engine.arrays import Floats
-from flirti_engine.design import LeastSquares, Partialled, Sample, Spread, compress
+from flirti_engine.design import LeastSquares, Partialled, Sample, Spread, compress, condensed
 from flirti_engine.families import FAMILIES
 from flirti_engine.options import FitOptions
 from flirti_engine.pilot import pilot
@@ -54,7 +54,13 @@ class Training:
         return Line(eta, self.squares.fixed_effects(eta))
 
 
+def essence(sample: Sample, options: FitOptions) -> Sample:
+    """As few rows as can stand for the sample, in fitting and in scoring."""
+    return condensed(sample) if options.family == "gaussian" else sample
+
+
 def prepare(sample: Sample, space: Space, options: FitOptions) -> Training:
+    count, sample = float(sample.weights.sum()), essence(sample, options)
     rows = Partialled.of(sample)
     if options.family == "gaussian":
         squares, glm = compress(rows, sample.y - sample.offset), None
@@ -64,7 +70,6 @@ def prepare(sample: Sample, space: Space, options: FitOptions) -> Training:
         null = null_predictions(working)
         squares, glm = Approximation(working, null, working.variances(null)).squares, (working, null)
         spread = rows.spread(working.triangle)
-    count = float(sample.weights.sum())
     training = Training(space, options.method, count, squares, spread, np.ones(space.size), glm)
     if options.adaptive and (size := np.abs(training.pilot.eta)).any():
         training.cell_weights[:] = 0.5 / (size / size.max() + LEAST_PILOT)

@@ -14,7 +14,7 @@ from flirti_engine.progress import Progress
 from flirti_engine.results import Tuning
 from flirti_engine.selection import Choice
 from flirti_engine.study import Study
-from flirti_engine.training import prepare
+from flirti_engine.training import essence, prepare
 
 STAGE, NESTED_STAGE = "cross-validation", "nested cross-validation"
 
@@ -27,13 +27,14 @@ class Tuned:
 
 
 def plan(study: Study, options: FitOptions, random: np.random.Generator) -> Search:
-    whole, labels = prepare(study.sample, study.space, options), study.fold_labels
+    labels = study.fold_labels
     if study.validation is not None:
-        split = [folds.Fold(whole, study.validation)]
+        whole = prepare(study.sample, study.space, options)
+        split = [folds.Fold(whole, essence(study.validation, options), np.arange(len(study.validation)))]
     else:
         if labels is None:
             labels = folds.deal(study.sample, FAMILIES[options.family], options.fold_count, random)
-        split = folds.make_folds(study.sample, labels, study.space, options)
+        whole, split = folds.make_folds(study.sample, labels, study.space, options)
     search = Search(whole, split, options, None)
     if options.lambda_rule == "theorem2":
         # The pilot's held-out error needs no lambda, and errs on the large side.

@@ -14,6 +14,8 @@ from flirti_engine.training import IDENTIFYING_RANK
 FEW_EVENTS = 10
 # The gain in -2 log(likelihood) over the mean that choosing among candidates can bring by itself.
 LUCK = 2.0
+# The most cells at which whole paths are certified, for each method and derivative: see docs/performance.md.
+MOST_CELLS = {("lasso", 3): 1000, ("lasso", 4): 300, ("dantzig", 3): 1000, ("dantzig", 4): 200}
 
 
 def certificate(final: Fits, profiles: list[Profile], resamples: list[Fits]) -> Certificate:
@@ -44,6 +46,19 @@ def solver_warnings(final: Fits, profiles: list[Profile], resamples: list[Fits])
             f"{lost} of {len(resamples)} resamples could not be certified, and are not in the bands."
         )
     return found
+
+
+def grid_warnings(study: Study, options: FitOptions) -> list[str]:
+    cells, orders = (
+        max(term.basis.cells for term in study.terms),
+        {*options.derivatives, *(options.extra_derivatives or ())},
+    )
+    return [
+        f"With {cells} cells, derivative {order} is beyond the {most} up to which it is reliably certified, "
+        "so its search may be slow or incomplete. Leave it out, or use a smaller grid_size."
+        for (method, order), most in MOST_CELLS.items()
+        if method == options.method and order in orders and cells > most
+    ]
 
 
 def model_warnings(final: Fits, study: Study, search: Search, metrics: Metrics) -> list[str]:

@@ -1,0 +1,55 @@
+"""Many curves are condensed to few rows, and many cells bring a warning."""
+
+import numpy as np
+import pytest
+
+from flirti_engine import FitOptions, common_grid, design, fit, make_dataset, training
+
+
+@pytest.mark.parametrize("rank", [3, 20])
+def test_condensing_changes_no_result(monkeypatch, rank):
+    random, count = np.random.default_rng(0), 2500
+    x = 100 + random.standard_normal((count, rank)) @ random.standard_normal((rank, 20))
+    x[:, :3] = 7.0
+    age, offset = random.normal(40, 9, (2, count))
+    y = x[:, 8:12].sum(axis=1) + age + offset + 3 * random.standard_normal(count)
+    dataset = make_dataset(
+        common_grid(np.arange(20), x),
+        y,
+        offset=offset,
+        weights=random.integers(0, 4, count),
+        covariates={"age": age, "site": random.choice(["a", "b", "c"], count)},
+    )
+    options = FitOptions(derivatives=[1], omegas=[30.0], folds=4, bootstrap=3)
+    monkeypatch.setattr(design, "VALUES_PER_BLOCK", 5000)
+    short = fit(dataset, options)
+    monkeypatch.setattr(training, "condensed", lambda sample: sample)
+    full = fit(dataset, options)
+
+    assert short.tuning.lambda_ == pytest.approx(full.tuning.lambda_)
+    assert vars(short.metrics) == pytest.approx(vars(full.metrics))
+    assert full.metrics.r2 > 0.5
+    np.testing.assert_allclose(short.beta(), full.beta(), atol=1e-6)
+    np.testing.assert_allclose(short.line.fixed_effects, full.line.fixed_effects, rtol=1e-6)
+    np.testing.assert_allclose(short.held_out.linear, full.held_out.linear, rtol=1e-6)
+    np.testing.assert_allclose(short.draws.eta, full.draws.eta, atol=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("method", "cells", "derivative", "warned"),
+    [("lasso", 300, 4, False), ("lasso", 301, 4, True), ("lasso", 301, 3, False), ("dantzig", 201, 4, True)],
+)
+def test_grid_too_fine_for_its_derivative_is_named(box, method, cells, derivative, warned):
+    options = FitOptions(
+        method=method,
+        grid_size=cells,
+        derivatives=[derivative],
+        omegas=[1e4],
+        lambdas=[1e3],
+        folds=2,
+        bootstrap=0,
+    )
+    warnings = fit(make_dataset(common_grid(box.t, box.x), box.y), options).warnings
+    assert (
+        any(f"With {cells} cells, derivative {derivative} is beyond" in each for each in warnings) == warned
+    )
