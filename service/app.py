@@ -11,15 +11,15 @@ from service import openapi, problems
 from service.middleware.access import Access
 from service.middleware.body_limit import BodyLimit
 from service.middleware.observation import Observation
+from service.middleware.quick_predictions import QuickPredictions
 from service.parts import Parts
 from service.routes import aliases, datasets, health, inference, jobs, models, pages, reports
 from service.routes.parameters import refuse_unknown_query
 
 
 def create_app(parts: Parts) -> ASGIApp:
-    return Observation(
-        Access(BodyLimit(_routes(parts), parts.limits), parts.keys, parts.allowed_hosts), parts.metrics
-    )
+    app = QuickPredictions(BodyLimit(_routes(parts), parts.limits), parts.models, parts.limits)
+    return Observation(Access(app, parts.keys, parts.allowed_hosts), parts.metrics)
 
 
 def _routes(parts: Parts) -> FastAPI:

@@ -1,6 +1,7 @@
 """Prometheus metrics. No label holds an id or anything else that a client can make up."""
 
 from collections.abc import Iterator
+from functools import cache
 from typing import get_args
 
 from prometheus_client import CollectorRegistry, Histogram, Metric, ProcessCollector, generate_latest
@@ -26,11 +27,12 @@ class Metrics:
             buckets=BUCKETS,
             registry=self._registry,
         )
+        self._series = cache(self._durations.labels)
         self._registry.register(_State(activity, supervisor))
         ProcessCollector(registry=self._registry)
 
     def record(self, method: str, route: str, status: int, seconds: float) -> None:
-        self._durations.labels(method if method in METHODS else "other", route, status).observe(seconds)
+        self._series(method if method in METHODS else "other", route, status).observe(seconds)
 
     def as_text(self) -> bytes:
         return generate_latest(self._registry)

@@ -7,6 +7,7 @@ from contextlib import closing
 from types import FrameType
 
 import uvicorn
+from threadpoolctl import threadpool_limits
 
 from service import logs
 from service.app import create_app
@@ -44,6 +45,7 @@ def serve(settings: Settings) -> None:
     settings.check_exposure()
     logs.set_up()
     sys.setswitchinterval(0.0005)  # or each step of a request would wait 5 ms for a thread that parses
+    threadpool_limits(1)  # the products of a prediction are too small to share out
     parts = Parts(settings)
     with _listen(settings) as listener, closing(parts.database):
         parts.database.migrate()

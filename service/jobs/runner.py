@@ -31,12 +31,14 @@ from service.storage.queue import Claim, JobQueue
 
 SECONDS_BETWEEN_REPORTS = 0.1
 RETRY_SECONDS = 1.0
+NICENESS = 10  # which the pool inherits, so that requests come before fits
 
 Result = TypeVar("Result")
 log = logging.getLogger("flirti.runner")
 
 
 def main() -> None:
+    os.nice(NICENESS)
     logs.set_up()
     lines: SimpleQueue[str] = SimpleQueue()
     threading.Thread(target=_read_input, args=(lines,), daemon=True).start()

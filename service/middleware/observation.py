@@ -1,6 +1,5 @@
 """Gives each request an id, a line in the log and a place in the metrics."""
 
-import logging
 import re
 import secrets
 import time
@@ -13,8 +12,6 @@ from service.metrics import Metrics
 HEADER = b"x-request-id"
 LONGEST_PATH = 200
 _USABLE_ID = re.compile(rb"[\w.:-]{1,100}")
-
-log = logging.getLogger("flirti.request")
 
 
 class Observation:
@@ -40,5 +37,7 @@ class Observation:
             seconds, route = time.perf_counter() - start, getattr(scope.get("route"), "path", "none")
             self._metrics.record(scope["method"], route, status, seconds)
             # Headers and the query stay out, since they may hold a key or the user's data.
-            about = {"method": scope["method"], "path": scope["path"][:LONGEST_PATH], "route": route}
-            log.info("request", extra=about | {"status": status, "seconds": round(seconds, 6)})
+            path = scope["path"][:LONGEST_PATH]
+            logs.write_request(
+                method=scope["method"], path=path, route=route, status=status, seconds=round(seconds, 6)
+            )

@@ -1,5 +1,7 @@
 """Names that stand for models."""
 
+import time
+
 from sqlalchemy import Connection, select, update
 
 from api_schemas import Alias, Page
@@ -8,6 +10,9 @@ from service.storage import rows
 from service.storage.backends import now
 from service.storage.database import REFERENCES, Database
 from service.storage.tables import aliases, models
+
+# An API process may go on this long with what a name stood for. So whoever changes that waits as long.
+TRUSTED_SECONDS = 0.1
 
 
 def resolve(connection: Connection, name: str) -> str:
@@ -32,7 +37,9 @@ class AliasStore:
             target = {"model_id": resolve(connection, model), "updated_at": now(connection)}
             if not connection.execute(update(aliases).filter_by(id=name).values(target)).rowcount:
                 rows.add(connection, aliases, id=name, **target)
-            return _alias(rows.find(connection, aliases, name))
+            alias = _alias(rows.find(connection, aliases, name))
+        time.sleep(TRUSTED_SECONDS)
+        return alias
 
     def describe(self, name: str) -> Alias:
         with self._database.reading() as connection:
@@ -46,3 +53,4 @@ class AliasStore:
     def delete(self, name: str) -> None:
         with self._database.writing(REFERENCES) as connection:
             rows.remove(connection, aliases, name)
+        time.sleep(TRUSTED_SECONDS)

@@ -1,5 +1,6 @@
 """Stored models. A job adds one as it ends: see `JobQueue.succeed`. A `name` here is an id or an alias."""
 
+import time
 from contextlib import suppress
 from dataclasses import asdict, dataclass
 from functools import lru_cache
@@ -10,7 +11,7 @@ import api_schemas
 from flirti_engine.model import Model
 from service.errors import ConflictError, NotFoundError
 from service.storage import codec, rows
-from service.storage.aliases import resolve
+from service.storage.aliases import TRUSTED_SECONDS, resolve
 from service.storage.database import REFERENCES, Database
 from service.storage.tables import aliases, models
 
@@ -78,6 +79,7 @@ class ModelStore:
             if alias := connection.scalar(select(aliases.c.id).where(aliases.c.model_id == model_id)):
                 raise ConflictError(f"The alias {alias} names this model. Move or delete the alias first.")
             rows.remove(connection, models, model_id)
+        time.sleep(TRUSTED_SECONDS)
 
     def _read(self, model_id: str) -> StoredModel:
         with self._database.snapshot() as connection:

@@ -1,0 +1,64 @@
+"""Small predictions skip the route, which must not show. A query sends a request through the route."""
+
+import pytest
+
+from tests.service.api import body_of
+
+
+def both_ways(api, model, body):
+    replies = [api.http.post(f"{model}/predict{query}", json=body) for query in ("", "?format=json")]
+    quick, routed = ((each.status_code, each.headers["content-type"], each.json()) for each in replies)
+    assert quick == routed
+    return quick[0], quick[2]
+
+
+@pytest.mark.parametrize(
+    ("change", "status", "warnings"),
+    [
+        (lambda t, x: {"curves": x}, 200, 0),
+        (lambda t, x: {"curves": x, "ids": ["a", "b"], "averaged": True}, 200, 0),
+        (lambda t, x: {"curves": x, "offset": [1, 2]}, 200, 0),
+        (lambda t, x: {"curves": x, "level": 0.8, "explain": True}, 200, 0),
+        (lambda t, x: {"curves": [x[0][::-1]], "t": t[::-1]}, 200, 0),
+        (lambda t, x: {"curves": [{"t": t, "x": x[0]}, x[1]]}, 200, 0),
+        (lambda t, x: {"curves": [[None, *x[0][1:]]]}, 200, 1),
+        (lambda t, x: {"curves": [[50 * value for value in x[0]]]}, 200, 1),
+        (lambda t, x: {"curves": [[1e60, *x[0][1:]]]}, 422, None),
+        (lambda t, x: {"curves": [x[0][1:]]}, 422, None),
+        (lambda t, x: {"curves": [x[0], x[1][1:]]}, 422, None),
+        (lambda t, x: {"curves": x, "ids": ["a"]}, 422, None),
+        (lambda t, x: {"curves": []}, 422, None),
+        (lambda t, x: {"curves": x, "colour": "red"}, 422, None),
+    ],
+)
+def test_reply_is_the_routes(api, model, box, change, status, warnings):
+    found, reply = both_ways(api, model, change(box.t.tolist(), box.x[:2].tolist()))
+    assert found == status
+    assert status != 200 or len(reply["warnings"]) == warnings
+
+
+@pytest.mark.parametrize(
+    ("data", "options", "status"),
+    [
+        ({}, {"preprocessing": {"snv": True}}, 200),
+        ({"y": ["lean", "fat"] * 40}, {"family": "binomial"}, 200),
+        ({"offset": [1.0] * 80}, {}, 200),
+        ({"covariates": {"age": list(range(80))}}, {}, 422),
+    ],
+)
+def test_other_kinds_of_model_answer_as_the_route_does(api, box, data, options, status):
+    model = api.fit(api.add(body_of(box) | data), bootstrap=0, **options)
+    assert both_ways(api, model, {"curves": box.x[:2].tolist()})[0] == status
+
+
+def test_model_is_counted_under_its_route_and_gone_once_deleted(api, model, box):
+    copy, curves = (
+        "/v1/models/" + api.post("/v1/models", 201, **api.get(f"{model}/export"))["id"],
+        box.x[:1].tolist(),
+    )
+    counter = 'flirti_request_seconds_count{method="POST",route="/v1/models/{model_id}/predict",status="200"}'
+    before = api.metrics().get(counter, 0)
+    api.post(f"{copy}/predict", curves=curves)
+    api.call("DELETE", copy, 204)
+    api.post(f"{copy}/predict", 404, curves=curves)
+    assert api.metrics()[counter] == before + 1
