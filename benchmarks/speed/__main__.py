@@ -1,0 +1,17 @@
+from benchmarks.running import run_parts
+from benchmarks.speed import fits, growth, paths, reach, serving, starts
+
+run_parts(
+    "benchmarks.speed",
+    {
+        "lasso": paths.lasso,
+        "dantzig": paths.dantzig,
+        "pls": fits.against_pls,
+        "http": fits.through_http,
+        "workers": fits.two_workers,
+        "predict": serving.main,
+        "growth": growth.main,
+        "reach": reach.main,
+        "starts": starts.main,
+    },
+)

@@ -1,0 +1,53 @@
+"""Up to how many cells the compiled solvers certify whole paths, without help from cvxpy."""
+
+from itertools import product
+
+from benchmarks import real_data
+from benchmarks.running import print_table, spread_out
+from benchmarks.speed.fits import NAMES
+from flirti_engine import FitOptions, grids
+from flirti_engine.paths import Path
+from flirti_engine.penalty import Penalty
+from flirti_engine.solvers.certificate import GAPS, TOLERANCE
+from flirti_engine.solvers.certified import CertifiedSolver
+from flirti_engine.solvers.problem import Method
+from flirti_engine.study import make_study
+from flirti_engine.training import Training, prepare
+
+METHODS: tuple[Method, ...] = ("lasso", "dantzig")
+CELLS = (200, 300, 500, 1000, 2000)
+DECADES = {"lasso": grids.DECADES, "dantzig": 6}  # further down, rounding hides the Dantzig constraints
+DERIVATIVES = (1, 2, 3, 4)
+MOST_DEGREES = 20
+
+
+def _fails(training: Training, penalty: Penalty) -> bool:
+    form, method = penalty.form(training.space, training.spread, training.cell_weights), training.method
+    problem, solver = form.problem(training.squares.design, training.squares.target), CertifiedSolver(method)
+    lambdas = grids.automatic_lambdas(Path(training, penalty).emptying_lambda())
+    for lambda_ in lambdas[: DECADES[method] * grids.LAMBDAS_PER_DECADE + 1, None]:
+        found = solver.attempt(problem, lambda_)
+        if GAPS[method](problem, lambda_, found)[0] > TOLERANCE:
+            return True
+        if found.degrees_of_freedom[0] >= MOST_DEGREES:
+            break
+    return False
+
+
+def _failures(method: Method, cells: int, name: str) -> list[int]:
+    options = FitOptions(method=method, grid_size=cells)
+    study = make_study(real_data.load(name).dataset(), options)
+    training = prepare(study.sample, study.space, options)
+    return [
+        sum(_fails(training, Penalty(d, omega)) for omega in grids.omegas(d, options)) for d in DERIVATIVES
+    ]
+
+
+def main() -> None:
+    rows = []
+    for method, cells in product(METHODS, CELLS):
+        counts = spread_out(_failures, [(method, cells, name) for name in NAMES])
+        rows.append([f"{method}, p = {cells:,}", *map(sum, zip(*counts, strict=True))])
+    print_table(
+        [f"Paths that fail, of {len(NAMES) * len(grids.KAPPAS)}", *(f"d = {d}" for d in DERIVATIVES)], rows
+    )
