@@ -1,10 +1,13 @@
 """Runs tasks through joblib, on whatever backend the caller has set, and reports the share done."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
 from joblib import Parallel, delayed
+
+from flirti_engine.parcel import Parcel
 
 Result = TypeVar("Result")
 Listener = Callable[[float, str], None]
@@ -21,10 +24,11 @@ class Progress:
         self._done = 0.0
 
     def run(
-        self, stage: str, task: Callable[..., Result], arguments: Iterable[tuple[Any, ...]], part: float = 1.0
+        self, stage: str, task: Callable[[Any], Result], items: Sequence[object], part: float = 1.0
     ) -> list[Result]:
-        """`part` is the share of the stage that these calls make up."""
-        calls = [delayed(task)(*each) for each in arguments]
+        """Call `task` with each item. `part` is the share of the stage that these calls make up."""
+        parcel = Parcel(task)
+        calls = [delayed(parcel)(item) for item in items]
         results = []
         self._report(stage)
         for result in Parallel(return_as="generator", batch_size=1)(calls):
@@ -45,7 +49,7 @@ class Progress:
         # A seed for each call makes the results independent of how they are shared out.
         seeds = seed.spawn(count)
         batches = [seeds[start : start + REPEATS_PER_TASK] for start in range(0, count, REPEATS_PER_TASK)]
-        done = self.run(stage, _repeat, [(task, arguments, batch) for batch in batches]) if count else []
+        done = self.run(stage, partial(_repeat, task, arguments), batches) if count else []
         return [result for batch in done for result in batch]
 
     def _report(self, stage: str) -> None:

@@ -1,6 +1,7 @@
 """Plans the search for a tuning, runs it, and measures the whole procedure by nested cross-validation."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -44,8 +45,9 @@ def plan(study: Study, options: FitOptions, random: np.random.Generator) -> Sear
 
 
 def tune(study: Study, search: Search, progress: Progress, stage: str = STAGE, part: float = 1.0) -> Tuned:
-    tasks = [(search, penalty) for penalty in grids.penalties(search.options)]
-    profiles = progress.run(stage, cross_validation.profile, tasks, part)
+    profiles = progress.run(
+        stage, partial(cross_validation.profile, search), grids.penalties(search.options), part
+    )
     choice = selection.choose(search, profiles, study.sample)
     return Tuned(profiles, choice, choice.chosen.tuning if choice else _only_tuning(search))
 

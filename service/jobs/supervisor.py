@@ -7,6 +7,7 @@ from contextlib import suppress
 from datetime import timedelta
 
 from service.errors import DatabaseDownError
+from service.jobs.bell import Bell
 from service.jobs.process import RunnerProcess
 from service.settings import Settings
 from service.storage.activity import Activity
@@ -29,6 +30,7 @@ class Supervisor:
         self._claim: Claim | None = None
         self._deadline = self._next_beat = 0.0
         self._dead = False  # from a runner's death until its successor has started
+        self.job_ended = Bell()
         self._woken, self._stopping = threading.Event(), threading.Event()
         self._thread = threading.Thread(target=self._work, name="supervisor", daemon=True)
 
@@ -77,6 +79,8 @@ class Supervisor:
             self._mourn()
             return
         if self._runner.wait_until_free(WATCH_SECONDS):
+            if self._claim:
+                self.job_ended.ring()
             self._claim, self._dead = None, False
         self._beat()
         if self._claim:

@@ -1,5 +1,6 @@
 """What each process of the pool does when it starts."""
 
+import gc
 import os
 import threading
 import time
@@ -19,6 +20,8 @@ def load_solver(method: Method) -> None:
     options = FitOptions(method=method, derivatives=[1], omegas=[1.0], lambdas=[0.01], folds=2, bootstrap=0)
     with parallel_config("sequential"):
         fit(dataset, options)
+    gc.collect()
+    gc.freeze()  # numba's objects are many and stay, and loky may collect garbage every second
 
 
 def start(runner_pid: int) -> None:

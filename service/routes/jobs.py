@@ -1,4 +1,3 @@
-import asyncio
 import time
 from typing import Annotated
 
@@ -42,8 +41,8 @@ async def get_job(job_id: str, service: Service, wait: Wait = 0) -> Job:
         waited = time.monotonic() - start
         if job.finished_at or waited >= wait or service.stopping.is_set():
             return job
-        # Another process ends the job, so this looks again: soon at first, and less often later.
-        await asyncio.sleep(min(max(waited / 20, 0.02), 0.5, wait - waited))
+        # Another machine may end the job, so this also looks unasked: soon at first, and less often later.
+        await service.supervisor.job_ended.wait(min(max(waited / 10, 0.1), 0.5, wait - waited))
 
 
 @router.post("/{job_id}/cancel", responses=documented(409))
