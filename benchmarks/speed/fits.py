@@ -44,7 +44,7 @@ def against_pls() -> None:
             cv=KFold(10, shuffle=True, random_state=0),
         )
         with threadpool_limits(1):
-            ours, theirs = in_turns([partial(fit, dataset, NO_BANDS), partial(search.fit, x, data.y)], 5)
+            ours, theirs = in_turns([partial(fit, dataset, NO_BANDS), partial(search.fit, x, data.y)], 9)
         model = fit(dataset, NO_BANDS)
         errors = np.sqrt([model.metrics.cv_error or np.inf, -search.best_score_])
         require(model.certificate.certified and errors[0] < 1.2 * errors[1], f"{name} is fitted badly")
@@ -64,7 +64,7 @@ def through_http() -> None:
             served = partial(client.fit, client.upload(data.x, data.y, t=data.t), bootstrap=0)
             direct = partial(fit, data.dataset(), NO_BANDS)
             require(served().metrics.cv_error == direct().metrics.cv_error, f"{name} differs over HTTP")
-            own, through = in_turns([direct, served], 9)
+            own, through = in_turns([direct, served], 15)
             rows.append([name, f"{own:.2f}", f"{through:.2f}", f"{through - own:.2f}"])
     print_table(["Data", "Engine, s", "HTTP, s", "More, s"], rows)
 
@@ -78,7 +78,7 @@ def two_workers() -> None:
             require(
                 small.beta(jobs[0]()).upper == large.beta(jobs[1]()).upper, f"{name} differs on two workers"
             )
-            one, two = in_turns(jobs, 5)
+            one, two = in_turns(jobs, 9)
             ratios.append(one / two)
             rows.append([name, f"{one:.2f}", f"{two:.2f}", f"{ratios[-1]:.2f}"])
     print_table(

@@ -19,6 +19,7 @@ from flirti_engine.training import prepare
 
 CASES = (("weather", 100), ("tecator", 100), ("gasoline", 200), ("weather", 365))
 KAPPA = 20.0
+ROUNDS = 3
 SHARES = np.logspace(0, -4, 40)  # of the lambda that empties the model
 
 
@@ -38,12 +39,15 @@ def _race(method: Method, name: str, cells: int, derivative: int) -> Race:
     sample, training = study.sample, prepare(study.sample, study.space, options)
     lambdas = Path(training, penalty).emptying_lambda() * SHARES
     fits = Path(training, penalty).fit(lambdas)
-    (ours,) = in_turns([lambda: Path(training, penalty).fit(lambdas)], 9)
     design, target = (
         (each - each.mean(axis=0)) / len(sample) ** 0.5 for each in (sample.integrals, sample.y)
     )
     solver = rivals.clarabel if method == "lasso" else rivals.highs
-    rival, curves = solver(design, target, penalty, lambdas)
+    rounds = []
+    for _ in range(ROUNDS):
+        rival, curves = solver(design, target, penalty, lambdas)
+        rounds.append([*in_turns([lambda: Path(training, penalty).fit(lambdas)], 3), rival])
+    ours, rival = np.min(rounds, axis=0)
 
     def objective(eta: Floats) -> Floats:
         size = penalty.omega / cells * np.abs(eta).sum(axis=1)
@@ -61,7 +65,8 @@ def _race(method: Method, name: str, cells: int, derivative: int) -> Race:
     )
     if method == "dantzig":
         return Race(ours, rival, rival)
-    return Race(ours, rival, solver(training.squares.design, training.squares.target, penalty, lambdas)[0])
+    compressed = training.squares.design, training.squares.target
+    return Race(ours, rival, min(solver(*compressed, penalty, lambdas)[0] for _ in range(ROUNDS)))
 
 
 def _table(method: Method, rival: str, cases: tuple[tuple[str, int], ...]) -> list[Race]:

@@ -7,8 +7,8 @@ import numpy as np
 
 
 def in_turns(tasks: Sequence[Callable[[], object]], rounds: int) -> list[float]:
-    """Each task's median seconds, after one round to warm up."""
-    return list(map(float, np.median([[seconds(task) for task in tasks] for _ in range(rounds + 1)][1:], 0)))
+    """Each task's least seconds, since a shared machine only ever adds to them."""
+    return list(map(float, np.min([[seconds(task) for task in tasks] for _ in range(rounds)], axis=0)))
 
 
 def seconds(task: Callable[[], object]) -> float:
