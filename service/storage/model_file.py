@@ -48,8 +48,13 @@ def read(text: bytes) -> tuple[Model, str | None]:
     """The model, and the name of its dataset."""
     try:
         content = json.loads(text)
+    except UnicodeDecodeError as error:
+        raise InputError(f"The model file is not UTF-8 text, from byte {error.start}") from None
+    except json.JSONDecodeError as error:
+        place = f"line {error.lineno}, column {error.colno}"
+        raise InputError(f"The model file is not valid JSON at {place}. It may be cut short") from None
     except (ValueError, RecursionError):
-        raise InputError("The model file is not valid JSON. It may be cut short") from None
+        raise InputError("The model file has too long a number, or is nested too deeply") from None
     if not isinstance(content, dict) or content.get("kind") != KIND:
         raise InputError(f'This is no exported model: it lacks "kind": "{KIND}"')
     if isinstance(content.get("format"), int) and content["format"] > codec.FORMAT:

@@ -71,6 +71,8 @@ def test_unsound_file_is_refused_with_its_place(api, export, path, value, cause)
 
 def test_cut_file_is_refused(api, export):
     assert "cut short" in api.call("POST", "/v1/models", 422, content=json.dumps(export)[:-20])
+    assert "line 2, column 3" in api.call("POST", "/v1/models", 422, content='{"kind":\n  }')
+    assert "not UTF-8" in api.call("POST", "/v1/models", 422, content='{"name": "Müller"}'.encode("cp1252"))
 
 
 def places(value, path=()):
