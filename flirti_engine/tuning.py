@@ -45,9 +45,9 @@ def plan(study: Study, options: FitOptions, random: np.random.Generator) -> Sear
 
 
 def tune(study: Study, search: Search, progress: Progress, stage: str = STAGE, part: float = 1.0) -> Tuned:
-    profiles = progress.run(
-        stage, partial(cross_validation.profile, search), grids.penalties(search.options), part
-    )
+    # The high derivatives take longest. They start first, so that the workers end together.
+    penalties = grids.penalties(search.options)[::-1]
+    profiles = progress.run(stage, partial(cross_validation.profile, search), penalties, part)[::-1]
     choice = selection.choose(search, profiles, study.sample)
     return Tuned(profiles, choice, choice.chosen.tuning if choice else _only_tuning(search))
 
