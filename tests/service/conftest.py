@@ -1,6 +1,6 @@
 import pytest
 
-from benchmarks.postgres import running_postgres
+from benchmarks.postgres import installed_programs, running_postgres
 from tests.service.api import body_of, serving
 
 
@@ -22,6 +22,12 @@ def model(api, dataset_id):
 
 
 @pytest.fixture(scope="session")
-def postgres():
+def postgres_installed():
+    if installed_programs() is None:
+        pytest.skip("No PostgreSQL server is installed")
+
+
+@pytest.fixture(scope="session")
+def postgres(postgres_installed):
     with running_postgres() as server:
         yield server

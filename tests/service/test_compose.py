@@ -33,6 +33,7 @@ def on_loopback(text, ports):
     return re.sub(r"\b\d{4}\b", lambda port: str(ports[port[0]]), text)
 
 
+@pytest.mark.usefixtures("postgres_installed")
 @pytest.mark.parametrize("profile", [None, "dask"])
 def test_services_work_together(tmp_path, box, profile):
     image = dict(pair.split("=") for pair in re.search(r"^ENV (.*)", DOCKERFILE, re.M)[1].split())

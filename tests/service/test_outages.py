@@ -52,6 +52,7 @@ def test_full_disk_gives_503_and_the_running_job_waits_for_room(tmp_path, box):
         assert database.execute("PRAGMA integrity_check").fetchall() == [("ok",)]
 
 
+@pytest.mark.usefixtures("postgres_installed")
 def test_lost_database_gives_503_and_the_running_job_waits_for_it(tmp_path, box):
     with (
         running_postgres() as postgres,
