@@ -29,7 +29,7 @@ from service.local import FLIRTI, launched
 from service.storage import model_file
 
 VICTIMS = ("api", "worker", "runner", "pool process", "all")
-OPTIONS: dict[str, Any] = {"derivatives": [1, 2], "folds": 5, "bootstrap": 300}
+OPTIONS: dict[str, Any] = {"derivatives": [1, 2], "folds": 5}
 SECONDS_FOR_ORPHANS = 10
 PATIENCE = 600
 
@@ -49,14 +49,14 @@ class Outcome:
 class Fleet:
     """Two APIs and two workers, each started again as soon as it is killed."""
 
-    def __init__(self, stack: ExitStack, variables: dict[str, str], pool_size: int) -> None:
+    def __init__(self, stack: ExitStack, variables: dict[str, str]) -> None:
         self._stack, self._variables = stack, variables
         self._folder, self._ports = (
             Path(stack.enter_context(TemporaryDirectory())),
             [free_port(), free_port()],
         )
         self._commands = [[*FLIRTI, "serve", "--workers=0", f"--port={port}"] for port in self._ports]
-        self._commands += [[*FLIRTI, "worker", f"--workers={pool_size}"]] * 2
+        self._commands += [[*FLIRTI, "worker", "--workers=2"]] * 2
         self._logs: dict[int, Path] = {}
         self._processes = [self._start(index) for index in range(4)]
         self._http = stack.enter_context(httpx.Client(timeout=90, trust_env=False))
@@ -118,17 +118,18 @@ def _next_to_start(fleet: Fleet, before: list[int], all_ended: Callable[[], bool
     return until(lambda: busy() or [otherwise] * all_ended(), PATIENCE)[0]
 
 
-def run(variables: dict[str, str], jobs: int, kills: int, pool_size: int = 2) -> Outcome:
+def run(variables: dict[str, str], jobs: int, kills: int, resamples: int) -> Outcome:
+    options = OPTIONS | {"bootstrap": resamples}
     chance, draw = random.Random(0), Simulation(bumps, "rich", 50).draw(80, np.random.default_rng(0))
     dataset, undisturbed, durations = make_dataset(common_grid(draw.t, draw.x), draw.y), [], []
     for seed in range(jobs):
         start = time.monotonic()
-        undisturbed.append(model_file.write(fit(dataset, FitOptions(**OPTIONS, seed=seed)), None))
+        undisturbed.append(model_file.write(fit(dataset, FitOptions(**options, seed=seed)), None))
         durations.append(time.monotonic() - start)
     with ExitStack() as stack, ThreadPoolExecutor(16) as threads:
-        fleet = Fleet(stack, variables, pool_size)
+        fleet = Fleet(stack, variables)
         body = {"t": draw.t.tolist(), "curves": draw.x.tolist(), "y": draw.y.tolist()}
-        request = OPTIONS | {"dataset_id": fleet.call("POST", "/v1/datasets", body).json()["id"]}
+        request = options | {"dataset_id": fleet.call("POST", "/v1/datasets", body).json()["id"]}
         accepted: list[Future[httpx.Response]] = []
         endings: dict[str, set[str]] = {}
 
@@ -191,7 +192,7 @@ def main() -> None:
     rows, sound = [], True
     for database in DATABASES:
         with new_state(database) as variables:
-            found = run(variables, jobs=100, kills=50)
+            found = run(variables, jobs=100, kills=50, resamples=300)
         counts = (
             found.interrupted,
             found.succeeded,
