@@ -119,7 +119,7 @@ def _next_to_start(fleet: Fleet, before: list[int], all_ended: Callable[[], bool
 
 
 def run(variables: dict[str, str], jobs: int, kills: int, resamples: int) -> Outcome:
-    options = OPTIONS | {"bootstrap": resamples}
+    options: dict[str, Any] = OPTIONS | {"bootstrap": resamples}
     chance, draw = random.Random(0), Simulation(bumps, "rich", 50).draw(80, np.random.default_rng(0))
     dataset, undisturbed, durations = make_dataset(common_grid(draw.t, draw.x), draw.y), [], []
     for seed in range(jobs):
