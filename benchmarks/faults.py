@@ -29,7 +29,7 @@ from service.local import FLIRTI, launched
 from service.storage import model_file
 
 VICTIMS = ("api", "worker", "runner", "pool process", "all")
-OPTIONS: dict[str, Any] = {"derivatives": [1, 2], "folds": 5}
+OPTIONS: dict[str, Any] = {"derivatives": [1, 2], "folds": 5, "bootstrap": 300}
 SECONDS_FOR_ORPHANS = 10
 PATIENCE = 600
 
@@ -118,18 +118,17 @@ def _next_to_start(fleet: Fleet, before: list[int], all_ended: Callable[[], bool
     return until(lambda: busy() or [otherwise] * all_ended(), PATIENCE)[0]
 
 
-def run(variables: dict[str, str], jobs: int, kills: int, resamples: int) -> Outcome:
-    options: dict[str, Any] = OPTIONS | {"bootstrap": resamples}
+def run(variables: dict[str, str], jobs: int, kills: int) -> Outcome:
     chance, draw = random.Random(0), Simulation(bumps, "rich", 50).draw(80, np.random.default_rng(0))
     dataset, undisturbed, durations = make_dataset(common_grid(draw.t, draw.x), draw.y), [], []
     for seed in range(jobs):
         start = time.monotonic()
-        undisturbed.append(model_file.write(fit(dataset, FitOptions(**options, seed=seed)), None))
+        undisturbed.append(model_file.write(fit(dataset, FitOptions(**OPTIONS, seed=seed)), None))
         durations.append(time.monotonic() - start)
     with ExitStack() as stack, ThreadPoolExecutor(16) as threads:
         fleet = Fleet(stack, variables)
         body = {"t": draw.t.tolist(), "curves": draw.x.tolist(), "y": draw.y.tolist()}
-        request = options | {"dataset_id": fleet.call("POST", "/v1/datasets", body).json()["id"]}
+        request = OPTIONS | {"dataset_id": fleet.call("POST", "/v1/datasets", body).json()["id"]}
         accepted: list[Future[httpx.Response]] = []
         endings: dict[str, set[str]] = {}
 
@@ -192,7 +191,7 @@ def main() -> None:
     rows, sound = [], True
     for database in DATABASES:
         with new_state(database) as variables:
-            found = run(variables, jobs=100, kills=50, resamples=300)
+            found = run(variables, jobs=100, kills=50)
         counts = (
             found.interrupted,
             found.succeeded,

@@ -108,7 +108,7 @@ def test_backup_of_a_running_service_restores_whole(api, model, dataset_id, tmp_
 
 
 def test_random_kills_lose_and_double_nothing(state):
-    found = faults.run(state | {"FLIRTI_LEASE_SECONDS": "2"}, jobs=10, kills=5, resamples=100)
+    found = faults.run(state | {"FLIRTI_LEASE_SECONDS": "2"}, jobs=10, kills=5)
     assert (found.lost, found.doubled, found.differing) == (0, 0, 0)
     assert found.succeeded >= 8
     assert found.interrupted > 0
