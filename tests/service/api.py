@@ -56,7 +56,9 @@ class Api:
         return self.model_of(self.start(dataset_id, **QUICK | options))
 
     def wait_for_progress(self, job):
-        until(lambda: self.get(job)["progress"] > 0)
+        """Until resamples are being fitted. Between two stages, a fault would find the workers idle."""
+        begun = until(lambda: (seen := self.get(job))["stage"] == "bootstrap" and seen["progress"])
+        until(lambda: self.get(job)["progress"] > begun)
 
     def children(self, word=None):
         return descendants(self.server.process, word)

@@ -25,7 +25,7 @@ def test_cluster_gives_the_local_pools_model_whatever_dies(tmp_path, api, datase
         assert not spread.children("--process-name")
 
         job = spread.start(own_id, **OPTIONS)
-        until(lambda: spread.get(job)["stage"] == "bootstrap")
+        spread.wait_for_progress(job)
         cluster.workers[0].kill()
         assert spread.get(spread.model_of(job) + "/export") == local
         assert spread.metrics()["flirti_job_crashes_total"] == 0

@@ -70,9 +70,7 @@ def test_cancelling_ends_the_workers_and_spares_the_next_job(api, dataset_id):
 def test_job_survives_a_killed_worker_with_the_same_result(api, dataset_id):
     options = QUICK | {"bootstrap": 800}
     undisturbed, job = api.fit(dataset_id, **options), api.start(dataset_id, **options)
-    # Between two stages the workers are idle, and a death would interrupt nothing.
-    begun = until(lambda: (seen := api.get(job))["stage"] == "bootstrap" and seen["progress"])
-    until(lambda: api.get(job)["progress"] > begun)
+    api.wait_for_progress(job)
     api.children("--process-name")[0].kill()
     assert api.get(f"{api.model_of(job)}/beta")["upper"] == api.get(f"{undisturbed}/beta")["upper"]
     assert "was interrupted" in api.server.log.read_text()
