@@ -18,11 +18,13 @@ from service.routes.parameters import refuse_unknown_query
 
 
 def create_app(parts: Parts) -> ASGIApp:
-    app = QuickPredictions(BodyLimit(_routes(parts), parts.limits), parts.models, parts.limits)
+    routes = create_routes()
+    routes.state.parts = parts
+    app = QuickPredictions(BodyLimit(routes, parts.limits), parts.models, parts.limits)
     return Observation(Access(app, parts.keys, parts.allowed_hosts), parts.metrics)
 
 
-def _routes(parts: Parts) -> FastAPI:
+def create_routes() -> FastAPI:
     app = FastAPIOffline(
         title="FLiRTI",
         version=version("flirti"),
@@ -33,7 +35,6 @@ def _routes(parts: Parts) -> FastAPI:
         static_url="/docs/static",
         swagger_ui_parameters={"validatorUrl": None},
     )
-    app.state.parts = parts
     problems.install(app)
     checks, errors = [Depends(refuse_unknown_query)], problems.documented(401, 403, 404, 422, 503)
     for module in (datasets, jobs, models, reports, aliases, inference):

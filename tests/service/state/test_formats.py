@@ -11,20 +11,20 @@ from tests.service.api import flirti, serving
 FORMATS = sorted((Path(__file__).parents[2] / "fixtures").glob("format-*"))
 
 
-def assert_holds(found, recorded):
+def assert_holds(found, expected):
     """A later version may add fields, and may round differently."""
-    if isinstance(recorded, dict):
-        for name, value in recorded.items():
+    if isinstance(expected, dict):
+        for name, value in expected.items():
             assert_holds(found[name], value)
-    elif isinstance(recorded, list):
-        for pair in zip(found, recorded, strict=True):
+    elif isinstance(expected, list):
+        for pair in zip(found, expected, strict=True):
             assert_holds(*pair)
     else:
-        assert found == (pytest.approx(recorded, rel=1e-9) if isinstance(recorded, float) else recorded)
+        assert found == (pytest.approx(expected, rel=1e-9) if isinstance(expected, float) else expected)
 
 
-def recorded_calls(folder):
-    return [json.loads(line) for line in (folder / "replies.jsonl").read_text().splitlines()]
+def recorded(folder, name="replies"):
+    return [json.loads(line) for line in (folder / f"{name}.jsonl").read_text().splitlines()]
 
 
 @pytest.mark.parametrize("folder", FORMATS, ids=lambda folder: folder.name)
@@ -34,17 +34,24 @@ def test_stored_data_folder_gives_its_recorded_replies(folder, state, tmp_path):
     else:
         assert flirti("restore", folder / "data", **state).returncode == 0
     with serving(tmp_path, workers=0, **state) as api:
-        for call in recorded_calls(folder):
+        for call in recorded(folder):
             assert_holds(api.call(call["method"], call["path"], json=call["body"]), call["reply"])
         waiting = api.get("/v1/jobs")["items"][0]
     with serving(tmp_path, workers=1, **state) as api:
         api.model_of(f"/v1/jobs/{waiting['id']}")
 
 
+def recorded_exports(folder):
+    """Each exported model, with a prediction that it gave."""
+    if (folder / "model.json").exists():
+        return [{"file": json.loads((folder / "model.json").read_text()), "call": recorded(folder)[-1]}]
+    return recorded(folder, "exports")
+
+
 @pytest.mark.parametrize("folder", FORMATS, ids=lambda folder: folder.name)
-def test_exported_model_gives_its_recorded_predictions(folder, api):
-    model_id = api.call("POST", "/v1/models", 201, content=(folder / "model.json").read_bytes())["id"]
-    call = recorded_calls(folder)[-1]
-    assert_holds(
-        api.post(f"/v1/models/{model_id}/predict", **call["body"]), call["reply"] | {"model_id": model_id}
-    )
+def test_exported_models_give_their_recorded_predictions_and_export_whole(folder, api):
+    for export in recorded_exports(folder):
+        model_id, call = api.post("/v1/models", 201, **export["file"])["id"], export["call"]
+        found = api.post(f"/v1/models/{model_id}/predict", **call["body"])
+        assert_holds(found, call["reply"] | {"model_id": model_id})
+        assert_holds(api.get(f"/v1/models/{model_id}/export")["model"], export["file"]["model"])
