@@ -10,7 +10,7 @@ from flirti_engine.curves import CommonGrid
 from flirti_engine.dataset import Predictor
 from flirti_engine.results import Predictions
 from service.errors import ConflictError
-from service.storage.datasets import NamedDataset
+from service.named import NamedDataset
 from service.storage.models import StoredModel
 
 

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 from numpy.typing import ArrayLike
+from pydantic import TypeAdapter
 
 import api_schemas
 from api_schemas.datasets import Curve, OwnCurve, Rows
@@ -14,10 +15,11 @@ from flirti_engine.errors import InputError, about_predictor, quote
 from flirti_engine.model import Model
 from flirti_engine.options import FitOptions
 from flirti_engine.results import Predictions
-from service.storage import codec
-from service.storage.datasets import NamedDataset
+from service.named import NamedDataset
 
 Request = api_schemas.DatasetRequest | api_schemas.PredictionRequest
+
+_OPTIONS = TypeAdapter(FitOptions)
 
 
 def to_dataset(request: api_schemas.DatasetRequest) -> NamedDataset:
@@ -40,7 +42,7 @@ def to_dataset(request: api_schemas.DatasetRequest) -> NamedDataset:
 
 def to_options(options: Mapping[str, object]) -> FitOptions:
     ignored = ("dataset_id", "validation_dataset_id")
-    return codec.build(FitOptions, {name: value for name, value in options.items() if name not in ignored})
+    return _OPTIONS.validate_python({name: value for name, value in options.items() if name not in ignored})
 
 
 def predict(model: Model, request: api_schemas.PredictionRequest) -> Predictions:

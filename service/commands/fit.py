@@ -16,8 +16,8 @@ from service.commands import terminal
 from service.errors import StartError
 from service.ingest.files import Files
 from service.ingest.uploads import opened, read_dataset
+from service.named import preview
 from service.storage import model_file
-from service.storage.datasets import preview
 from service.validation import validated
 
 

@@ -18,7 +18,7 @@ from service.ingest.files import Files
 from service.ingest.json_body import read_json
 from service.ingest.unpacking import first_bytes, unpacked
 from service.limits import Limits
-from service.storage.datasets import NamedDataset
+from service.named import NamedDataset
 
 Options = TypeVar("Options", bound=BaseModel)
 Reading = TypeVar("Reading", bound=DatasetOptions)

@@ -6,10 +6,10 @@ from api_schemas import Dataset, DatasetPreview, DatasetRequest, Page
 from api_schemas.files import DatasetOptions
 from service import replies
 from service.ingest.uploads import Upload, read_dataset
+from service.named import preview
 from service.problems import documented
 from service.routes import uploads
 from service.routes.parameters import Cursor, Limit, RetryKey, Service
-from service.storage.datasets import preview
 
 router = APIRouter(prefix="/v1/datasets", tags=["datasets"])
 

@@ -15,9 +15,9 @@ from service.errors import ConflictError, TooLargeError
 from service.ingest import files
 from service.ingest.uploads import Upload, read_dataset
 from service.middleware.access import SIGN_IN
+from service.named import preview
 from service.routes import uploads
 from service.routes.parameters import Cursor, Service
-from service.storage.datasets import preview
 
 router = APIRouter()
 

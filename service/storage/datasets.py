@@ -1,53 +1,17 @@
 """Stored datasets. They never change."""
 
-from dataclasses import dataclass, field
-
-import numpy as np
 from sqlalchemy import select
 
 import api_schemas
-from api_schemas.datasets import DatasetPredictor
-from api_schemas.files import Understood
 from flirti_engine.dataset import Dataset
 from flirti_engine.errors import InputError
 from service.errors import ConflictError
-from service.storage import codec, rows
+from service.named import NamedDataset, preview
+from service.storage import rows
 from service.storage.database import REFERENCES, Database
+from service.storage.format import codec
+from service.storage.format.datasets import DATASET
 from service.storage.tables import datasets, jobs
-
-
-@dataclass(frozen=True)
-class NamedDataset:
-    data: Dataset
-    name: str | None
-    ids: list[str] | None
-    understood: Understood | None = None  # this and the warnings are kept in the summary only
-    warnings: list[str] = field(default_factory=list)
-
-
-def preview(named: NamedDataset) -> api_schemas.DatasetPreview:
-    data = named.data
-    predictors = [
-        DatasetPredictor(
-            name=each.name,
-            points=int(each.curves.point_counts().max()),
-            domain=list(each.domain),
-            unit=each.unit,
-            gaps_filled=int(np.isnan(each.curves.x).sum()),
-        )
-        for each in data.predictors
-    ]
-    return api_schemas.DatasetPreview(
-        name=named.name,
-        n=len(data.y),
-        predictors=predictors,
-        covariates=list(data.covariates),
-        groups=None if data.groups is None else len(set(data.groups)),
-        classes=data.classes,
-        binary=bool(np.isin(data.y, (0, 1)).all()),
-        understood=named.understood,
-        warnings=named.warnings + data.warnings(),
-    )
 
 
 class DatasetStore:
@@ -56,7 +20,7 @@ class DatasetStore:
 
     def add(self, named: NamedDataset, key: str | None = None) -> api_schemas.Dataset:
         summary = preview(named).model_dump(mode="json")
-        packed = codec.pack(NamedDataset(named.data, named.name, named.ids))
+        packed = codec.pack(DATASET, NamedDataset(named.data, named.name, named.ids))
         return api_schemas.Dataset(**rows.add_once(self._database, datasets, key, summary, packed))
 
     def describe(self, dataset_id: str) -> api_schemas.Dataset:
@@ -66,7 +30,7 @@ class DatasetStore:
     def load(self, dataset_id: str) -> NamedDataset:
         with self._database.reading() as connection:
             packed = rows.find_packed(connection, datasets, dataset_id)
-        return codec.unpack(NamedDataset, packed)
+        return codec.unpack(DATASET, packed)
 
     def load_pair(self, dataset_id: str, validation_id: str | None) -> tuple[Dataset, Dataset | None]:
         """What a job trains on, and what it validates on."""

@@ -11,9 +11,9 @@ from pydantic import BaseModel, ConfigDict, ValidationError
 from api_schemas.common import Text
 from flirti_engine.arrays import Floats
 from flirti_engine.errors import InputError, quote
-from flirti_engine.integrity import check_model
 from flirti_engine.model import Model
-from service.storage import codec
+from service.storage.format import codec, integrity
+from service.storage.format.models import MODEL
 
 KIND = "flirti-model"
 
@@ -40,7 +40,8 @@ def load_model(path: str | PathLike[str]) -> Model:
 
 
 def write(model: Model, name: str | None) -> bytes:
-    content = {"kind": KIND, "format": codec.FORMAT, "name": name, "model": _plain(model)}
+    plain = codec.to_json(MODEL.record_of(model), lambda array, _path: array.tolist())
+    content = {"kind": KIND, "format": MODEL.number, "name": name, "model": plain}
     return json.dumps(content, allow_nan=False, separators=(",", ":")).encode() + b"\n"
 
 
@@ -57,20 +58,13 @@ def read(text: bytes) -> tuple[Model, str | None]:
         raise InputError("The model file has too long a number, or is nested too deeply") from None
     if not isinstance(content, dict) or content.get("kind") != KIND:
         raise InputError(f'This is no exported model: it lacks "kind": "{KIND}"')
-    if isinstance(content.get("format"), int) and content["format"] > codec.FORMAT:
+    if isinstance(content.get("format"), int) and content["format"] > MODEL.number:
         raise InputError("The model was exported by a later version of FLiRTI. Upgrade to read it")
     try:
         file = _envelope(content)
-        model = _build(file.model)
-        check_model(model)
-        _check_same(file.model, _plain(model), "model")
+        return _build(file), file.name
     except InputError as error:
         raise InputError(f"In the model file, {error}") from None
-    return model, file.name
-
-
-def _plain(model: Model) -> object:
-    return codec.to_json(model, lambda array, _path: array.tolist())
 
 
 def _array(values: object) -> Floats:
@@ -84,39 +78,26 @@ def _envelope(content: object) -> ModelFile:
     try:
         return ModelFile.model_validate(content)
     except ValidationError as error:
-        raise _refusal(error, "") from None
+        raise _refusal(error, []) from None
 
 
-def _build(content: object) -> Model:
+def _build(file: ModelFile) -> Model:
     try:
-        return codec.build(Model, codec.from_json(content, _array))
+        content = MODEL.migrated(codec.from_json(file.model, _array), file.format)
+        record = MODEL.parse(content)
     except ValidationError as error:
-        raise _refusal(error, "model") from None
+        raise _refusal(error, ["model"]) from None
     except (ValueError, TypeError, RecursionError):
         raise InputError("each $array must be a table of numbers, and each $pairs a list of pairs") from None
+    integrity.check_values(content, record, "model")
+    integrity.check_model(model := MODEL.build(record))
+    return model
 
 
-def _refusal(error: ValidationError, root: str) -> InputError:
+def _refusal(error: ValidationError, root: list[str]) -> InputError:
     first = error.errors()[0]
-    parts = [root, *first["loc"][1:]] if root else first["loc"]
+    parts = [*root, *first["loc"]]
     place = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in parts)[1:]
     return InputError(
         f"{place if place.isprintable() and len(place) < 120 else quote(place)}: {first['msg']}"
     )
-
-
-def _check_same(given: object, understood: object, place: str) -> None:
-    """A field that took its default, or a value that was converted, would change the model unseen."""
-    if isinstance(given, dict) and isinstance(understood, dict):
-        for key in sorted(given.keys() ^ understood.keys()):
-            raise InputError(f"{place} {'cannot have' if key in given else 'lacks'} {quote(key)}")
-        for key, value in understood.items():
-            _check_same(given[key], value, f"{place}.{key}")
-    elif isinstance(understood, str) and not understood.isascii():
-        if understood != understood.encode(errors="replace").decode():
-            raise InputError(f"{place} is not Unicode text")
-    elif given != understood or (isinstance(understood, list) and not place.endswith("$array")):
-        if not (isinstance(given, list) and isinstance(understood, list) and len(given) == len(understood)):
-            raise InputError(f"{place} has the wrong type")
-        for index, pair in enumerate(zip(given, understood, strict=True)):
-            _check_same(*pair, f"{place}[{index}]")

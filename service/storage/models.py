@@ -10,9 +10,11 @@ from sqlalchemy import select
 import api_schemas
 from flirti_engine.model import Model
 from service.errors import ConflictError, NotFoundError
-from service.storage import codec, rows
+from service.storage import rows
 from service.storage.aliases import TRUSTED_SECONDS, resolve
 from service.storage.database import REFERENCES, Database
+from service.storage.format import codec
+from service.storage.format.models import MODEL
 from service.storage.tables import aliases, models
 
 CACHED_MODELS = 32
@@ -58,7 +60,7 @@ class ModelStore:
         self._cached = lru_cache(CACHED_MODELS)(self._read)
 
     def add(self, model: Model, title: str | None, key: str | None = None) -> api_schemas.Model:
-        record = rows.add_once(self._database, models, key, summarise(model, title), codec.pack(model))
+        record = rows.add_once(self._database, models, key, summarise(model, title), codec.pack(MODEL, model))
         return api_schemas.Model(**record)
 
     def load(self, name: str) -> StoredModel:
@@ -87,4 +89,4 @@ class ModelStore:
                 rows.find(connection, models, model_id),
                 rows.find_packed(connection, models, model_id),
             )
-        return StoredModel(api_schemas.Model(**record), codec.unpack(Model, packed))
+        return StoredModel(api_schemas.Model(**record), codec.unpack(MODEL, packed))

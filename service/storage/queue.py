@@ -6,9 +6,11 @@ from datetime import timedelta
 from sqlalchemy import ColumnElement, Connection, select, update
 
 from flirti_engine.model import Model
-from service.storage import codec, rows
+from service.storage import rows
 from service.storage.backends import now
 from service.storage.database import Database
+from service.storage.format import codec
+from service.storage.format.models import MODEL
 from service.storage.models import summarise
 from service.storage.tables import datasets, jobs, models
 
@@ -76,7 +78,7 @@ class JobQueue:
 
     def succeed(self, claim: Claim, model: Model) -> None:
         """Store the model and end the job in one transaction."""
-        packed = codec.pack(model)
+        packed = codec.pack(MODEL, model)
         with self._database.writing() as connection:
             ending = update(jobs).where(claim.holds).values(**_ended(connection, "succeeded"), progress=1.0)
             job = connection.execute(

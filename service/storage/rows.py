@@ -9,9 +9,9 @@ from sqlalchemy import Column, ColumnElement, Connection, Row, Table, delete, fu
 
 from flirti_engine.errors import InputError
 from service.errors import NotFoundError
-from service.storage import codec
 from service.storage.backends import now
 from service.storage.database import Database
+from service.storage.format import codec
 from service.storage.tables import new_id
 
 Record = dict[str, Any]

@@ -4,7 +4,7 @@ import json
 import numpy as np
 import pytest
 
-from flirti_engine import InputError, common_grid
+from flirti_engine import FitOptions, InputError, common_grid, fit, make_dataset
 from service import load_model, save_model
 from service.storage import model_file
 from tests.service.api import serving
@@ -34,6 +34,16 @@ def test_export_predicts_identically_elsewhere_and_in_python(api, model, box, tm
     assert imported["options"] == api.get(f"/v1/jobs/{api.get(model)['job_id']}")["options"]
 
 
+def test_options_given_as_numpy_values_are_saved(box, tmp_path):
+    options = FitOptions(
+        derivatives=np.array([1]), lambdas=(np.float64(0.5),), folds=np.arange(80) % 2, bootstrap=np.int64(2)
+    )
+    save_model(fit(make_dataset(common_grid(box.t, box.x), box.y), options), file := tmp_path / "model.json")
+    assert load_model(file).options == FitOptions(
+        derivatives=[1], lambdas=[0.5], folds=[0, 1] * 40, bootstrap=2
+    )
+
+
 def changed(export, path, value):
     *parents, last = path
     place = result = copy.deepcopy(export)
@@ -56,7 +66,7 @@ def changed(export, path, value):
         (["model", "line", "eta", "$array", 0], ..., "model.line.eta must have the shape 41"),
         (["model", "line", "eta", "$array", 0], float("nan"), "model.line.eta must be finite"),
         (["model", "line", "eta", "$array", 0], "1", "table of numbers"),
-        (["model", "terms", 0, "basis", "periodic"], ..., "model.terms[0].basis lacks 'periodic'"),
+        (["model", "terms", 0, "basis", "periodic"], ..., "model.terms[0].basis.periodic: Field required"),
         (["model", "terms", 0, "basis", "cells"], 10**9, "fewer cells"),
         (["model", "terms", 0, "basis", "end"], 50, "start below its end"),
         (["model", "terms", 0, "unit"], "\ud800", "unit"),

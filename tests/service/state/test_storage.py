@@ -10,11 +10,13 @@ from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
 
 from api_schemas import JobRequest
-from flirti_engine import FitOptions, Model, common_grid, fit, make_dataset
+from flirti_engine import FitOptions, common_grid, fit, make_dataset
 from service.errors import ConflictError, NotFoundError, StartError
+from service.named import NamedDataset
 from service.parts import Parts
-from service.storage import codec, database, queue, rows, tables
-from service.storage.datasets import NamedDataset
+from service.storage import database, queue, rows, tables
+from service.storage.format import codec
+from service.storage.format.models import MODEL
 from tests.service.api import settings_of
 
 LEASE = timedelta(minutes=5)
@@ -62,18 +64,18 @@ def test_database_of_a_later_version_is_refused(parts):
 
 
 def test_model_is_stored_whole(fitted):
-    packed = codec.pack(fitted)
-    assert codec.pack(codec.unpack(Model, packed)).document == packed.document
-    np.testing.assert_array_equal(codec.unpack(Model, packed).effect().band(), fitted.effect().band())
+    packed = codec.pack(MODEL, fitted)
+    assert codec.pack(MODEL, codec.unpack(MODEL, packed)).document == packed.document
+    np.testing.assert_array_equal(codec.unpack(MODEL, packed).effect().band(), fitted.effect().band())
 
 
 def test_later_formats_and_pickles_are_not_read(fitted):
-    packed, pickled = codec.pack(fitted), io.BytesIO()
+    packed, pickled = codec.pack(MODEL, fitted), io.BytesIO()
     with pytest.raises(ConflictError, match="later version"):
-        codec.unpack(Model, codec.Packed(packed.document | {"format": codec.FORMAT + 1}, packed.arrays))
+        codec.unpack(MODEL, codec.Packed(packed.document | {"format": MODEL.number + 1}, packed.arrays))
     np.savez(pickled, **{name: np.array([{}]) for name in np.load(io.BytesIO(packed.arrays))})
     with pytest.raises(ValueError, match="allow_pickle"):
-        codec.unpack(Model, codec.Packed(packed.document, pickled.getvalue()))
+        codec.unpack(MODEL, codec.Packed(packed.document, pickled.getvalue()))
 
 
 def test_only_the_latest_claim_can_end_a_job(parts, job_id, fitted):

@@ -1,7 +1,6 @@
 """Checks that the parts of a model from outside fit together."""
 
-from collections.abc import Iterator, Mapping
-from dataclasses import fields, is_dataclass
+from typing import Any
 
 import numpy as np
 
@@ -12,6 +11,7 @@ from flirti_engine.families import FAMILIES
 from flirti_engine.model import Model
 from flirti_engine.options import MAX_BASIS_DEGREE, MAX_DERIVATIVE, MAX_GRID_SIZE
 from flirti_engine.terms import Term
+from service.storage.format.records import Record
 
 # Far beyond any fit of data within LARGEST, and small enough that sums of such numbers are finite.
 LARGEST_NUMBER = 1e250
@@ -19,11 +19,31 @@ LARGEST_NUMBER = 1e250
 _MAY_BE_INFINITE = ("cv_error",)
 
 
+def check_values(given: Any, parsed: object, place: str) -> None:
+    """A value that parsing has converted would change the model unseen."""
+    if isinstance(parsed, Record):
+        for key, value in parsed:
+            check_values(given[key], value, f"{place}.{key}")
+    elif isinstance(parsed, dict | list | tuple):
+        _require(isinstance(given, dict if isinstance(parsed, dict) else list), place, "be of another type")
+        sides = (
+            list(map(list, each.items())) if isinstance(each, dict) else each for each in (given, parsed)
+        )
+        for index, (raw, value) in enumerate(zip(*sides, strict=False)):
+            check_values(raw, value, f"{place}[{index}]")
+    elif isinstance(parsed, float) and place.endswith(_MAY_BE_INFINITE) and parsed > LARGEST_NUMBER:
+        return
+    else:
+        if isinstance(parsed, float | np.ndarray):
+            _require(np.all(np.abs(parsed) <= LARGEST_NUMBER), place, "be finite")
+        if isinstance(parsed, str):
+            _require(parsed == parsed.encode(errors="replace").decode(), place, "be Unicode text")
+        if not isinstance(parsed, np.ndarray) and given != parsed:
+            raise InputError(f"{place} has the wrong type")
+
+
 def check_model(model: Model) -> None:
-    """Raises InputError with the first place that is wrong."""
-    for place, value in _numbers(model, "model"):
-        sound = np.all(np.abs(value) <= LARGEST_NUMBER) or (place.endswith(_MAY_BE_INFINITE) and value > 0)
-        _require(sound, place, "be finite")
+    """Raises InputError with the first place that is wrong, named by its stored keys."""
     model.options.check()
     names = [term.name for term in model.terms]
     distinct = len(names) == 1 or (None not in names and len(set(names)) == len(names) > 0)
@@ -40,17 +60,6 @@ def check_model(model: Model) -> None:
 def _require(holds: object, place: str, demand: str) -> None:
     if not holds:
         raise InputError(f"{place} must {demand}")
-
-
-def _numbers(value: object, place: str) -> Iterator[tuple[str, Floats | float]]:
-    if isinstance(value, float | np.ndarray):
-        yield place, value
-    elif is_dataclass(value):
-        for field in fields(value):
-            yield from _numbers(getattr(value, field.name), f"{place}.{field.name}")
-    elif isinstance(value, list | tuple | Mapping):
-        for index, item in enumerate(value.values() if isinstance(value, Mapping) else value):
-            yield from _numbers(item, f"{place}[{index}]")
 
 
 def _check_shape(array: Floats, place: str, *shape: int | None) -> None:

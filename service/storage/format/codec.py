@@ -1,0 +1,69 @@
+"""Records as JSON, and for the database with their arrays in an npz file. Nothing is pickled.
+
+In an array's place stands {"$array": ...}, and in a mapping's {"$pairs": [[key, value], ...]}.
+"""
+
+import io
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from service.errors import ConflictError
+from service.storage.format.records import Format, Record, Stored
+
+
+@dataclass(frozen=True)
+class Packed:
+    document: dict[str, Any]
+    arrays: bytes
+
+
+def pack(format_: Format[Stored], value: Stored) -> Packed:
+    arrays: dict[str, Any] = {}
+
+    def set_aside(array: Any, path: str) -> str:
+        arrays[path[1:]] = array
+        return path[1:]
+
+    document = {"format": format_.number, "content": to_json(format_.record_of(value), set_aside)}
+    file = io.BytesIO()
+    np.savez(file, allow_pickle=False, **arrays)
+    return Packed(document, file.getvalue())
+
+
+def unpack(format_: Format[Stored], packed: Packed) -> Stored:
+    if (number := packed.document["format"]) > format_.number:
+        raise ConflictError("This was stored by a later version of FLiRTI. Upgrade the service to read it.")
+    with np.load(io.BytesIO(packed.arrays), allow_pickle=False) as arrays:
+        content = from_json(packed.document["content"], arrays.__getitem__)
+    return format_.build(format_.parse(format_.migrated(content, number)))
+
+
+def to_json(value: object, write_array: Callable[[Any, str], object], path: str = "") -> object:
+    def inner(item: object, name: object) -> object:
+        return to_json(item, write_array, f"{path}.{name}")
+
+    if isinstance(value, np.ndarray):
+        return {"$array": write_array(value, path)}
+    if isinstance(value, Record):
+        return {key: inner(item, key) for key, item in value}
+    if isinstance(value, list | tuple):
+        return [inner(item, index) for index, item in enumerate(value)]
+    if isinstance(value, dict):  # as pairs, so that no name of the user's can be taken for a marker
+        return {"$pairs": [[key, inner(item, index)] for index, (key, item) in enumerate(value.items())]}
+    if isinstance(value, float) and not math.isfinite(value):
+        return str(value)  # JSON has no such number
+    return value
+
+
+def from_json(value: object, read_array: Callable[[Any], object]) -> Any:
+    if isinstance(value, dict):
+        if "$array" in value:
+            return read_array(value["$array"])
+        return {key: from_json(item, read_array) for key, item in value.get("$pairs", value.items())}
+    if isinstance(value, list):
+        return [from_json(item, read_array) for item in value]
+    return value

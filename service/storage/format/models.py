@@ -1,0 +1,211 @@
+"""The definition of a stored model. A change to its keys needs a step in `migrations`.
+
+docs/model-file.md says what each key means.
+"""
+
+from typing import Literal
+
+from flirti_engine import (
+    basis,
+    covariates,
+    novelty,
+    options,
+    portrait,
+    preprocessing,
+    results,
+    sampling,
+    terms,
+)
+from flirti_engine.model import Model as FittedModel
+from service.storage.format import migrations
+from service.storage.format.datasets import Array, CommonGrid
+from service.storage.format.records import Format, Record, attribute
+
+
+class Basis(Record):
+    stands_for = basis.Basis
+    start: float
+    end: float
+    cells: int
+    degree: int
+    periodic: bool
+
+
+class Sampling(Record):
+    stands_for = sampling.Sampling
+    t: Array | None
+    start: float
+    end: float
+    step: float
+
+
+class SavitzkyGolay(Record):
+    stands_for = preprocessing.SavitzkyGolay
+    window: int
+    degree: int
+    derivative: int
+
+
+class Preprocessing(Record):
+    stands_for = preprocessing.Preprocessing
+    range: tuple[float, float] | None
+    snv: bool
+    savitzky_golay: SavitzkyGolay | None
+
+
+class Term(Record):
+    stands_for = terms.Term
+    name: str | None
+    unit: str | None
+    basis: Basis
+    sampling: Sampling
+    preprocessing: Preprocessing
+    working_points: Array | None = attribute("working_points")
+    scale: float
+
+
+class Covariate(Record):
+    stands_for = covariates.Covariate
+    name: str
+    levels: list[str] | None
+
+
+class PredictorOptions(Record):
+    stands_for = options.PredictorOptions
+    periodic: bool
+    preprocessing: Preprocessing | None
+
+
+class Options(Record):
+    stands_for = options.FitOptions
+    method: Literal["lasso", "dantzig"]
+    family: Literal["gaussian", "binomial", "poisson"]
+    derivatives: list[int]
+    extra_derivatives: dict[int, float | None] | None
+    omegas: list[float] | None
+    lambdas: list[float] | None
+    lambda_rule: Literal["grid", "theorem2"]
+    sigma: float | None
+    phi: float | None
+    grid_size: int | None
+    basis_degree: int
+    periodic: bool
+    preprocessing: Preprocessing | None
+    predictors: dict[str, PredictorOptions] | None
+    adaptive: bool
+    selection: Literal["parsimonious", "min_cv"]
+    folds: int | list[int] | None
+    nested_folds: int
+    bootstrap: int
+    bands: Literal["varied_tuning", "fixed_tuning"]
+    permutations: int
+    seed: int
+
+
+class Coefficients(Record):
+    stands_for = results.Line
+    eta: Array
+    fixed_effects: Array
+
+
+class Draws(Record):
+    stands_for = results.Draws
+    eta: Array
+    fixed_effects: Array
+
+
+class Tuning(Record):
+    stands_for = results.Tuning
+    derivative: int
+    omega: float
+    lambda_: float
+    extra_derivatives: dict[int, float]
+
+
+class Metrics(Record):
+    stands_for = results.Metrics
+    r2: float
+    cv_error: float | None
+    cv_error_is_optimistic: bool
+    nested_cv_error: float | None
+    null_cv_error: float
+    degrees_of_freedom: int
+    zero_share: float
+    sigma: float | None
+
+
+class Certificate(Record):
+    stands_for = results.Certificate
+    certified: bool
+    gap: float
+    solver: Literal["compiled", "cvxpy"]
+    fallbacks: int
+
+
+class Candidate(Record):
+    stands_for = results.Candidate
+    tuning: Tuning
+    cv_error: float
+    degrees_of_freedom: int
+    zero_share: float
+
+
+class HeldOut(Record):
+    stands_for = results.HeldOut
+    y: Array
+    linear: Array
+    weights: Array
+
+
+class TrainingMeans(Record):
+    stands_for = results.Typical
+    fixed: Array
+    cell_products: list[Array]
+
+
+class CurveDistribution(Record):
+    stands_for = novelty.Cloud
+    centre: Array
+    axes: Array
+    spreads: Array
+    limit: float
+
+
+class CurveSummary(Record):
+    stands_for = portrait.Portrait
+    response_name: str | None
+    count: int
+    y: Array
+    curves: list[CommonGrid]
+
+
+class PermutationTest(Record):
+    stands_for = results.PermutationTest
+    p_value: float
+    observed_r2: float
+    permuted_r2: Array
+
+
+class Model(Record):
+    stands_for = FittedModel
+    terms: list[Term]
+    covariates: list[Covariate]
+    classes: list[str] | list[bool] | None
+    has_offset: bool
+    options: Options
+    line: Coefficients = attribute("line")
+    average: Coefficients
+    tuning: Tuning
+    metrics: Metrics
+    certificate: Certificate
+    candidates: list[Candidate]
+    held_out: HeldOut
+    typical: TrainingMeans = attribute("typical")
+    cloud: CurveDistribution = attribute("cloud")
+    portrait: CurveSummary = attribute("portrait")
+    draws: Draws | None
+    permutation_test: PermutationTest | None
+    warnings: list[str]
+
+
+MODEL: Format[FittedModel] = Format(Model, migrations.OF_MODELS)
