@@ -6,14 +6,13 @@ from functools import cached_property
 
 import numpy as np
 
-from flirti_engine import grids
 from flirti_engine.arrays import Floats
 from flirti_engine.design import Sample
 from flirti_engine.families import FAMILIES, Family
 from flirti_engine.fits import Fits
 from flirti_engine.folds import Fold
 from flirti_engine.options import FitOptions
-from flirti_engine.paths import Path, fit_once
+from flirti_engine.paths import LAMBDAS_PER_DECADE, Path, fit_once
 from flirti_engine.penalty import Penalty
 from flirti_engine.results import Candidate, HeldOut, Line, Tuning
 from flirti_engine.training import Training
@@ -60,8 +59,11 @@ class Search:
         )
 
     def lambdas(self, path: Path) -> Floats:
+        """In descending order."""
+        if self.options.lambdas is not None:
+            return np.unique(np.asarray(self.options.lambdas, np.float64))[::-1].copy()
         if self.sigma is None:
-            return grids.lambdas(path.emptying_lambda(), self.options)
+            return path.automatic_lambdas()
         logarithm = 2 * (1 + (self.options.phi or 0.0)) * np.log(self.whole.space.size)
         return np.array([path.lambda_for(self.sigma * np.sqrt(logarithm / self.whole.count))])
 
@@ -103,8 +105,8 @@ def _stretches(search: Search, path: Path) -> Iterator[tuple[Floats, Fits]]:
     """The whole sample's fits with their lambdas, cut wherever they have grown enough to be worth a look."""
     lambdas, waiting = search.lambdas(path), []
     given, degrees = 0, 0  # the lambdas that have been handed on, and the degrees of freedom at their last
-    for start in range(0, len(lambdas), grids.LAMBDAS_PER_DECADE):
-        waiting.append(path.fit(lambdas[start : start + grids.LAMBDAS_PER_DECADE]))
+    for start in range(0, len(lambdas), LAMBDAS_PER_DECADE):
+        waiting.append(path.fit(lambdas[start : start + LAMBDAS_PER_DECADE]))
         fits = Fits.joined(waiting)
         ended = not fits.certified[-1] or (search.options.lambdas is None and _saturated(search, fits))
         while (grown := fits.degrees_of_freedom >= degrees + max(HOPELESS_GROWTH, degrees // 3)).any():
@@ -143,9 +145,7 @@ def _has_turned(search: Search, found: Profile) -> bool:
         return last.degrees_of_freedom - best.degrees_of_freedom >= HOPELESS_GROWTH
 
     misfits = search.scores(found.candidates, 0.0)
-    if misfits[-grids.LAMBDAS_PER_DECADE :].min() - misfits.min() > HOPELESS_RISE and grown_since_best(
-        misfits
-    ):
+    if misfits[-LAMBDAS_PER_DECADE:].min() - misfits.min() > HOPELESS_RISE and grown_since_best(misfits):
         return True
     scores = misfits if search.options.selection == "min_cv" else search.scores(found.candidates)
     return bool(scores[-1] - scores.min() > CLEAR_RISE) and grown_since_best(scores)

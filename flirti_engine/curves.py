@@ -14,6 +14,8 @@ MIN_POINTS = 2
 # Squares of products of data must stay within floating point.
 LARGEST = 1e50
 SMALLEST_SPREAD = 1e-50
+# Differences below this share of the values' size are rounding errors.
+RESOLUTION = 1e-13
 
 
 @dataclass(frozen=True)
@@ -83,6 +85,12 @@ def has_gaps(x: Floats) -> bool:
 def is_tame(values: Floats) -> bool:
     """A quick test that all values are there, and none is too large."""
     return bool(np.vdot(values, values) <= LARGEST**2)
+
+
+def varies(values: Floats) -> bool:
+    """Whether the rows differ by more than rounding."""
+    least, most = values.min(axis=0), values.max(axis=0)
+    return bool(np.any(most - least > np.maximum(RESOLUTION * np.maximum(most, -least), SMALLEST_SPREAD)))
 
 
 def fill_gaps(t: Floats, x: Floats) -> Floats:

@@ -10,15 +10,13 @@ from numpy.typing import ArrayLike
 from flirti_engine.arrays import Floats, Ints
 from flirti_engine.basis import Basis
 from flirti_engine.covariates import Column, check_estimable, read_columns
-from flirti_engine.curves import SMALLEST_SPREAD, Curves, check_magnitudes
+from flirti_engine.curves import Curves, check_magnitudes, varies
 from flirti_engine.errors import InputError, about_predictor, quote
 from flirti_engine.responses import Classes, check_count, encode_response, per_curve
 
 MIN_CURVES = 5
 MIN_GROUPS = 3
 MAX_PREDICTORS = 20
-# Differences below this share of the values' size are rounding errors.
-RESOLUTION = 1e-13
 USUAL_MEAN_WEIGHT = (0.5, 5.0)
 DAYS = "days since 1970-01-01"  # the unit of points that are dates
 
@@ -119,12 +117,6 @@ def make_dataset(
     )
     _check_rows(dataset)
     return dataset
-
-
-def varies(values: Floats) -> bool:
-    """Whether the rows differ by more than rounding."""
-    least, most = values.min(axis=0), values.max(axis=0)
-    return bool(np.any(most - least > np.maximum(RESOLUTION * np.maximum(most, -least), SMALLEST_SPREAD)))
 
 
 def _check_rows(dataset: Dataset) -> None:

@@ -7,7 +7,8 @@ import numpy as np
 from flirti_engine.arrays import Floats
 from flirti_engine.penalty import Form
 from flirti_engine.solvers.certificate import blur_of, dantzig_gaps, dual_norm, relative
-from flirti_engine.solvers.problem import Problem, Solutions
+from flirti_engine.solvers.problem import Problem
+from flirti_engine.solvers.solutions import Solutions
 from flirti_engine.working import Working
 
 # Where the residuals are all but zero, their correlations are measured against this size instead.

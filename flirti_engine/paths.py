@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from flirti_engine import grids
 from flirti_engine.arrays import Floats
 from flirti_engine.fits import Fits
 from flirti_engine.penalty import Penalty
@@ -10,6 +9,9 @@ from flirti_engine.results import Tuning
 from flirti_engine.reweighting import Reweighting
 from flirti_engine.solvers.certified import CertifiedSolver
 from flirti_engine.training import Training
+
+LAMBDAS_PER_DECADE = 5
+DECADES = 9
 
 
 class Path:
@@ -23,11 +25,12 @@ class Path:
         if training.glm is not None:
             self._solver = Reweighting(training.glm[0], form, training.method, training.glm[1])
 
-    def emptying_lambda(self) -> float:
-        """A lambda that keeps beta at zero, for the lasso by the zeroth derivative's penalty alone."""
+    def automatic_lambdas(self) -> Floats:
+        """Down from one that keeps beta at zero, for the lasso by the zeroth derivative's penalty alone."""
         correlations = np.abs(self._problem.target @ self._problem.design) * self._form.scales
         # The margin keeps rounding from deciding whether the model is empty.
-        return 1.001 * float((correlations * self._lambdas_per_correlation()).max()) or 1.0
+        largest = 1.001 * float((correlations * self._lambdas_per_correlation()).max()) or 1.0
+        return largest * np.logspace(0, -DECADES, DECADES * LAMBDAS_PER_DECADE + 1)
 
     def lambda_for(self, correlation: float) -> float:
         """The lambda at which no column enters the model with a correlation up to this."""
@@ -63,7 +66,7 @@ def fit_once(training: Training, tuning: Tuning) -> Fits:
         if fits.certified[0]:
             return fits
     path = Path(training, tuning.penalty)
-    ladder = grids.automatic_lambdas(path.emptying_lambda())
+    ladder = path.automatic_lambdas()
     if ladder[0] > tuning.lambda_:
         path.fit(ladder[ladder > tuning.lambda_])
     return path.fit(lambdas)

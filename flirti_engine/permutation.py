@@ -34,7 +34,7 @@ def best_small_fit(sample: Sample, space: Space, options: FitOptions) -> float:
     for penalty in grids.middle_penalties(options):
         path = Path(training, penalty)
         own = 0.0
-        for lambda_ in grids.automatic_lambdas(path.emptying_lambda()):
+        for lambda_ in path.automatic_lambdas():
             fits = path.fit(np.array([lambda_]))
             # A path's first fit counts even if it has more degrees.
             if not fits.certified[0] or own > SATURATED or (own and fits.degrees_of_freedom[0] > most):

@@ -6,8 +6,7 @@ from numbers import Integral
 import numpy as np
 
 from flirti_engine.arrays import Floats
-from flirti_engine.curves import MIN_POINTS, CommonGrid, Curves, read_at
-from flirti_engine.dataset import RESOLUTION
+from flirti_engine.curves import MIN_POINTS, RESOLUTION, CommonGrid, Curves, read_at
 from flirti_engine.errors import InputError, check_number
 
 MAX_DEGREE = 6

@@ -11,7 +11,8 @@ from flirti_engine.glm_certificate import Answer, glm_gap
 from flirti_engine.penalty import Form
 from flirti_engine.solvers.certificate import TOLERANCE
 from flirti_engine.solvers.certified import CertifiedSolver
-from flirti_engine.solvers.problem import Method, Problem, Solutions
+from flirti_engine.solvers.problem import Method, Problem
+from flirti_engine.solvers.solutions import Solutions
 from flirti_engine.working import Approximation, Working
 
 MAX_STEPS = 100

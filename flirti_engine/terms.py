@@ -5,16 +5,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from flirti_engine import grids
 from flirti_engine.arrays import Floats
 from flirti_engine.basis import Basis
 from flirti_engine.covariates import check_names
-from flirti_engine.curves import Curves, check_magnitudes
-from flirti_engine.dataset import Dataset, Predictor, checked_domain, varies
+from flirti_engine.curves import Curves, check_magnitudes, varies
+from flirti_engine.dataset import Dataset, Predictor, checked_domain
 from flirti_engine.errors import InputError, about_predictor
 from flirti_engine.options import FitOptions
 from flirti_engine.preprocessing import Preprocessing
 from flirti_engine.sampling import Sampling
+
+FEWEST_CELLS, MOST_CELLS = 20, 100
 
 
 @dataclass(frozen=True)
@@ -100,6 +101,12 @@ def _term(predictor: Predictor, options: FitOptions) -> Term:
                     f"preprocessing.range must lie in the domain, {domain[0]:.10g} to {domain[1]:.10g}"
                 )
             domain = (start, end)
-        basis = Basis(*domain, grids.cell_count(curves, domain, options), options.basis_degree, own.periodic)
+        basis = Basis(*domain, _cell_count(curves, domain, options), options.basis_degree, own.periodic)
         points = steps.working_points(curves, domain)
     return Term(predictor.name, predictor.unit, basis, Sampling.of(curves, domain), steps, points, 1.0)
+
+
+def _cell_count(curves: Curves, domain: tuple[float, float], options: FitOptions) -> int:
+    inside = np.mean((domain[0] <= curves.t) & (curves.t <= domain[1]))
+    points = round(np.median(curves.point_counts()) * inside)
+    return options.grid_size or int(np.clip(points, FEWEST_CELLS, MOST_CELLS))

@@ -9,7 +9,8 @@ from collections.abc import Callable
 import numpy as np
 
 from flirti_engine.arrays import Floats
-from flirti_engine.solvers.problem import Method, Problem, Solutions
+from flirti_engine.solvers.problem import Method, Problem
+from flirti_engine.solvers.solutions import Solutions
 
 TOLERANCE = 1e-6
 # Correlations are differences of large terms, and are known only to this share of those terms' size.

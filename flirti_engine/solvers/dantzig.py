@@ -12,7 +12,8 @@ from flirti_engine.solvers.compiled import entry_point, kernel, plain
 from flirti_engine.solvers.constraints import collect_limits, pass_limit, tighten, total_excess
 from flirti_engine.solvers.face import express_row, main_coordinate, release
 from flirti_engine.solvers.line_search import descend
-from flirti_engine.solvers.problem import Problem, Solutions
+from flirti_engine.solvers.problem import Problem
+from flirti_engine.solvers.solutions import Solutions
 from flirti_engine.solvers.system import exchange_rows, factor, refresh, remove_equation
 from flirti_engine.solvers.vectors import add_scaled, clear, largest_magnitude, set_scaled, weighted_size
 from flirti_engine.solvers.vertex import Data, Vertex

@@ -24,7 +24,8 @@ from flirti_engine.solvers.face import (
     settle,
 )
 from flirti_engine.solvers.line_search import descend
-from flirti_engine.solvers.problem import Problem, Solutions
+from flirti_engine.solvers.problem import Problem
+from flirti_engine.solvers.solutions import Solutions
 from flirti_engine.solvers.vectors import add_scaled, combine_rows, dot, multiply, set_scaled, weighted_size
 from flirti_engine.solvers.zeros import NONE
 

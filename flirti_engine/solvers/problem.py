@@ -1,4 +1,4 @@
-"""What a solver is given and what it returns."""
+"""Penalised least squares, as a solver is given it."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 from scipy.sparse import csr_array
 
-from flirti_engine.arrays import Floats, Ints
+from flirti_engine.arrays import Floats
 
 Method = Literal["lasso", "dantzig"]
 
@@ -40,33 +40,3 @@ class Problem:
     def penalty(self, eta: Floats) -> Floats:
         """Of one curve, or of each row of curves."""
         return np.asarray(self.weights @ np.abs(self.rows.matrix @ eta.T))
-
-
-@dataclass(frozen=True)
-class Solutions:
-    """One row for each lambda.
-
-    `dual` and `multipliers` are a solver's evidence for `eta`, with design' dual = A' multipliers. The
-    Dantzig selector adds its constraints' `prices`, with dual = design @ (scales * prices).
-    """
-
-    eta: Floats
-    dual: Floats
-    multipliers: Floats
-    prices: Floats
-    degrees_of_freedom: Ints
-
-    @classmethod
-    def blank(cls, problem: Problem, count: int) -> "Solutions":
-        rank, size = problem.design.shape
-        return cls(
-            eta=np.full((count, size), np.nan),
-            dual=np.zeros((count, rank)),
-            multipliers=np.zeros((count, len(problem.weights))),
-            prices=np.zeros((count, size)),
-            degrees_of_freedom=np.zeros(count, np.int64),
-        )
-
-    def put(self, index: int, single: "Solutions") -> None:
-        for name, values in vars(self).items():
-            values[index] = getattr(single, name)[0]
