@@ -9,8 +9,8 @@ import numpy as np
 
 from flirti_engine import common_grid, make_dataset
 from flirti_engine.arrays import Floats
-from flirti_engine.dataset import Dataset
-from flirti_engine.families import FamilyName
+from flirti_engine.dataset.dataset import Dataset
+from flirti_engine.problem.families import FamilyName
 
 FOLDER = Path(os.environ.get("FLIRTI_SHARED_DATA") or Path(__file__).parents[2] / "shared" / "data")
 ABSENT = f"The real data sets are not in {FOLDER}. Set FLIRTI_SHARED_DATA."

@@ -12,13 +12,13 @@ from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from flirti_engine.arrays import Floats
-from flirti_engine.curves import MIN_POINTS, CommonGrid, common_grid
-from flirti_engine.dataset import MIN_CURVES, Dataset, make_dataset
+from flirti_engine.curves.preprocessing import Preprocessing
+from flirti_engine.curves.sampled import MIN_POINTS, CommonGrid, common_grid
+from flirti_engine.dataset.dataset import MIN_CURVES, Dataset, make_dataset
 from flirti_engine.errors import InputError
 from flirti_engine.fitting import fit
-from flirti_engine.options import Bands, FitOptions, LambdaRule, Selection
-from flirti_engine.preprocessing import Preprocessing
-from flirti_engine.solvers.problem import Method
+from flirti_engine.problem.options import Bands, FitOptions, LambdaRule, Selection
+from flirti_engine.problem.penalised import Method
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

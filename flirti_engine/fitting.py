@@ -3,29 +3,22 @@
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from flirti_engine import (
-    bootstrap,
-    cross_validation,
-    grids,
-    novelty,
-    permutation,
-    selection,
-    tuning,
-    verdicts,
-)
-from flirti_engine.cross_validation import Search
-from flirti_engine.dataset import Dataset
+from flirti_engine.dataset.dataset import Dataset
 from flirti_engine.errors import FitError
-from flirti_engine.fits import Fits
-from flirti_engine.metrics import explained_shares
-from flirti_engine.model import Model
-from flirti_engine.options import FitOptions
-from flirti_engine.paths import fit_once
-from flirti_engine.portrait import Portrait
-from flirti_engine.progress import Listener, Progress
-from flirti_engine.results import Line, Metrics, Typical
-from flirti_engine.study import Study, make_study
-from flirti_engine.tuning import Tuned
+from flirti_engine.estimation.fits import Fits
+from flirti_engine.estimation.metrics import explained_shares
+from flirti_engine.estimation.paths import fit_once
+from flirti_engine.inference import bootstrap, diagnostics, permutation
+from flirti_engine.model import outliers
+from flirti_engine.model.curve_summary import Portrait
+from flirti_engine.model.model import Model
+from flirti_engine.model.results import Line, Metrics, Typical
+from flirti_engine.parallel.progress import Listener, Progress
+from flirti_engine.problem.options import FitOptions
+from flirti_engine.problem.study import Study, make_study
+from flirti_engine.tuning import cross_validation, grids, selection
+from flirti_engine.tuning.cross_validation import Search
+from flirti_engine.tuning.search import NESTED_STAGE, SEARCH_STAGE, Tuned, nested_error, plan, tune
 
 # The pilot's share in the averaged predictor. It errs in other ways than the sparse fits do.
 PILOT_SHARE = 0.3
@@ -53,9 +46,9 @@ def fit(
 
 def _fit(dataset: Dataset, study: Study, options: FitOptions, listener: Listener | None) -> Model:
     fold_seed, bootstrap_seed, permutation_seed, nested_seed = np.random.SeedSequence(options.seed).spawn(4)
-    search = tuning.plan(study, options, np.random.default_rng(fold_seed))
+    search = plan(study, options, np.random.default_rng(fold_seed))
     progress = Progress(_costs(search), listener)
-    tuned = tuning.tune(study, search, progress)
+    tuned = tune(study, search, progress)
     final = fit_once(search.whole, tuned.tuning)
     held_out = cross_validation.held_out_predictions(search, study.validation or study.sample, tuned.tuning)
     if not (np.isfinite(final.gaps[0]) and len(held_out.y)):
@@ -63,7 +56,7 @@ def _fit(dataset: Dataset, study: Study, options: FitOptions, listener: Listener
 
     nested = None
     if options.nested_folds:
-        nested = tuning.nested_error(study, options, np.random.default_rng(nested_seed), progress)
+        nested = nested_error(study, options, np.random.default_rng(nested_seed), progress)
     arguments = (study.sample, study.space, options, bootstrap.Lottery.of(tuned, options))
     resamples = progress.repeat(
         bootstrap.STAGE, bootstrap.refit, arguments, bootstrap_seed, options.bootstrap
@@ -80,19 +73,19 @@ def _fit(dataset: Dataset, study: Study, options: FitOptions, listener: Listener
         average=_in_users_units(_average(search, tuned.choice.average if tuned.choice else line), study),
         tuning=tuned.tuning,
         metrics=metrics,
-        certificate=verdicts.certificate(final, tuned.profiles, resamples),
+        certificate=diagnostics.certificate(final, tuned.profiles, resamples),
         candidates=tuned.choice.candidates if tuned.choice else [],
         held_out=held_out,
         typical=_typical(dataset, study, line),
-        cloud=novelty.survey(study.sample.integrals),
+        cloud=outliers.survey(study.sample.integrals),
         portrait=Portrait.of(dataset, study.terms),
         draws=bootstrap.certified_draws(resamples, study.standardiser),
         permutation_test=permutation.test(study, options, permutation_seed, progress),
         warnings=[
-            *verdicts.model_warnings(final, study, search, metrics),
+            *diagnostics.model_warnings(final, study, search, metrics),
             *(selection.edge_warnings(tuned.choice, options) if tuned.choice else []),
-            *verdicts.solver_warnings(final, tuned.profiles, resamples),
-            *verdicts.grid_warnings(study, options),
+            *diagnostics.solver_warnings(final, tuned.profiles, resamples),
+            *diagnostics.grid_warnings(study, options),
         ],
     )
 
@@ -101,8 +94,8 @@ def _costs(search: Search) -> dict[str, float]:
     options = search.options
     paths = len(grids.penalties(options)) * (len(search.folds) + 1)
     return {
-        tuning.STAGE: paths,
-        tuning.NESTED_STAGE: paths * options.nested_folds,
+        SEARCH_STAGE: paths,
+        NESTED_STAGE: paths * options.nested_folds,
         bootstrap.STAGE: options.bootstrap,
         permutation.STAGE: options.permutations * len(options.main_derivatives()) / 2,
     }

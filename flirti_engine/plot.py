@@ -13,10 +13,10 @@ from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from flirti_engine import labels
-from flirti_engine.effect import Effect
-from flirti_engine.model import Model
-from flirti_engine.terms import Term
+from flirti_engine.model import labels
+from flirti_engine.model.effect import Effect
+from flirti_engine.model.model import Model
+from flirti_engine.problem.terms import Term
 
 INK, BLUE, PALE_BLUE, ORANGE, GREY = "#222222", "#1b5e9b", "#b9d3ea", "#c8551b", "#ececec"
 SIZE, NARROW_SIZE = (7.6, 5.0), (4.0, 4.6)  # in inches

@@ -9,8 +9,8 @@ import numpy as np
 from scipy.interpolate import BSpline
 
 from flirti_engine.arrays import Floats
-from flirti_engine.curves import common_grid
-from flirti_engine.dataset import Dataset, make_dataset
+from flirti_engine.curves.sampled import common_grid
+from flirti_engine.dataset.dataset import Dataset, make_dataset
 
 CurveKind = Literal["polynomial", "fourier", "bspline", "rich", "brownian"]
 SIGNAL_TO_NOISE = 4.0

@@ -5,10 +5,10 @@ from collections.abc import Mapping
 import numpy as np
 
 from api_schemas.inference import InferenceReply, InferenceRequest, ModelMetadata, Tensor
-from flirti_engine.curves import Curves, common_grid
+from flirti_engine.curves.sampled import Curves, common_grid
 from flirti_engine.errors import InputError, about_predictor, quote
-from flirti_engine.model import Model
-from flirti_engine.terms import Term
+from flirti_engine.model.model import Model
+from flirti_engine.problem.terms import Term
 from service.limits import Limits
 from service.storage.models import StoredModel
 from service.tensors import Array, write_output

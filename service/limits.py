@@ -2,11 +2,11 @@
 
 from pydantic import BaseModel, Field
 
-from flirti_engine import grids
-from flirti_engine.dataset import Dataset
+from flirti_engine.dataset.dataset import Dataset
 from flirti_engine.errors import InputError
-from flirti_engine.options import DEFAULT_FOLDS, MAX_GRID_SIZE, FitOptions
-from flirti_engine.study import make_study
+from flirti_engine.problem.options import DEFAULT_FOLDS, MAX_GRID_SIZE, FitOptions
+from flirti_engine.problem.study import make_study
+from flirti_engine.tuning import grids
 from service.errors import TooLargeError
 
 

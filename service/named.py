@@ -7,7 +7,7 @@ import numpy as np
 import api_schemas
 from api_schemas.datasets import DatasetPredictor
 from api_schemas.files import Understood
-from flirti_engine.dataset import Dataset
+from flirti_engine.dataset.dataset import Dataset
 
 
 @dataclass(frozen=True)

@@ -6,9 +6,9 @@ import numpy as np
 
 import api_schemas
 from flirti_engine.arrays import Floats
-from flirti_engine.curves import CommonGrid
-from flirti_engine.dataset import Predictor
-from flirti_engine.results import Predictions
+from flirti_engine.curves.sampled import CommonGrid
+from flirti_engine.dataset.dataset import Predictor
+from flirti_engine.model.results import Predictions
 from service.errors import ConflictError
 from service.named import NamedDataset
 from service.storage.models import StoredModel

@@ -9,12 +9,12 @@ from pydantic import TypeAdapter
 import api_schemas
 from api_schemas.datasets import Curve, OwnCurve, Rows
 from flirti_engine.arrays import Floats
-from flirti_engine.curves import Curves, common_grid, own_grids
-from flirti_engine.dataset import make_dataset
+from flirti_engine.curves.sampled import Curves, common_grid, own_grids
+from flirti_engine.dataset.dataset import make_dataset
 from flirti_engine.errors import InputError, about_predictor, quote
-from flirti_engine.model import Model
-from flirti_engine.options import FitOptions
-from flirti_engine.results import Predictions
+from flirti_engine.model.model import Model
+from flirti_engine.model.results import Predictions
+from flirti_engine.problem.options import FitOptions
 from service.named import NamedDataset
 
 Request = api_schemas.DatasetRequest | api_schemas.PredictionRequest

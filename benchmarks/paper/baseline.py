@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from flirti_engine.arrays import Floats
-from flirti_engine.basis import Basis
-from flirti_engine.curves import Curves
-from flirti_engine.dataset import Dataset
+from flirti_engine.curves.basis import Basis
+from flirti_engine.curves.sampled import Curves
+from flirti_engine.dataset.dataset import Dataset
 
 DEGREES = (1, 2, 3)
 INNER_KNOTS = range(1, 11)

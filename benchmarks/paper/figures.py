@@ -15,7 +15,7 @@ from benchmarks.paper.protocol import PAPERS, SEED, N
 from benchmarks.running import print_table
 from flirti_engine import Model, common_grid, fit, simulate
 from flirti_engine.arrays import Floats
-from flirti_engine.basis import Basis
+from flirti_engine.curves.basis import Basis
 from flirti_engine.simulate import Simulation
 
 FOLDER = Path(__file__).parents[2] / "docs" / "figures"

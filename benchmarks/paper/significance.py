@@ -7,14 +7,15 @@ import numpy as np
 from benchmarks import real_data
 from benchmarks.paper.protocol import SEED
 from benchmarks.running import print_table, spread_out
-from flirti_engine import FitOptions, fit, permutation
-from flirti_engine.dataset import Dataset
-from flirti_engine.metrics import explained_shares
-from flirti_engine.model import Model
-from flirti_engine.paths import fit_once
-from flirti_engine.progress import Progress
-from flirti_engine.study import make_study
-from flirti_engine.training import prepare
+from flirti_engine import FitOptions, fit
+from flirti_engine.dataset.dataset import Dataset
+from flirti_engine.estimation.metrics import explained_shares
+from flirti_engine.estimation.paths import fit_once
+from flirti_engine.estimation.training import prepare
+from flirti_engine.inference import permutation
+from flirti_engine.model.model import Model
+from flirti_engine.parallel.progress import Progress
+from flirti_engine.problem.study import make_study
 
 SIMULATIONS, MORE_SIMULATIONS = 500, 2000
 PERMUTATIONS = 19  # the fewest with which a p-value can be 0.05

@@ -12,7 +12,7 @@ import numpy as np
 from benchmarks.running import print_table
 from benchmarks.speed.timing import require
 from flirti_engine import FitOptions, common_grid, fit, make_dataset, simulate
-from flirti_engine.dataset import Dataset
+from flirti_engine.dataset.dataset import Dataset
 
 COUNTS = (100, 1_000, 10_000, 100_000)
 NOISE = 0.5  # as a share of the signal's spread

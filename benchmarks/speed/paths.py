@@ -11,11 +11,11 @@ from benchmarks.speed import rivals
 from benchmarks.speed.timing import geometric_mean, in_turns, require
 from flirti_engine import FitOptions
 from flirti_engine.arrays import Floats
-from flirti_engine.paths import Path
-from flirti_engine.penalty import Penalty
-from flirti_engine.solvers.problem import Method
-from flirti_engine.study import make_study
-from flirti_engine.training import prepare
+from flirti_engine.estimation.paths import Path
+from flirti_engine.estimation.training import prepare
+from flirti_engine.problem.penalised import Method
+from flirti_engine.problem.penalty import Penalty
+from flirti_engine.problem.study import make_study
 
 CASES = (("weather", 100), ("tecator", 100), ("gasoline", 200), ("weather", 365))
 KAPPA = 20.0
@@ -37,7 +37,7 @@ def _race(method: Method, name: str, cells: int, derivative: int) -> Race:
     )
     study = make_study(real_data.load(name).dataset(), options)
     sample, training = study.sample, prepare(study.sample, study.space, options)
-    lambdas = Path(training, penalty).emptying_lambda() * SHARES
+    lambdas = Path(training, penalty).automatic_lambdas()[0] * SHARES
     fits = Path(training, penalty).fit(lambdas)
     design, target = (
         (each - each.mean(axis=0)) / len(sample) ** 0.5 for each in (sample.integrals, sample.y)

@@ -5,18 +5,20 @@ from itertools import product
 from benchmarks import real_data
 from benchmarks.running import print_table, spread_out
 from benchmarks.speed.fits import NAMES
-from flirti_engine import FitOptions, grids
-from flirti_engine.paths import Path
-from flirti_engine.penalty import Penalty
+from flirti_engine import FitOptions
+from flirti_engine.estimation import paths
+from flirti_engine.estimation.paths import Path
+from flirti_engine.estimation.training import Training, prepare
+from flirti_engine.problem.penalised import Method
+from flirti_engine.problem.penalty import Penalty
+from flirti_engine.problem.study import make_study
 from flirti_engine.solvers.certificate import GAPS, TOLERANCE
 from flirti_engine.solvers.certified import CertifiedSolver
-from flirti_engine.solvers.problem import Method
-from flirti_engine.study import make_study
-from flirti_engine.training import Training, prepare
+from flirti_engine.tuning import grids
 
 METHODS: tuple[Method, ...] = ("lasso", "dantzig")
 CELLS = (200, 300, 500, 1000, 2000)
-DECADES = {"lasso": grids.DECADES, "dantzig": 6}  # further down, rounding hides the Dantzig constraints
+DECADES = {"lasso": paths.DECADES, "dantzig": 6}  # further down, rounding hides the Dantzig constraints
 DERIVATIVES = (1, 2, 3, 4)
 MOST_DEGREES = 20
 
@@ -24,8 +26,8 @@ MOST_DEGREES = 20
 def _fails(training: Training, penalty: Penalty) -> bool:
     form, method = penalty.form(training.space, training.spread, training.cell_weights), training.method
     problem, solver = form.problem(training.squares.design, training.squares.target), CertifiedSolver(method)
-    lambdas = grids.automatic_lambdas(Path(training, penalty).emptying_lambda())
-    for lambda_ in lambdas[: DECADES[method] * grids.LAMBDAS_PER_DECADE + 1, None]:
+    lambdas = Path(training, penalty).automatic_lambdas()
+    for lambda_ in lambdas[: DECADES[method] * paths.LAMBDAS_PER_DECADE + 1, None]:
         found = solver.attempt(problem, lambda_)
         if GAPS[method](problem, lambda_, found)[0] > TOLERANCE:
             return True

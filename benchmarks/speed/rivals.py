@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from flirti_engine.arrays import Floats
-from flirti_engine.penalty import Penalty, differences
+from flirti_engine.problem.penalty import Penalty, differences
 
 
 def clarabel(design: Floats, target: Floats, penalty: Penalty, lambdas: Floats) -> tuple[float, Floats]:

@@ -6,7 +6,7 @@ from benchmarks import real_data
 from benchmarks.running import print_table, spread_out
 from flirti_engine import FitOptions, common_grid, fit, make_dataset
 from flirti_engine.arrays import Floats
-from flirti_engine.families import FAMILIES
+from flirti_engine.problem.families import FAMILIES
 
 NAMES = ("weather", "tecator", "gasoline", "dti", "growth")
 FOLDS = 5

@@ -7,7 +7,7 @@ import numpy as np
 from benchmarks.running import print_table, spread_out
 from benchmarks.trust.shapes import SHAPES, fit_simulated
 from flirti_engine import FitOptions
-from flirti_engine.effect import Effect
+from flirti_engine.model.effect import Effect
 from flirti_engine.simulate import Simulation
 
 REPETITIONS = 30

@@ -9,7 +9,7 @@ from collections.abc import Callable
 import numpy as np
 
 from flirti_engine.arrays import Floats
-from flirti_engine.solvers.problem import Method, Problem
+from flirti_engine.problem.penalised import Method, Problem
 from flirti_engine.solvers.solutions import Solutions
 
 TOLERANCE = 1e-6

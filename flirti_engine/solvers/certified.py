@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from flirti_engine.arrays import Flags, Floats
+from flirti_engine.problem.penalised import Method, Problem
 from flirti_engine.solvers.certificate import GAPS, TOLERANCE
 from flirti_engine.solvers.dantzig import Dantzig
 from flirti_engine.solvers.lasso import Lasso
-from flirti_engine.solvers.problem import Method, Problem
 from flirti_engine.solvers.solutions import Solutions
 
 SOLVERS: dict[Method, type[Lasso | Dantzig]] = {"lasso": Lasso, "dantzig": Dantzig}

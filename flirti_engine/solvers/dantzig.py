@@ -7,12 +7,12 @@ constraint, walks along that edge through the kinks while the objective falls, a
 import numpy as np
 
 from flirti_engine.arrays import Floats, Ints
+from flirti_engine.problem.penalised import Problem
 from flirti_engine.solvers import pivoting, vertex
 from flirti_engine.solvers.compiled import entry_point, kernel, plain
 from flirti_engine.solvers.constraints import collect_limits, pass_limit, tighten, total_excess
 from flirti_engine.solvers.face import express_row, main_coordinate, release
 from flirti_engine.solvers.line_search import descend
-from flirti_engine.solvers.problem import Problem
 from flirti_engine.solvers.solutions import Solutions
 from flirti_engine.solvers.system import exchange_rows, factor, refresh, remove_equation
 from flirti_engine.solvers.vectors import add_scaled, clear, largest_magnitude, set_scaled, weighted_size

@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from flirti_engine.arrays import Flags, Floats, Ints
+from flirti_engine.problem.penalised import PenaltyRows
 from flirti_engine.solvers.banded import Basis, identity_basis, refactor, solve, solve_transposed
 from flirti_engine.solvers.compiled import kernel
 from flirti_engine.solvers.line_search import Kinks, room_for_kinks
-from flirti_engine.solvers.problem import PenaltyRows
 from flirti_engine.solvers.rows import Rows, add_row, apply_row, first_cell, index_rows, unsigned
 from flirti_engine.solvers.ties import Ties, room_for_ties
 from flirti_engine.solvers.vectors import clear, largest_magnitude

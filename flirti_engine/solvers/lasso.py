@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from flirti_engine.arrays import Floats, Ints
+from flirti_engine.problem.penalised import Problem
 from flirti_engine.solvers import pivoting
 from flirti_engine.solvers.compiled import entry_point, kernel, plain
 from flirti_engine.solvers.curvature import Curvature, add_axis, newton_move, remove_axis, room_for_curvature
@@ -24,7 +25,6 @@ from flirti_engine.solvers.face import (
     settle,
 )
 from flirti_engine.solvers.line_search import descend
-from flirti_engine.solvers.problem import Problem
 from flirti_engine.solvers.solutions import Solutions
 from flirti_engine.solvers.vectors import add_scaled, combine_rows, dot, multiply, set_scaled, weighted_size
 from flirti_engine.solvers.zeros import NONE

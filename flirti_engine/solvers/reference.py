@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from flirti_engine.arrays import Flags
-from flirti_engine.solvers.problem import Method, Problem
+from flirti_engine.problem.penalised import Method, Problem
 from flirti_engine.solvers.solutions import Solutions
 
 _PRECISION = {"tol_gap_abs": 1e-13, "tol_gap_rel": 1e-13, "tol_feas": 1e-13, "max_threads": 1}

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from flirti_engine.arrays import Floats
+from flirti_engine.problem.penalised import PenaltyRows
 from flirti_engine.solvers.compiled import inlined
-from flirti_engine.solvers.problem import PenaltyRows
 
 # Unsigned, so that numba need not test each index for Python's count from the end.
 Indices = NDArray[np.uint32]

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from flirti_engine.arrays import Floats, Ints
-from flirti_engine.solvers.problem import Problem
+from flirti_engine.problem.penalised import Problem
 
 
 @dataclass(frozen=True)

@@ -5,12 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from flirti_engine.arrays import Floats
+from flirti_engine.problem.penalised import Problem
 from flirti_engine.solvers import pivoting
 from flirti_engine.solvers.compiled import kernel, plain
 from flirti_engine.solvers.constraints import Constraints, charge_fines, find_sides, slack_constraints
 from flirti_engine.solvers.face import Face, aim, empty_face, settle
 from flirti_engine.solvers.line_search import room_for_kinks
-from flirti_engine.solvers.problem import Problem
 from flirti_engine.solvers.system import System, express, find_mix, find_move, room_for_system
 from flirti_engine.solvers.vectors import (
     add_scaled,

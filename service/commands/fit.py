@@ -8,8 +8,8 @@ from typing import Any
 from api_schemas import DatasetPreview
 from api_schemas.files import DatasetOptions
 from api_schemas.jobs import Options
-from flirti_engine.labels import legible
-from flirti_engine.model import Model
+from flirti_engine.model.labels import legible
+from flirti_engine.model.model import Model
 from service import requests, settings
 from service.client import ServiceError
 from service.commands import terminal

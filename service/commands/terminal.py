@@ -12,8 +12,8 @@ from rich.progress import Progress
 
 from api_schemas.files import DatasetOptions, PredictionOptions
 from flirti_engine.errors import InputError, quote
-from flirti_engine.labels import legible
-from flirti_engine.model import Model
+from flirti_engine.model.labels import legible
+from flirti_engine.model.model import Model
 from service.client import Client
 from service.ingest.uploads import REPEATABLE
 from service.report import sentences

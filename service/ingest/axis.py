@@ -13,7 +13,7 @@ import numpy as np
 
 from api_schemas.files import FileOptions
 from flirti_engine.arrays import Floats
-from flirti_engine.dataset import DAYS
+from flirti_engine.dataset.dataset import DAYS
 from flirti_engine.errors import InputError, quote
 from service.ingest import moments
 from service.ingest.cells import Decimal, Place, is_number, plain_digits

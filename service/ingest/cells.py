@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 
 from flirti_engine.arrays import Floats
-from flirti_engine.curves import LARGEST
+from flirti_engine.curves.sampled import LARGEST
 from flirti_engine.errors import InputError, quote
 
 Decimal = Literal["point", "comma"]

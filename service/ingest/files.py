@@ -8,11 +8,11 @@ from numpy.typing import ArrayLike
 
 from api_schemas.files import DatasetOptions, FileOptions, PredictionOptions, Understood
 from flirti_engine.arrays import Floats
-from flirti_engine.curves import Curves
-from flirti_engine.dataset import make_dataset
+from flirti_engine.curves.sampled import Curves
+from flirti_engine.dataset.dataset import make_dataset
 from flirti_engine.errors import InputError, quote
-from flirti_engine.model import Model
-from flirti_engine.results import Predictions
+from flirti_engine.model.model import Model
+from flirti_engine.model.results import Predictions
 from service.ingest.layouts import read_curves
 from service.ingest.reading import Reading, Wishes
 from service.ingest.responses import join, read_responses

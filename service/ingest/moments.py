@@ -8,7 +8,7 @@ from datetime import date
 import numpy as np
 
 from flirti_engine.arrays import Floats
-from flirti_engine.dataset import DAYS
+from flirti_engine.dataset.dataset import DAYS
 from flirti_engine.errors import InputError, quote
 from service.ingest.cells import Place
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from api_schemas.files import FileOptions, Layout
 from flirti_engine.arrays import Floats
-from flirti_engine.curves import MIN_POINTS, Curves, common_grid, own_grids
+from flirti_engine.curves.sampled import MIN_POINTS, Curves, common_grid, own_grids
 from flirti_engine.errors import InputError
 from service.ingest.cells import Place
 from service.ingest.roles import Column

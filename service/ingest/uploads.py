@@ -10,8 +10,8 @@ from pydantic import BaseModel
 from api_schemas import DatasetRequest, PredictionRequest
 from api_schemas.files import DatasetOptions, PredictionOptions
 from flirti_engine.errors import InputError
-from flirti_engine.model import Model
-from flirti_engine.results import Predictions
+from flirti_engine.model.model import Model
+from flirti_engine.model.results import Predictions
 from service import requests
 from service.ingest import files
 from service.ingest.files import Files

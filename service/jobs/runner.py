@@ -18,7 +18,7 @@ from typing import NoReturn, TypeVar
 
 from flirti_engine.errors import FitError, InputError
 from flirti_engine.fitting import fit
-from flirti_engine.progress import Listener
+from flirti_engine.parallel.progress import Listener
 from service import logs
 from service.errors import DatabaseDownError, NotFoundError
 from service.jobs import pools, worker

@@ -10,7 +10,7 @@ import numpy as np
 from joblib import parallel_config
 
 from flirti_engine import FitOptions, common_grid, fit, make_dataset
-from flirti_engine.solvers.problem import Method
+from flirti_engine.problem.penalised import Method
 
 
 @cache

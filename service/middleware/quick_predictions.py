@@ -15,7 +15,7 @@ from fastapi.concurrency import run_in_threadpool
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from api_schemas import PredictionRequest
-from flirti_engine import prediction
+from flirti_engine.model import prediction
 from service import replies, requests
 from service.limits import Limits
 from service.storage.aliases import TRUSTED_SECONDS

@@ -13,9 +13,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, NullFormatter, PercentFormatter, StrMethodFormatter
 
-from flirti_engine import labels
-from flirti_engine.families import FAMILIES
-from flirti_engine.model import Model
+from flirti_engine.model import labels
+from flirti_engine.model.model import Model
 from flirti_engine.plot import (
     BLUE,
     INK,
@@ -28,6 +27,7 @@ from flirti_engine.plot import (
     legend_above,
     tidy,
 )
+from flirti_engine.problem.families import FAMILIES
 
 Format = Literal["svg", "png"]
 

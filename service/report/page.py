@@ -5,8 +5,8 @@ import json
 from dataclasses import asdict
 
 from api_schemas.jobs import Options
-from flirti_engine import labels
-from flirti_engine.model import Model
+from flirti_engine.model import labels
+from flirti_engine.model.model import Model
 from flirti_engine.plot import NARROW_SIZE
 from service import html
 from service.report import figures, sentences

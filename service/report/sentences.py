@@ -2,10 +2,10 @@
 
 from dataclasses import dataclass
 
-from flirti_engine import labels
-from flirti_engine.model import Model
-from flirti_engine.results import Region
-from flirti_engine.terms import Term
+from flirti_engine.model import labels
+from flirti_engine.model.model import Model
+from flirti_engine.model.results import Region
+from flirti_engine.problem.terms import Term
 
 SCALES = {"gaussian": "predicted {}", "binomial": "log odds of {}", "poisson": "log of the expected {}"}
 

@@ -3,7 +3,7 @@
 from sqlalchemy import select
 
 import api_schemas
-from flirti_engine.dataset import Dataset
+from flirti_engine.dataset.dataset import Dataset
 from flirti_engine.errors import InputError
 from service.errors import ConflictError
 from service.named import NamedDataset, preview

@@ -11,7 +11,7 @@ from pydantic import BaseModel, ConfigDict, ValidationError
 from api_schemas.common import Text
 from flirti_engine.arrays import Floats
 from flirti_engine.errors import InputError, quote
-from flirti_engine.model import Model
+from flirti_engine.model.model import Model
 from service.storage.format import codec, integrity
 from service.storage.format.models import MODEL
 

@@ -8,7 +8,7 @@ from functools import lru_cache
 from sqlalchemy import select
 
 import api_schemas
-from flirti_engine.model import Model
+from flirti_engine.model.model import Model
 from service.errors import ConflictError, NotFoundError
 from service.storage import rows
 from service.storage.aliases import TRUSTED_SECONDS, resolve

@@ -5,7 +5,7 @@ from datetime import timedelta
 
 from sqlalchemy import ColumnElement, Connection, select, update
 
-from flirti_engine.model import Model
+from flirti_engine.model.model import Model
 from service.storage import rows
 from service.storage.backends import now
 from service.storage.database import Database

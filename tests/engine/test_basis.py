@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from flirti_engine import FitOptions, InputError, common_grid, fit, make_dataset
-from flirti_engine.basis import Basis
+from flirti_engine.curves.basis import Basis
 
 
 @pytest.mark.parametrize("degree", range(4))

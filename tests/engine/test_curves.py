@@ -5,8 +5,8 @@ from hypothesis import strategies as st
 from scipy.integrate import quad
 
 from flirti_engine import common_grid, own_grids
-from flirti_engine.basis import Basis
-from flirti_engine.regions import name_shape, sign_of, stretches
+from flirti_engine.curves.basis import Basis
+from flirti_engine.model.regions import name_shape, sign_of, stretches
 
 
 def test_integrals_of_a_straight_line():

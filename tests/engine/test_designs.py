@@ -9,11 +9,11 @@ import pytest
 from scipy.special import expit
 
 from flirti_engine import FitOptions, FLiRTIRegressor, InputError, common_grid, fit, make_dataset
-from flirti_engine.bootstrap import resample
-from flirti_engine.families import FAMILIES
-from flirti_engine.folds import deal
-from flirti_engine.permutation import permute
-from flirti_engine.study import make_study
+from flirti_engine.inference.bootstrap import resample
+from flirti_engine.inference.permutation import permute
+from flirti_engine.problem.families import FAMILIES
+from flirti_engine.problem.study import make_study
+from flirti_engine.tuning.folds import deal
 
 QUICK = {"derivatives": [1], "omegas": [14.0], "folds": 3, "bootstrap": 0}
 RANDOM = np.random.default_rng(5)

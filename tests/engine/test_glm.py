@@ -1,10 +1,11 @@
 import numpy as np
 import pytest
 
-from flirti_engine import FitOptions, InputError, common_grid, fit, make_dataset, reweighting
-from flirti_engine.families import FAMILIES
-from flirti_engine.folds import deal
-from flirti_engine.study import make_study
+from flirti_engine import FitOptions, InputError, common_grid, fit, make_dataset
+from flirti_engine.estimation import reweighting
+from flirti_engine.problem.families import FAMILIES
+from flirti_engine.problem.study import make_study
+from flirti_engine.tuning.folds import deal
 
 QUICK = {"derivatives": [1], "omegas": [30.0], "folds": 4, "bootstrap": 30}
 both_methods = pytest.mark.parametrize("method", ["lasso", "dantzig"])

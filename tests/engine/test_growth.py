@@ -3,7 +3,9 @@
 import numpy as np
 import pytest
 
-from flirti_engine import FitOptions, common_grid, design, fit, make_dataset, training
+from flirti_engine import FitOptions, common_grid, fit, make_dataset
+from flirti_engine.estimation import training
+from flirti_engine.problem import design
 
 
 @pytest.mark.parametrize("rank", [3, 20])

@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 from joblib import parallel_config
 
-from flirti_engine.progress import Progress
+from flirti_engine.parallel.progress import Progress
 
 
 def look(arrays, name):

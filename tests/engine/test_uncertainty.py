@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from flirti_engine import FitOptions, common_grid, fit, make_dataset
-from flirti_engine.bootstrap import LAMBDA_FACTOR
+from flirti_engine.inference.bootstrap import LAMBDA_FACTOR
 from flirti_engine.simulate import Simulation, case_i, case_ii, steps
 
 QUICK = {"derivatives": [1, 2], "omegas": [20.0, 200.0], "folds": 4, "bootstrap": 100}

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from scipy.special import expit
 
 from flirti_engine import FitOptions, common_grid, fit, make_dataset
-from flirti_engine.basis import Basis
+from flirti_engine.curves.basis import Basis
 
 N, P = 60, 16
 MEANS = {"gaussian": lambda linear: linear, "binomial": expit, "poisson": np.exp}

@@ -3,7 +3,8 @@
 import numpy as np
 from pydantic import Field
 
-from flirti_engine import curves, dataset
+from flirti_engine.curves import sampled
+from flirti_engine.dataset import dataset
 from service.named import NamedDataset
 from service.storage.format import migrations
 from service.storage.format.records import Format, Record
@@ -12,13 +13,13 @@ Array = np.ndarray
 
 
 class CommonGrid(Record):
-    stands_for = curves.CommonGrid
+    stands_for = sampled.CommonGrid
     t: Array
     x: Array
 
 
 class OwnGrids(Record):
-    stands_for = curves.OwnGrids
+    stands_for = sampled.OwnGrids
     t: Array
     x: Array
     starts: Array

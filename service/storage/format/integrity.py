@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 
 from flirti_engine.arrays import Floats
-from flirti_engine.curves import LARGEST, MIN_POINTS, SMALLEST_SPREAD
+from flirti_engine.curves.sampled import LARGEST, MIN_POINTS, SMALLEST_SPREAD
 from flirti_engine.errors import InputError
-from flirti_engine.families import FAMILIES
-from flirti_engine.model import Model
-from flirti_engine.options import MAX_BASIS_DEGREE, MAX_DERIVATIVE, MAX_GRID_SIZE
-from flirti_engine.terms import Term
+from flirti_engine.model.model import Model
+from flirti_engine.problem.families import FAMILIES
+from flirti_engine.problem.options import MAX_BASIS_DEGREE, MAX_DERIVATIVE, MAX_GRID_SIZE
+from flirti_engine.problem.terms import Term
 from service.storage.format.records import Record
 
 # Far beyond any fit of data within LARGEST, and small enough that sums of such numbers are finite.

@@ -5,18 +5,11 @@ docs/model-file.md says what each key means.
 
 from typing import Literal
 
-from flirti_engine import (
-    basis,
-    covariates,
-    novelty,
-    options,
-    portrait,
-    preprocessing,
-    results,
-    sampling,
-    terms,
-)
-from flirti_engine.model import Model as FittedModel
+from flirti_engine.curves import basis, preprocessing, sampling
+from flirti_engine.dataset import covariates
+from flirti_engine.model import curve_summary, outliers, results
+from flirti_engine.model.model import Model as FittedModel
+from flirti_engine.problem import options, terms
 from service.storage.format import migrations
 from service.storage.format.datasets import Array, CommonGrid
 from service.storage.format.records import Format, Record, attribute
@@ -164,7 +157,7 @@ class TrainingMeans(Record):
 
 
 class CurveDistribution(Record):
-    stands_for = novelty.Cloud
+    stands_for = outliers.Cloud
     centre: Array
     axes: Array
     spreads: Array
@@ -172,7 +165,7 @@ class CurveDistribution(Record):
 
 
 class CurveSummary(Record):
-    stands_for = portrait.Portrait
+    stands_for = curve_summary.Portrait
     response_name: str | None
     count: int
     y: Array

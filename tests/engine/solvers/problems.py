@@ -1,9 +1,9 @@
 import numpy as np
 
-from flirti_engine.basis import Basis
-from flirti_engine.design import Spread
-from flirti_engine.penalty import Penalty
-from flirti_engine.space import Space
+from flirti_engine.curves.basis import Basis
+from flirti_engine.problem.design import Spread
+from flirti_engine.problem.penalty import Penalty
+from flirti_engine.problem.space import Space
 
 DESIGNS = (
     "rough",

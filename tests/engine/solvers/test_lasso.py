@@ -7,10 +7,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import sparse
 
-from flirti_engine.penalty import differences
+from flirti_engine.problem.penalised import PenaltyRows
+from flirti_engine.problem.penalty import differences
 from flirti_engine.solvers.certificate import TOLERANCE, lasso_gaps
 from flirti_engine.solvers.lasso import Lasso
-from flirti_engine.solvers.problem import PenaltyRows
 from tests.engine.solvers.problems import DESIGNS, emptying_lambda, random_problem
 
 

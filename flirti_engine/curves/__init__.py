@@ -1,0 +1,1 @@
+"""Sampled curves, their preprocessing and their integrals against a basis."""

@@ -1,0 +1,123 @@
+"""The functions that beta is made of, and the exact integrals of curves against them."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+from scipy.sparse import csc_array, csr_array, eye_array
+
+from flirti_engine.arrays import Floats
+from flirti_engine.curves.sampled import CommonGrid, Curves, fill_gaps, locate
+
+VALUES_AT_ONCE = 30_000  # which fit the processor's cache
+
+
+@dataclass(frozen=True)
+class Basis:
+    """B-splines on the domain from `start` to `end`, cut into equal cells. Degree 0 gives steps.
+
+    The knots go on evenly beyond the ends, so that differences of coefficients are derivatives everywhere.
+    """
+
+    start: float
+    end: float
+    cells: int
+    degree: int = 0
+    periodic: bool = False
+
+    @property
+    def length(self) -> float:
+        return self.end - self.start
+
+    @property
+    def size(self) -> int:
+        return self.cells if self.periodic else self.cells + self.degree
+
+    @property
+    def edges(self) -> Floats:
+        return np.linspace(self.start, self.end, self.cells + 1)
+
+    @property
+    def centres(self) -> Floats:
+        return (self.edges[:-1] + self.edges[1:]) / 2
+
+    def values(self, eta: Floats, t: Floats | None = None) -> Floats:
+        """The curve, or each row's curve, on the unit domain's scale: at `t`, or at the cells' centres."""
+        position = np.arange(0.5, self.cells, dtype=np.float64) if t is None else self._position(t)
+        return np.asarray((self._functions(position) @ eta.T).T)
+
+    def zero_share(self, eta: Floats) -> Floats:
+        """The share of the cells that no function with a coefficient reaches, for each row of `eta`."""
+        reached = eta if self.degree == 0 else self.values(np.abs(eta))
+        return np.asarray((reached == 0.0).mean(axis=-1))
+
+    def cell_areas(self, eta: Floats) -> Floats:
+        """The integral of the curve, or of each row's curve, over each cell of the unit domain."""
+        nodes = 0.5 + np.array([-0.5, 0.5]) / np.sqrt(3)  # Gauss's, exact up to cubics
+        functions = sum(self._functions(np.arange(self.cells) + node) for node in nodes)
+        return np.asarray((functions @ eta.T).T / 2 / self.cells)
+
+    def integrals(self, curves: Curves) -> Floats:
+        """Z: each curve's integral against each function, with the domain mapped to [0, 1]."""
+        if isinstance(curves, CommonGrid):
+            return _apply(_remembered_quadrature(self, np.asarray(curves.t, np.float64).tobytes()), curves)
+        return self._integrate(curves, self._functions)
+
+    def cell_products(self, curves: Curves, eta: Floats) -> Floats:
+        """The part of Z @ eta that comes from each cell."""
+
+        def beta_by_cell(position: Floats) -> csr_array:
+            cell = np.minimum(position.astype(int), self.cells - 1)
+            return eye_array(self.cells, format="csr")[cell] * (self._functions(position) @ eta)[:, None]
+
+        return self._integrate(curves, beta_by_cell)
+
+    def _integrate(self, curves: Curves, functions: Callable[[Floats], csr_array]) -> Floats:
+        if isinstance(curves, CommonGrid):
+            return _apply(self._quadrature(curves.t, functions), curves)
+        return np.array([self._quadrature(t, functions) @ fill_gaps(t, x) for t, x in curves])
+
+    def _quadrature(self, t: Floats, functions: Callable[[Floats], csr_array]) -> csc_array:
+        """The matrix that takes a curve's values at `t` to its integrals against the functions."""
+        points = (t - self.start) / self.length * self.cells
+        breaks = np.union1d(np.arange(self.cells + 1), points.clip(0.0, self.cells))
+        # Between two breaks a curve is straight, so a few Gauss nodes integrate the product exactly.
+        nodes, weights = np.polynomial.legendre.leggauss((self.degree + 3) // 2)
+        halves = np.diff(breaks)[:, None] / 2
+        places, widths = (breaks[:-1, None] + halves * (1 + nodes)).ravel(), (halves * weights).ravel()
+        before, share = locate(points, places)
+        entries = np.concatenate([widths * (1 - share), widths * share]) / self.cells
+        where = np.concatenate([before, before + 1]), np.tile(np.arange(len(places)), 2)
+        return (csr_array((entries, where), shape=(len(t), len(places))) @ functions(places)).T
+
+    def _position(self, t: Floats) -> Floats:
+        """In cells. An edge belongs to the cell on its right, whatever the rounding."""
+        return np.asarray(np.interp(t, self.edges, np.arange(self.cells + 1)))
+
+    def _functions(self, position: Floats) -> csr_array:
+        position, shape = position.clip(0.0, self.cells), (len(position), self.cells)
+        if self.degree == 0:
+            cell = np.minimum(position.astype(int), self.cells - 1)
+            return csr_array((np.ones(len(cell)), cell, np.arange(len(cell) + 1)), shape=shape)
+        from scipy.interpolate import BSpline  # slow to load
+
+        knots = np.arange(-self.degree, self.cells + self.degree + 1, dtype=np.float64)
+        functions = BSpline.design_matrix(position, knots, self.degree)
+        if self.periodic:  # the functions that pass the end come back in at the start
+            return functions @ eye_array(self.cells, format="csr")[np.arange(functions.shape[1]) % self.cells]
+        return functions
+
+
+@lru_cache(maxsize=64)
+def _remembered_quadrature(basis: Basis, t: bytes) -> csc_array:
+    return basis._quadrature(np.frombuffer(t), basis._functions)
+
+
+def _apply(quadrature: csc_array, curves: CommonGrid) -> Floats:
+    """In blocks, since the product makes a transposed copy of the curves."""
+    integrals, step = np.empty((len(curves), quadrature.shape[0])), VALUES_AT_ONCE // len(curves.t) + 1
+    for start in range(0, len(curves), step):
+        block = CommonGrid(curves.t, curves.x[start : start + step])
+        integrals[start : start + step] = (quadrature @ block.filled().T).T
+    return integrals

@@ -1,0 +1,62 @@
+"""Where the training curves were sampled, and whether new curves reach as far."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from flirti_engine.arrays import Floats
+from flirti_engine.curves.sampled import CommonGrid, Curves, has_gaps
+from flirti_engine.errors import InputError
+
+MUCH_COARSER = 2.5
+
+
+@dataclass(frozen=True)
+class Sampling:
+    t: Floats | None  # the training points, if all curves shared them
+    start: float  # every training curve spans start to end, within the domain
+    end: float
+    step: float  # the typical distance between points
+
+    @classmethod
+    def of(cls, curves: Curves, domain: tuple[float, float]) -> "Sampling":
+        first, last = curves.ends()
+        return cls(
+            t=curves.t if isinstance(curves, CommonGrid) else None,
+            start=max(float(first.max()), domain[0]),
+            end=min(float(last.min()), domain[1]),
+            step=float(np.median((last - first) / (curves.point_counts() - 1))),
+        )
+
+    def check(self, curves: Curves) -> list[str]:
+        """Refuse curves that stop a step or more short, and return warnings about the others."""
+        usual = (
+            isinstance(curves, CommonGrid) and self.t is not None and curves.t.tobytes() == self.t.tobytes()
+        )
+        warnings = [] if usual else self._check_points(curves)
+        if has_gaps(curves.x):
+            gappy = [row for row, (_, x) in enumerate(curves) if np.isnan(x).any()]
+            warnings.append(
+                f"Curves with missing points: {len(gappy)}, first curves[{gappy[0]}]. They are filled in."
+            )
+        return warnings
+
+    def _check_points(self, curves: Curves) -> list[str]:
+        first, last = curves.ends()
+        allowed = self.step * (1 - 1e-9)  # a miss of exactly one step must not hang on rounding
+        short = (first - self.start >= allowed) | (self.end - last >= allowed)
+        if short.any():
+            row = int(short.argmax())
+            place = "t" if isinstance(curves, CommonGrid) else f"curves[{row}].t"
+            raise InputError(
+                f"{place} runs from {first[row]:.10g} to {last[row]:.10g}, which does not cover "
+                f"the model's domain: it needs {self.start:.10g} to {self.end:.10g}"
+            )
+        steps = (last - first) / (curves.point_counts() - 1)
+        if not (coarse := steps > MUCH_COARSER * self.step).any():
+            return []
+        return [
+            f"Curves sampled much more coarsely than in training: {coarse.sum()}, with steps of up to "
+            f"{steps.max():.4g} against {self.step:.4g}. "
+            "They are interpolated, and may lack what beta weighs."
+        ]

@@ -1,0 +1,1 @@
+"""Curves with their responses, covariates, weights and groups."""

@@ -1,0 +1,164 @@
+"""Curves with their responses, checked for all that would make a fit meaningless."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from flirti_engine.arrays import Floats, Ints
+from flirti_engine.curves.basis import Basis
+from flirti_engine.curves.sampled import Curves, check_magnitudes, varies
+from flirti_engine.dataset.covariates import Column, check_estimable, read_columns
+from flirti_engine.dataset.responses import Classes, check_count, encode_response, per_curve
+from flirti_engine.errors import InputError, about_predictor, quote
+
+MIN_CURVES = 5
+MIN_GROUPS = 3
+MAX_PREDICTORS = 20
+USUAL_MEAN_WEIGHT = (0.5, 5.0)
+DAYS = "days since 1970-01-01"  # the unit of points that are dates
+
+
+@dataclass(frozen=True)
+class Predictor:
+    name: str | None  # None for the only one, if it was given none
+    curves: Curves
+    domain: tuple[float, float]
+    unit: str | None  # of t
+
+    def warnings(self) -> list[str]:
+        found = []
+        if gaps := int(np.isnan(self.curves.x).sum()):
+            found.append(f"Missing points: {gaps}. They are filled in from their neighbours on the curve.")
+        first, last = self.curves.ends()
+        start, end = self.domain
+        if short := int(((last.clip(max=end) - first.clip(min=start)) < 0.9 * (end - start)).sum()):
+            found.append(f"Curves that span under 90% of the domain: {short}. They are held flat beyond.")
+        return found if self.name is None else [f"Predictor {quote(self.name)}: {each}" for each in found]
+
+
+@dataclass(frozen=True)
+class Dataset:
+    """Build one with `make_dataset`, which checks it."""
+
+    predictors: list[Predictor]
+    y: Floats
+    classes: Classes | None = None  # the labels that y = 0 and y = 1 stand for
+    offset: Floats | None = None
+    weights: Floats | None = None
+    groups: list[str] | None = None
+    covariates: dict[str, Column] = field(default_factory=dict)
+    response_name: str | None = None
+
+    @property
+    def curves(self) -> Curves | dict[str, Curves]:
+        """As `make_dataset` and `Model.predict` take them."""
+        if self.predictors[0].name is None:
+            return self.predictors[0].curves
+        return {str(each.name): each.curves for each in self.predictors}
+
+    def row_weights(self) -> Floats:
+        return np.ones(len(self.y)) if self.weights is None else self.weights
+
+    def row_groups(self) -> Ints:
+        """Numbered in the order in which they first appear."""
+        numbers: dict[object, int] = {}
+        return np.array(
+            [numbers.setdefault(name, len(numbers)) for name in self.groups or range(len(self.y))]
+        )
+
+    def warnings(self) -> list[str]:
+        found = [warning for predictor in self.predictors for warning in predictor.warnings()]
+        weights = self.row_weights()
+        if not USUAL_MEAN_WEIGHT[0] <= weights[weights > 0].mean() <= USUAL_MEAN_WEIGHT[1]:
+            found.append(
+                f"Weights count as repeats, so tuning takes these for {weights.sum():.0f} curves. "
+                "If they are only relative, scale them to a mean of 1."
+            )
+        return found
+
+
+def make_dataset(
+    curves: Curves | Mapping[str, Curves],
+    y: ArrayLike,
+    domain: ArrayLike | Mapping[str, ArrayLike | None] | None = None,
+    *,
+    unit: str | Mapping[str, str | None] | None = None,
+    offset: ArrayLike | None = None,
+    weights: ArrayLike | None = None,
+    groups: ArrayLike | None = None,
+    covariates: Mapping[str, ArrayLike] | None = None,
+    response_name: str | None = None,
+) -> Dataset:
+    """Several predictors come as curves by name, and then their domains and units too."""
+    named: dict[str | None, Curves] = {**curves} if isinstance(curves, Mapping) else {None: curves}  # type: ignore[dict-item]
+    if not 1 <= len(named) <= MAX_PREDICTORS:
+        raise InputError(f"predictors must hold 1 to {MAX_PREDICTORS} predictors")
+    count = len(next(iter(named.values())))
+    response, classes = encode_response(y, count)
+    if count < MIN_CURVES:
+        raise InputError(f"curves has too few curves: {count}, where a fit needs {MIN_CURVES}")
+    if groups is not None:
+        check_count(np.asarray(groups, object), "groups", count)
+    dataset = Dataset(
+        predictors=[
+            _predictor(name, each, _own(domain, name), _own(unit, name), count)
+            for name, each in named.items()
+        ],
+        y=response,
+        classes=classes,
+        offset=None if offset is None else per_curve(offset, "offset", count),
+        weights=None if weights is None else per_curve(weights, "weights", count),
+        groups=None if groups is None else [str(name) for name in np.asarray(groups, object)],
+        covariates=read_columns(covariates, count),
+        response_name=response_name,
+    )
+    _check_rows(dataset)
+    return dataset
+
+
+def _check_rows(dataset: Dataset) -> None:
+    weights = dataset.row_weights()
+    odd = (weights != 0) & ~((weights >= 1e-9) & (weights <= 1e9))
+    if odd.any():
+        raise InputError(f"weights[{odd.argmax()}] must be 0, or from 1e-9 to 1e9")
+    if min(np.count_nonzero(weights), weights.sum()) < MIN_CURVES:
+        raise InputError(f"weights count as repeats, and must leave at least {MIN_CURVES} curves")
+    if len(set(dataset.row_groups()[weights > 0])) < MIN_GROUPS:
+        raise InputError(f"groups has too few different groups: a fit needs {MIN_GROUPS}")
+    if not varies(dataset.y[weights > 0]):
+        raise InputError("y is constant, so there is nothing to explain")
+    check_estimable(dataset.covariates, weights, spare_rows=MIN_CURVES - 1)
+
+
+def _own(setting: Any, name: str | None) -> Any:
+    return setting.get(name) if isinstance(setting, Mapping) else setting
+
+
+def _predictor(
+    name: str | None, curves: Curves, domain: ArrayLike | None, unit: str | None, count: int
+) -> Predictor:
+    with about_predictor(name):
+        if len(curves) != count:
+            raise InputError(f"there are {len(curves)} curves, but the first predictor has {count}")
+        start, end = checked_domain(curves, domain)
+        cells = min(2 * int(curves.point_counts().max()) + 1, 101)
+        if not varies(Basis(start, end, cells).integrals(curves)):
+            raise InputError("curves are all identical on the domain, so they cannot explain y")
+    return Predictor(name, curves, (start, end), unit)
+
+
+def checked_domain(curves: Curves, domain: ArrayLike | None, name: str = "domain") -> tuple[float, float]:
+    first, last = curves.ends()
+    if domain is None:
+        return float(first.min()), float(last.max())
+    ends = np.asarray(domain, np.float64)
+    check_magnitudes(ends, name)
+    if ends.shape != (2,) or not (ends[0] < ends[1] and varies(ends)):
+        raise InputError(f"{name} must be [start, end], with start below end")
+    outside = (last <= ends[0]) | (first >= ends[1])
+    if outside.any():
+        raise InputError(f"curves[{outside.argmax()}] lies wholly outside {name}")
+    return float(ends[0]), float(ends[1])

@@ -1,0 +1,1 @@
+"""Certified fits of one sample, for any family, down a path of lambdas."""

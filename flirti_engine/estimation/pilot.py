@@ -1,0 +1,100 @@
+"""A smooth first estimate of beta, which needs no tuning: the posterior mean under a Gaussian process.
+
+The prior's correlation length and size are averaged over by their marginal likelihood. A second pass
+scales the prior up where the first found an effect, and down elsewhere.
+"""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+from scipy.linalg import block_diag, eigh, qr_multiply
+from scipy.ndimage import gaussian_filter1d
+from scipy.special import softmax
+
+from flirti_engine.arrays import Floats
+from flirti_engine.problem.design import LeastSquares
+from flirti_engine.problem.space import Space
+
+LENGTHS = np.array([0.01, 0.03, 0.1, 0.3, 1.0])  # as shares of the domain
+RIDGES = np.logspace(-14, 2, 49)  # as shares of the largest eigenvalue
+MOST_MODES = 150
+# With as many dimensions as curves, the likelihood can favour fitting them all exactly.
+MOST_FITTED = 0.7
+SATURATED = 1e-6
+
+# The second prior's variance is the smoothed square of the first mean, with some of its variance added.
+DOUBT = 0.25
+SMOOTHING_PER_LENGTH, MOST_SMOOTHING = 0.15, 0.045
+LEAST_SCALE = 0.02
+
+
+@dataclass(frozen=True)
+class _Posterior:
+    log_evidence: float
+    mean: Floats
+    variance: Floats
+
+
+def pilot(squares: LeastSquares, count: float, space: Space) -> Floats:
+    """`count` is the number of rows behind `squares`."""
+    if not (squares.design.any() and squares.target.any()):
+        return np.zeros(space.size)
+    shapes = tuple((basis.size, basis.periodic) for basis in space.bases)
+    roots = [_prior_root(shapes, length) for length in LENGTHS]
+    mean, variance, odds = _average([_posterior(squares, count, root) for root in roots])
+    width = min(SMOOTHING_PER_LENGTH * np.exp(odds @ np.log(LENGTHS)), MOST_SMOOTHING)
+    scale = mean**2 + DOUBT * variance
+    for basis, place in space:
+        mode = "wrap" if basis.periodic else "reflect"
+        scale[place] = np.sqrt(gaussian_filter1d(scale[place], max(basis.size * width, 0.5), mode=mode))
+    scale = scale / (scale.max() or 1.0) + LEAST_SCALE
+    return _average([_posterior(squares, count, root * scale[:, None]) for root in roots])[0]
+
+
+def _average(posteriors: list[_Posterior]) -> tuple[Floats, Floats, Floats]:
+    odds = softmax([each.log_evidence for each in posteriors])
+    return odds @ [each.mean for each in posteriors], odds @ [each.variance for each in posteriors], odds
+
+
+def _posterior(squares: LeastSquares, count: float, root: Floats) -> _Posterior:
+    """For eta = root @ b with independent normal b, and noise of an unknown size."""
+    design, target = squares.design @ root, squares.target
+    rank, total = len(design) - 1, target @ target
+    if len(design) > 2 * design.shape[1]:
+        target, design = qr_multiply(design, target)
+        design = np.vstack([design, np.zeros(design.shape[1])])
+        target = np.append(target, np.sqrt(max(total - target @ target, 0.0)))
+    eigenvalues, vectors = np.linalg.eigh(design @ design.T)
+    largest = eigenvalues[-1]
+    eigenvalues, scores = eigenvalues.clip(0.0) / largest, vectors.T @ target
+    saturated = squares.target[-1] ** 2 <= SATURATED**2 * total and rank > count / 4
+    freedom = rank if saturated else max(count - len(squares.effects_of_y), rank, 1.0)
+
+    inflation = 1.0 + eigenvalues / RIDGES[:, None]
+    noise = (scores**2 / inflation).sum(axis=1) / freedom
+    log_likelihood = -(freedom * np.log(noise) + np.log(inflation).sum(axis=1)) / 2
+    if saturated:
+        log_likelihood[(1 - 1 / inflation).sum(axis=1) > MOST_FITTED * rank] = -np.inf
+    best, odds = log_likelihood.argmax(), softmax(log_likelihood)
+    gains, filters = root @ (design.T @ vectors), 1.0 / (eigenvalues + RIDGES[:, None]) / largest
+    unknown = ((root**2).sum(axis=1) - gains**2 @ filters[best]).clip(0.0)
+    return _Posterior(
+        log_evidence=float(log_likelihood[best] - np.log(odds[best])),
+        mean=gains @ (scores * (odds @ filters)),
+        variance=unknown * noise[best] / RIDGES[best] / largest,
+    )
+
+
+@lru_cache(maxsize=2 * len(LENGTHS))
+def _prior_root(shapes: tuple[tuple[int, bool], ...], length: float) -> Floats:
+    """The leading modes of a Matern 3/2 covariance, for each predictor's size and periodicity."""
+    blocks = []
+    for size, periodic in shapes:
+        distance = np.abs(np.arange(size)[:, None] - np.arange(size)) / size
+        reach = (np.sin(np.pi * distance) / np.pi if periodic else distance) * np.sqrt(3) / length
+        leading = [max(size - MOST_MODES, 0), size - 1]
+        variances, modes = eigh((1 + reach) * np.exp(-reach), subset_by_index=leading)
+        kept = variances > 1e-9 * variances[-1]
+        blocks.append(modes[:, kept] * np.sqrt(variances[kept]))
+    return np.asarray(block_diag(*blocks))

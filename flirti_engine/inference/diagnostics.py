@@ -1,0 +1,108 @@
+"""What a model's user is told about how the fit went."""
+
+import numpy as np
+
+from flirti_engine.errors import quote
+from flirti_engine.estimation.fits import Fits
+from flirti_engine.estimation.training import IDENTIFYING_RANK
+from flirti_engine.model.results import Certificate, Metrics
+from flirti_engine.problem.design import Sample
+from flirti_engine.problem.options import FitOptions
+from flirti_engine.problem.study import Study
+from flirti_engine.tuning.cross_validation import Profile, Search
+
+FEW_EVENTS = 10
+# The gain in -2 log(likelihood) over the mean that choosing among candidates can bring by itself.
+LUCK = 2.0
+# The most cells at which whole paths are certified, for each method and derivative: see docs/performance.md.
+MOST_CELLS = {("lasso", 3): 1000, ("lasso", 4): 300, ("dantzig", 3): 1000, ("dantzig", 4): 200}
+
+
+def certificate(final: Fits, profiles: list[Profile], resamples: list[Fits]) -> Certificate:
+    refits = sum(int(fits.fell_back[0]) for fits in (final, *resamples))
+    return Certificate(
+        certified=bool(final.certified[0]),
+        gap=float(final.gaps[0]),
+        solver="cvxpy" if final.fell_back[0] else "compiled",
+        fallbacks=refits + sum(profile.fallbacks for profile in profiles),
+    )
+
+
+def solver_warnings(final: Fits, profiles: list[Profile], resamples: list[Fits]) -> list[str]:
+    found = []
+    if not final.certified[0]:
+        found.append(
+            f"This fit is not certified: it may miss its optimum by a share of {final.gaps[0]:.1e}. "
+            "A smaller grid_size, or a larger lambda or omega, is easier to solve."
+        )
+    if final.fell_back[0]:
+        found.append("The compiled solver could not certify this fit, so it comes from cvxpy.")
+    if cut := sum(profile.cut_short for profile in profiles):
+        found.append(
+            f"{cut} of {len(profiles)} lambda paths ended early, at a fit that could not be certified."
+        )
+    if lost := sum(not fits.certified[0] for fits in resamples):
+        found.append(
+            f"{lost} of {len(resamples)} resamples could not be certified, and are not in the bands."
+        )
+    return found
+
+
+def grid_warnings(study: Study, options: FitOptions) -> list[str]:
+    cells, orders = (
+        max(term.basis.cells for term in study.terms),
+        {*options.derivatives, *(options.extra_derivatives or ())},
+    )
+    return [
+        f"With {cells} cells, derivative {order} is beyond the {most} up to which it is reliably certified, "
+        "so its search may be slow or incomplete. Leave it out, or use a smaller grid_size."
+        for (method, order), most in MOST_CELLS.items()
+        if method == options.method and order in orders and cells > most
+    ]
+
+
+def model_warnings(final: Fits, study: Study, search: Search, metrics: Metrics) -> list[str]:
+    rival = "the covariates alone" if study.covariates else "the mean"
+    if not final.eta.any():
+        found = [f"Beta is zero everywhere: the model ignores the curves, and is no better than {rival}."]
+    else:
+        found = _accuracy_warnings(search, metrics, rival) + _rank_warnings(study, search, metrics)
+    return found + _family_warnings(final, study.sample, search.options)
+
+
+def _accuracy_warnings(search: Search, metrics: Metrics, rival: str) -> list[str]:
+    error, margin = metrics.cv_error, LUCK * metrics.cv_error_is_optimistic
+    if metrics.nested_cv_error is not None:
+        error, margin = metrics.nested_cv_error, 0.0
+    if error is None:
+        return []
+    own, null = search.count * search.family.misfit(np.array([error, metrics.null_cv_error]))
+    if null - own > margin:
+        return []
+    return [f"On held-out curves this model is no better than {rival}, so its regions may be noise."]
+
+
+def _rank_warnings(study: Study, search: Search, metrics: Metrics) -> list[str]:
+    found = []
+    for term, rank in zip(study.terms, search.whole.ranks, strict=True):
+        needed = max(IDENTIFYING_RANK, metrics.degrees_of_freedom // len(study.terms) + 1)
+        if rank < min(needed, term.basis.size):
+            curves = "The curves" if term.name is None else f"The curves of {quote(term.name)}"
+            found.append(
+                f"{curves} have rank {rank}, too low to identify the shape of beta. Very different curves "
+                "would predict alike, so do not trust its zero regions or its bands."
+            )
+    return found
+
+
+def _family_warnings(final: Fits, sample: Sample, options: FitOptions) -> list[str]:
+    found = []
+    linear, events = final.linear(sample)[0], sample.y > 0
+    if options.family == "binomial" and linear[events].min() > linear[~events].max():
+        found.append(
+            "The model separates the classes perfectly. Only the penalty keeps beta finite, so its size "
+            "and the probabilities say more about lambda than about the data."
+        )
+    if options.family == "poisson" and (count := np.count_nonzero(events)) < min(FEW_EVENTS, len(events) / 2):
+        found.append(f"Only {count} counts are above zero, and the fit rests on them.")
+    return found

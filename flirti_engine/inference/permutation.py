@@ -1,0 +1,76 @@
+"""Tests whether the curves say anything about y, by dealing them out to other rows.
+
+The R-squared at the model's own tuning would not do: that tuning was chosen to suit the real y. So the
+real order and each permutation get the same short search, which makes the test exact.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from flirti_engine.estimation.metrics import explained_shares
+from flirti_engine.estimation.paths import Path
+from flirti_engine.estimation.training import prepare
+from flirti_engine.model.results import PermutationTest
+from flirti_engine.parallel.progress import Progress
+from flirti_engine.problem.design import Partialled, Sample
+from flirti_engine.problem.options import FitOptions
+from flirti_engine.problem.space import Space
+from flirti_engine.problem.study import Study
+from flirti_engine.tuning import grids
+
+STAGE = "permutation test"
+# Enough for a shape or two, and too few to fit noise well.
+MOST_DEGREES = 5
+SATURATED = 0.99
+# Orders that differ only among equal rows must count as hits, whatever the rounding.
+TIE = 1e-7
+
+
+def best_small_fit(sample: Sample, space: Space, options: FitOptions) -> float:
+    """The largest R-squared of a fit with few degrees of freedom, over each d at its middle omega."""
+    training, best = prepare(sample, space, replace(options, adaptive=False)), 0.0
+    most = min(MOST_DEGREES, max(len(sample) // 5, 1))
+    for penalty in grids.middle_penalties(options):
+        path = Path(training, penalty)
+        own = 0.0
+        for lambda_ in path.automatic_lambdas():
+            fits = path.fit(np.array([lambda_]))
+            # A path's first fit counts even if it has more degrees.
+            if not fits.certified[0] or own > SATURATED or (own and fits.degrees_of_freedom[0] > most):
+                break
+            own = explained_shares(training, sample, fits)[0] * fits.eta.any()
+            best = max(best, own)
+    return float(best)
+
+
+def permute(sample: Sample, random: np.random.Generator) -> Sample:
+    """Whole groups swap their curves with groups of the same size.
+
+    The part of the curves that the covariates explain stays in its row.
+    """
+    order = np.argsort(sample.groups, kind="stable")
+    _, starts, sizes = np.unique(sample.groups[order], return_index=True, return_counts=True)
+    sources = np.empty(len(sample), np.int64)
+    for size in np.unique(sizes):
+        rows = order[starts[sizes == size, None] + np.arange(size)]
+        sources[rows] = random.permutation(rows)
+    explained = sample.fixed @ Partialled.of(sample).effects_of_integrals
+    return replace(sample, integrals=sample.integrals[sources] + (explained - explained[sources]))
+
+
+def test(
+    study: Study, options: FitOptions, seed: np.random.SeedSequence, progress: Progress
+) -> PermutationTest | None:
+    if not options.permutations:
+        return None
+    arguments = (study.sample, study.space, options)
+    permuted = np.array(progress.repeat(STAGE, _permuted_fit, arguments, seed, options.permutations))
+    observed = best_small_fit(*arguments)
+    return PermutationTest(
+        float(1 + np.sum(permuted >= observed - TIE)) / (1 + len(permuted)), observed, permuted
+    )
+
+
+def _permuted_fit(sample: Sample, space: Space, options: FitOptions, random: np.random.Generator) -> float:
+    return best_small_fit(permute(sample, random), space, options)

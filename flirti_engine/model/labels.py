@@ -1,0 +1,44 @@
+"""What plots and sentences call a model's response and its axis."""
+
+import math
+from datetime import datetime, timedelta
+
+from flirti_engine.dataset.dataset import DAYS
+from flirti_engine.model.model import Model
+from flirti_engine.problem.terms import Term
+
+_FIRST_DAY, _LAST_DAY = -700_000, 2_900_000  # years 53 to 9909
+
+
+def legible(text: object, longest: int = 60) -> str:
+    """A user's text, without the characters that XML and terminals cannot take."""
+    shown = "".join(each if each.isprintable() else " " for each in str(text))
+    return shown if len(shown) <= longest else shown[: longest - 1] + "…"
+
+
+def response(model: Model) -> str:
+    return legible(model.portrait.response_name or "y")
+
+
+def classes(model: Model) -> list[str]:
+    return [f"{response(model)} = {legible(label)}" for label in model.classes or (0, 1)]
+
+
+def has_dates(term: Term) -> bool:
+    return term.unit == DAYS and term.basis.start > _FIRST_DAY and term.basis.end < _LAST_DAY
+
+
+def point(term: Term, t: float) -> str:
+    """With just the digits that tell one cell from the next."""
+    width = term.basis.length / term.basis.cells
+    if has_dates(term):
+        return (datetime(1970, 1, 1) + timedelta(days=t)).isoformat(" ", "minutes")[
+            : 10 if width >= 0.9 else 16
+        ]
+    decimals = max(0, math.ceil(-math.log10(width) - 0.05))
+    return f"{round(t, decimals) + 0.0:.{decimals}f}" if decimals <= 8 and abs(t) < 1e12 else f"{t:.6g}"
+
+
+def unit(term: Term) -> str:
+    """To follow a point."""
+    return f" {legible(term.unit)}" if term.unit and not has_dates(term) else ""

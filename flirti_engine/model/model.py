@@ -1,0 +1,110 @@
+"""A fitted model: all that is needed to read beta, to draw it and to predict, without the dataset."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from numpy.typing import ArrayLike
+
+from flirti_engine.arrays import Floats
+from flirti_engine.curves.sampled import Curves
+from flirti_engine.dataset.covariates import Covariate
+from flirti_engine.dataset.responses import Classes
+from flirti_engine.errors import InputError, quote
+from flirti_engine.model import bands, prediction
+from flirti_engine.model.curve_summary import Portrait
+from flirti_engine.model.effect import Effect
+from flirti_engine.model.outliers import Cloud
+from flirti_engine.model.results import (
+    Candidate,
+    Certificate,
+    CovariateEffect,
+    Draws,
+    HeldOut,
+    Line,
+    Metrics,
+    PermutationTest,
+    Predictions,
+    Tuning,
+    Typical,
+)
+from flirti_engine.problem.options import FitOptions
+from flirti_engine.problem.space import Space
+from flirti_engine.problem.terms import Term
+
+
+@dataclass(frozen=True)
+class Model:
+    """On the link's scale, a prediction is intercept + covariates' effects + the integral of X(t) beta(t)."""
+
+    terms: list[Term]
+    covariates: list[Covariate]
+    classes: Classes | None
+    has_offset: bool
+    options: FitOptions
+    line: Line
+    average: Line  # of many fits, so it has no zeros
+    tuning: Tuning
+    metrics: Metrics
+    certificate: Certificate
+    candidates: list[Candidate]
+    held_out: HeldOut
+    typical: Typical
+    cloud: Cloud
+    portrait: Portrait
+    draws: Draws | None
+    permutation_test: PermutationTest | None
+    warnings: list[str]
+
+    @property
+    def intercept(self) -> float:
+        return float(self.line.fixed_effects[0])
+
+    def effect(self, predictor: str | None = None) -> Effect:
+        """Beta(t) of the predictor with this name, or of the first."""
+        highest = max([self.tuning.derivative, *self.tuning.extra_derivatives]) - 1
+        for term, (basis, place) in zip(
+            self.terms, Space(tuple(each.basis for each in self.terms)), strict=True
+        ):
+            if predictor in (None, term.name):
+                draws = None if self.draws is None else self.draws.eta[:, place]
+                return Effect(term, self.line.eta[place], draws, max(highest, basis.degree))
+        raise InputError(f"The model has no predictor {quote(str(predictor))}")
+
+    def beta(self, t: ArrayLike | None = None) -> Floats:
+        """Short for `effect().beta(t)`."""
+        return self.effect().beta(t)
+
+    def covariate_effects(self, level: float = 0.95) -> list[CovariateEffect]:
+        """Per unit of a number, or against the first level of a category."""
+        limits = None if self.draws is None else bands.percentiles(self.draws.fixed_effects, level)
+        names = [(each.name, category) for each in self.covariates for category in each.effects]
+        return [
+            CovariateEffect(
+                name=name,
+                level=category,
+                effect=float(self.line.fixed_effects[column]),
+                lower=float(limits[0][column]) if limits else None,
+                upper=float(limits[1][column]) if limits else None,
+            )
+            for column, (name, category) in enumerate(names, 1)
+        ]
+
+    def predict(
+        self,
+        curves: Curves | Mapping[str, Curves],
+        level: float | None = None,
+        *,
+        offset: ArrayLike | None = None,
+        covariates: Mapping[str, ArrayLike] | None = None,
+        averaged: bool = False,
+        explain: bool = False,
+    ) -> Predictions:
+        """With a `level`, also intervals: for new responses, or for a binomial model's probabilities.
+
+        `averaged` predicts by the average of many fits. `explain` gives each region's contribution.
+        """
+        if averaged and explain:
+            raise InputError("averaged predictions have no regions, so they cannot be explained")
+        return prediction.predict(
+            self, prediction.read(self, curves, offset, covariates), level, averaged, explain
+        )

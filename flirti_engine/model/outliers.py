@@ -1,0 +1,62 @@
+"""How far a curve is from the training curves, in units of their own spread."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from flirti_engine.arrays import Floats
+from flirti_engine.curves.basis import VALUES_AT_ONCE
+
+MOST_ROWS = 500
+MOST_AXES = 20
+ROWS_PER_AXIS = 5
+# Spreads below this share of the largest could come from interpolation alone.
+LEAST_SPREAD = 1e-4
+FOLDS = 5
+# A curve is outlying at this multiple of the distance that 99% of the held-out training curves stay within.
+MARGIN = 1.5
+
+
+@dataclass(frozen=True)
+class Cloud:
+    """The principal components of the training curves' integrals."""
+
+    centre: Floats
+    axes: Floats
+    spreads: Floats  # along each axis, and then of all that they leave
+    limit: float = 1.0
+
+    def distances(self, integrals: Floats) -> Floats:
+        """Mahalanobis's, as a share of the limit."""
+        if len(blocks := _blocks(integrals)) > 1:
+            return np.concatenate([self.distances(block) for block in blocks])
+        left = integrals - self.centre
+        scores = left @ self.axes.T
+        left -= scores @ self.axes
+        scores /= self.spreads[:-1]
+        squares = np.vecdot(scores, scores) + np.vecdot(left, left) / self.spreads[-1] ** 2
+        return np.asarray(np.sqrt(squares) / self.limit)
+
+
+def survey(integrals: Floats) -> Cloud:
+    rows = integrals[np.linspace(0, len(integrals) - 1, min(len(integrals), MOST_ROWS)).astype(int)]
+    centre = integrals.mean(axis=0)
+    squares = sum(((block - centre) ** 2).sum() for block in _blocks(integrals))
+    least = LEAST_SPREAD * float(np.sqrt(squares / len(integrals)))
+    count, folds = min(len(rows) // ROWS_PER_AXIS, MOST_AXES), np.arange(len(rows)) % FOLDS
+    held_out = [_cloud(rows[folds != k], count, least).distances(rows[folds == k]) for k in range(FOLDS)]
+    whole = _cloud(rows, count, least)
+    limit = MARGIN * max(float(np.quantile(np.concatenate(held_out), 0.99)), 1.0)
+    return Cloud(whole.centre, whole.axes, whole.spreads, limit)
+
+
+def _blocks(integrals: Floats) -> list[Floats]:
+    step = VALUES_AT_ONCE // integrals.shape[1] + 1
+    return [integrals[start : start + step] for start in range(0, len(integrals), step)]
+
+
+def _cloud(rows: Floats, count: int, least: float) -> Cloud:
+    centre = rows.mean(axis=0)
+    _, lengths, axes = np.linalg.svd((rows - centre) / np.sqrt(len(rows)), full_matrices=False)
+    spreads = np.append(lengths[:count], np.linalg.norm(lengths[count:]))
+    return Cloud(centre, axes[:count].copy(), np.maximum(spreads, least))

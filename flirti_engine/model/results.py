@@ -1,0 +1,156 @@
+"""The parts of a fitted model. None of them needs a solver."""
+
+from dataclasses import dataclass, field
+from typing import Literal
+
+import numpy as np
+
+from flirti_engine.arrays import Flags, Floats
+from flirti_engine.problem.design import Sample
+from flirti_engine.problem.penalty import Penalty
+
+
+@dataclass(frozen=True)
+class Tuning:
+    derivative: int
+    omega: float
+    lambda_: float
+    extra_derivatives: dict[int, float] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, penalty: Penalty, lambda_: float) -> "Tuning":
+        return cls(penalty.derivative, penalty.omega, float(lambda_), penalty.extra_derivatives)
+
+    @property
+    def penalty(self) -> Penalty:
+        return Penalty(self.derivative, self.omega, self.extra_derivatives)
+
+
+@dataclass(frozen=True)
+class Line:
+    """One set of coefficients."""
+
+    eta: Floats
+    fixed_effects: Floats  # the intercept, and then the covariates'
+
+    def linear(self, sample: Sample) -> Floats:
+        return np.asarray(sample.offset + sample.fixed @ self.fixed_effects + sample.integrals @ self.eta)
+
+
+@dataclass(frozen=True)
+class Metrics:
+    r2: float  # the share of the deviance explained, on the training curves
+    cv_error: float | None  # mean deviance; None if a fold could not be certified
+    cv_error_is_optimistic: bool  # since it also chose the tuning
+    nested_cv_error: float | None
+    null_cv_error: float  # of the model with beta = 0
+    degrees_of_freedom: int
+    zero_share: float  # of the domain
+    sigma: float | None  # the noise level behind Theorem 2's lambda
+
+
+@dataclass(frozen=True)
+class Certificate:
+    certified: bool
+    gap: float  # the most by which the objective can exceed its minimum, as a share of it
+    solver: Literal["compiled", "cvxpy"]
+    fallbacks: int  # solves that needed cvxpy, those in folds and resamples included
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """One point of the cross-validation surface."""
+
+    tuning: Tuning
+    cv_error: float
+    degrees_of_freedom: int
+    zero_share: float
+
+
+@dataclass(frozen=True)
+class Draws:
+    """The bootstrap's fits, one to a row."""
+
+    eta: Floats
+    fixed_effects: Floats
+
+
+@dataclass(frozen=True)
+class PermutationTest:
+    p_value: float
+    observed_r2: float
+    permuted_r2: Floats
+
+
+@dataclass(frozen=True)
+class Region:
+    start: float
+    end: float
+    sign: Literal[-1, 0, 1]
+    shape: str
+    effect: float  # the integral of beta: what a curve that is higher by one all through the region adds
+    lower: float | None
+    upper: float | None
+
+
+@dataclass(frozen=True)
+class SignShares:
+    """Of the resamples, at each point."""
+
+    positive: Floats
+    negative: Floats
+    zero: Floats
+
+
+@dataclass(frozen=True)
+class CovariateEffect:
+    name: str
+    level: str | None
+    effect: float
+    lower: float | None
+    upper: float | None
+
+
+@dataclass(frozen=True)
+class HeldOut:
+    """Each held-out curve, with its prediction on the link's scale at the chosen tuning."""
+
+    y: Floats
+    linear: Floats
+    weights: Floats
+
+
+@dataclass(frozen=True)
+class Typical:
+    """Means over the training curves."""
+
+    fixed: Floats
+    cell_products: list[Floats]  # for each predictor, the integral of X beta over each cell
+
+
+@dataclass(frozen=True)
+class Contribution:
+    kind: Literal["region", "covariate", "offset"]
+    name: str | None  # of the predictor or covariate
+    start: float | None
+    end: float | None
+    values: Floats  # for each curve
+
+
+@dataclass(frozen=True)
+class Explanation:
+    """On the link's scale, the baseline and the contributions add up to the prediction."""
+
+    baseline: float  # the prediction for the mean training curve
+    contributions: list[Contribution]
+
+
+@dataclass(frozen=True)
+class Predictions:
+    values: Floats
+    lower: Floats | None
+    upper: Floats | None
+    labels: list[str] | list[bool] | None  # the likelier class, if the training y had labels
+    outlying: Flags
+    explanation: Explanation | None
+    warnings: list[str]

@@ -1,0 +1,1 @@
+"""Hands tasks to joblib, and reports their progress."""

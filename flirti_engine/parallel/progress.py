@@ -1,0 +1,63 @@
+"""Runs tasks through joblib, on whatever backend the caller has set, and reports the share done."""
+
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+from typing import Any, TypeVar
+
+import numpy as np
+from joblib import Parallel, delayed
+
+from flirti_engine.parallel.task import Parcel
+
+Result = TypeVar("Result")
+Listener = Callable[[float, str], None]
+
+REPEATS_PER_TASK = 10
+
+
+class Progress:
+    """`stages` gives each stage's expected cost, in any common unit."""
+
+    def __init__(self, stages: Mapping[str, float], listener: Listener | None) -> None:
+        self._shares = {stage: cost / sum(stages.values()) for stage, cost in stages.items()}
+        self._listener = listener
+        self._done = 0.0
+
+    def run(
+        self, stage: str, task: Callable[[Any], Result], items: Sequence[object], part: float = 1.0
+    ) -> list[Result]:
+        """Call `task` with each item. `part` is the share of the stage that these calls make up."""
+        parcel = Parcel(task)
+        calls = [delayed(parcel)(item) for item in items]
+        results = []
+        self._report(stage)
+        for result in Parallel(return_as="generator", batch_size=1)(calls):
+            results.append(result)
+            self._done += part * self._shares[stage] / len(calls)
+            self._report(stage)
+        return results
+
+    def repeat(
+        self,
+        stage: str,
+        task: Callable[..., Result],
+        arguments: tuple[Any, ...],
+        seed: np.random.SeedSequence,
+        count: int,
+    ) -> list[Result]:
+        """Call `task` with the arguments and a random generator, `count` times."""
+        # A seed for each call makes the results independent of how they are shared out.
+        seeds = seed.spawn(count)
+        batches = [seeds[start : start + REPEATS_PER_TASK] for start in range(0, count, REPEATS_PER_TASK)]
+        done = self.run(stage, partial(_repeat, task, arguments), batches) if count else []
+        return [result for batch in done for result in batch]
+
+    def _report(self, stage: str) -> None:
+        if self._listener is not None:
+            self._listener(min(self._done, 1.0), stage)
+
+
+def _repeat(
+    task: Callable[..., Result], arguments: tuple[Any, ...], seeds: list[np.random.SeedSequence]
+) -> list[Result]:
+    return [task(*arguments, np.random.default_rng(seed)) for seed in seeds]

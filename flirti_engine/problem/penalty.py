@@ -1,0 +1,95 @@
+"""P(eta) = omega * sum(a |eta|) / p + p^(d-1) * sum|D^d eta|, and its variants, as weighted rows."""
+
+from dataclasses import dataclass, field
+from functools import lru_cache
+
+import numpy as np
+from scipy import sparse
+
+from flirti_engine.arrays import Floats, Ints
+from flirti_engine.problem.design import Spread
+from flirti_engine.problem.penalised import PenaltyRows, Problem
+from flirti_engine.problem.space import Space
+
+
+@dataclass(frozen=True)
+class Form:
+    """A penalty as the solvers take it, in coordinates gamma with eta = transform @ gamma."""
+
+    rows: PenaltyRows
+    weights: Floats
+    scales: Floats
+    transform: Floats | None = None  # None where gamma is eta
+
+    def in_coordinates(self, design: Floats) -> Floats:
+        return design if self.transform is None else design @ self.transform
+
+    def problem(self, design: Floats, target: Floats) -> Problem:
+        return Problem(self.in_coordinates(design), target, self.rows, self.weights, self.scales)
+
+    def eta(self, gamma: Floats) -> Floats:
+        # Adding zero turns -0.0 into 0.0.
+        return (gamma if self.transform is None else gamma @ self.transform.T) + 0.0
+
+
+@dataclass(frozen=True)
+class Penalty:
+    derivative: int
+    omega: float
+    extra_derivatives: dict[int, float] = field(default_factory=dict)  # the weight of each
+
+    def form(self, space: Space, spread: Spread, cell_weights: Floats) -> Form:
+        if self.omega == 0.0:
+            return _single_derivative(self.derivative, space, spread)
+        orders = dict(sorted({**self.extra_derivatives, self.derivative: 1.0}.items()))
+        cells = _cell_order(space)
+        own = np.concatenate([self.omega * cell_weights[place] / basis.cells for basis, place in space])
+        weights = [own[cells]] + [
+            np.full(basis.size - order * (not basis.periodic), weight * float(basis.cells) ** (order - 1))
+            for order, weight in orders.items()
+            for basis in space.bases
+        ]
+        transform = np.eye(space.size)[:, cells] if any(basis.periodic for basis in space.bases) else None
+        return Form(_rows(space, tuple(orders)), np.concatenate(weights), spread.scales()[cells], transform)
+
+
+def differences(size: int, order: int, periodic: bool = False) -> sparse.csr_array:
+    """D^order, with size - order rows, or with size rows that wrap around."""
+    matrix = sparse.eye_array(size, format="csr")
+    for _ in range(order):
+        matrix = matrix[np.roll(np.arange(size), -1)] - matrix if periodic else matrix[1:] - matrix[:-1]
+    return matrix
+
+
+def _cell_order(space: Space) -> Ints:
+    """A periodic domain's cells are taken from both ends in turn, which keeps its rows banded."""
+    orders = []
+    for basis, place in space:
+        cells = np.arange(place.start, place.stop)
+        orders.append(
+            np.column_stack([cells, cells[::-1]]).ravel()[: basis.size] if basis.periodic else cells
+        )
+    return np.concatenate(orders)
+
+
+@lru_cache(maxsize=32)
+def _rows(space: Space, orders: tuple[int, ...]) -> PenaltyRows:
+    blocks = [sparse.eye_array(space.size, format="csr")]
+    for order in orders:
+        each = [differences(basis.size, order, basis.periodic) for basis in space.bases]
+        blocks.append(sparse.block_diag(each, format="csr")[:, _cell_order(space)])
+    return PenaltyRows(sparse.vstack(blocks, format="csr"))
+
+
+def _single_derivative(derivative: int, space: Space, spread: Spread) -> Form:
+    """The paper's square A: the lower differences at the start, and then all d-th differences.
+
+    Its rows' values, standardised, are the coordinates, so the penalty is a plain sum.
+    """
+    inverse = np.eye(space.size)
+    for _, place in space:
+        for order in reversed(range(derivative)):
+            rows = slice(place.start + order, place.stop)
+            inverse[rows] = inverse[rows].cumsum(axis=0)
+    scales = spread.scales(inverse)
+    return Form(_rows(space, ()), np.ones(space.size), np.sign(scales), inverse * scales)

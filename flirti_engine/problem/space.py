@@ -1,0 +1,29 @@
+"""The coefficients of all predictors, end to end."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from flirti_engine.arrays import Floats
+from flirti_engine.curves.basis import Basis
+
+
+@dataclass(frozen=True)
+class Space:
+    bases: tuple[Basis, ...]
+
+    @property
+    def size(self) -> int:
+        return sum(basis.size for basis in self.bases)
+
+    def __iter__(self) -> Iterator[tuple[Basis, slice]]:
+        """Each basis, with the place of its coefficients."""
+        start = 0
+        for basis in self.bases:
+            yield basis, slice(start, start + basis.size)
+            start += basis.size
+
+    def zero_share(self, eta: Floats) -> Floats:
+        """For each row of `eta`, the mean over the predictors."""
+        return np.asarray(np.mean([basis.zero_share(eta[..., place]) for basis, place in self], axis=0))

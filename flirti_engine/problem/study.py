@@ -1,0 +1,122 @@
+"""A dataset as the regression sees it, checked against the options."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from flirti_engine.arrays import Floats, Ints
+from flirti_engine.dataset import covariates
+from flirti_engine.dataset.covariates import Covariate
+from flirti_engine.dataset.dataset import Dataset
+from flirti_engine.dataset.responses import check_count
+from flirti_engine.errors import InputError, quote
+from flirti_engine.problem import terms
+from flirti_engine.problem.design import Sample
+from flirti_engine.problem.families import FAMILIES, FEWEST_IN_STRATUM
+from flirti_engine.problem.options import MAX_FOLDS, MAX_GRID_SIZE, FitOptions
+from flirti_engine.problem.space import Space
+from flirti_engine.problem.terms import Term
+
+# An offset is a logarithm or a log of odds. Beyond this it is surely an exposure that was not logged.
+LARGEST_OFFSET = 100.0
+
+
+@dataclass(frozen=True)
+class Study:
+    terms: list[Term]
+    covariates: list[Covariate]
+    standardiser: Floats  # takes the sample's fixed effects to the user's units
+    sample: Sample  # without the rows of weight zero
+    fold_labels: Ints | None  # if the user gave them
+    validation: Sample | None
+
+    @property
+    def space(self) -> Space:
+        return Space(tuple(term.basis for term in self.terms))
+
+
+def make_study(dataset: Dataset, options: FitOptions, validation: Dataset | None = None) -> Study:
+    """Raises InputError for all that can be known to fail before fitting."""
+    options.check()
+    _check_response(dataset, options)
+    for name in set(options.predictors or ()) - {each.name for each in dataset.predictors}:
+        raise InputError(f"predictors has options for {quote(name)}, which the dataset does not have")
+    found, integrals = terms.make_terms(dataset, options)
+    if sum(term.basis.cells for term in found) > MAX_GRID_SIZE:
+        raise InputError(f"grid_size is too large: all predictors together may have {MAX_GRID_SIZE} cells")
+    known = covariates.describe(dataset.covariates)
+    fixed = covariates.fixed_columns(known, dataset.covariates, len(dataset.y))
+    standardiser = covariates.standardiser(known, fixed)
+    sample, held_out = _sample(dataset, integrals, fixed @ standardiser), None
+    _check_groups(sample, options)
+    if validation is not None:
+        if options.folds is not None:
+            raise InputError(
+                "folds cannot be set together with a validation dataset, which takes their place"
+            )
+        try:
+            _check_validation(dataset, options, validation)
+            integrals = terms.integrate(found, terms.match(found, validation.curves)[0])
+            fixed = covariates.fixed_columns(known, validation.covariates, len(validation.y))
+        except InputError as error:
+            raise InputError(f"In the validation dataset, {error}") from None
+        held_out = _sample(validation, integrals, fixed @ standardiser)
+    return Study(found, known, standardiser, sample, _fold_labels(dataset, options), held_out)
+
+
+def _sample(dataset: Dataset, integrals: Floats, fixed: Floats) -> Sample:
+    offset = np.zeros(len(dataset.y)) if dataset.offset is None else dataset.offset
+    sample = Sample(integrals, fixed, dataset.y, offset, dataset.row_weights(), dataset.row_groups())
+    return sample if sample.weights.all() else sample.subset(sample.weights > 0)
+
+
+def _check_response(dataset: Dataset, options: FitOptions) -> None:
+    if dataset.classes is not None and options.family != "binomial":
+        raise InputError(f"y holds class labels, so family must be binomial, not {options.family}")
+    FAMILIES[options.family].check(dataset.y)
+    if options.family != "gaussian" and dataset.offset is not None:
+        large = abs(dataset.offset) > LARGEST_OFFSET
+        if large.any():
+            raise InputError(
+                f"offset[{large.argmax()}] must be at most {LARGEST_OFFSET:g} in size. "
+                "It is on the link's scale: for counts, the logarithm of the exposure."
+            )
+
+
+def _check_groups(sample: Sample, options: FitOptions) -> None:
+    count = len(set(sample.groups))
+    units = "curves" if count == len(sample) else "groups"
+    for name, folds in (("folds", options.fold_count), ("nested_folds", options.nested_folds)):
+        if folds and folds > count:
+            raise InputError(f"{name} is {folds}, but there are only {count} {units}")
+    if options.nested_folds and count - np.ceil(count / options.nested_folds) < 2:
+        raise InputError(f"nested_folds leaves too few {units} to tune on")
+    for kind, rows in FAMILIES[options.family].needs(sample.y).items():
+        if len(set(sample.groups[rows])) < FEWEST_IN_STRATUM:
+            raise InputError(
+                f"y has {kind} in only one of its {units}, where a fit needs {FEWEST_IN_STRATUM}"
+            )
+
+
+def _check_validation(dataset: Dataset, options: FitOptions, validation: Dataset) -> None:
+    if validation.classes != dataset.classes:
+        raise InputError("y must have the same class labels as in the training dataset")
+    if (validation.offset is None) != (dataset.offset is None):
+        raise InputError("offset must be given if, and only if, the training dataset has one")
+    _check_response(validation, options)
+
+
+def _fold_labels(dataset: Dataset, options: FitOptions) -> Ints | None:
+    if options.folds is None or options.fold_count:
+        return None
+    labels, groups, used = np.asarray(options.folds), dataset.row_groups(), dataset.row_weights() > 0
+    check_count(labels, "folds", len(groups))
+    if labels.dtype.kind not in "iu" or not 2 <= len(set(labels[used])) <= MAX_FOLDS:
+        raise InputError(f"folds must be whole numbers, with 2 to {MAX_FOLDS} different ones")
+    astray = labels != labels[np.unique(groups, return_index=True)[1]][groups]
+    if astray.any():
+        raise InputError(f"folds[{astray.argmax()}] parts that curve from the rest of its group")
+    for kind, rows in FAMILIES[options.family].needs(dataset.y).items():
+        if len(set(labels[rows & used])) < FEWEST_IN_STRATUM:
+            raise InputError(f"folds puts all curves with {kind} in one fold")
+    return labels[used].astype(np.int64)

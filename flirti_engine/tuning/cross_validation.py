@@ -1,0 +1,172 @@
+"""Scores each lambda of one penalty by its out-of-fold deviance."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from flirti_engine.arrays import Floats
+from flirti_engine.estimation.fits import Fits
+from flirti_engine.estimation.paths import LAMBDAS_PER_DECADE, Path, fit_once
+from flirti_engine.estimation.training import Training
+from flirti_engine.model.results import Candidate, HeldOut, Line, Tuning
+from flirti_engine.problem.design import Sample
+from flirti_engine.problem.families import FAMILIES, Family
+from flirti_engine.problem.options import FitOptions
+from flirti_engine.problem.penalty import Penalty
+from flirti_engine.tuning.folds import Fold
+
+# In -2 log(likelihood): a candidate's score is its held-out misfit, plus this for each degree of freedom.
+CHARGE_PER_DEGREE = 2.0
+# An automatic path ends once a whole decade is this far above its best, in -2 log(likelihood), and it has
+# grown by this many degrees of freedom. The second test carries it over the plateaus that spectra have.
+HOPELESS_RISE = 4.0
+HOPELESS_GROWTH = 5
+# With that growth, a single score this far above the best ends it too.
+CLEAR_RISE = 20.0
+# It also ends with nothing left to gain: this close to least squares, in the same units, or with a GLM
+# that leaves only this share of its deviance, as separable classes do.
+SATURATED = 1e-3
+
+
+@dataclass(frozen=True)
+class Search:
+    whole: Training
+    folds: Sequence[Fold]
+    options: FitOptions
+    sigma: float | None  # for Theorem 2's lambda
+
+    @property
+    def family(self) -> Family:
+        return FAMILIES[self.options.family]
+
+    @cached_property
+    def count(self) -> float:
+        """Of the held-out rows, by their weights."""
+        return float(sum(fold.held_out.weights.sum() for fold in self.folds))
+
+    def scores(self, candidates: Sequence[Candidate], charge: float = CHARGE_PER_DEGREE) -> Floats:
+        errors, degrees = np.array([(each.cv_error, each.degrees_of_freedom) for each in candidates]).T
+        return np.asarray(self.count * self.family.misfit(errors) + charge * degrees)
+
+    def held_out_error(self, lines: Sequence[Line]) -> float:
+        """The mean deviance, given a fit for each fold."""
+        pairs = zip(lines, (fold.held_out for fold in self.folds), strict=True)
+        return float(
+            sum(self.family.deviance(rows.y, line.linear(rows)) @ rows.weights for line, rows in pairs)
+            / self.count
+        )
+
+    def lambdas(self, path: Path) -> Floats:
+        """In descending order."""
+        if self.options.lambdas is not None:
+            return np.unique(np.asarray(self.options.lambdas, np.float64))[::-1].copy()
+        if self.sigma is None:
+            return path.automatic_lambdas()
+        logarithm = 2 * (1 + (self.options.phi or 0.0)) * np.log(self.whole.space.size)
+        return np.array([path.lambda_for(self.sigma * np.sqrt(logarithm / self.whole.count))])
+
+
+@dataclass
+class Profile:
+    """The candidates of one penalty, by descending lambda."""
+
+    candidates: list[Candidate] = field(default_factory=list)
+    fits: list[Fits] = field(default_factory=list)  # theirs on the whole sample, a stretch at a time
+    fallbacks: int = 0
+    cut_short: bool = False  # by a fit that could not be certified, while a better one might have followed
+
+
+def profile(search: Search, penalty: Penalty) -> Profile:
+    """The whole sample leads down the lambdas. The folds follow together, so that all can stop early."""
+    paths = [Path(fold.training, penalty) for fold in search.folds if fold.training is not search.whole]
+    found, automatic = Profile(), search.options.lambdas is None
+    for lambdas, lead in _stretches(search, Path(search.whole, penalty)):
+        fits, reached = [lead], int(lead.certified.sum())
+        for path in paths:
+            if reached:
+                fits.append(path.fit(lambdas[:reached]))
+                reached = int(fits[-1].certified.sum())
+        found.fallbacks += sum(int(each.fell_back.sum()) for each in fits)
+        if reached:
+            fits = [each if len(each) == reached else each[:reached] for each in fits]
+            found.candidates += _candidates(search, penalty, lambdas[:reached], fits)
+            found.fits.append(fits[0])
+        if reached < len(lambdas):
+            found.cut_short = not (automatic and _is_past_its_best(found))
+            break
+        if automatic and _has_turned(search, found):
+            break
+    return found
+
+
+def _stretches(search: Search, path: Path) -> Iterator[tuple[Floats, Fits]]:
+    """The whole sample's fits with their lambdas, cut wherever they have grown enough to be worth a look."""
+    lambdas, waiting = search.lambdas(path), []
+    given, degrees = 0, 0  # the lambdas that have been handed on, and the degrees of freedom at their last
+    for start in range(0, len(lambdas), LAMBDAS_PER_DECADE):
+        waiting.append(path.fit(lambdas[start : start + LAMBDAS_PER_DECADE]))
+        fits = Fits.joined(waiting)
+        ended = not fits.certified[-1] or (search.options.lambdas is None and _saturated(search, fits))
+        while (grown := fits.degrees_of_freedom >= degrees + max(HOPELESS_GROWTH, degrees // 3)).any():
+            count = int(grown.argmax()) + 1
+            yield lambdas[given : given + count], fits[:count]
+            given, degrees, fits = given + count, fits.degrees_of_freedom[count - 1], fits[count:]
+        waiting = [fits]
+        if ended:
+            break
+    if len(fits):
+        yield lambdas[given : given + len(fits)], fits
+
+
+def _is_past_its_best(found: Profile) -> bool:
+    errors = [each.cv_error for each in found.candidates]
+    return bool(errors) and min(errors) not in errors[-2:]
+
+
+def _candidates(search: Search, penalty: Penalty, lambdas: Floats, fits: list[Fits]) -> list[Candidate]:
+    whole, errors = fits[0], np.zeros(len(lambdas))
+    for fold_fits, fold in zip(fits[-len(search.folds) :], search.folds, strict=True):
+        rows = fold.held_out
+        errors += search.family.deviance(rows.y, fold_fits.linear(rows)) @ rows.weights / search.count
+    zero_shares = search.whole.space.zero_share(whole.eta)
+    return [
+        Candidate(Tuning.of(penalty, lambda_), float(error), int(df), float(zero))
+        for lambda_, error, df, zero in zip(
+            lambdas, errors, whole.degrees_of_freedom, zero_shares, strict=True
+        )
+    ]
+
+
+def _has_turned(search: Search, found: Profile) -> bool:
+    def grown_since_best(scores: Floats) -> bool:
+        best, last = found.candidates[scores.argmin()], found.candidates[-1]
+        return last.degrees_of_freedom - best.degrees_of_freedom >= HOPELESS_GROWTH
+
+    misfits = search.scores(found.candidates, 0.0)
+    if misfits[-LAMBDAS_PER_DECADE:].min() - misfits.min() > HOPELESS_RISE and grown_since_best(misfits):
+        return True
+    scores = misfits if search.options.selection == "min_cv" else search.scores(found.candidates)
+    return bool(scores[-1] - scores.min() > CLEAR_RISE) and grown_since_best(scores)
+
+
+def _saturated(search: Search, fits: Fits) -> bool:
+    if search.whole.glm is None:
+        squares = search.whole.squares
+        missed = (squares.target - squares.design @ fits.eta[-1]) ** 2
+        return bool(search.whole.count * missed[:-1].sum() < SATURATED * missed[-1])
+    working, null = search.whole.glm
+    sample = working.sample
+    left, total = search.family.deviance(sample.y, np.array([fits.linear(sample)[-1], null])) @ sample.shares
+    return bool(left < SATURATED * min(total, 1.0))
+
+
+def held_out_predictions(search: Search, scored: Sample, tuning: Tuning) -> HeldOut:
+    """Of the rows of `scored`, fold by fold. A fold that no solver can fit has none."""
+    rows = np.concatenate([fold.rows for fold in search.folds])
+    linear = np.concatenate(
+        [fit_once(fold.training, tuning).linear(scored.subset(fold.rows))[0] for fold in search.folds]
+    )
+    found = np.isfinite(linear)
+    return HeldOut(scored.y[rows[found]], linear[found], scored.weights[rows[found]])

@@ -1,0 +1,97 @@
+"""Chooses one candidate from the cross-validation surface.
+
+The smallest error among hundreds is largely luck. So the default first averages the candidates by their
+merit, which is steady, and then takes the simplest candidate that predicts like that average.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import softmax
+
+from flirti_engine.arrays import Floats
+from flirti_engine.estimation.fits import Fits
+from flirti_engine.estimation.training import IDENTIFYING_RANK
+from flirti_engine.model.results import Candidate, Line
+from flirti_engine.problem.design import Sample
+from flirti_engine.problem.options import FitOptions
+from flirti_engine.tuning import grids
+from flirti_engine.tuning.cross_validation import Profile, Search
+
+# All in units of -2 log(likelihood), as scores are.
+# Weights fall by a factor e over these differences in score: along a path, and between paths' best.
+ALONG_PATH, BETWEEN_PATHS = 2.0, 6.0
+# What a candidate may stray from the average, for each degree it saves and for zero on the whole domain.
+STRAY_PER_DEGREE, STRAY_FOR_WHOLE_DOMAIN = 0.05, 2.0
+# The empty model may stray this much more: among so many candidates, some always fit noise a little.
+STRAY_FOR_EMPTY = 0.75
+# Scores this close are equal, and the first wins, so that rounding never decides.
+TIE = 1e-7
+
+
+@dataclass(frozen=True)
+class Choice:
+    chosen: Candidate
+    candidates: list[Candidate]
+    merits: Floats  # each candidate's weight in the average
+    average: Line
+
+
+def choose(search: Search, profiles: Sequence[Profile], sample: Sample) -> Choice | None:
+    """None if there is no candidate."""
+    profiles = [profile for profile in profiles if profile.candidates]
+    if not profiles:
+        return None
+    candidates = [candidate for profile in profiles for candidate in profile.candidates]
+    fits = Fits.joined([part for profile in profiles for part in profile.fits])
+    merits = _merits([search.scores(profile.candidates) for profile in profiles])
+    average = Line(merits @ fits.eta, merits @ fits.fixed_effects)
+    if search.options.selection == "min_cv":
+        scores = search.scores(candidates, 0.0)
+    elif max(search.whole.ranks) < IDENTIFYING_RANK:
+        # Few fits really differ, so the best score is no fluke. And zeros could be had anywhere, true or not.
+        scores = search.scores(candidates)
+    else:
+        least_error = min(candidate.cv_error for candidate in candidates)
+        scores = _distances(search, sample, fits, average) / search.family.dispersion(least_error)
+        scores += STRAY_PER_DEGREE * fits.degrees_of_freedom
+        zero_shares = np.array([candidate.zero_share for candidate in candidates])
+        scores -= STRAY_FOR_WHOLE_DOMAIN * zero_shares + STRAY_FOR_EMPTY * (zero_shares == 1.0)
+    return Choice(candidates[int(np.argmax(scores <= scores.min() + TIE))], candidates, merits, average)
+
+
+def _merits(paths: list[Floats]) -> Floats:
+    """A path's share depends on its best score alone, so a long plateau earns it nothing."""
+    shares = softmax([-scores.min() / BETWEEN_PATHS for scores in paths])
+    return np.concatenate(
+        [share * softmax(-scores / ALONG_PATH) for share, scores in zip(shares, paths, strict=True)]
+    )
+
+
+def _distances(search: Search, sample: Sample, fits: Fits, average: Line) -> Floats:
+    """The deviance of each fit on the training curves, with the average's predictions as y."""
+    if search.whole.glm is None:
+        return np.asarray(
+            search.whole.count * (((fits.eta - average.eta) @ search.whole.squares.design.T) ** 2).sum(axis=1)
+        )
+    means, family = search.family.mean(average.linear(sample)), search.family
+    parts = (fits[start : start + 50] for start in range(0, len(fits), 50))  # to bound the memory
+    return np.concatenate([family.deviance(means, part.linear(sample)) @ sample.weights for part in parts])
+
+
+def edge_warnings(choice: Choice, options: FitOptions) -> list[str]:
+    """An empty model is as far as a grid can go, so it is on no edge."""
+    if choice.chosen.zero_share == 1.0:
+        return []
+    tuning = choice.chosen.tuning
+    lambdas = [other.tuning.lambda_ for other in choice.candidates if other.tuning.penalty == tuning.penalty]
+    return [
+        f"The chosen {name} is the {end} one tried, on the edge of its grid. Set {name}s to search beyond it."
+        for name, value, grid in (
+            ("lambda", tuning.lambda_, lambdas),
+            ("omega", tuning.omega, grids.omegas(tuning.derivative, options)),
+        )
+        for end, edge in (("smallest", min(grid)), ("largest", max(grid)))
+        if len(grid) > 1 and value == edge != 0.0
+    ]
