@@ -25,7 +25,7 @@ from benchmarks.processes import Process, descendants, free_port, living, until
 from benchmarks.running import print_table
 from flirti_engine import FitOptions, common_grid, fit, make_dataset
 from flirti_engine.simulate import Simulation, bumps
-from service.local import FLIRTI, launched
+from service.commands.local_server import FLIRTI, launched
 from service.storage import model_file
 
 VICTIMS = ("api", "worker", "runner", "pool process", "all")

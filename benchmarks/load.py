@@ -17,7 +17,7 @@ import numpy as np
 from benchmarks.postgres import DATABASES, new_state
 from benchmarks.running import print_table
 from flirti_engine.simulate import Simulation, bumps
-from service.local import local_server
+from service.commands.local_server import local_server
 
 CLIENTS = 32
 OPTIONS = {"derivatives": [1], "folds": 3, "bootstrap": 20}

@@ -12,7 +12,7 @@ from typing import TypeVar
 
 import psutil
 
-from service.local import FLIRTI, announced, launched
+from service.commands.local_server import FLIRTI, announced, launched
 
 Found = TypeVar("Found")
 Process = subprocess.Popen[bytes]

@@ -12,7 +12,7 @@ import httpx
 import numpy as np
 
 from benchmarks.running import print_table
-from service.local import local_server
+from service.commands.local_server import local_server
 
 POINTS = 2000
 SIZES = (1000, 10_000)

@@ -16,7 +16,7 @@ from benchmarks.running import print_table
 from benchmarks.speed.timing import geometric_mean, in_turns, require
 from flirti_engine import FitOptions, common_grid, fit
 from service import Client
-from service.local import LocalServer, local_server
+from service.commands.local_server import LocalServer, local_server
 
 NAMES = ("weather", "tecator", "gasoline", "dti")
 NO_BANDS = FitOptions(bootstrap=0)

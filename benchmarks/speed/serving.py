@@ -17,7 +17,7 @@ from benchmarks.running import print_table
 from benchmarks.speed.fits import service
 from benchmarks.speed.timing import in_turns, require
 from flirti_engine.arrays import Floats
-from service.local import announced, launched
+from service.commands.local_server import announced, launched
 
 ROUNDS, SECONDS = 5, 3
 BATCH = 10_000

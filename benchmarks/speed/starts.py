@@ -11,7 +11,7 @@ from benchmarks import real_data
 from benchmarks.running import print_table
 from benchmarks.speed.timing import require
 from service import Client
-from service.local import local_server
+from service.commands.local_server import local_server
 
 LATER_STARTS = 5
 

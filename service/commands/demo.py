@@ -12,7 +12,7 @@ from flirti_engine.simulate import CASE_II_ZERO
 from service import example
 from service.client import Client
 from service.commands import terminal
-from service.local import local_server
+from service.commands.local_server import local_server
 from service.report import figures
 from service.storage.model_file import load_model
 

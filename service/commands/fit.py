@@ -10,15 +10,16 @@ from api_schemas.files import DatasetOptions
 from api_schemas.jobs import Options
 from flirti_engine.model.labels import legible
 from flirti_engine.model.model import Model
-from service import requests, settings
+from service import settings
 from service.client import ServiceError
 from service.commands import terminal
 from service.errors import StartError
 from service.ingest.files import Files
 from service.ingest.uploads import opened, read_dataset
-from service.named import preview
+from service.messages import requests
+from service.messages.datasets import preview
+from service.messages.validation import validated
 from service.storage import model_file
-from service.validation import validated
 
 
 @dataclass(frozen=True)

@@ -4,13 +4,14 @@ import sys
 from pathlib import Path
 
 from api_schemas.files import PredictionOptions
-from service import replies, settings, spreadsheets
+from service import settings
 from service.commands import terminal
 from service.errors import StartError
 from service.ingest.files import Files
 from service.ingest.uploads import opened, predict_upload
+from service.messages import replies, spreadsheets
+from service.messages.validation import validated
 from service.storage.model_file import load_model
-from service.validation import validated
 
 
 def run(model: str, file: Path, pairs: list[str], output: Path | None, url: str | None) -> None:

@@ -20,7 +20,7 @@ from service.ingest.roles import Column, listed
 from service.ingest.sheets import open_sheet
 from service.ingest.table import Table, find_table
 from service.limits import Limits
-from service.named import NamedDataset
+from service.messages.datasets import NamedDataset
 
 COMMON_CODES = (-999.0, -9999.0, -99999.0, -999.9)
 MOST_LISTED = 100

@@ -17,7 +17,7 @@ from api_schemas.datasets import Curve
 from flirti_engine.errors import InputError
 from service.errors import UnreadableError
 from service.limits import Limits
-from service.validation import invalid, validated
+from service.messages.validation import invalid, validated
 
 Body = TypeVar("Body", DatasetRequest, PredictionRequest)
 Path = tuple[str | int, ...]

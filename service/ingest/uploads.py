@@ -12,13 +12,13 @@ from api_schemas.files import DatasetOptions, PredictionOptions
 from flirti_engine.errors import InputError
 from flirti_engine.model.model import Model
 from flirti_engine.model.results import Predictions
-from service import requests
 from service.ingest import files
 from service.ingest.files import Files
 from service.ingest.json_body import read_json
 from service.ingest.unpacking import first_bytes, unpacked
 from service.limits import Limits
-from service.named import NamedDataset
+from service.messages import requests
+from service.messages.datasets import NamedDataset
 
 Options = TypeVar("Options", bound=BaseModel)
 Reading = TypeVar("Reading", bound=DatasetOptions)

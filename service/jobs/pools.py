@@ -10,7 +10,7 @@ from concurrent.futures.process import BrokenProcessPool
 
 from joblib import Parallel, delayed, parallel_config
 
-from service.jobs import worker
+from service.jobs import pool_process
 
 KEEP_WORKERS_SECONDS = 7 * 24 * 3600
 
@@ -22,7 +22,7 @@ def local(workers: int) -> Breakdowns:
         "loky",
         n_jobs=workers,
         inner_max_num_threads=1,
-        initializer=worker.start,
+        initializer=pool_process.start,
         initargs=(os.getpid(),),
         idle_worker_timeout=KEEP_WORKERS_SECONDS,
     )

@@ -21,9 +21,9 @@ from flirti_engine.fitting import fit
 from flirti_engine.parallel.progress import Listener
 from service import logs
 from service.errors import DatabaseDownError, NotFoundError
-from service.jobs import pools, worker
+from service.jobs import pool_process, pools
 from service.jobs.process import FREE, Orders
-from service.requests import to_options
+from service.messages.requests import to_options
 from service.storage.database import Database
 from service.storage.datasets import DatasetStore
 from service.storage.jobs import JobStore
@@ -44,7 +44,7 @@ def main() -> None:
     threading.Thread(target=_read_input, args=(lines,), daemon=True).start()
     orders = Orders.model_validate_json(lines.get())
     database = Database(orders.database_url or Path(orders.data_dir))
-    worker.load_solver("lasso")  # before the pool starts, since numba's cache has no lock
+    pool_process.load_solver("lasso")  # before the pool starts, since numba's cache has no lock
     try:
         breakdowns = (
             pools.cluster(orders.dask_address, _give_up)
@@ -85,7 +85,7 @@ def _run(database: Database, claim: Claim, breakdowns: pools.Breakdowns) -> None
             DatasetStore(database).load_pair, job.dataset_id, job.validation_dataset_id
         )
         options = to_options(job.options)
-        worker.load_solver(options.method)  # here, or each worker would compile it
+        pool_process.load_solver(options.method)  # here, or each worker would compile it
         model = fit(dataset, options, validation=validation, on_progress=_reporter(queue, claim))
         _patiently(queue.succeed, claim, model)
         log.info("The job's fit is done", extra=about)

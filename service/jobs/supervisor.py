@@ -7,7 +7,7 @@ from contextlib import suppress
 from datetime import timedelta
 
 from service.errors import DatabaseDownError
-from service.jobs.bell import Bell
+from service.jobs.notifier import Bell
 from service.jobs.process import RunnerProcess
 from service.settings import Settings
 from service.storage.activity import Activity

@@ -8,8 +8,7 @@ from api_schemas.jobs import Options
 from flirti_engine.model import labels
 from flirti_engine.model.model import Model
 from flirti_engine.plot import NARROW_SIZE
-from service import html
-from service.report import figures, sentences
+from service.report import figures, html, sentences
 
 NO_DATASET = "the id of the same data"
 

@@ -6,7 +6,7 @@ import api_schemas
 from flirti_engine.dataset.dataset import Dataset
 from flirti_engine.errors import InputError
 from service.errors import ConflictError
-from service.named import NamedDataset, preview
+from service.messages.datasets import NamedDataset, preview
 from service.storage import rows
 from service.storage.database import REFERENCES, Database
 from service.storage.format import codec

@@ -14,7 +14,7 @@ from tempfile import TemporaryDirectory
 import numpy as np
 from scipy.special import expit
 
-from service.cli import app
+from service.commands.cli import app
 from service.settings import Settings
 from tests.promises.surface import command_surface, python_surface
 from tests.service.api import flirti, serving

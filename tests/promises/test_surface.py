@@ -6,8 +6,8 @@ from pathlib import Path
 
 import pytest
 
-from service.app import create_routes
-from service.cli import app
+from service.api.app import create_routes
+from service.commands.cli import app
 from service.settings import Settings
 from tests.promises.compatibility import openapi_breaks, signature_breaks
 from tests.promises.surface import command_surface, python_surface

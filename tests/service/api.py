@@ -7,7 +7,7 @@ from contextlib import contextmanager
 import httpx
 
 from benchmarks.processes import descendants, until
-from service.local import FLIRTI, local_server
+from service.commands.local_server import FLIRTI, local_server
 from service.settings import Settings
 
 QUICK = {"derivatives": [1], "folds": 3, "bootstrap": 20}

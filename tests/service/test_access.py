@@ -3,8 +3,8 @@ import time
 
 import pytest
 
+from service.api.keys import COOKIE, ticket_for
 from service.errors import StartError
-from service.keys import COOKIE, ticket_for
 from service.settings import Settings
 from tests.service.api import serving
 

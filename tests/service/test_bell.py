@@ -1,6 +1,6 @@
 import asyncio
 
-from service.jobs.bell import Bell
+from service.jobs.notifier import Bell
 
 
 def test_a_ring_from_a_thread_wakes_all_who_wait_and_is_not_kept():

@@ -17,7 +17,7 @@ import yaml
 
 from benchmarks.postgres import running_postgres
 from benchmarks.processes import free_port, until
-from service.local import LocalServer, announced, launched
+from service.commands.local_server import LocalServer, announced, launched
 from tests.service.api import Api, body_of
 from tests.service.test_dask import tasks_by_worker
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from flirti_engine import common_grid, make_dataset
-from service.named import NamedDataset
+from service.messages.datasets import NamedDataset
 from service.storage.format import codec, datasets, models
 from service.storage.format.records import Format, Record
 

@@ -5,7 +5,7 @@ from pydantic import Field
 
 from flirti_engine.curves import sampled
 from flirti_engine.dataset import dataset
-from service.named import NamedDataset
+from service.messages.datasets import NamedDataset
 from service.storage.format import migrations
 from service.storage.format.records import Format, Record
 

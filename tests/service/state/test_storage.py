@@ -11,9 +11,9 @@ from alembic.migration import MigrationContext
 
 from api_schemas import JobRequest
 from flirti_engine import FitOptions, common_grid, fit, make_dataset
+from service.api.parts import Parts
 from service.errors import ConflictError, NotFoundError, StartError
-from service.named import NamedDataset
-from service.parts import Parts
+from service.messages.datasets import NamedDataset
 from service.storage import database, queue, rows, tables
 from service.storage.format import codec
 from service.storage.format.models import MODEL

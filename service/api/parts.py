@@ -3,10 +3,10 @@
 import threading
 
 from api_schemas import Job, JobRequest
+from service.api.keys import Keys
+from service.api.metrics import Metrics
 from service.jobs.supervisor import Supervisor
-from service.keys import Keys
 from service.limits import Limits
-from service.metrics import Metrics
 from service.settings import Settings
 from service.storage.activity import Activity
 from service.storage.aliases import AliasStore

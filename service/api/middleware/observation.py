@@ -7,7 +7,7 @@ import time
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from service import logs
-from service.metrics import Metrics
+from service.api.metrics import Metrics
 
 HEADER = b"x-request-id"
 LONGEST_PATH = 200

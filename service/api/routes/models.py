@@ -5,11 +5,11 @@ from fastapi import APIRouter, Query, Request, Response
 
 from api_schemas import Beta, CrossValidation, Model, Page, Permutations, PredictionRequest, Predictions
 from api_schemas.files import PredictionOptions
-from service import replies, spreadsheets
+from service.api.problems import documented
+from service.api.routes import uploads
+from service.api.routes.parameters import Cursor, Level, Limit, Predictor, RetryKey, Service, documented_media
 from service.ingest.uploads import Upload, predict_upload
-from service.problems import documented
-from service.routes import uploads
-from service.routes.parameters import Cursor, Level, Limit, Predictor, RetryKey, Service, documented_media
+from service.messages import replies, spreadsheets
 from service.storage import model_file
 
 router = APIRouter(prefix="/v1/models", tags=["models"])

@@ -10,7 +10,7 @@ from service.settings import Settings
 from service.storage.database import Database
 
 
-def work(settings: Settings) -> None:
+def run(settings: Settings) -> None:
     if settings.workers == 0:
         raise StartError("--workers or FLIRTI_WORKERS: a worker needs at least 1")
     logs.set_up()

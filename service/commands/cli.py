@@ -75,18 +75,19 @@ def serve(
     workers: Workers = None,
 ) -> None:
     """Start the API and its fitting processes. Each option is also a FLIRTI_* environment variable."""
-    from service import server, settings
+    from service import settings
+    from service.commands.serve import run
 
-    server.serve(settings.load(host=host, port=port, data_dir=data_dir, workers=workers))
+    run(settings.load(host=host, port=port, data_dir=data_dir, workers=workers))
 
 
 @app.command()
 def worker(data_dir: DataDir = None, workers: Workers = None) -> None:
     """Run the jobs in a service's database, with no API."""
     from service import settings
-    from service.jobs.standalone import work
+    from service.commands.worker import run
 
-    work(settings.load(data_dir=data_dir, workers=workers))
+    run(settings.load(data_dir=data_dir, workers=workers))
 
 
 @app.command()

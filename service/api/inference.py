@@ -9,9 +9,9 @@ from flirti_engine.curves.sampled import Curves, common_grid
 from flirti_engine.errors import InputError, about_predictor, quote
 from flirti_engine.model.model import Model
 from flirti_engine.problem.terms import Term
+from service.api.tensors import Array, write_output
 from service.limits import Limits
 from service.storage.models import StoredModel
-from service.tensors import Array, write_output
 
 
 def _name(kind: str, term: Term) -> str:

@@ -10,9 +10,9 @@ import uvicorn
 from threadpoolctl import threadpool_limits
 
 from service import logs
-from service.app import create_app
+from service.api.app import create_app
+from service.api.parts import Parts
 from service.errors import StartError
-from service.parts import Parts
 from service.settings import Settings
 
 SECONDS_FOR_OPEN_REQUESTS = 5
@@ -41,7 +41,7 @@ class _Server(uvicorn.Server):
         super().handle_exit(sig, frame)
 
 
-def serve(settings: Settings) -> None:
+def run(settings: Settings) -> None:
     settings.check_exposure()
     logs.set_up()
     sys.setswitchinterval(0.0005)  # or each step of a request would wait 5 ms for a thread that parses

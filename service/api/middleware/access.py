@@ -9,8 +9,8 @@ from starlette.requests import cookie_parser
 from starlette.responses import RedirectResponse, Response
 from starlette.types import ASGIApp, Receive, Scope, Send
 
-from service.keys import COOKIE, Keys, Right
-from service.problems import problem
+from service.api.keys import COOKIE, Keys, Right
+from service.api.problems import problem
 
 Headers = Mapping[bytes, bytes]
 

@@ -10,7 +10,7 @@ from flirti_engine.curves.sampled import CommonGrid
 from flirti_engine.dataset.dataset import Predictor
 from flirti_engine.model.results import Predictions
 from service.errors import ConflictError
-from service.named import NamedDataset
+from service.messages.datasets import NamedDataset
 from service.storage.models import StoredModel
 
 

@@ -5,9 +5,9 @@ from fastapi import APIRouter, Query, Response
 from fastapi.concurrency import run_in_threadpool
 
 from api_schemas import Job, JobRequest, Page
-from service import requests
-from service.problems import documented
-from service.routes.parameters import Cursor, Limit, RetryKey, Service
+from service.api.problems import documented
+from service.api.routes.parameters import Cursor, Limit, RetryKey, Service
+from service.messages import requests
 
 router = APIRouter(prefix="/v1/jobs", tags=["jobs"])
 

@@ -15,7 +15,6 @@ from starlette.types import Receive, Scope, Send
 
 from api_schemas import Problem
 from flirti_engine.errors import InputError
-from service import validation
 from service.errors import (
     ConflictError,
     DatabaseDownError,
@@ -25,6 +24,7 @@ from service.errors import (
     UnavailableError,
     UnreadableError,
 )
+from service.messages import validation
 
 MEDIA_TYPE = "application/problem+json"
 RETRY_AFTER = {"Retry-After": "2"}

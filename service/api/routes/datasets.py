@@ -4,12 +4,12 @@ from fastapi import APIRouter, Query, Request, Response
 
 from api_schemas import Dataset, DatasetPreview, DatasetRequest, Page
 from api_schemas.files import DatasetOptions
-from service import replies
+from service.api.problems import documented
+from service.api.routes import uploads
+from service.api.routes.parameters import Cursor, Limit, RetryKey, Service
 from service.ingest.uploads import Upload, read_dataset
-from service.named import preview
-from service.problems import documented
-from service.routes import uploads
-from service.routes.parameters import Cursor, Limit, RetryKey, Service
+from service.messages import replies
+from service.messages.datasets import preview
 
 router = APIRouter(prefix="/v1/datasets", tags=["datasets"])
 

@@ -7,14 +7,14 @@ from fastapi import Depends, FastAPI
 from fastapi_offline import FastAPIOffline
 from starlette.types import ASGIApp
 
-from service import openapi, problems
-from service.middleware.access import Access
-from service.middleware.body_limit import BodyLimit
-from service.middleware.observation import Observation
-from service.middleware.quick_predictions import QuickPredictions
-from service.parts import Parts
-from service.routes import aliases, datasets, health, inference, jobs, models, pages, reports
-from service.routes.parameters import refuse_unknown_query
+from service.api import openapi, problems
+from service.api.middleware.access import Access
+from service.api.middleware.body_limit import BodyLimit
+from service.api.middleware.observation import Observation
+from service.api.middleware.quick_predictions import QuickPredictions
+from service.api.parts import Parts
+from service.api.routes import aliases, datasets, health, inference, jobs, models, pages, reports
+from service.api.routes.parameters import refuse_unknown_query
 
 
 def create_app(parts: Parts) -> ASGIApp:

@@ -4,8 +4,8 @@ from fastapi import APIRouter, Path
 
 from api_schemas import Alias, AliasRequest, Page
 from flirti_engine.errors import InputError
-from service.problems import documented
-from service.routes.parameters import Cursor, Limit, Service
+from service.api.problems import documented
+from service.api.routes.parameters import Cursor, Limit, Service
 
 router = APIRouter(prefix="/v1/aliases", tags=["aliases"])
 

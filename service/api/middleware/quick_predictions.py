@@ -16,8 +16,8 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from api_schemas import PredictionRequest
 from flirti_engine.model import prediction
-from service import replies, requests
 from service.limits import Limits
+from service.messages import replies, requests
 from service.storage.aliases import TRUSTED_SECONDS
 from service.storage.models import ModelStore, StoredModel
 

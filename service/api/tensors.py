@@ -12,7 +12,7 @@ from api_schemas.inference import Datatype, InferenceRequest, Input, Output
 from flirti_engine.errors import InputError, quote
 from service.errors import TooLargeError, UnreadableError
 from service.limits import Limits
-from service.validation import invalid
+from service.messages.validation import invalid
 
 Array = NDArray[Any]
 

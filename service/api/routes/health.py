@@ -3,9 +3,9 @@ from fastapi.responses import PlainTextResponse
 from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4
 
 from api_schemas import Health, Readiness
+from service.api.problems import documented
+from service.api.routes.parameters import Service
 from service.errors import UnavailableError
-from service.problems import documented
-from service.routes.parameters import Service
 
 router = APIRouter(tags=["health"])
 

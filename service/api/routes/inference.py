@@ -4,11 +4,11 @@ from typing import Annotated
 from fastapi import APIRouter, Header, Request, Response
 
 from api_schemas.inference import InferenceReply, InferenceRequest, ModelMetadata, ServerMetadata
-from service import inference, tensors
+from service.api import inference, tensors
+from service.api.problems import documented
+from service.api.routes import health, uploads
+from service.api.routes.parameters import Service, documented_media
 from service.ingest.uploads import Upload
-from service.problems import documented
-from service.routes import health, uploads
-from service.routes.parameters import Service, documented_media
 
 router = APIRouter(prefix="/v2", tags=["Open Inference Protocol"])
 

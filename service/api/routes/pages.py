@@ -10,14 +10,16 @@ from fastapi.responses import HTMLResponse, PlainTextResponse, RedirectResponse
 from api_schemas import JobRequest
 from api_schemas.files import DatasetOptions
 from flirti_engine.errors import InputError
-from service import html, keys, requests
+from service.api import keys
+from service.api.middleware.access import SIGN_IN
+from service.api.routes import uploads
+from service.api.routes.parameters import Cursor, Service
 from service.errors import ConflictError, TooLargeError
 from service.ingest import files
 from service.ingest.uploads import Upload, read_dataset
-from service.middleware.access import SIGN_IN
-from service.named import preview
-from service.routes import uploads
-from service.routes.parameters import Cursor, Service
+from service.messages import requests
+from service.messages.datasets import preview
+from service.report import html
 
 router = APIRouter()
 

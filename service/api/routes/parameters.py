@@ -5,7 +5,7 @@ from typing import Annotated, Any
 from fastapi import Depends, Header, Query, Request
 
 from flirti_engine.errors import InputError, quote
-from service.parts import Parts
+from service.api.parts import Parts
 
 
 async def _parts(request: Request) -> Parts:

@@ -15,7 +15,7 @@ from flirti_engine.errors import InputError, about_predictor, quote
 from flirti_engine.model.model import Model
 from flirti_engine.model.results import Predictions
 from flirti_engine.problem.options import FitOptions
-from service.named import NamedDataset
+from service.messages.datasets import NamedDataset
 
 Request = api_schemas.DatasetRequest | api_schemas.PredictionRequest
 

@@ -3,8 +3,8 @@
 from fastapi import APIRouter, Response
 from fastapi.responses import HTMLResponse
 
-from service import html
-from service.routes.parameters import Level, Predictor, Service, documented_media
+from service.api.routes.parameters import Level, Predictor, Service, documented_media
+from service.report import html
 
 router = APIRouter(prefix="/v1/models/{model_id}", tags=["reports"])
 

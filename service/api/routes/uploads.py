@@ -15,7 +15,7 @@ from service.ingest.files import Files
 from service.ingest.unpacking import CHUNK, scratch_file
 from service.ingest.uploads import REPEATABLE, Upload, opened
 from service.limits import Limits
-from service.validation import validated
+from service.messages.validation import validated
 
 Options = TypeVar("Options", bound=BaseModel)
 Result = TypeVar("Result")

@@ -1,0 +1,1 @@
+"""The HTTP application. Its process never fits."""

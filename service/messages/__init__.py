@@ -1,0 +1,1 @@
+"""From the API's requests to the engine's objects, and from those to its replies."""
