@@ -17,7 +17,7 @@ from scipy.special import expit
 from service.commands.cli import app
 from service.settings import Settings
 from tests.promises.surface import command_surface, python_surface
-from tests.service.api import flirti, serving
+from tests.service.harness import flirti, serving
 
 COUNT, POINTS = 16, 6
 SMALL = {"derivatives": [1], "omegas": [5.0], "grid_size": 6, "folds": 2, "bootstrap": 4}

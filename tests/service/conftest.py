@@ -1,7 +1,7 @@
 import pytest
 
-from benchmarks.postgres import installed_programs, running_postgres
-from tests.service.api import body_of, serving
+from benchmarks.postgres import DATABASES, installed_programs, running_postgres
+from tests.service.harness import body_of, serving
 
 
 @pytest.fixture(scope="session")
@@ -31,3 +31,30 @@ def postgres_installed():
 def postgres(postgres_installed):
     with running_postgres() as server:
         yield server
+
+
+@pytest.fixture(scope="session", params=DATABASES)
+def new_state(request, tmp_path_factory):
+    """Makes the settings for an empty database. A test that depends on it runs on both kinds."""
+    if request.param == "sqlite":
+        return lambda: {"FLIRTI_DATA_DIR": str(tmp_path_factory.mktemp("data"))}
+    postgres = request.getfixturevalue("postgres")
+    return lambda: {"FLIRTI_DATABASE_URL": postgres.new_database()}
+
+
+@pytest.fixture
+def state(new_state):
+    return new_state()
+
+
+@pytest.fixture(scope="session")
+def shared_state(new_state):
+    return new_state()
+
+
+@pytest.fixture(scope="session")
+def each_api(tmp_path_factory, shared_state):
+    """A server on each kind of database, whose runner and pool a test may kill."""
+    with serving(tmp_path_factory.mktemp("server"), **shared_state) as api:
+        yield api
+    assert "Traceback" not in api.server.log.read_text()

@@ -1,7 +1,7 @@
 from distributed import Client
 
 from benchmarks.processes import dask_cluster, until
-from tests.service.api import QUICK, body_of, serving
+from tests.service.harness import QUICK, body_of, serving
 
 OPTIONS = QUICK | {"derivatives": [1, 2], "bootstrap": 600, "permutations": 20}
 

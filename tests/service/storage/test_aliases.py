@@ -3,7 +3,10 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from tests.service.api import serving
+from tests.service import on_each_database
+from tests.service.harness import serving
+
+api, dataset_id, model = on_each_database.api, on_each_database.dataset_id, on_each_database.model
 
 
 def test_alias_stands_for_its_model_on_every_route(api, model, box):

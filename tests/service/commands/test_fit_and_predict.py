@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from tests.service.api import flirti, refusal
+from tests.service.harness import flirti, refusal
 
 QUICK = ("--set=derivatives=[1]", "--set=folds=3", "--set=bootstrap=20")
 

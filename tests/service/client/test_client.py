@@ -10,7 +10,7 @@ import pytest
 
 from benchmarks.processes import free_port
 from service import Client, ServiceError, load_model
-from tests.service.api import ENDLESS, QUICK, body_of
+from tests.service.harness import ENDLESS, QUICK, body_of
 
 
 @pytest.fixture

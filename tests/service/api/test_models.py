@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from flirti_engine import FitOptions, common_grid, fit, make_dataset
-from tests.service.api import QUICK, body_of
+from tests.service.harness import QUICK, body_of
 
 
 def test_served_model_is_the_engines(api, model, box):

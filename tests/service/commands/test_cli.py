@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 from benchmarks.processes import free_port
-from tests.service.api import flirti, refusal
+from tests.service.harness import flirti, refusal
 
 
 def test_start_up_errors_take_one_line(tmp_path, api):
@@ -45,7 +45,7 @@ def test_demo_prints_true_and_found_regions_and_feeds_the_manuals_examples(api, 
     assert result.stdout.count("to 1.00  negative") == 2
     assert "go with lower y" in (tmp_path / "flirti-demo/report.html").read_text()
     (code,) = re.findall(
-        r"```python\n(.*?)```", (Path(__file__).parents[2] / "docs/clients.md").read_text(), re.S
+        r"```python\n(.*?)```", (Path(__file__).parents[3] / "docs/clients.md").read_text(), re.S
     )
     command = [sys.executable, "-c", code.replace("http://127.0.0.1:8000", api.server.url)]
     assert "sign=-1" in subprocess.check_output(command, text=True)

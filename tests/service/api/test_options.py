@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from flirti_engine import FitOptions, common_grid, fit, make_dataset
-from tests.service.api import ENDLESS, QUICK, body_of
+from tests.service.harness import ENDLESS, QUICK, body_of
 
 
 @pytest.mark.parametrize(

@@ -17,7 +17,7 @@ from service.messages.datasets import NamedDataset
 from service.storage import database, queue, rows, tables
 from service.storage.format import codec
 from service.storage.format.models import MODEL
-from tests.service.api import settings_of
+from tests.service.harness import settings_of
 
 LEASE = timedelta(minutes=5)
 

@@ -6,7 +6,7 @@ import pytest
 from service.api.keys import COOKIE, ticket_for
 from service.errors import StartError
 from service.settings import Settings
-from tests.service.api import serving
+from tests.service.harness import serving
 
 FULL, SPARE, PREDICT = "full-0123456789abcdef", "spare-0123456789abcdef", "predict-0123456789abcdef"
 OPEN = {"/healthz", "/readyz", "/v2/health/live", "/v2/health/ready"}

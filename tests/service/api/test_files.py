@@ -8,7 +8,7 @@ import json
 import numpy as np
 import pytest
 
-from tests.service.api import body_of
+from tests.service.harness import body_of
 from tests.service.ingest.tables import IDS, T, X, Y, as_bytes, changed, rows, text, turned, workbook
 
 TABLE = as_bytes(rows([f"{t:g} nm" for t in T]))

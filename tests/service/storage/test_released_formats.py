@@ -6,7 +6,11 @@ from pathlib import Path
 
 import pytest
 
-from tests.service.api import flirti, serving
+from tests.service import on_each_database
+from tests.service.harness import flirti
+
+api = on_each_database.api
+from tests.service.harness import serving
 
 FORMATS = sorted((Path(__file__).parents[2] / "fixtures").glob("format-*"))
 

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from matplotlib.image import imread
 
-from tests.service.api import body_of
+from tests.service.harness import body_of
 
 HOSTILE = "</text><script>alert(1)</script> $\\frac$ 脂肪\x07"
 

@@ -2,7 +2,7 @@ import gzip
 
 import pytest
 
-from tests.service.api import serving
+from tests.service.harness import serving
 from tests.service.ingest.tables import T, X, Y, as_bytes, rows, workbook
 
 LIMITS = {

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-from tests.service.api import ENDLESS, serving
+from tests.service.harness import ENDLESS, serving
 
 KEY, PREDICT_KEY = "full-0123456789abcdef", "predict-0123456789abcdef"
 MARKUP = "<img src=x onerror=alert(1)>&amp; $a_b$"

@@ -18,10 +18,10 @@ import yaml
 from benchmarks.postgres import running_postgres
 from benchmarks.processes import free_port, until
 from service.commands.local_server import LocalServer, announced, launched
-from tests.service.api import Api, body_of
-from tests.service.test_dask import tasks_by_worker
+from tests.service.harness import Api, body_of
+from tests.service.jobs.test_dask import tasks_by_worker
 
-ROOT = Path(__file__).parents[2]
+ROOT = Path(__file__).parents[3]
 DOCKERFILE = (ROOT / "Dockerfile").read_text()
 SERVICES = yaml.safe_load(re.sub(r"\$\{\w+:-(\w*)\}", r"\1", (ROOT / "docker-compose.yml").read_text()))[
     "services"

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from tests.service.api import body_of
+from tests.service.harness import body_of
 
 # Names that the stored form must not take for its own.
 FIRST, SECOND, AGE = "$array", "a/../b.0", "$pairs"

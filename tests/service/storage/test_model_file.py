@@ -7,7 +7,7 @@ import pytest
 from flirti_engine import FitOptions, InputError, common_grid, fit, make_dataset
 from service import load_model, save_model
 from service.storage import model_file
-from tests.service.api import serving
+from tests.service.harness import serving
 
 
 @pytest.fixture(scope="module")

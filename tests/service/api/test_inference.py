@@ -7,7 +7,7 @@ import pytest
 import tritonclient.http as triton
 from tritonclient.utils import InferenceServerException, np_to_triton_dtype
 
-from tests.service.api import body_of
+from tests.service.harness import body_of
 
 
 @pytest.fixture

@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.service.api import body_of
+from tests.service.harness import body_of
 
 
 def both_ways(api, model, body):

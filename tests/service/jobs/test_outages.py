@@ -7,7 +7,7 @@ import pytest
 
 from benchmarks.postgres import running_postgres
 from benchmarks.processes import until
-from tests.service.api import QUICK, body_of, serving
+from tests.service.harness import QUICK, body_of, serving
 
 LONG = QUICK | {"bootstrap": 600}
 
