@@ -10,9 +10,9 @@ from flirti_engine.estimation.metrics import explained_shares
 from flirti_engine.estimation.paths import fit_once
 from flirti_engine.inference import bootstrap, diagnostics, permutation
 from flirti_engine.model import outliers
-from flirti_engine.model.curve_summary import Portrait
+from flirti_engine.model.curve_summary import CurveSummary
 from flirti_engine.model.model import Model
-from flirti_engine.model.results import Line, Metrics, Typical
+from flirti_engine.model.results import Coefficients, Metrics, TrainingMeans
 from flirti_engine.parallel.progress import Listener, Progress
 from flirti_engine.problem.options import FitOptions
 from flirti_engine.problem.study import Study, make_study
@@ -57,34 +57,36 @@ def _fit(dataset: Dataset, study: Study, options: FitOptions, listener: Listener
     nested = None
     if options.nested_folds:
         nested = nested_error(study, options, np.random.default_rng(nested_seed), progress)
-    arguments = (study.sample, study.space, options, bootstrap.Lottery.of(tuned, options))
+    arguments = (study.sample, study.space, options, bootstrap.TuningDistribution.of(tuned, options))
     resamples = progress.repeat(
         bootstrap.STAGE, bootstrap.refit, arguments, bootstrap_seed, options.bootstrap
     )
     metrics = _metrics(study, search, tuned, final, nested)
-    line = Line(final.eta[0], final.fixed_effects[0])
+    coefficients = Coefficients(final.eta[0], final.fixed_effects[0])
     return Model(
         terms=study.terms,
         covariates=study.covariates,
         classes=dataset.classes,
         has_offset=dataset.offset is not None,
         options=options,
-        line=_in_users_units(line, study),
-        average=_in_users_units(_average(search, tuned.choice.average if tuned.choice else line), study),
+        coefficients=_in_users_units(coefficients, study),
+        average=_in_users_units(
+            _average(search, tuned.choice.average if tuned.choice else coefficients), study
+        ),
         tuning=tuned.tuning,
         metrics=metrics,
-        certificate=diagnostics.certificate(final, tuned.profiles, resamples),
+        certificate=diagnostics.certificate(final, tuned.paths, resamples),
         candidates=tuned.choice.candidates if tuned.choice else [],
         held_out=held_out,
-        typical=_typical(dataset, study, line),
-        cloud=outliers.survey(study.sample.integrals),
-        portrait=Portrait.of(dataset, study.terms),
+        means=_training_means(dataset, study, coefficients),
+        curve_distribution=outliers.estimate_distribution(study.sample.integrals),
+        curve_summary=CurveSummary.of(dataset, study.terms),
         draws=bootstrap.certified_draws(resamples, study.standardiser),
         permutation_test=permutation.test(study, options, permutation_seed, progress),
         warnings=[
             *diagnostics.model_warnings(final, study, search, metrics),
             *(selection.edge_warnings(tuned.choice, options) if tuned.choice else []),
-            *diagnostics.solver_warnings(final, tuned.profiles, resamples),
+            *diagnostics.solver_warnings(final, tuned.paths, resamples),
             *diagnostics.grid_warnings(study, options),
         ],
     )
@@ -114,25 +116,26 @@ def _metrics(study: Study, search: Search, tuned: Tuned, final: Fits, nested: fl
     )
 
 
-def _average(search: Search, sparse: Line) -> Line:
+def _average(search: Search, sparse: Coefficients) -> Coefficients:
     smooth = search.whole.pilot
-    return Line(
+    return Coefficients(
         sparse.eta + PILOT_SHARE * (smooth.eta - sparse.eta),
         sparse.fixed_effects + PILOT_SHARE * (smooth.fixed_effects - sparse.fixed_effects),
     )
 
 
-def _in_users_units(line: Line, study: Study) -> Line:
-    return Line(line.eta, study.standardiser @ line.fixed_effects)
+def _in_users_units(coefficients: Coefficients, study: Study) -> Coefficients:
+    return Coefficients(coefficients.eta, study.standardiser @ coefficients.fixed_effects)
 
 
-def _typical(dataset: Dataset, study: Study, line: Line) -> Typical:
+def _training_means(dataset: Dataset, study: Study, coefficients: Coefficients) -> TrainingMeans:
     shares, products = dataset.row_weights() / dataset.row_weights().sum(), []
     for term, predictor, (basis, place) in zip(study.terms, dataset.predictors, study.space, strict=True):
         parts = (
-            shares[rows] @ basis.cell_products(term.prepared(predictor.curves.take(rows)), line.eta[place])
+            shares[rows]
+            @ basis.cell_products(term.prepared(predictor.curves.take(rows)), coefficients.eta[place])
             for rows in np.array_split(np.arange(len(shares)), len(shares) // CURVES_AT_ONCE + 1)
         )
         products.append(sum(parts, np.zeros(basis.cells)) / term.scale)
     fixed = np.linalg.solve(study.standardiser.T, study.sample.shares @ study.sample.fixed)
-    return Typical(np.asarray(fixed, np.float64), products)
+    return TrainingMeans(np.asarray(fixed, np.float64), products)

@@ -66,7 +66,10 @@ def _draw_beta(axes: Axes, effect: Effect, level: float) -> None:
 
 
 def _draw_curves(axes: Axes, model: Model, term: Term) -> None:
-    y, curves = model.portrait.y, model.portrait.curves[[each.name for each in model.terms].index(term.name)]
+    y, curves = (
+        model.curve_summary.y,
+        model.curve_summary.curves[[each.name for each in model.terms].index(term.name)],
+    )
     if model.options.family == "binomial":
         for code, (colour, name) in enumerate(zip((BLUE, ORANGE), labels.classes(model), strict=True)):
             if (y == code).any():

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.linalg import lapack, qr
 
 from flirti_engine.arrays import Floats
-from flirti_engine.problem.design import LeastSquares, Partialled, Sample, leading_rows
+from flirti_engine.problem.design import LeastSquares, Residualised, Sample, leading_rows
 from flirti_engine.problem.families import Family
 
 # Variances are kept above this share of the largest, so that the Cholesky factor exists.
@@ -14,17 +14,17 @@ LEAST_VARIANCE = 1e-11
 
 
 @dataclass(frozen=True)
-class Working:
+class FactoredSample:
     """Z is factored once. New weights then only change a Gram matrix of the size of its rank."""
 
     sample: Sample
     family: Family
-    rows: Partialled
+    rows: Residualised
     axes: Floats  # orthonormal: those of the unpenalised columns, and then those of Z
     triangle: Floats  # Z in its axes, and a row of zeros
 
     @classmethod
-    def of(cls, sample: Sample, family: Family, rows: Partialled) -> "Working":
+    def of(cls, sample: Sample, family: Family, rows: Residualised) -> "FactoredSample":
         axes, triangle, order = qr(rows.integrals, mode="economic", pivoting=True)
         triangle = leading_rows(triangle, order, rows.noise)[: len(sample) - rows.axes.shape[1] + 1]
         triangle[-1] = 0.0
@@ -39,19 +39,19 @@ class Working:
 class Approximation:
     """The least-squares problem that has the deviance's gradient at `linear`, and `variances` as weights."""
 
-    def __init__(self, working: Working, linear: Floats, variances: Floats) -> None:
-        self._working, self._linear, self._variances = working, linear, variances
-        sample, rows, fixed = working.sample, working.rows, working.rows.axes.shape[1]
-        self._residuals = sample.y - working.family.mean(linear)
-        weighted = working.axes * np.sqrt(variances)[:, None]
+    def __init__(self, factored: FactoredSample, linear: Floats, variances: Floats) -> None:
+        self._factored, self._linear, self._variances = factored, linear, variances
+        sample, rows, fixed = factored.sample, factored.rows, factored.rows.axes.shape[1]
+        self._residuals = sample.y - factored.family.mean(linear)
+        weighted = factored.axes * np.sqrt(variances)[:, None]
         self._upper = upper = np.linalg.cholesky(weighted.T @ weighted).T
         response = variances * (linear - sample.offset) + self._residuals
-        target = lapack.dtrtrs(upper, (response * rows.roots) @ working.axes, trans=1)[0]
-        design = upper[:, fixed:] @ working.triangle[:-1]
+        target = lapack.dtrtrs(upper, (response * rows.roots) @ factored.axes, trans=1)[0]
+        design = upper[:, fixed:] @ factored.triangle[:-1]
         effects = rows.effects_of_axes @ lapack.dtrtri(upper[:fixed, :fixed])[0]
         self._effects_of_centred = effects @ design[:fixed]
         self.squares = LeastSquares(
-            np.vstack([design[fixed:], working.triangle[-1]]),
+            np.vstack([design[fixed:], factored.triangle[-1]]),
             np.append(target[fixed:], 0.0),
             effects @ target[:fixed],
             rows.effects_of_integrals + self._effects_of_centred,
@@ -59,7 +59,7 @@ class Approximation:
 
     def linear(self, eta: Floats) -> Floats:
         """The linear predictions, from the centred integrals, since the plain ones can cancel badly."""
-        sample, rows = self._working.sample, self._working.rows
+        sample, rows = self._factored.sample, self._factored.rows
         effects = self.squares.effects_of_y - self._effects_of_centred @ eta
         return np.asarray(sample.offset + sample.fixed @ effects + rows.integrals @ eta / rows.roots)
 
@@ -69,7 +69,7 @@ class Approximation:
 
     def row_dual(self, linear: Floats, dual: Floats) -> Floats:
         """`residuals`, freed of the rounding in which they differ from the solver's own, `dual`."""
-        axes, roots, rough = self._working.axes, self._working.rows.roots, self.residuals(linear)
+        axes, roots, rough = self._factored.axes, self._factored.rows.roots, self.residuals(linear)
         wanted = np.concatenate([np.zeros(len(self._upper) + 1 - len(dual)), dual[:-1]])
         missing = wanted - lapack.dtrtrs(self._upper, (rough * roots) @ axes, trans=1)[0]
         return np.asarray(rough + self._variances * (axes @ lapack.dtrtrs(self._upper, missing)[0]) / roots)

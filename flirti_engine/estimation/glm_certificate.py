@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from flirti_engine.arrays import Floats
-from flirti_engine.estimation.glm_approximation import Working
+from flirti_engine.estimation.glm_approximation import FactoredSample
 from flirti_engine.problem.penalised import Problem
-from flirti_engine.problem.penalty import Form
+from flirti_engine.problem.penalty import SolverPenalty
 from flirti_engine.solvers.certificate import blur_of, dantzig_gaps, dual_norm, relative
 from flirti_engine.solvers.solutions import Solutions
 
@@ -23,24 +23,26 @@ class Answer:
     dual: Floats | None  # the lasso's, for each row
 
 
-def glm_gap(working: Working, form: Form, lambda_: float, answer: Answer) -> float:
+def glm_gap(factored: FactoredSample, form: SolverPenalty, lambda_: float, answer: Answer) -> float:
     """The method's own gap, or the residuals' correlation with the unpenalised columns if that is larger."""
     with np.errstate(all="ignore"):
-        residuals = (working.sample.y - working.family.mean(answer.linear)) * working.rows.roots
+        residuals = (factored.sample.y - factored.family.mean(answer.linear)) * factored.rows.roots
         size = max(float(np.linalg.norm(residuals)), LEAST_RESIDUAL)
-        correlation = np.linalg.norm(residuals @ working.rows.axes) / size
+        correlation = np.linalg.norm(residuals @ factored.rows.axes) / size
         if answer.dual is not None:
-            gap = _lasso_gap(working, form, lambda_, answer, answer.dual)
+            gap = _lasso_gap(factored, form, lambda_, answer, answer.dual)
         else:
-            gap = _dantzig_gap(form.in_coordinates(residuals @ working.rows.integrals), lambda_, answer)
+            gap = _dantzig_gap(form.in_coordinates(residuals @ factored.rows.integrals), lambda_, answer)
         return float(np.nan_to_num(np.maximum(gap, correlation), nan=np.inf, posinf=np.inf))
 
 
-def _lasso_gap(working: Working, form: Form, lambda_: float, answer: Answer, dual: Floats) -> float:
+def _lasso_gap(
+    factored: FactoredSample, form: SolverPenalty, lambda_: float, answer: Answer, dual: Floats
+) -> float:
     """Fenchel duality. With y - dual in y's place, the loss's part of the gap is again a deviance."""
-    family, y, roots, gamma = working.family, working.sample.y, working.rows.roots, answer.found.eta[0]
+    family, y, roots, gamma = factored.family, factored.sample.y, factored.rows.roots, answer.found.eta[0]
     dual = y - family.possible(y - dual)
-    pull = form.in_coordinates((dual * roots) @ working.rows.integrals)
+    pull = form.in_coordinates((dual * roots) @ factored.rows.integrals)
     shrink = 1.0 / max(float(dual_norm(answer.problem, pull, answer.found.multipliers[0])) / lambda_, 1.0)
     penalty = lambda_ * answer.problem.penalty(gamma)
     gap = roots**2 @ family.deviance(y - shrink * dual, answer.linear) / 2 + penalty - shrink * pull @ gamma

@@ -15,7 +15,7 @@ def explained_shares(training: Training, sample: Sample, fits: Fits) -> Floats:
         left = ((squares.target - fits.eta @ squares.design.T) ** 2).sum(axis=1)
         total = squares.target @ squares.target
     else:
-        working, null = training.glm
-        left = working.family.deviance(sample.y, fits.linear(sample)) @ sample.shares
-        total = working.family.deviance(sample.y, null) @ sample.shares
+        factored, null = training.glm
+        left = factored.family.deviance(sample.y, fits.linear(sample)) @ sample.shares
+        total = factored.family.deviance(sample.y, null) @ sample.shares
     return np.asarray(1.0 - left / total if total > 0.0 else np.zeros(len(fits)))

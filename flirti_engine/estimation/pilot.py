@@ -14,7 +14,7 @@ from scipy.special import softmax
 
 from flirti_engine.arrays import Floats
 from flirti_engine.problem.design import LeastSquares
-from flirti_engine.problem.space import Space
+from flirti_engine.problem.space import CoefficientSpace
 
 LENGTHS = np.array([0.01, 0.03, 0.1, 0.3, 1.0])  # as shares of the domain
 RIDGES = np.logspace(-14, 2, 49)  # as shares of the largest eigenvalue
@@ -36,7 +36,7 @@ class _Posterior:
     variance: Floats
 
 
-def pilot(squares: LeastSquares, count: float, space: Space) -> Floats:
+def pilot(squares: LeastSquares, count: float, space: CoefficientSpace) -> Floats:
     """`count` is the number of rows behind `squares`."""
     if not (squares.design.any() and squares.target.any()):
         return np.zeros(space.size)

@@ -7,10 +7,10 @@ import numpy as np
 
 from flirti_engine.arrays import Floats
 from flirti_engine.estimation.fits import Fits
-from flirti_engine.estimation.glm_approximation import Approximation, Working
+from flirti_engine.estimation.glm_approximation import Approximation, FactoredSample
 from flirti_engine.estimation.glm_certificate import Answer, glm_gap
 from flirti_engine.problem.penalised import Method, Problem
-from flirti_engine.problem.penalty import Form
+from flirti_engine.problem.penalty import SolverPenalty
 from flirti_engine.solvers.certificate import TOLERANCE
 from flirti_engine.solvers.certified import CertifiedSolver
 from flirti_engine.solvers.solutions import Solutions
@@ -30,17 +30,17 @@ STEPS_PER_FREEZE = 25
 STEPS_REMEMBERED = 8
 
 
-def null_predictions(working: Working) -> Floats:
+def null_predictions(factored: FactoredSample) -> Floats:
     """The linear predictions of the best model with beta = 0."""
-    linear, nothing = working.family.start(working.sample.y), np.zeros(working.triangle.shape[1])
+    linear, nothing = factored.family.start(factored.sample.y), np.zeros(factored.triangle.shape[1])
     for step in range(MAX_STEPS):
-        variances = working.variances(linear)
-        approximation = Approximation(working, linear, variances)
+        variances = factored.variances(linear)
+        approximation = Approximation(factored, linear, variances)
         new = approximation.linear(nothing)
-        if _miss(working, approximation, new) <= SETTLED * _residual_size(working, linear):
+        if _miss(factored, approximation, new) <= SETTLED * _residual_size(factored, linear):
             return new
         move = new - linear
-        linear = linear + move * (step_length(working, linear, variances, move) if step else 1.0)
+        linear = linear + move * (step_length(factored, linear, variances, move) if step else 1.0)
     return linear
 
 
@@ -57,8 +57,8 @@ class _Step:
 class Reweighting:
     """Each fit starts from the one before."""
 
-    def __init__(self, working: Working, form: Form, method: Method, null: Floats) -> None:
-        self._working, self._form, self._method = working, form, method
+    def __init__(self, factored: FactoredSample, form: SolverPenalty, method: Method, null: Floats) -> None:
+        self._factored, self._form, self._method = factored, form, method
         self._solver = CertifiedSolver(method)
         self._null = self._start = null
 
@@ -77,12 +77,12 @@ class Reweighting:
     def _iterate(self, linear: Floats, lambda_: float, checked: bool) -> _Step:
         least_miss, setbacks = np.inf, 0
         for _ in range(MAX_STEPS):
-            variances = self._working.variances(linear)
+            variances = self._factored.variances(linear)
             step = self._solve(linear, variances, lambda_, checked)
             if not step.miss > SETTLED:
                 break
             move = step.linear - linear
-            length = step_length(self._working, linear, variances, move)
+            length = step_length(self._factored, linear, variances, move)
             setbacks += self._method == "dantzig" and length == 1.0 and step.miss > 0.9 * least_miss
             if setbacks == SETBACKS:
                 return self._settle(linear + move / 2, lambda_, checked)
@@ -95,7 +95,7 @@ class Reweighting:
         With the weights frozen, a step is a continuous map. Anderson's mixing finds its fixed point.
         """
         for _ in range(MAX_STEPS // STEPS_PER_FREEZE):
-            variances = self._working.variances(linear)
+            variances = self._factored.variances(linear)
             ends: deque[Floats] = deque(maxlen=STEPS_REMEMBERED)
             moves: deque[Floats] = deque(maxlen=STEPS_REMEMBERED)
             for _ in range(STEPS_PER_FREEZE):
@@ -109,8 +109,8 @@ class Reweighting:
         return step
 
     def _solve(self, linear: Floats, variances: Floats, lambda_: float, checked: bool) -> _Step:
-        working, lambdas, fell_back = self._working, np.array([lambda_]), False
-        approximation = Approximation(working, linear, variances)
+        factored, lambdas, fell_back = self._factored, np.array([lambda_]), False
+        approximation = Approximation(factored, linear, variances)
         problem = self._form.problem(approximation.squares.design, approximation.squares.target)
         if checked:
             outcome = self._solver.solve(problem, lambdas)
@@ -121,37 +121,37 @@ class Reweighting:
             found = self._solver.attempt(problem, lambdas)
         with np.errstate(all="ignore"):  # a NaN ends the steps, and fails the certificate
             new = approximation.linear(self._form.eta(found.eta[0]))
-            size = _residual_size(working, linear)
+            size = _residual_size(factored, linear)
             if self._method == "dantzig":
                 size = min(size, max(lambda_, LEAST_LAMBDA * size))
-            miss = _miss(working, approximation, new) / size
+            miss = _miss(factored, approximation, new) / size
         return _Step(approximation, problem, found, new, miss, fell_back)
 
     def _certify(self, step: _Step, lambda_: float) -> Fits:
         found, approximation = step.found, step.approximation
         dual = approximation.row_dual(step.linear, found.dual[0]) if self._method == "lasso" else None
-        gap = glm_gap(self._working, self._form, lambda_, Answer(step.problem, found, step.linear, dual))
+        gap = glm_gap(self._factored, self._form, lambda_, Answer(step.problem, found, step.linear, dual))
         eta = self._form.eta(found.eta)
         effects = approximation.squares.fixed_effects(eta)
         return Fits(eta, effects, found.degrees_of_freedom, np.array([gap]), np.array([step.fell_back]))
 
 
-def _miss(working: Working, approximation: Approximation, linear: Floats) -> float:
-    residuals = working.sample.y - working.family.mean(linear)
-    return float(np.linalg.norm((residuals - approximation.residuals(linear)) * working.rows.roots))
+def _miss(factored: FactoredSample, approximation: Approximation, linear: Floats) -> float:
+    residuals = factored.sample.y - factored.family.mean(linear)
+    return float(np.linalg.norm((residuals - approximation.residuals(linear)) * factored.rows.roots))
 
 
-def _residual_size(working: Working, linear: Floats) -> float:
-    residuals = working.sample.y - working.family.mean(linear)
-    return max(float(np.linalg.norm(residuals * working.rows.roots)), LEAST_RESIDUAL)
+def _residual_size(factored: FactoredSample, linear: Floats) -> float:
+    residuals = factored.sample.y - factored.family.mean(linear)
+    return max(float(np.linalg.norm(residuals * factored.rows.roots)), LEAST_RESIDUAL)
 
 
-def step_length(working: Working, linear: Floats, variances: Floats, move: Floats) -> float:
+def step_length(factored: FactoredSample, linear: Floats, variances: Floats, move: Floats) -> float:
     """Halve the step until the deviance bends little more than its approximation.
 
     For the lasso, the objective then falls.
     """
-    family, shares = working.family, working.rows.roots**2
+    family, shares = factored.family, factored.rows.roots**2
     if np.abs(move).max() < 0.1:  # no variance can change by much more than a tenth
         return 1.0
     mean, promised, length = family.mean(linear), shares @ (variances * move**2), 1.0

@@ -12,32 +12,33 @@ from flirti_engine.model.results import Draws, Tuning
 from flirti_engine.problem.design import Sample
 from flirti_engine.problem.families import FAMILIES
 from flirti_engine.problem.options import FitOptions
-from flirti_engine.problem.space import Space
+from flirti_engine.problem.space import CoefficientSpace
 from flirti_engine.tuning.search import Tuned
 
 STAGE = "bootstrap"
 # The lambda that predicts best shrinks beta, and a band around shrunken curves misses the truth.
 LAMBDA_FACTOR = 1 / 3
-LEAST_MERIT = 1e-5
+LEAST_WEIGHT = 1e-5
 
 
 @dataclass(frozen=True)
-class Lottery:
+class TuningDistribution:
     """The tunings from which each resample draws its own."""
 
     tunings: list[Tuning]
-    chances: Floats
+    probabilities: Floats
 
     @classmethod
-    def of(cls, tuned: Tuned, options: FitOptions) -> "Lottery":
-        tunings, chances = [tuned.tuning], np.ones(1)
+    def of(cls, tuned: Tuned, options: FitOptions) -> "TuningDistribution":
+        tunings, probabilities = [tuned.tuning], np.ones(1)
         if options.bands == "fixed_tuning":
-            return cls(tunings, chances)
+            return cls(tunings, probabilities)
         if choice := tuned.choice:
-            kept = np.flatnonzero(choice.merits > LEAST_MERIT)
-            tunings, chances = [choice.candidates[index].tuning for index in kept], choice.merits[kept]
+            kept = np.flatnonzero(choice.weights > LEAST_WEIGHT)
+            tunings, probabilities = [choice.candidates[index].tuning for index in kept], choice.weights[kept]
         return cls(
-            [replace(each, lambda_=each.lambda_ * LAMBDA_FACTOR) for each in tunings], chances / chances.sum()
+            [replace(each, lambda_=each.lambda_ * LAMBDA_FACTOR) for each in tunings],
+            probabilities / probabilities.sum(),
         )
 
 
@@ -51,10 +52,16 @@ def resample(sample: Sample, options: FitOptions, random: np.random.Generator) -
 
 
 def refit(
-    sample: Sample, space: Space, options: FitOptions, lottery: Lottery, random: np.random.Generator
+    sample: Sample,
+    space: CoefficientSpace,
+    options: FitOptions,
+    tunings: TuningDistribution,
+    random: np.random.Generator,
 ) -> Fits:
     training = prepare(resample(sample, options, random), space, options)
-    return fit_once(training, lottery.tunings[random.choice(len(lottery.chances), p=lottery.chances)])
+    return fit_once(
+        training, tunings.tunings[random.choice(len(tunings.probabilities), p=tunings.probabilities)]
+    )
 
 
 def certified_draws(resamples: list[Fits], standardiser: Floats) -> Draws | None:

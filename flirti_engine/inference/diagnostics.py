@@ -9,7 +9,7 @@ from flirti_engine.model.results import Certificate, Metrics
 from flirti_engine.problem.design import Sample
 from flirti_engine.problem.options import FitOptions
 from flirti_engine.problem.study import Study
-from flirti_engine.tuning.cross_validation import Profile, Search
+from flirti_engine.tuning.cross_validation import PathScores, Search
 
 FEW_EVENTS = 10
 # The gain in -2 log(likelihood) over the mean that choosing among candidates can bring by itself.
@@ -18,17 +18,17 @@ LUCK = 2.0
 MOST_CELLS = {("lasso", 3): 1000, ("lasso", 4): 300, ("dantzig", 3): 1000, ("dantzig", 4): 200}
 
 
-def certificate(final: Fits, profiles: list[Profile], resamples: list[Fits]) -> Certificate:
+def certificate(final: Fits, paths: list[PathScores], resamples: list[Fits]) -> Certificate:
     refits = sum(int(fits.fell_back[0]) for fits in (final, *resamples))
     return Certificate(
         certified=bool(final.certified[0]),
         gap=float(final.gaps[0]),
         solver="cvxpy" if final.fell_back[0] else "compiled",
-        fallbacks=refits + sum(profile.fallbacks for profile in profiles),
+        fallbacks=refits + sum(path.fallbacks for path in paths),
     )
 
 
-def solver_warnings(final: Fits, profiles: list[Profile], resamples: list[Fits]) -> list[str]:
+def solver_warnings(final: Fits, paths: list[PathScores], resamples: list[Fits]) -> list[str]:
     found = []
     if not final.certified[0]:
         found.append(
@@ -37,10 +37,8 @@ def solver_warnings(final: Fits, profiles: list[Profile], resamples: list[Fits])
         )
     if final.fell_back[0]:
         found.append("The compiled solver could not certify this fit, so it comes from cvxpy.")
-    if cut := sum(profile.cut_short for profile in profiles):
-        found.append(
-            f"{cut} of {len(profiles)} lambda paths ended early, at a fit that could not be certified."
-        )
+    if cut := sum(path.cut_short for path in paths):
+        found.append(f"{cut} of {len(paths)} lambda paths ended early, at a fit that could not be certified.")
     if lost := sum(not fits.certified[0] for fits in resamples):
         found.append(
             f"{lost} of {len(resamples)} resamples could not be certified, and are not in the bands."

@@ -13,9 +13,9 @@ from flirti_engine.estimation.paths import Path
 from flirti_engine.estimation.training import prepare
 from flirti_engine.model.results import PermutationTest
 from flirti_engine.parallel.progress import Progress
-from flirti_engine.problem.design import Partialled, Sample
+from flirti_engine.problem.design import Residualised, Sample
 from flirti_engine.problem.options import FitOptions
-from flirti_engine.problem.space import Space
+from flirti_engine.problem.space import CoefficientSpace
 from flirti_engine.problem.study import Study
 from flirti_engine.tuning import grids
 
@@ -23,11 +23,11 @@ STAGE = "permutation test"
 # Enough for a shape or two, and too few to fit noise well.
 MOST_DEGREES = 5
 SATURATED = 0.99
-# Orders that differ only among equal rows must count as hits, whatever the rounding.
+# RunnerSettings that differ only among equal rows must count as hits, whatever the rounding.
 TIE = 1e-7
 
 
-def best_small_fit(sample: Sample, space: Space, options: FitOptions) -> float:
+def best_small_fit(sample: Sample, space: CoefficientSpace, options: FitOptions) -> float:
     """The largest R-squared of a fit with few degrees of freedom, over each d at its middle omega."""
     training, best = prepare(sample, space, replace(options, adaptive=False)), 0.0
     most = min(MOST_DEGREES, max(len(sample) // 5, 1))
@@ -55,7 +55,7 @@ def permute(sample: Sample, random: np.random.Generator) -> Sample:
     for size in np.unique(sizes):
         rows = order[starts[sizes == size, None] + np.arange(size)]
         sources[rows] = random.permutation(rows)
-    explained = sample.fixed @ Partialled.of(sample).effects_of_integrals
+    explained = sample.fixed @ Residualised.of(sample).effects_of_integrals
     return replace(sample, integrals=sample.integrals[sources] + (explained - explained[sources]))
 
 
@@ -72,5 +72,7 @@ def test(
     )
 
 
-def _permuted_fit(sample: Sample, space: Space, options: FitOptions, random: np.random.Generator) -> float:
+def _permuted_fit(
+    sample: Sample, space: CoefficientSpace, options: FitOptions, random: np.random.Generator
+) -> float:
     return best_small_fit(permute(sample, random), space, options)

@@ -15,14 +15,14 @@ MOST_POINTS = 400
 
 
 @dataclass(frozen=True)
-class Portrait:
+class CurveSummary:
     response_name: str | None
     count: int  # of training curves
     y: Floats  # of a few of them, spread evenly from the lowest to the highest
     curves: list[CommonGrid]  # theirs for each term, as beta sees them
 
     @classmethod
-    def of(cls, dataset: Dataset, terms: Sequence[Term]) -> "Portrait":
+    def of(cls, dataset: Dataset, terms: Sequence[Term]) -> "CurveSummary":
         order = np.argsort(dataset.y, kind="stable")
         order = order[dataset.row_weights()[order] > 0]
         rows = order[np.linspace(0, len(order) - 1, min(len(order), MOST_CURVES)).round().astype(int)]

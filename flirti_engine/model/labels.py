@@ -17,7 +17,7 @@ def legible(text: object, longest: int = 60) -> str:
 
 
 def response(model: Model) -> str:
-    return legible(model.portrait.response_name or "y")
+    return legible(model.curve_summary.response_name or "y")
 
 
 def classes(model: Model) -> list[str]:

@@ -11,24 +11,24 @@ from flirti_engine.dataset.covariates import Covariate
 from flirti_engine.dataset.responses import Classes
 from flirti_engine.errors import InputError, quote
 from flirti_engine.model import bands, prediction
-from flirti_engine.model.curve_summary import Portrait
+from flirti_engine.model.curve_summary import CurveSummary
 from flirti_engine.model.effect import Effect
-from flirti_engine.model.outliers import Cloud
+from flirti_engine.model.outliers import CurveDistribution
 from flirti_engine.model.results import (
     Candidate,
     Certificate,
+    Coefficients,
     CovariateEffect,
     Draws,
     HeldOut,
-    Line,
     Metrics,
     PermutationTest,
     Predictions,
+    TrainingMeans,
     Tuning,
-    Typical,
 )
 from flirti_engine.problem.options import FitOptions
-from flirti_engine.problem.space import Space
+from flirti_engine.problem.space import CoefficientSpace
 from flirti_engine.problem.terms import Term
 
 
@@ -41,33 +41,33 @@ class Model:
     classes: Classes | None
     has_offset: bool
     options: FitOptions
-    line: Line
-    average: Line  # of many fits, so it has no zeros
+    coefficients: Coefficients
+    average: Coefficients  # of many fits, so it has no zeros
     tuning: Tuning
     metrics: Metrics
     certificate: Certificate
     candidates: list[Candidate]
     held_out: HeldOut
-    typical: Typical
-    cloud: Cloud
-    portrait: Portrait
+    means: TrainingMeans
+    curve_distribution: CurveDistribution
+    curve_summary: CurveSummary
     draws: Draws | None
     permutation_test: PermutationTest | None
     warnings: list[str]
 
     @property
     def intercept(self) -> float:
-        return float(self.line.fixed_effects[0])
+        return float(self.coefficients.fixed_effects[0])
 
     def effect(self, predictor: str | None = None) -> Effect:
         """Beta(t) of the predictor with this name, or of the first."""
         highest = max([self.tuning.derivative, *self.tuning.extra_derivatives]) - 1
         for term, (basis, place) in zip(
-            self.terms, Space(tuple(each.basis for each in self.terms)), strict=True
+            self.terms, CoefficientSpace(tuple(each.basis for each in self.terms)), strict=True
         ):
             if predictor in (None, term.name):
                 draws = None if self.draws is None else self.draws.eta[:, place]
-                return Effect(term, self.line.eta[place], draws, max(highest, basis.degree))
+                return Effect(term, self.coefficients.eta[place], draws, max(highest, basis.degree))
         raise InputError(f"The model has no predictor {quote(str(predictor))}")
 
     def beta(self, t: ArrayLike | None = None) -> Floats:
@@ -82,7 +82,7 @@ class Model:
             CovariateEffect(
                 name=name,
                 level=category,
-                effect=float(self.line.fixed_effects[column]),
+                effect=float(self.coefficients.fixed_effects[column]),
                 lower=float(limits[0][column]) if limits else None,
                 upper=float(limits[1][column]) if limits else None,
             )

@@ -18,7 +18,7 @@ MARGIN = 1.5
 
 
 @dataclass(frozen=True)
-class Cloud:
+class CurveDistribution:
     """The principal components of the training curves' integrals."""
 
     centre: Floats
@@ -38,16 +38,19 @@ class Cloud:
         return np.asarray(np.sqrt(squares) / self.limit)
 
 
-def survey(integrals: Floats) -> Cloud:
+def estimate_distribution(integrals: Floats) -> CurveDistribution:
     rows = integrals[np.linspace(0, len(integrals) - 1, min(len(integrals), MOST_ROWS)).astype(int)]
     centre = integrals.mean(axis=0)
     squares = sum(((block - centre) ** 2).sum() for block in _blocks(integrals))
     least = LEAST_SPREAD * float(np.sqrt(squares / len(integrals)))
     count, folds = min(len(rows) // ROWS_PER_AXIS, MOST_AXES), np.arange(len(rows)) % FOLDS
-    held_out = [_cloud(rows[folds != k], count, least).distances(rows[folds == k]) for k in range(FOLDS)]
-    whole = _cloud(rows, count, least)
+    held_out = [
+        _principal_components(rows[folds != k], count, least).distances(rows[folds == k])
+        for k in range(FOLDS)
+    ]
+    whole = _principal_components(rows, count, least)
     limit = MARGIN * max(float(np.quantile(np.concatenate(held_out), 0.99)), 1.0)
-    return Cloud(whole.centre, whole.axes, whole.spreads, limit)
+    return CurveDistribution(whole.centre, whole.axes, whole.spreads, limit)
 
 
 def _blocks(integrals: Floats) -> list[Floats]:
@@ -55,8 +58,8 @@ def _blocks(integrals: Floats) -> list[Floats]:
     return [integrals[start : start + step] for start in range(0, len(integrals), step)]
 
 
-def _cloud(rows: Floats, count: int, least: float) -> Cloud:
+def _principal_components(rows: Floats, count: int, least: float) -> CurveDistribution:
     centre = rows.mean(axis=0)
     _, lengths, axes = np.linalg.svd((rows - centre) / np.sqrt(len(rows)), full_matrices=False)
     spreads = np.append(lengths[:count], np.linalg.norm(lengths[count:]))
-    return Cloud(centre, axes[:count].copy(), np.maximum(spreads, least))
+    return CurveDistribution(centre, axes[:count].copy(), np.maximum(spreads, least))

@@ -58,10 +58,10 @@ def read_usual(model: "Model", x: Floats) -> NewRows | None:
 
 
 def predict(model: "Model", rows: NewRows, level: float | None, averaged: bool, explain: bool) -> Predictions:
-    line, warnings = model.average if averaged else model.line, list(rows.warnings)
+    line, warnings = model.average if averaged else model.coefficients, list(rows.warnings)
     linear = rows.offset + rows.fixed @ line.fixed_effects + rows.integrals @ line.eta
     limits = None if level is None else _intervals(model, rows, linear, level, warnings)
-    outlying = model.cloud.distances(rows.integrals) > 1.0
+    outlying = model.curve_distribution.distances(rows.integrals) > 1.0
     if outlying.any():
         warnings.append(
             f"Curves far from the training curves: {outlying.sum()}, first curves[{outlying.argmax()}]. "
@@ -105,7 +105,7 @@ def _intervals(
 
 def _explain(model: "Model", rows: NewRows) -> Explanation:
     """Each part is measured from that of the mean training curve, so that parts do not cancel each other."""
-    typical, effects = model.typical, model.line.fixed_effects
+    typical, effects = model.means, model.coefficients.fixed_effects
     parts = []
     for term, curves, usual in zip(model.terms, rows.curves, typical.cell_products, strict=True):
         effect = model.effect(term.name)

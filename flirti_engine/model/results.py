@@ -27,7 +27,7 @@ class Tuning:
 
 
 @dataclass(frozen=True)
-class Line:
+class Coefficients:
     """One set of coefficients."""
 
     eta: Floats
@@ -121,7 +121,7 @@ class HeldOut:
 
 
 @dataclass(frozen=True)
-class Typical:
+class TrainingMeans:
     """Means over the training curves."""
 
     fixed: Floats

@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 import numpy as np
 from joblib import Parallel, delayed
 
-from flirti_engine.parallel.task import Parcel
+from flirti_engine.parallel.task import PickledTask
 
 Result = TypeVar("Result")
 Listener = Callable[[float, str], None]
@@ -27,8 +27,8 @@ class Progress:
         self, stage: str, task: Callable[[Any], Result], items: Sequence[object], part: float = 1.0
     ) -> list[Result]:
         """Call `task` with each item. `part` is the share of the stage that these calls make up."""
-        parcel = Parcel(task)
-        calls = [delayed(parcel)(item) for item in items]
+        pickled = PickledTask(task)
+        calls = [delayed(pickled)(item) for item in items]
         results = []
         self._report(stage)
         for result in Parallel(return_as="generator", batch_size=1)(calls):

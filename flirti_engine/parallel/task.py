@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 LARGE_BYTES = 2**20
 
 
-class Parcel:
+class PickledTask:
     def __init__(self, task: Callable[[Any], object]) -> None:
         self._task = task
 
@@ -38,5 +38,5 @@ class Parcel:
         return pickle.dumps(self._task, protocol=5, buffer_callback=stays_inside), large
 
 
-def _unpack(pickled: bytes, large: list[NDArray[np.uint8]]) -> Parcel:
-    return Parcel(pickle.loads(pickled, buffers=large))
+def _unpack(pickled: bytes, large: list[NDArray[np.uint8]]) -> PickledTask:
+    return PickledTask(pickle.loads(pickled, buffers=large))

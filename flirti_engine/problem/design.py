@@ -12,7 +12,7 @@ from flirti_engine.arrays import Flags, Floats, Ints
 NOISE = 1e-14
 # Unpenalised columns that are this close to a mix of the others add nothing.
 COLLINEAR = 1e-9
-# Rows are condensed in blocks that fit the processor's cache, but at least this many times as tall as wide.
+# Rows are compressed in blocks that fit the processor's cache, but at least this many times as tall as wide.
 VALUES_PER_BLOCK, TALL = 60_000, 3
 
 
@@ -53,7 +53,7 @@ class Sample:
         )
 
 
-def condensed(sample: Sample) -> Sample:
+def compressed_rows(sample: Sample) -> Sample:
     """Few rows that give every fit the same squared error, and the same total weight. Useless for a GLM."""
     width, fixed = sample.width, sample.fixed.shape[1]
     if len(sample) <= 2 * width:
@@ -107,7 +107,7 @@ class LeastSquares:
 
 
 @dataclass(frozen=True)
-class Partialled:
+class Residualised:
     """A sample's rows times the roots of their shares, with the unpenalised columns taken out of Z."""
 
     roots: Floats
@@ -120,7 +120,7 @@ class Partialled:
     noise: float
 
     @classmethod
-    def of(cls, sample: Sample) -> "Partialled":
+    def of(cls, sample: Sample) -> "Residualised":
         roots = np.sqrt(sample.shares)
         left, lengths, right = np.linalg.svd(sample.fixed * roots[:, None], full_matrices=False)
         kept = lengths > COLLINEAR * lengths[0]
@@ -139,7 +139,7 @@ class Partialled:
         return Spread(np.vstack([design, self.along - means]), self.noise)
 
 
-def compress(rows: Partialled, y: Floats) -> LeastSquares:
+def compress(rows: Residualised, y: Floats) -> LeastSquares:
     """Rotate the rows into as many as their rank."""
     along = rows.axes.T @ (y * rows.roots)
     centred, target = rows.integrals, y * rows.roots - rows.axes @ along

@@ -9,11 +9,11 @@ from scipy import sparse
 from flirti_engine.arrays import Floats, Ints
 from flirti_engine.problem.design import Spread
 from flirti_engine.problem.penalised import PenaltyRows, Problem
-from flirti_engine.problem.space import Space
+from flirti_engine.problem.space import CoefficientSpace
 
 
 @dataclass(frozen=True)
-class Form:
+class SolverPenalty:
     """A penalty as the solvers take it, in coordinates gamma with eta = transform @ gamma."""
 
     rows: PenaltyRows
@@ -38,7 +38,7 @@ class Penalty:
     omega: float
     extra_derivatives: dict[int, float] = field(default_factory=dict)  # the weight of each
 
-    def form(self, space: Space, spread: Spread, cell_weights: Floats) -> Form:
+    def form(self, space: CoefficientSpace, spread: Spread, cell_weights: Floats) -> SolverPenalty:
         if self.omega == 0.0:
             return _single_derivative(self.derivative, space, spread)
         orders = dict(sorted({**self.extra_derivatives, self.derivative: 1.0}.items()))
@@ -50,7 +50,9 @@ class Penalty:
             for basis in space.bases
         ]
         transform = np.eye(space.size)[:, cells] if any(basis.periodic for basis in space.bases) else None
-        return Form(_rows(space, tuple(orders)), np.concatenate(weights), spread.scales()[cells], transform)
+        return SolverPenalty(
+            _rows(space, tuple(orders)), np.concatenate(weights), spread.scales()[cells], transform
+        )
 
 
 def differences(size: int, order: int, periodic: bool = False) -> sparse.csr_array:
@@ -61,7 +63,7 @@ def differences(size: int, order: int, periodic: bool = False) -> sparse.csr_arr
     return matrix
 
 
-def _cell_order(space: Space) -> Ints:
+def _cell_order(space: CoefficientSpace) -> Ints:
     """A periodic domain's cells are taken from both ends in turn, which keeps its rows banded."""
     orders = []
     for basis, place in space:
@@ -73,7 +75,7 @@ def _cell_order(space: Space) -> Ints:
 
 
 @lru_cache(maxsize=32)
-def _rows(space: Space, orders: tuple[int, ...]) -> PenaltyRows:
+def _rows(space: CoefficientSpace, orders: tuple[int, ...]) -> PenaltyRows:
     blocks = [sparse.eye_array(space.size, format="csr")]
     for order in orders:
         each = [differences(basis.size, order, basis.periodic) for basis in space.bases]
@@ -81,7 +83,7 @@ def _rows(space: Space, orders: tuple[int, ...]) -> PenaltyRows:
     return PenaltyRows(sparse.vstack(blocks, format="csr"))
 
 
-def _single_derivative(derivative: int, space: Space, spread: Spread) -> Form:
+def _single_derivative(derivative: int, space: CoefficientSpace, spread: Spread) -> SolverPenalty:
     """The paper's square A: the lower differences at the start, and then all d-th differences.
 
     Its rows' values, standardised, are the coordinates, so the penalty is a plain sum.
@@ -92,4 +94,4 @@ def _single_derivative(derivative: int, space: Space, spread: Spread) -> Form:
             rows = slice(place.start + order, place.stop)
             inverse[rows] = inverse[rows].cumsum(axis=0)
     scales = spread.scales(inverse)
-    return Form(_rows(space, ()), np.ones(space.size), np.sign(scales), inverse * scales)
+    return SolverPenalty(_rows(space, ()), np.ones(space.size), np.sign(scales), inverse * scales)

@@ -10,7 +10,7 @@ from flirti_engine.curves.basis import Basis
 
 
 @dataclass(frozen=True)
-class Space:
+class CoefficientSpace:
     bases: tuple[Basis, ...]
 
     @property

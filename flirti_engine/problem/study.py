@@ -14,7 +14,7 @@ from flirti_engine.problem import terms
 from flirti_engine.problem.design import Sample
 from flirti_engine.problem.families import FAMILIES, FEWEST_IN_STRATUM
 from flirti_engine.problem.options import MAX_FOLDS, MAX_GRID_SIZE, FitOptions
-from flirti_engine.problem.space import Space
+from flirti_engine.problem.space import CoefficientSpace
 from flirti_engine.problem.terms import Term
 
 # An offset is a logarithm or a log of odds. Beyond this it is surely an exposure that was not logged.
@@ -31,8 +31,8 @@ class Study:
     validation: Sample | None
 
     @property
-    def space(self) -> Space:
-        return Space(tuple(term.basis for term in self.terms))
+    def space(self) -> CoefficientSpace:
+        return CoefficientSpace(tuple(term.basis for term in self.terms))
 
 
 def make_study(dataset: Dataset, options: FitOptions, validation: Dataset | None = None) -> Study:

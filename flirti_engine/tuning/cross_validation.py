@@ -10,7 +10,7 @@ from flirti_engine.arrays import Floats
 from flirti_engine.estimation.fits import Fits
 from flirti_engine.estimation.paths import LAMBDAS_PER_DECADE, Path, fit_once
 from flirti_engine.estimation.training import Training
-from flirti_engine.model.results import Candidate, HeldOut, Line, Tuning
+from flirti_engine.model.results import Candidate, Coefficients, HeldOut, Tuning
 from flirti_engine.problem.design import Sample
 from flirti_engine.problem.families import FAMILIES, Family
 from flirti_engine.problem.options import FitOptions
@@ -50,11 +50,11 @@ class Search:
         errors, degrees = np.array([(each.cv_error, each.degrees_of_freedom) for each in candidates]).T
         return np.asarray(self.count * self.family.misfit(errors) + charge * degrees)
 
-    def held_out_error(self, lines: Sequence[Line]) -> float:
+    def held_out_error(self, fits: Sequence[Coefficients]) -> float:
         """The mean deviance, given a fit for each fold."""
-        pairs = zip(lines, (fold.held_out for fold in self.folds), strict=True)
+        pairs = zip(fits, (fold.held_out for fold in self.folds), strict=True)
         return float(
-            sum(self.family.deviance(rows.y, line.linear(rows)) @ rows.weights for line, rows in pairs)
+            sum(self.family.deviance(rows.y, fit.linear(rows)) @ rows.weights for fit, rows in pairs)
             / self.count
         )
 
@@ -69,7 +69,7 @@ class Search:
 
 
 @dataclass
-class Profile:
+class PathScores:
     """The candidates of one penalty, by descending lambda."""
 
     candidates: list[Candidate] = field(default_factory=list)
@@ -78,10 +78,10 @@ class Profile:
     cut_short: bool = False  # by a fit that could not be certified, while a better one might have followed
 
 
-def profile(search: Search, penalty: Penalty) -> Profile:
+def score_path(search: Search, penalty: Penalty) -> PathScores:
     """The whole sample leads down the lambdas. The folds follow together, so that all can stop early."""
     paths = [Path(fold.training, penalty) for fold in search.folds if fold.training is not search.whole]
-    found, automatic = Profile(), search.options.lambdas is None
+    found, automatic = PathScores(), search.options.lambdas is None
     for lambdas, lead in _stretches(search, Path(search.whole, penalty)):
         fits, reached = [lead], int(lead.certified.sum())
         for path in paths:
@@ -120,7 +120,7 @@ def _stretches(search: Search, path: Path) -> Iterator[tuple[Floats, Fits]]:
         yield lambdas[given : given + len(fits)], fits
 
 
-def _is_past_its_best(found: Profile) -> bool:
+def _is_past_its_best(found: PathScores) -> bool:
     errors = [each.cv_error for each in found.candidates]
     return bool(errors) and min(errors) not in errors[-2:]
 
@@ -139,7 +139,7 @@ def _candidates(search: Search, penalty: Penalty, lambdas: Floats, fits: list[Fi
     ]
 
 
-def _has_turned(search: Search, found: Profile) -> bool:
+def _has_turned(search: Search, found: PathScores) -> bool:
     def grown_since_best(scores: Floats) -> bool:
         best, last = found.candidates[scores.argmin()], found.candidates[-1]
         return last.degrees_of_freedom - best.degrees_of_freedom >= HOPELESS_GROWTH

@@ -5,21 +5,21 @@ from dataclasses import dataclass
 import numpy as np
 
 from flirti_engine.arrays import Ints
-from flirti_engine.estimation.training import Training, essence, prepare
+from flirti_engine.estimation.training import Training, prepare, reduced
 from flirti_engine.problem.design import Sample
 from flirti_engine.problem.families import Family
 from flirti_engine.problem.options import DEFAULT_FOLDS, FitOptions
-from flirti_engine.problem.space import Space
+from flirti_engine.problem.space import CoefficientSpace
 
 
 @dataclass(frozen=True)
 class Fold:
     training: Training
-    held_out: Sample  # perhaps condensed
+    held_out: Sample  # perhaps compressed
     rows: Ints  # those that are held out
 
 
-def deal(sample: Sample, family: Family, count: int | None, random: np.random.Generator) -> Ints:
+def assign_folds(sample: Sample, family: Family, count: int | None, random: np.random.Generator) -> Ints:
     """Each row's fold. Groups stay together, and the kinds of row that a fit needs are shared out evenly."""
     groups = np.unique(sample.groups, return_inverse=True)[1]
     needed = [np.bincount(groups, rows) / np.bincount(groups) for rows in family.needs(sample.y).values()]
@@ -28,11 +28,11 @@ def deal(sample: Sample, family: Family, count: int | None, random: np.random.Ge
 
 
 def make_folds(
-    sample: Sample, labels: Ints, space: Space, options: FitOptions
+    sample: Sample, labels: Ints, space: CoefficientSpace, options: FitOptions
 ) -> tuple[Training, list[Fold]]:
-    """With the whole sample's training. Many rows are condensed once, and the folds share the parts."""
+    """With the whole sample's training. Many rows are compressed once, and the folds share the parts."""
     held = [np.flatnonzero(labels == label) for label in np.unique(labels)]
-    parts = [essence(sample.subset(rows), options) for rows in held]
+    parts = [reduced(sample.subset(rows), options) for rows in held]
     shorter = sum(map(len, parts)) < len(sample)
     folds = []
     for index, rows in enumerate(held):

@@ -7,14 +7,14 @@ import numpy as np
 
 from flirti_engine.errors import FitError
 from flirti_engine.estimation.paths import Path, fit_once
-from flirti_engine.estimation.training import essence, prepare
+from flirti_engine.estimation.training import prepare, reduced
 from flirti_engine.model.results import Tuning
 from flirti_engine.parallel.progress import Progress
 from flirti_engine.problem.families import FAMILIES
 from flirti_engine.problem.options import FitOptions
 from flirti_engine.problem.study import Study
 from flirti_engine.tuning import cross_validation, folds, grids, selection
-from flirti_engine.tuning.cross_validation import Profile, Search
+from flirti_engine.tuning.cross_validation import PathScores, Search
 from flirti_engine.tuning.selection import Choice
 
 SEARCH_STAGE, NESTED_STAGE = "cross-validation", "nested cross-validation"
@@ -22,7 +22,7 @@ SEARCH_STAGE, NESTED_STAGE = "cross-validation", "nested cross-validation"
 
 @dataclass(frozen=True)
 class Tuned:
-    profiles: list[Profile]
+    paths: list[PathScores]
     choice: Choice | None  # None if no candidate could be certified in all folds
     tuning: Tuning
 
@@ -31,10 +31,10 @@ def plan(study: Study, options: FitOptions, random: np.random.Generator) -> Sear
     labels = study.fold_labels
     if study.validation is not None:
         whole = prepare(study.sample, study.space, options)
-        split = [folds.Fold(whole, essence(study.validation, options), np.arange(len(study.validation)))]
+        split = [folds.Fold(whole, reduced(study.validation, options), np.arange(len(study.validation)))]
     else:
         if labels is None:
-            labels = folds.deal(study.sample, FAMILIES[options.family], options.fold_count, random)
+            labels = folds.assign_folds(study.sample, FAMILIES[options.family], options.fold_count, random)
         whole, split = folds.make_folds(study.sample, labels, study.space, options)
     search = Search(whole, split, options, None)
     if options.lambda_rule == "theorem2":
@@ -49,15 +49,15 @@ def tune(
 ) -> Tuned:
     # The high derivatives take longest. They start first, so that the workers end together.
     penalties = grids.penalties(search.options)[::-1]
-    profiles = progress.run(stage, partial(cross_validation.profile, search), penalties, part)[::-1]
-    choice = selection.choose(search, profiles, study.sample)
-    return Tuned(profiles, choice, choice.chosen.tuning if choice else _only_tuning(search))
+    paths = progress.run(stage, partial(cross_validation.score_path, search), penalties, part)[::-1]
+    choice = selection.choose(search, paths, study.sample)
+    return Tuned(paths, choice, choice.chosen.tuning if choice else _only_tuning(search))
 
 
 def nested_error(study: Study, options: FitOptions, random: np.random.Generator, progress: Progress) -> float:
     """The mean deviance on curves that neither the fit nor the choice of its tuning has seen."""
     sample, family, total = study.sample, FAMILIES[options.family], 0.0
-    labels = folds.deal(sample, family, options.nested_folds, random)
+    labels = folds.assign_folds(sample, family, options.nested_folds, random)
     for label in range(options.nested_folds):
         inside, held_out = labels != label, sample.subset(labels == label)
         inner = replace(study, sample=sample.subset(inside))

@@ -1,7 +1,7 @@
 """Chooses one candidate from the cross-validation surface.
 
 The smallest error among hundreds is largely luck. So the default first averages the candidates by their
-merit, which is steady, and then takes the simplest candidate that predicts like that average.
+scores, which is steady, and then takes the simplest candidate that predicts like that average.
 """
 
 from collections.abc import Sequence
@@ -13,11 +13,11 @@ from scipy.special import softmax
 from flirti_engine.arrays import Floats
 from flirti_engine.estimation.fits import Fits
 from flirti_engine.estimation.training import IDENTIFYING_RANK
-from flirti_engine.model.results import Candidate, Line
+from flirti_engine.model.results import Candidate, Coefficients
 from flirti_engine.problem.design import Sample
 from flirti_engine.problem.options import FitOptions
 from flirti_engine.tuning import grids
-from flirti_engine.tuning.cross_validation import Profile, Search
+from flirti_engine.tuning.cross_validation import PathScores, Search
 
 # All in units of -2 log(likelihood), as scores are.
 # Weights fall by a factor e over these differences in score: along a path, and between paths' best.
@@ -34,19 +34,19 @@ TIE = 1e-7
 class Choice:
     chosen: Candidate
     candidates: list[Candidate]
-    merits: Floats  # each candidate's weight in the average
-    average: Line
+    weights: Floats  # each candidate's weight in the average
+    average: Coefficients
 
 
-def choose(search: Search, profiles: Sequence[Profile], sample: Sample) -> Choice | None:
+def choose(search: Search, paths: Sequence[PathScores], sample: Sample) -> Choice | None:
     """None if there is no candidate."""
-    profiles = [profile for profile in profiles if profile.candidates]
-    if not profiles:
+    paths = [path for path in paths if path.candidates]
+    if not paths:
         return None
-    candidates = [candidate for profile in profiles for candidate in profile.candidates]
-    fits = Fits.joined([part for profile in profiles for part in profile.fits])
-    merits = _merits([search.scores(profile.candidates) for profile in profiles])
-    average = Line(merits @ fits.eta, merits @ fits.fixed_effects)
+    candidates = [candidate for path in paths for candidate in path.candidates]
+    fits = Fits.joined([part for path in paths for part in path.fits])
+    weights = _weights([search.scores(path.candidates) for path in paths])
+    average = Coefficients(weights @ fits.eta, weights @ fits.fixed_effects)
     if search.options.selection == "min_cv":
         scores = search.scores(candidates, 0.0)
     elif max(search.whole.ranks) < IDENTIFYING_RANK:
@@ -58,10 +58,10 @@ def choose(search: Search, profiles: Sequence[Profile], sample: Sample) -> Choic
         scores += STRAY_PER_DEGREE * fits.degrees_of_freedom
         zero_shares = np.array([candidate.zero_share for candidate in candidates])
         scores -= STRAY_FOR_WHOLE_DOMAIN * zero_shares + STRAY_FOR_EMPTY * (zero_shares == 1.0)
-    return Choice(candidates[int(np.argmax(scores <= scores.min() + TIE))], candidates, merits, average)
+    return Choice(candidates[int(np.argmax(scores <= scores.min() + TIE))], candidates, weights, average)
 
 
-def _merits(paths: list[Floats]) -> Floats:
+def _weights(paths: list[Floats]) -> Floats:
     """A path's share depends on its best score alone, so a long plateau earns it nothing."""
     shares = softmax([-scores.min() / BETWEEN_PATHS for scores in paths])
     return np.concatenate(
@@ -69,7 +69,7 @@ def _merits(paths: list[Floats]) -> Floats:
     )
 
 
-def _distances(search: Search, sample: Sample, fits: Fits, average: Line) -> Floats:
+def _distances(search: Search, sample: Sample, fits: Fits, average: Coefficients) -> Floats:
     """The deviance of each fit on the training curves, with the average's predictions as y."""
     if search.whole.glm is None:
         return np.asarray(

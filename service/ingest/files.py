@@ -14,7 +14,7 @@ from flirti_engine.errors import InputError, quote
 from flirti_engine.model.model import Model
 from flirti_engine.model.results import Predictions
 from service.ingest.layouts import read_curves
-from service.ingest.reading import Reading, Wishes
+from service.ingest.reading import Reading, ReadingRequest
 from service.ingest.responses import join, read_responses
 from service.ingest.roles import Column, listed
 from service.ingest.sheets import open_sheet
@@ -41,7 +41,7 @@ def read_dataset(files: Files, options: DatasetOptions, limits: Limits) -> Named
     if any(roles["response"][0].casefold() == name.casefold() for name in options.covariates):
         raise InputError("The response cannot also be one of the covariates")
     table, reading = _read(
-        files, options, Wishes(options, limits, [name for names in roles.values() for name in names])
+        files, options, ReadingRequest(options, limits, [name for names in roles.values() for name in names])
     )
     found = {role: [_column(reading, name, role) for name in names] for role, names in roles.items()}
     response = found["response"][0]
@@ -75,7 +75,7 @@ def read_dataset(files: Files, options: DatasetOptions, limits: Limits) -> Named
 
 def other_columns(files: Files, options: FileOptions, limits: Limits) -> list[str]:
     """The titles beside the curve and the ids: those that could be the response."""
-    _, reading = _read(files, options, Wishes(options, limits, ["y"]))
+    _, reading = _read(files, options, ReadingRequest(options, limits, ["y"]))
     titles = [column.title for column in reading.columns.values()] + reading.others
     return [title[:200] for title in titles[:MOST_LISTED]]
 
@@ -93,8 +93,8 @@ def predict(
             and t.max() + term.sampling.step > term.sampling.end
         )
 
-    wishes = Wishes(options, limits, [*names, *filter(None, [options.offset])], suits)
-    _, reading = _read(Files(file), options, wishes)
+    request = ReadingRequest(options, limits, [*names, *filter(None, [options.offset])], suits)
+    _, reading = _read(Files(file), options, request)
     curves: Curves = reading.curves(range(len(reading.x)))
     covariates: dict[str, ArrayLike] = {}
     for covariate in model.covariates:
@@ -119,21 +119,21 @@ def predict(
     return reading.ids.texts() if reading.ids else None, replace(found, warnings=warnings)
 
 
-def _read(files: Files, options: FileOptions, wishes: Wishes) -> tuple[Table, Reading]:
+def _read(files: Files, options: FileOptions, request: ReadingRequest) -> tuple[Table, Reading]:
     responses, warnings = None, []
     if files.responses is not None:
         try:
             second = find_table(
-                open_sheet(files.responses, options.model_copy(update={"sheet": None}), wishes.limits),
+                open_sheet(files.responses, options.model_copy(update={"sheet": None}), request.limits),
                 options,
             )
-            responses = read_responses(second, wishes, "response" in options.model_fields_set)
+            responses = read_responses(second, request, "response" in options.model_fields_set)
         except InputError as error:
             raise InputError(f"In the responses: {error}") from None
-        wishes = replace(wishes, known_ids=frozenset(responses.ids.cells if responses.ids else ()))
+        request = replace(request, known_ids=frozenset(responses.ids.cells if responses.ids else ()))
         warnings = second.sheet.warnings
-    table = find_table(open_sheet(files.curves, options, wishes.limits), options)
-    reading = read_curves(table, wishes)
+    table = find_table(open_sheet(files.curves, options, request.limits), options)
+    reading = read_curves(table, request)
     reading.warnings += dict.fromkeys(table.sheet.warnings + warnings)
     if responses is not None:
         join(reading, responses)

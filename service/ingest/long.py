@@ -13,7 +13,7 @@ from flirti_engine.errors import InputError, quote
 from service.ingest import moments
 from service.ingest.axis import unit_in
 from service.ingest.cells import Place, is_number
-from service.ingest.reading import Reading, Wishes
+from service.ingest.reading import Reading, ReadingRequest
 from service.ingest.roles import (
     ID_TITLES,
     TIME_TITLES,
@@ -38,9 +38,9 @@ class _Positions:
     wanted: dict[str, int]
 
 
-def looks_long(table: Table, wishes: Wishes) -> bool:
+def looks_long(table: Table, request: ReadingRequest) -> bool:
     """Its curves have names that repeat, and its header is words."""
-    options = wishes.options
+    options = request.options
     if options.time is not None or options.value is not None:
         return True
     id_at = (
@@ -53,18 +53,18 @@ def looks_long(table: Table, wishes: Wishes) -> bool:
     return len(set(names)) < len(names) or usual_title(table.titles, VALUE_TITLES) is not None
 
 
-def read_long(table: Table, wishes: Wishes) -> Reading:
-    at, lines = _positions(table, wishes), _Lines(table)
+def read_long(table: Table, request: ReadingRequest) -> Reading:
+    at, lines = _positions(table, request), _Lines(table)
     for numbers, columns in _batches(table, at):
         lines.add(numbers, columns, at)
-        wishes.limits.check_table(len(lines.ids), 0, len(lines.x))
+        request.limits.check_table(len(lines.ids), 0, len(lines.x))
     if not lines.ids:
         raise InputError("The file has a header, but no rows")
-    t, unit = lines.points(wishes.options.dates)
+    t, unit = lines.points(request.options.dates)
     owners = np.frombuffer(lines.owners, np.int32)
     order = np.lexsort((t, owners))
     t, x, counts = t[order], np.frombuffer(lines.x)[order], np.bincount(owners)
-    wishes.limits.check_table(0, int(counts.max()))
+    request.limits.check_table(0, int(counts.max()))
     _check_repeats(t, counts, lambda k: table.place(lines.numbers[order[k]], at.time))
     cuts = counts.cumsum()[:-1]
     shared = np.ptp(counts) == 0 and not np.ptp(t.reshape(len(counts), -1), axis=0).any()
@@ -168,9 +168,9 @@ class _Lines:
             )
 
 
-def _positions(table: Table, wishes: Wishes) -> _Positions:
-    titles, options = table.titles, wishes.options
-    wanted = wishes.positions(titles)
+def _positions(table: Table, request: ReadingRequest) -> _Positions:
+    titles, options = table.titles, request.options
+    wanted = request.positions(titles)
     given = {
         role: require_title(titles, name, role)
         for role in ("id", "time", "value")

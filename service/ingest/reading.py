@@ -16,7 +16,7 @@ from service.limits import Limits
 
 
 @dataclass(frozen=True)
-class Wishes:
+class ReadingRequest:
     options: FileOptions
     limits: Limits
     columns: Sequence[str]  # to be read if they are there; the response first, if one is wanted
@@ -25,7 +25,7 @@ class Wishes:
     known_ids: frozenset[str] = frozenset()
 
     def positions(self, titles: Sequence[str]) -> dict[str, int]:
-        """Of the wished columns that these titles have."""
+        """Of the requested columns that these titles have."""
         return {name: at for name in self.columns if (at := find_title(titles, name)) is not None}
 
 
@@ -38,7 +38,7 @@ class Reading:
     curve_titles: list[str]
     curve_place: Place
     ids: Column | None
-    columns: dict[str, Column]  # by the names wished for
+    columns: dict[str, Column]  # by the requested names
     others: list[str]  # the titles that were not read
     warnings: list[str] = field(default_factory=list)
 

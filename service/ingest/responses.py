@@ -5,7 +5,7 @@ from functools import partial
 
 from flirti_engine.errors import InputError, quote
 from service.ingest.cells import is_number
-from service.ingest.reading import Reading, Wishes
+from service.ingest.reading import Reading, ReadingRequest
 from service.ingest.roles import ID_TITLES, Column, usual_title
 from service.ingest.table import Table, find_title
 
@@ -17,21 +17,21 @@ class Responses:
     others: list[str]
 
 
-def read_responses(table: Table, wishes: Wishes, response_is_named: bool) -> Responses:
+def read_responses(table: Table, request: ReadingRequest, response_is_named: bool) -> Responses:
     """If no response is named and none is titled y, a lone column beside the ids is it."""
     titles, rows = table.titles, []
-    if headless := is_number(titles[-1]) and find_title(titles, wishes.columns[0]) is None:
+    if headless := is_number(titles[-1]) and find_title(titles, request.columns[0]) is None:
         rows.append((table.first_row, titles))
     for row in table.body():
         rows.append(row)
-        wishes.limits.check_table(len(rows), len(titles))
-    wanted = wishes.positions(titles)
-    id_at = find_title(titles, wishes.options.id) if wishes.options.id else None
+        request.limits.check_table(len(rows), len(titles))
+    wanted = request.positions(titles)
+    id_at = find_title(titles, request.options.id) if request.options.id else None
     if id_at is None:
         id_at = 0 if headless and len(titles) == 2 else usual_title(titles, ID_TITLES, wanted.values())
     left = [at for at in range(len(titles)) if at != id_at and at not in wanted.values()]
-    if wishes.columns[0] not in wanted and len(left) == 1 and not response_is_named:
-        wanted[wishes.columns[0]] = left.pop()
+    if request.columns[0] not in wanted and len(left) == 1 and not response_is_named:
+        wanted[request.columns[0]] = left.pop()
 
     def place(at: int, row: int) -> str:
         return f"In the responses, r{table.place(rows[row][0], at)[1:]}"

@@ -12,18 +12,18 @@ import numpy as np
 from flirti_engine.errors import InputError, quote
 from service.ingest.axis import Axis, find_axis, is_monotonic, unit_in
 from service.ingest.cells import Place, is_number
-from service.ingest.reading import Reading, Wishes
+from service.ingest.reading import Reading, ReadingRequest
 from service.ingest.roles import ID_TITLES, Column, other_titles, require_title, usual_title
 from service.ingest.table import Table, is_value
 
 SUMMARIES = ("total", "sum", "mean", "average", "median", "sd", "stdev", "min", "max")
 
 
-def read_rows(table: Table, wishes: Wishes) -> Reading:
-    titles, options = table.titles, wishes.options
-    wanted = wishes.positions(titles)
+def read_rows(table: Table, request: ReadingRequest) -> Reading:
+    titles, options = table.titles, request.options
+    wanted = request.positions(titles)
     id_at = None if options.id is None else require_title(titles, options.id, "id")
-    axis = _axis(titles, [*wanted.values(), id_at], table, wishes, partial(table.place, table.first_row))
+    axis = _axis(titles, [*wanted.values(), id_at], table, request, partial(table.place, table.first_row))
     if len(axis.positions) == len(titles) and not is_monotonic(axis.t) and all(map(is_number, titles)):
         raise InputError(
             f"Row {table.first_row} must give the sampling points, but its numbers are in no order. "
@@ -41,7 +41,7 @@ def read_rows(table: Table, wishes: Wishes) -> Reading:
             continue
         values.frombytes(table.numbers.read(curve, partial(_cell_place, table, number, axis)).tobytes())
         numbers.append(number)
-        wishes.limits.check_table(len(numbers), len(axis.t))
+        request.limits.check_table(len(numbers), len(axis.t))
         for at, column in kept.items():
             column.append(cells[at].strip())
     _check_untitled(table, axis)
@@ -63,26 +63,26 @@ def read_rows(table: Table, wishes: Wishes) -> Reading:
     )
 
 
-def first_column(table: Table, wishes: Wishes) -> tuple[list[str], list[int]]:
+def first_column(table: Table, request: ReadingRequest) -> tuple[list[str], list[int]]:
     """Its cells, and their rows' numbers."""
     labels, numbers = [table.titles[0]], [table.first_row]
     for number, cells in table.body():
         labels.append(cells[0].strip())
         numbers.append(number)
-        if len(labels) > 2 * max(wishes.limits.max_curves, wishes.limits.max_points):
-            wishes.limits.check_table(len(labels), 0)
+        if len(labels) > 2 * max(request.limits.max_curves, request.limits.max_points):
+            request.limits.check_table(len(labels), 0)
     return labels, numbers
 
 
-def read_columns(table: Table, wishes: Wishes) -> Reading:
-    (labels, numbers), options, count = first_column(table, wishes), wishes.options, len(table.titles) - 1
-    wanted = wishes.positions(labels)
+def read_columns(table: Table, request: ReadingRequest) -> Reading:
+    (labels, numbers), options, count = first_column(table, request), request.options, len(table.titles) - 1
+    wanted = request.positions(labels)
     if options.id is not None:
         id_at: int | None = require_title(labels, options.id, "id")
     else:
         id_at = None if is_value(labels[0]) or 0 in wanted.values() else 0
-    axis = _axis(labels, [*wanted.values(), id_at], table, wishes, lambda at: f"Row {numbers[at]}, column 1")
-    wishes.limits.check_table(count, len(axis.t))
+    axis = _axis(labels, [*wanted.values(), id_at], table, request, lambda at: f"Row {numbers[at]}, column 1")
+    request.limits.check_table(count, len(axis.t))
     x, points, columns = np.empty((count, len(axis.t))), {at: k for k, at in enumerate(axis.positions)}, {}
     for at, (number, cells) in enumerate(chain([(table.first_row, table.titles)], table.body())):
         place = partial(_shifted_place, table, number)
@@ -109,12 +109,12 @@ def read_columns(table: Table, wishes: Wishes) -> Reading:
 
 
 def _axis(
-    titles: Sequence[str], taken: Sequence[int | None], table: Table, wishes: Wishes, place: Place
+    titles: Sequence[str], taken: Sequence[int | None], table: Table, request: ReadingRequest, place: Place
 ) -> Axis:
-    wishes.limits.check_table(0, len(titles) // 2)
-    ignored = {name.casefold() for name in wishes.options.ignore}
+    request.limits.check_table(0, len(titles) // 2)
+    ignored = {name.casefold() for name in request.options.ignore}
     free = ["" if at in taken or title.casefold() in ignored else title for at, title in enumerate(titles)]
-    return find_axis(free, wishes.options, table.numbers.decimal, place)
+    return find_axis(free, request.options, table.numbers.decimal, place)
 
 
 def _find_ids(table: Table, taken: list[int]) -> int | None:

@@ -4,20 +4,20 @@ import asyncio
 from contextlib import suppress
 
 
-class Bell:
+class Notifier:
     def __init__(self) -> None:
         self._listeners: dict[asyncio.Event, asyncio.AbstractEventLoop] = {}
 
-    def ring(self) -> None:
-        for rung, loop in self._listeners.copy().items():
-            loop.call_soon_threadsafe(rung.set)
+    def notify(self) -> None:
+        for event, loop in self._listeners.copy().items():
+            loop.call_soon_threadsafe(event.set)
 
     async def wait(self, seconds: float) -> None:
-        """Until the next ring, or until the time is up."""
-        rung = asyncio.Event()
-        self._listeners[rung] = asyncio.get_running_loop()
+        """Until the next notification, or until the time is up."""
+        event = asyncio.Event()
+        self._listeners[event] = asyncio.get_running_loop()
         try:
             with suppress(TimeoutError):
-                await asyncio.wait_for(rung.wait(), seconds)
+                await asyncio.wait_for(event.wait(), seconds)
         finally:
-            del self._listeners[rung]
+            del self._listeners[event]

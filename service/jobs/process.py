@@ -19,7 +19,7 @@ SECONDS_TO_EXIT = 1.0
 _QUIET = "-Wignore:resource_tracker"
 
 
-class Orders(BaseModel):
+class RunnerSettings(BaseModel):
     """The first line of a runner's input. On its command line, anyone could read the password."""
 
     data_dir: str
@@ -41,13 +41,13 @@ class RunnerProcess:
         assert self._process.stdin is not None
         assert self._process.stdout is not None
         self._input, self._output = self._process.stdin, self._process.stdout
-        orders = Orders(
+        own = RunnerSettings(
             data_dir=str(settings.data_dir),
             database_url=settings.database if isinstance(settings.database, str) else None,
             workers=settings.workers,
             dask_address=settings.dask_address,
         )
-        self._send(orders.model_dump_json())
+        self._send(own.model_dump_json())
 
     @property
     def alive(self) -> bool:

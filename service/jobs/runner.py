@@ -1,6 +1,6 @@
 """The runner: a process that owns the joblib pool, and fits one job at a time.
 
-It reads its orders and then claims from standard input, and writes a byte whenever it is free. The end
+It reads its settings and then claims from standard input, and writes a byte whenever it is free. The end
 of its input means that the supervisor is gone. If its pool breaks, it exits, and the job is tried again.
 """
 
@@ -22,7 +22,7 @@ from flirti_engine.parallel.progress import Listener
 from service import logs
 from service.errors import DatabaseDownError, NotFoundError
 from service.jobs import pool_process, pools
-from service.jobs.process import FREE, Orders
+from service.jobs.process import FREE, RunnerSettings
 from service.messages.requests import to_options
 from service.storage.database import Database
 from service.storage.datasets import DatasetStore
@@ -42,14 +42,14 @@ def main() -> None:
     logs.set_up()
     lines: SimpleQueue[str] = SimpleQueue()
     threading.Thread(target=_read_input, args=(lines,), daemon=True).start()
-    orders = Orders.model_validate_json(lines.get())
-    database = Database(orders.database_url or Path(orders.data_dir))
+    settings = RunnerSettings.model_validate_json(lines.get())
+    database = Database(settings.database_url or Path(given.data_dir))
     pool_process.load_solver("lasso")  # before the pool starts, since numba's cache has no lock
     try:
         breakdowns = (
-            pools.cluster(orders.dask_address, _give_up)
-            if orders.dask_address
-            else pools.local(orders.workers)
+            pools.cluster(settings.dask_address, _give_up)
+            if settings.dask_address
+            else pools.local(settings.workers)
         )
     except OSError as error:
         _give_up(f"The pool cannot start: {error}")

@@ -7,7 +7,7 @@ from contextlib import suppress
 from datetime import timedelta
 
 from service.errors import DatabaseDownError
-from service.jobs.notifier import Bell
+from service.jobs.notifier import Notifier
 from service.jobs.process import RunnerProcess
 from service.settings import Settings
 from service.storage.activity import Activity
@@ -30,7 +30,7 @@ class Supervisor:
         self._claim: Claim | None = None
         self._deadline = self._next_beat = 0.0
         self._dead = False  # from a runner's death until its successor has started
-        self.job_ended = Bell()
+        self.job_ended = Notifier()
         self._woken, self._stopping = threading.Event(), threading.Event()
         self._thread = threading.Thread(target=self._work, name="supervisor", daemon=True)
 
@@ -76,11 +76,11 @@ class Supervisor:
 
     def _step(self) -> None:
         if not self._runner.alive:
-            self._mourn()
+            self._handle_death()
             return
         if self._runner.wait_until_free(WATCH_SECONDS):
             if self._claim:
-                self.job_ended.ring()
+                self.job_ended.notify()
             self._claim, self._dead = None, False
         self._beat()
         if self._claim:
@@ -114,7 +114,7 @@ class Supervisor:
             )
             self._replace_runner()
 
-    def _mourn(self) -> None:
+    def _handle_death(self) -> None:
         self._dead = True
         self._runner.stop()
         if self._stopping.is_set():  # a signal has reached both of us

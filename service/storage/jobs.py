@@ -17,15 +17,18 @@ class JobStore:
     def earlier(self, request: JobRequest, key: str | None) -> Job | None:
         """The job that a request with this key has made."""
         with self._database.reading() as connection:
-            record = rows.Receipt.of(key, request.model_dump()).redeem(connection, jobs)
+            record = rows.IdempotencyKey.of(key, request.model_dump()).earlier(connection, jobs)
         return None if record is None else Job(**record)
 
     def add(self, request: JobRequest, most_queued: int, key: str | None = None) -> Job:
         uses = request.model_dump(include={"dataset_id", "validation_dataset_id"})
-        options, receipt = request.model_dump(exclude=set(uses)), rows.Receipt.of(key, request.model_dump())
+        options, idempotency = (
+            request.model_dump(exclude=set(uses)),
+            rows.IdempotencyKey.of(key, request.model_dump()),
+        )
         fresh = {"status": "queued", "stage": "queued", "progress": 0.0, "attempt": 0, "crashes": 0}
         with self._database.writing(REFERENCES) as connection:
-            if record := receipt.redeem(connection, jobs):
+            if record := idempotency.earlier(connection, jobs):
                 return Job(**record)
             for dataset_id in filter(None, uses.values()):
                 rows.find(connection, datasets, dataset_id)  # it may just have been deleted
@@ -37,7 +40,7 @@ class JobStore:
                     f"The queue holds {most_queued:,} jobs, the limit that FLIRTI_MAX_QUEUED_JOBS sets. "
                     "Try again later."
                 )
-            return Job(**rows.add(connection, jobs, options=options, **uses, **fresh, **vars(receipt)))
+            return Job(**rows.add(connection, jobs, options=options, **uses, **fresh, **vars(idempotency)))
 
     def describe(self, job_id: str) -> Job:
         with self._database.reading() as connection:

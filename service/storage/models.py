@@ -24,7 +24,7 @@ def summarise(model: Model, name: str | None) -> rows.Record:
     test = model.permutation_test
     return {
         "name": name,
-        "response_name": model.portrait.response_name,
+        "response_name": model.curve_summary.response_name,
         **dict.fromkeys(("job_id", "dataset_id", "validation_dataset_id")),
         "options": asdict(model.options),
         "predictors": [

@@ -21,21 +21,21 @@ BYTES_AT_ONCE = 2**28
 
 
 @dataclass(frozen=True)
-class Receipt:
+class IdempotencyKey:
     """Kept in the row that a request has made, so that a retry finds the row."""
 
     idempotency_key: str | None
     fingerprint: str | None
 
     @classmethod
-    def of(cls, key: str | None, document: object, arrays: bytes = b"") -> "Receipt":
+    def of(cls, key: str | None, document: object, arrays: bytes = b"") -> "IdempotencyKey":
         if key is None:
             return cls(None, None)
         digest = hashlib.sha256(json.dumps(document, sort_keys=True).encode())
         digest.update(arrays)
         return cls(key, digest.hexdigest())
 
-    def redeem(self, connection: Connection, table: Table) -> Record | None:
+    def earlier(self, connection: Connection, table: Table) -> Record | None:
         if self.idempotency_key is None:
             return None
         query = select(*_light_columns(table)).where(table.c.idempotency_key == self.idempotency_key)
@@ -71,10 +71,10 @@ def add_once(
     database: Database, table: Table, key: str | None, summary: Record, packed: codec.Packed
 ) -> Record:
     """Store a dataset or a model, unless a request with this key has done so."""
-    receipt = Receipt.of(key, [packed.document, summary["name"]], packed.arrays)
+    idempotency = IdempotencyKey.of(key, [packed.document, summary["name"]], packed.arrays)
     with database.writing(key) as connection:
-        earlier = receipt.redeem(connection, table)
-        return earlier or add(connection, table, summary=summary, **vars(packed), **vars(receipt))
+        earlier = idempotency.earlier(connection, table)
+        return earlier or add(connection, table, summary=summary, **vars(packed), **vars(idempotency))
 
 
 def find(connection: Connection, table: Table, id_: str) -> Record:

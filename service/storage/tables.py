@@ -66,13 +66,13 @@ def _table(kind: str, name: str, *columns: Column[Any]) -> Table:
     )
 
 
-def _receipt() -> list[Column[Any]]:
+def _idempotency_columns() -> list[Column[Any]]:
     return [Column("idempotency_key", String, unique=True), Column("fingerprint", String)]
 
 
 def _stored_object() -> list[Column[Any]]:
     return [
-        *_receipt(),
+        *_idempotency_columns(),
         Column("summary", Document, nullable=False),  # what lists show
         Column("document", Document, nullable=False),
         Column("arrays", LargeBinary, nullable=False),
@@ -93,7 +93,7 @@ runners = _table("runner", "runners", Column("alive_until", Moment, nullable=Fal
 jobs = _table(
     "job",
     "jobs",
-    *_receipt(),
+    *_idempotency_columns(),
     Column("dataset_id", String, nullable=False),
     Column("validation_dataset_id", String),
     Column("options", Document, nullable=False),

@@ -98,7 +98,7 @@ def _check_term(term: Term, place: str) -> None:
 def _check_sizes(model: Model) -> None:
     size = sum(term.basis.size for term in model.terms)
     effects = 1 + sum(len(each.effects) for each in model.covariates)
-    for name, line in (("line", model.line), ("average", model.average)):
+    for name, line in (("line", model.coefficients), ("average", model.average)):
         _check_shape(line.eta, f"model.{name}.eta", size)
         _check_shape(line.fixed_effects, f"model.{name}.fixed_effects", effects)
     if model.draws is not None:
@@ -109,19 +109,21 @@ def _check_sizes(model: Model) -> None:
     _check_shape(model.held_out.y, "model.held_out.y", None)
     _check_shape(model.held_out.linear, "model.held_out.linear", len(model.held_out.y))
     _check_shape(model.held_out.weights, "model.held_out.weights", len(model.held_out.y))
-    _check_shape(model.cloud.centre, "model.cloud.centre", size)
-    _check_shape(model.cloud.axes, "model.cloud.axes", None, size)
-    _check_shape(model.cloud.spreads, "model.cloud.spreads", len(model.cloud.axes) + 1)
-    _check_shape(model.typical.fixed, "model.typical.fixed", effects)
-    _check_shape(model.portrait.y, "model.portrait.y", None)
-    products, shown = model.typical.cell_products, model.portrait.curves
+    _check_shape(model.curve_distribution.centre, "model.cloud.centre", size)
+    _check_shape(model.curve_distribution.axes, "model.cloud.axes", None, size)
+    _check_shape(
+        model.curve_distribution.spreads, "model.cloud.spreads", len(model.curve_distribution.axes) + 1
+    )
+    _check_shape(model.means.fixed, "model.typical.fixed", effects)
+    _check_shape(model.curve_summary.y, "model.portrait.y", None)
+    products, shown = model.means.cell_products, model.curve_summary.curves
     for place, each in (("model.typical.cell_products", products), ("model.portrait.curves", shown)):
         _require(len(each) == len(model.terms), place, "have an entry for each term")
     for index, term in enumerate(model.terms):
         _check_shape(products[index], f"model.typical.cell_products[{index}]", term.basis.cells)
         place = f"model.portrait.curves[{index}]"
         _check_points(shown[index].t, f"{place}.t")
-        _check_shape(shown[index].x, f"{place}.x", len(model.portrait.y), len(shown[index].t))
+        _check_shape(shown[index].x, f"{place}.x", len(model.curve_summary.y), len(shown[index].t))
 
 
 def _check_ranges(model: Model) -> None:
@@ -129,7 +131,11 @@ def _check_ranges(model: Model) -> None:
         orders = {tuning.derivative, *tuning.extra_derivatives}
         usable = orders <= set(range(1, MAX_DERIVATIVE + 1)) and tuning.lambda_ > 0 and tuning.omega >= 0
         _require(usable, "Each tuning", "have derivatives from 1 to 4, lambda above 0 and omega from 0 up")
-    _require(model.cloud.spreads.min() > 0 and model.cloud.limit > 0, "model.cloud", "have spreads above 0")
+    _require(
+        model.curve_distribution.spreads.min() > 0 and model.curve_distribution.limit > 0,
+        "model.cloud",
+        "have spreads above 0",
+    )
     _require(model.held_out.weights.min() > 0, "model.held_out.weights", "be above 0")
     two = model.classes is None or (len(set(model.classes)) == len(model.classes) == 2)
     _require(

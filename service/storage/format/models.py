@@ -53,7 +53,7 @@ class Term(Record):
     basis: Basis
     sampling: Sampling
     preprocessing: Preprocessing
-    working_points: Array | None = attribute("working_points")
+    working_points: Array | None
     scale: float
 
 
@@ -96,7 +96,7 @@ class Options(Record):
 
 
 class Coefficients(Record):
-    stands_for = results.Line
+    stands_for = results.Coefficients
     eta: Array
     fixed_effects: Array
 
@@ -151,13 +151,13 @@ class HeldOut(Record):
 
 
 class TrainingMeans(Record):
-    stands_for = results.Typical
+    stands_for = results.TrainingMeans
     fixed: Array
     cell_products: list[Array]
 
 
 class CurveDistribution(Record):
-    stands_for = outliers.Cloud
+    stands_for = outliers.CurveDistribution
     centre: Array
     axes: Array
     spreads: Array
@@ -165,7 +165,7 @@ class CurveDistribution(Record):
 
 
 class CurveSummary(Record):
-    stands_for = curve_summary.Portrait
+    stands_for = curve_summary.CurveSummary
     response_name: str | None
     count: int
     y: Array
@@ -186,16 +186,16 @@ class Model(Record):
     classes: list[str] | list[bool] | None
     has_offset: bool
     options: Options
-    line: Coefficients = attribute("line")
+    line: Coefficients = attribute("coefficients")
     average: Coefficients
     tuning: Tuning
     metrics: Metrics
     certificate: Certificate
     candidates: list[Candidate]
     held_out: HeldOut
-    typical: TrainingMeans = attribute("typical")
-    cloud: CurveDistribution = attribute("cloud")
-    portrait: CurveSummary = attribute("portrait")
+    typical: TrainingMeans = attribute("means")
+    cloud: CurveDistribution = attribute("curve_distribution")
+    portrait: CurveSummary = attribute("curve_summary")
     draws: Draws | None
     permutation_test: PermutationTest | None
     warnings: list[str]

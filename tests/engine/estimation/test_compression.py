@@ -1,4 +1,4 @@
-"""Many curves are condensed to few rows, and many cells bring a warning."""
+"""Many curves are compressed to few rows, and many cells bring a warning."""
 
 import numpy as np
 import pytest
@@ -9,7 +9,7 @@ from flirti_engine.problem import design
 
 
 @pytest.mark.parametrize("rank", [3, 20])
-def test_condensing_changes_no_result(monkeypatch, rank):
+def test_compressing_changes_no_result(monkeypatch, rank):
     random, count = np.random.default_rng(0), 2500
     x = 100 + random.standard_normal((count, rank)) @ random.standard_normal((rank, 20))
     x[:, :3] = 7.0
@@ -25,14 +25,14 @@ def test_condensing_changes_no_result(monkeypatch, rank):
     options = FitOptions(derivatives=[1], omegas=[30.0], folds=4, bootstrap=3)
     monkeypatch.setattr(design, "VALUES_PER_BLOCK", 5000)
     short = fit(dataset, options)
-    monkeypatch.setattr(training, "condensed", lambda sample: sample)
+    monkeypatch.setattr(training, "compressed_rows", lambda sample: sample)
     full = fit(dataset, options)
 
     assert short.tuning.lambda_ == pytest.approx(full.tuning.lambda_)
     assert vars(short.metrics) == pytest.approx(vars(full.metrics))
     assert full.metrics.r2 > 0.5
     np.testing.assert_allclose(short.beta(), full.beta(), atol=1e-6)
-    np.testing.assert_allclose(short.line.fixed_effects, full.line.fixed_effects, rtol=1e-6)
+    np.testing.assert_allclose(short.coefficients.fixed_effects, full.coefficients.fixed_effects, rtol=1e-6)
     np.testing.assert_allclose(short.held_out.linear, full.held_out.linear, rtol=1e-6)
     np.testing.assert_allclose(short.draws.eta, full.draws.eta, atol=1e-5)
 

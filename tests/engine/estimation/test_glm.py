@@ -5,7 +5,7 @@ from flirti_engine import FitOptions, InputError, common_grid, fit, make_dataset
 from flirti_engine.estimation import reweighting
 from flirti_engine.problem.families import FAMILIES
 from flirti_engine.problem.study import make_study
-from flirti_engine.tuning.folds import deal
+from flirti_engine.tuning.folds import assign_folds
 
 QUICK = {"derivatives": [1], "omegas": [30.0], "folds": 4, "bootstrap": 30}
 both_methods = pytest.mark.parametrize("method", ["lasso", "dantzig"])
@@ -42,7 +42,7 @@ def test_two_events_are_enough_for_every_fold_and_resample(curves, method, famil
 def test_folds_are_stratified(curves):
     rare, options = np.arange(80) % 16 == 3, FitOptions(family="binomial")
     sample = make_study(make_dataset(curves, rare), options).sample
-    labels = deal(sample, FAMILIES["binomial"], 5, np.random.default_rng(0))
+    labels = assign_folds(sample, FAMILIES["binomial"], 5, np.random.default_rng(0))
     assert sorted(labels[rare]) == [0, 1, 2, 3, 4]
     assert np.bincount(labels).tolist() == [16] * 5
 

@@ -77,11 +77,11 @@ def test_fit_meets_its_definition(method, family, variant, seed, derivative, sha
     fixed = {"lambdas": [lambda_], "grid_size": P, "adaptive": False, "folds": 2, "bootstrap": 0}
     model = fit(data, FitOptions(method=method, family=family, **options | fixed))
     residuals = data.y - model.predict(data.curves, offset=data.offset).values
-    assert model.line.eta.any()
+    assert model.coefficients.eta.any()
     assert (model.certificate.certified, model.certificate.solver) == (True, "compiled")
     assert abs(residuals.mean()) < 1e-7
 
-    eta, level = cp.Variable(len(model.line.eta)), cp.Variable()
+    eta, level = cp.Variable(len(model.coefficients.eta)), cp.Variable()
     linear, penalty = data.offset + level + centred @ eta, cp.norm1(rows @ eta)
     if method == "lasso":
         problem = cp.Problem(cp.Minimize(loss(family, data.y, linear) + lambda_ * penalty))
@@ -92,7 +92,10 @@ def test_fit_meets_its_definition(method, family, variant, seed, derivative, sha
         limits = [cp.abs(probes @ (data.y - linear)) <= lambda_, cp.sum(data.y - linear) == 0]
         problem = cp.Problem(cp.Minimize(penalty), limits)
     best = problem.solve(cp.CLARABEL if method == "lasso" else cp.HIGHS)
-    eta.value, level.value = model.line.eta, model.intercept + integrals.mean(axis=0) @ model.line.eta
+    eta.value, level.value = (
+        model.coefficients.eta,
+        model.intercept + integrals.mean(axis=0) @ model.coefficients.eta,
+    )
     assert problem.objective.value <= best + 1e-6 * abs(best)
 
 

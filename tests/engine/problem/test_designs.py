@@ -13,7 +13,7 @@ from flirti_engine.inference.bootstrap import resample
 from flirti_engine.inference.permutation import permute
 from flirti_engine.problem.families import FAMILIES
 from flirti_engine.problem.study import make_study
-from flirti_engine.tuning.folds import deal
+from flirti_engine.tuning.folds import assign_folds
 
 QUICK = {"derivatives": [1], "omegas": [14.0], "folds": 3, "bootstrap": 0}
 RANDOM = np.random.default_rng(5)
@@ -128,7 +128,7 @@ def test_groups_stay_together(box):
     x, random = np.broadcast_to(groups[:, None] * 1.0, box.x.shape), np.random.default_rng(0)
     sample = make_study(make_dataset(common_grid(box.t, x), box.y, groups=groups), FitOptions()).sample
     drawn, permuted = resample(sample, FitOptions(), random), permute(sample, random).integrals[:, 0].round(9)
-    for labels in (deal(sample, FAMILIES["gaussian"], 5, random), permuted):
+    for labels in (assign_folds(sample, FAMILIES["gaussian"], 5, random), permuted):
         assert len(set(zip(groups, labels, strict=True))) == 32
     assert np.mean(permuted != sample.integrals[:, 0].round(9)) > 0.5
     assert len(drawn) == np.isin(sample.groups, drawn.groups).sum() < 80

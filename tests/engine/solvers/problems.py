@@ -3,7 +3,7 @@ import numpy as np
 from flirti_engine.curves.basis import Basis
 from flirti_engine.problem.design import Spread
 from flirti_engine.problem.penalty import Penalty
-from flirti_engine.problem.space import Space
+from flirti_engine.problem.space import CoefficientSpace
 
 DESIGNS = (
     "rough",
@@ -39,7 +39,7 @@ def random_problem(kind, seed, size=30, derivative=2, kappa=10.0):
     target = design @ truth + 0.5 * random.standard_normal(len(design))
     cell_weights = random.uniform(0.5, 5, size) if seed % 2 else np.ones(size)
     target = target.round() if kind == "whole numbers" else target
-    return penalty.form(Space((Basis(0, 1, size),)), Spread(design, 1e-12), cell_weights).problem(
+    return penalty.form(CoefficientSpace((Basis(0, 1, size),)), Spread(design, 1e-12), cell_weights).problem(
         design, target
     )
 

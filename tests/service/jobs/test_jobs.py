@@ -4,10 +4,9 @@ import pytest
 
 from benchmarks.processes import living, until
 from tests.service import on_each_database
-from tests.service.harness import ENDLESS
+from tests.service.harness import ENDLESS, QUICK, body_of, serving
 
 api, dataset_id = on_each_database.api, on_each_database.dataset_id
-from tests.service.harness import QUICK, body_of, serving
 
 
 def test_job_is_located_and_its_progress_rises(api, dataset_id):

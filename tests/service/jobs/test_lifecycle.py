@@ -10,10 +10,9 @@ from benchmarks.processes import descendants, living, local_worker, until
 from service.storage.activity import Activity
 from service.storage.database import Database
 from tests.service import on_each_database
-from tests.service.harness import ENDLESS
+from tests.service.harness import ENDLESS, QUICK, body_of, flirti, refusal, serving, settings_of
 
 api, dataset_id, model = on_each_database.api, on_each_database.dataset_id, on_each_database.model
-from tests.service.harness import QUICK, body_of, flirti, refusal, serving, settings_of
 
 
 def test_models_and_waiting_jobs_survive_a_restart(tmp_path, state, box):

@@ -1,16 +1,16 @@
 import asyncio
 
-from service.jobs.notifier import Bell
+from service.jobs.notifier import Notifier
 
 
-def test_a_ring_from_a_thread_wakes_all_who_wait_and_is_not_kept():
+def test_a_notification_from_a_thread_wakes_all_who_wait_and_is_not_kept():
     async def listen():
-        bell = Bell()
-        bell.ring()
-        waiting = [asyncio.create_task(bell.wait(3600)) for _ in range(3)]
-        await bell.wait(0.01)
+        notifier = Notifier()
+        notifier.notify()
+        waiting = [asyncio.create_task(notifier.wait(3600)) for _ in range(3)]
+        await notifier.wait(0.01)
         assert not any(each.done() for each in waiting)
-        await asyncio.to_thread(bell.ring)
+        await asyncio.to_thread(notifier.ring)
         await asyncio.wait_for(asyncio.gather(*waiting), 60)
 
     asyncio.run(listen())

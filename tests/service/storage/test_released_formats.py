@@ -7,10 +7,9 @@ from pathlib import Path
 import pytest
 
 from tests.service import on_each_database
-from tests.service.harness import flirti
+from tests.service.harness import flirti, serving
 
 api = on_each_database.api
-from tests.service.harness import serving
 
 FORMATS = sorted((Path(__file__).parents[2] / "fixtures").glob("format-*"))
 
