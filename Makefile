@@ -2,8 +2,12 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
+# The tests start many processes, so the sources are compiled first. At the lowest priority, the tests
+# cannot starve the fitting processes, which lower their own.
+PYTEST := $(BIN)/python -m compileall -q api_schemas flirti_engine service benchmarks \
+	&& nice -n 19 $(BIN)/pytest --numprocesses=3 --dist=worksteal
 
-.PHONY: run demo test lint
+.PHONY: run demo test quick lint
 
 run: .venv/installed
 	@exec $(BIN)/flirti serve $(ARGS)
@@ -12,8 +16,10 @@ demo: .venv/installed
 	@$(BIN)/flirti demo
 
 test: lint
-	@$(BIN)/python -m compileall -q api_schemas flirti_engine service  # the tests start many processes
-	$(BIN)/pytest --numprocesses=2 --dist=worksteal $(ARGS)
+	$(PYTEST) $(ARGS)
+
+quick: .venv/installed-dev
+	$(PYTEST) -m "not slow" $(ARGS)
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

@@ -1,7 +1,7 @@
 """What the engine raises. Messages name the cause and the place, and never repeat the data."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from numbers import Integral
 
 LONGEST_NAME = 40
@@ -20,12 +20,17 @@ def quote(name: str) -> str:
     return repr(name[:LONGEST_NAME]) + "..." * (len(name) > LONGEST_NAME)
 
 
+def about_predictor(name: str | None) -> AbstractContextManager[None]:
+    """Puts the predictor's name, if it has one, before an InputError."""
+    return nullcontext() if name is None else _naming(name)
+
+
 @contextmanager
-def about_predictor(name: str | None) -> Iterator[None]:
+def _naming(name: str) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise error if name is None else InputError(f"In predictors[{quote(name)}], {error}") from None
+        raise InputError(f"In predictors[{quote(name)}], {error}") from None
 
 
 def check_number(name: str, value: float, kind: type, low: float, high: float) -> None:

@@ -6,7 +6,6 @@ from threadpoolctl import ThreadpoolController
 from flirti_engine.dataset.dataset import Dataset
 from flirti_engine.errors import FitError
 from flirti_engine.estimation.fits import Fits
-from flirti_engine.estimation.metrics import explained_shares
 from flirti_engine.estimation.paths import fit_once
 from flirti_engine.inference import bootstrap, diagnostics, permutation
 from flirti_engine.model import outliers
@@ -48,7 +47,7 @@ def _fit(dataset: Dataset, study: Study, options: FitOptions, listener: Listener
     fold_seed, bootstrap_seed, permutation_seed, nested_seed = np.random.SeedSequence(options.seed).spawn(4)
     search = plan(study, options, np.random.default_rng(fold_seed))
     progress = Progress(_costs(search), listener)
-    tuned = tune(study, search, progress)
+    tuned = tune(search, progress)
     final = fit_once(search.whole, tuned.tuning)
     held_out = cross_validation.held_out_predictions(search, study.validation or study.sample, tuned.tuning)
     if not (np.isfinite(final.gaps[0]) and len(held_out.y)):
@@ -105,7 +104,7 @@ def _costs(search: Search) -> dict[str, float]:
 
 def _metrics(study: Study, search: Search, tuned: Tuned, final: Fits, nested: float | None) -> Metrics:
     return Metrics(
-        r2=float(explained_shares(search.whole, study.sample, final)[0]),
+        r2=float(search.whole.datafit.explained_shares(final)[0]),
         cv_error=tuned.choice.chosen.cv_error if tuned.choice else None,
         cv_error_is_optimistic=tuned.choice is not None and len(tuned.choice.candidates) > 1,
         nested_cv_error=nested,

@@ -70,7 +70,7 @@ def _draw_curves(axes: Axes, model: Model, term: Term) -> None:
         model.curve_summary.y,
         model.curve_summary.curves[[each.name for each in model.terms].index(term.name)],
     )
-    if model.options.family == "binomial":
+    if labels.has_classes(model):
         for code, (colour, name) in enumerate(zip((BLUE, ORANGE), labels.classes(model), strict=True)):
             if (y == code).any():
                 lines = axes.plot(curves.t, curves.x[y == code].T, color=colour, linewidth=0.7, alpha=0.7)

@@ -3,39 +3,46 @@
 import json
 import logging
 import sys
-from collections.abc import Mapping
+import time
 from contextlib import suppress
 from contextvars import ContextVar
 from datetime import UTC, datetime
+from functools import lru_cache
+from json.encoder import encode_basestring_ascii as _quoted
 
 request_id: ContextVar[str | None] = ContextVar("request_id", default=None)
-
-_FIELDS = ("job_id", "method", "path", "route", "status", "seconds")
 
 
 class _Formatter(logging.Formatter):
     def format(self, record: logging.LogRecord) -> str:
-        fields = {name: getattr(record, name, None) for name in _FIELDS}
-        fields["exception"] = self.formatException(record.exc_info) if record.exc_info else None
-        return _line(record.levelname.lower(), record.name, record.getMessage(), fields)
+        entry = {
+            "time": datetime.now(UTC).isoformat(timespec="milliseconds"),
+            "level": record.levelname.lower(),
+            "logger": record.name,
+            "message": record.getMessage(),
+            "request_id": request_id.get(),
+            "job_id": getattr(record, "job_id", None),
+            "exception": self.formatException(record.exc_info) if record.exc_info else None,
+        }
+        return json.dumps({name: value for name, value in entry.items() if value is not None})
 
 
-def _line(level: str, logger: str, message: str, fields: Mapping[str, object]) -> str:
-    time = datetime.now(UTC).isoformat(timespec="milliseconds")
-    entry = {
-        "time": time,
-        "level": level,
-        "logger": logger,
-        "message": message,
-        "request_id": request_id.get(),
-    }
-    return json.dumps({name: value for name, value in (entry | dict(fields)).items() if value is not None})
-
-
-def write_request(**fields: object) -> None:
-    """Past `logging`, whose records would cost a small prediction a tenth of its time."""
+def write_request(method: str, path: str, route: str, status: int, seconds: float) -> None:
+    """Written out, since `logging` and `json` would cost a small prediction a fifth of its time."""
+    second, milliseconds = divmod(int(time.time() * 1000), 1000)
+    line = (
+        f'{{"time": "{_timestamp(second)}.{milliseconds:03}+00:00", "level": "info", '
+        f'"logger": "flirti.request", "message": "request", "request_id": "{request_id.get()}", '
+        f'"method": {_quoted(method)}, "path": {_quoted(path)}, "route": "{route}", "status": {status}, '
+        f'"seconds": {seconds:.6f}}}\n'
+    )
     with suppress(OSError):
-        sys.stderr.write(_line("info", "flirti.request", "request", fields) + "\n")
+        sys.stderr.write(line)
+
+
+@lru_cache(1)
+def _timestamp(second: int) -> str:
+    return f"{datetime.fromtimestamp(second, UTC):%Y-%m-%dT%H:%M:%S}"
 
 
 def set_up() -> None:

@@ -9,7 +9,6 @@ from benchmarks.paper.protocol import SEED
 from benchmarks.running import print_table, spread_out
 from flirti_engine import FitOptions, fit
 from flirti_engine.dataset.dataset import Dataset
-from flirti_engine.estimation.metrics import explained_shares
 from flirti_engine.estimation.paths import fit_once
 from flirti_engine.estimation.training import prepare
 from flirti_engine.inference import permutation
@@ -30,7 +29,7 @@ def p_value_at_fixed_tuning(dataset: Dataset, model: Model, random: np.random.Ge
         sample = replace(study.sample, y=random.permutation(dataset.y))
         training = prepare(sample, study.space, model.options)
         hits += (
-            explained_shares(training, sample, fit_once(training, model.tuning))[0] >= model.metrics.r2 - 1e-9
+            training.datafit.explained_shares(fit_once(training, model.tuning))[0] >= model.metrics.r2 - 1e-9
         )
     return (1 + hits) / (1 + PERMUTATIONS)
 

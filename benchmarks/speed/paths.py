@@ -65,7 +65,7 @@ def _race(method: Method, name: str, cells: int, derivative: int) -> Race:
     )
     if method == "dantzig":
         return Race(ours, rival, rival)
-    compressed = training.squares.design, training.squares.target
+    compressed = training.datafit.squares.design, training.datafit.squares.target
     return Race(ours, rival, min(solver(*compressed, penalty, lambdas)[0] for _ in range(ROUNDS)))
 
 

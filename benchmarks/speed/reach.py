@@ -24,8 +24,14 @@ MOST_DEGREES = 20
 
 
 def _fails(training: Training, penalty: Penalty) -> bool:
-    form, method = penalty.form(training.space, training.spread, training.cell_weights), training.method
-    problem, solver = form.problem(training.squares.design, training.squares.target), CertifiedSolver(method)
+    form, method = (
+        penalty.form(training.space, training.datafit.spread, training.cell_weights),
+        training.method,
+    )
+    problem, solver = (
+        form.problem(training.datafit.squares.design, training.datafit.squares.target),
+        CertifiedSolver(method),
+    )
     lambdas = Path(training, penalty).automatic_lambdas()
     for lambda_ in lambdas[: DECADES[method] * paths.LAMBDAS_PER_DECADE + 1, None]:
         found = solver.attempt(problem, lambda_)

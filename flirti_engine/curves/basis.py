@@ -89,7 +89,7 @@ class Basis:
         before, share = locate(points, places)
         entries = np.concatenate([widths * (1 - share), widths * share]) / self.cells
         where = np.concatenate([before, before + 1]), np.tile(np.arange(len(places)), 2)
-        return (csr_array((entries, where), shape=(len(t), len(places))) @ functions(places)).T
+        return (csr_array((entries, where), shape=(len(t), len(places))) @ functions(places)).T.tocsc()
 
     def _position(self, t: Floats) -> Floats:
         """In cells. An edge belongs to the cell on its right, whatever the rounding."""
@@ -116,6 +116,9 @@ def _remembered_quadrature(basis: Basis, t: bytes) -> csc_array:
 
 def _apply(quadrature: csc_array, curves: CommonGrid) -> Floats:
     """In blocks, since the product makes a transposed copy of the curves."""
+    if len(curves) == 1:  # the same sums, without the sparse product's slow dispatch
+        terms = quadrature.data * curves.filled()[0].repeat(quadrature.indptr[1:] - quadrature.indptr[:-1])
+        return np.asarray(np.bincount(quadrature.indices, terms, quadrature.shape[0]), np.float64)[None]
     integrals, step = np.empty((len(curves), quadrature.shape[0])), VALUES_AT_ONCE // len(curves.t) + 1
     for start in range(0, len(curves), step):
         block = CommonGrid(curves.t, curves.x[start : start + step])

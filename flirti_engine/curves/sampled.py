@@ -1,7 +1,7 @@
 """Sampled curves. A curve is the straight line through its observed points, held flat beyond them."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Sequence, Sized
 from dataclasses import dataclass
 
 import numpy as np
@@ -116,9 +116,14 @@ def read_at(curves: Curves, points: Floats) -> Floats:
 def common_grid(t: ArrayLike, x: ArrayLike | Sequence[Sequence[float | None]]) -> CommonGrid:
     """Check curves that share their points, which may come in any order. NaN or None is a gap."""
     points, order = _sorted_points(t, "t")
+    return CommonGrid(points, at_points(points, x).x[:, order])
+
+
+def at_points(points: Floats, x: ArrayLike | Sequence[Sequence[float | None]]) -> CommonGrid:
+    """For points that are known to be sound, such as a model's own."""
     if isinstance(x, Sequence):
         for row, curve in enumerate(x):
-            _check_length(np.size(curve) if np.isscalar(curve) else len(curve), len(points), row)  # type: ignore[arg-type]
+            _check_length(len(curve) if isinstance(curve, Sized) else 1, len(points), row)
     values = np.asarray(x, np.float64)
     if values.ndim != 2 or len(values) == 0:
         raise InputError("curves must hold at least one curve, as a row of numbers")
@@ -127,7 +132,7 @@ def common_grid(t: ArrayLike, x: ArrayLike | Sequence[Sequence[float | None]]) -
         check_magnitudes(values, "curves", gaps=True)
         observed = len(points) - np.isnan(values).sum(axis=1)
         _check_observed(int(observed.min()), int(observed.argmin()))
-    return CommonGrid(points, values[:, order])
+    return CommonGrid(points, values)
 
 
 def own_grids(curves: Sequence[tuple[ArrayLike, ArrayLike | Sequence[float | None]]]) -> OwnGrids:

@@ -4,11 +4,9 @@ import numpy as np
 
 from flirti_engine.arrays import Floats
 from flirti_engine.estimation.fits import Fits
-from flirti_engine.estimation.reweighting import Reweighting
 from flirti_engine.estimation.training import Training
 from flirti_engine.model.results import Tuning
 from flirti_engine.problem.penalty import Penalty
-from flirti_engine.solvers.certified import CertifiedSolver
 
 LAMBDAS_PER_DECADE = 5
 DECADES = 9
@@ -18,12 +16,10 @@ class Path:
     """Each call of `fit` goes on from where the last one ended, so lambdas should descend."""
 
     def __init__(self, training: Training, penalty: Penalty) -> None:
-        self._training, squares = training, training.squares
-        self._form = form = penalty.form(training.space, training.spread, training.cell_weights)
-        self._problem = form.problem(squares.design, squares.target)
-        self._solver: CertifiedSolver | Reweighting = CertifiedSolver(training.method)
-        if training.glm is not None:
-            self._solver = Reweighting(training.glm[0], form, training.method, training.glm[1])
+        self._method, datafit = training.method, training.datafit
+        self._form = form = penalty.form(training.space, datafit.spread, training.cell_weights)
+        self._problem = form.problem(datafit.squares.design, datafit.squares.target)
+        self._solver = datafit.solver(form, self._problem, training.method)
 
     def automatic_lambdas(self) -> Floats:
         """Down from one that keeps beta at zero, for the lasso by the zeroth derivative's penalty alone."""
@@ -38,19 +34,11 @@ class Path:
 
     def fit(self, lambdas: Floats) -> Fits:
         """A path ends early at a fit that is not certified."""
-        if isinstance(self._solver, Reweighting):
-            fits: list[Fits] = []
-            while len(fits) < len(lambdas) and (not fits or fits[-1].certified[0]):
-                fits.append(self._solver.fit(float(lambdas[len(fits)])))
-            return Fits.joined(fits)
-        checked = self._solver.solve(self._problem, lambdas)
-        eta, df = self._form.eta(checked.solutions.eta), checked.solutions.degrees_of_freedom
-        found = Fits(eta, self._training.squares.fixed_effects(eta), df, checked.gaps, checked.fell_back)
-        return found if found.certified.all() else found[: found.certified.argmin() + 1]
+        return self._solver(lambdas)
 
     def _lambdas_per_correlation(self) -> Floats:
         scales = self._form.scales
-        if self._training.method == "dantzig":
+        if self._method == "dantzig":
             return np.ones_like(scales)
         return 1.0 / np.where(scales > 0.0, scales * self._form.weights[: len(scales)], np.inf)
 
@@ -61,7 +49,7 @@ def fit_once(training: Training, tuning: Tuning) -> Fits:
     A GLM's Dantzig selector is not convex, so only the path gives the fit that was cross-validated.
     """
     lambdas = np.array([tuning.lambda_])
-    if training.glm is None or training.method == "lasso":
+    if training.datafit.is_convex(training.method):
         fits = Path(training, tuning.penalty).fit(lambdas)
         if fits.certified[0]:
             return fits

@@ -62,7 +62,13 @@ class Reweighting:
         self._solver = CertifiedSolver(method)
         self._null = self._start = null
 
-    def fit(self, lambda_: float) -> Fits:
+    def path(self, lambdas: Floats) -> Fits:
+        fits: list[Fits] = []
+        while len(fits) < len(lambdas) and (not fits or fits[-1].certified[0]):
+            fits.append(self._fit(float(lambdas[len(fits)])))
+        return Fits.joined(fits)
+
+    def _fit(self, lambda_: float) -> Fits:
         """Only the last step needs a proof. If that fails, start afresh and have each step checked."""
         step = self._iterate(self._start, lambda_, checked=False)
         fits = self._certify(step, lambda_)

@@ -6,12 +6,10 @@ from flirti_engine.errors import quote
 from flirti_engine.estimation.fits import Fits
 from flirti_engine.estimation.training import IDENTIFYING_RANK
 from flirti_engine.model.results import Certificate, Metrics
-from flirti_engine.problem.design import Sample
 from flirti_engine.problem.options import FitOptions
 from flirti_engine.problem.study import Study
 from flirti_engine.tuning.cross_validation import PathScores, Search
 
-FEW_EVENTS = 10
 # The gain in -2 log(likelihood) over the mean that choosing among candidates can bring by itself.
 LUCK = 2.0
 # The most cells at which whole paths are certified, for each method and derivative: see docs/performance.md.
@@ -65,7 +63,7 @@ def model_warnings(final: Fits, study: Study, search: Search, metrics: Metrics) 
         found = [f"Beta is zero everywhere: the model ignores the curves, and is no better than {rival}."]
     else:
         found = _accuracy_warnings(search, metrics, rival) + _rank_warnings(study, search, metrics)
-    return found + _family_warnings(final, study.sample, search.options)
+    return found + search.family.warnings(study.sample.y, final.linear(study.sample)[0])
 
 
 def _accuracy_warnings(search: Search, metrics: Metrics, rival: str) -> list[str]:
@@ -90,17 +88,4 @@ def _rank_warnings(study: Study, search: Search, metrics: Metrics) -> list[str]:
                 f"{curves} have rank {rank}, too low to identify the shape of beta. Very different curves "
                 "would predict alike, so do not trust its zero regions or its bands."
             )
-    return found
-
-
-def _family_warnings(final: Fits, sample: Sample, options: FitOptions) -> list[str]:
-    found = []
-    linear, events = final.linear(sample)[0], sample.y > 0
-    if options.family == "binomial" and linear[events].min() > linear[~events].max():
-        found.append(
-            "The model separates the classes perfectly. Only the penalty keeps beta finite, so its size "
-            "and the probabilities say more about lambda than about the data."
-        )
-    if options.family == "poisson" and (count := np.count_nonzero(events)) < min(FEW_EVENTS, len(events) / 2):
-        found.append(f"Only {count} counts are above zero, and the fit rests on them.")
     return found

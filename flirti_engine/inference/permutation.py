@@ -8,7 +8,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from flirti_engine.estimation.metrics import explained_shares
 from flirti_engine.estimation.paths import Path
 from flirti_engine.estimation.training import prepare
 from flirti_engine.model.results import PermutationTest
@@ -39,7 +38,7 @@ def best_small_fit(sample: Sample, space: CoefficientSpace, options: FitOptions)
             # A path's first fit counts even if it has more degrees.
             if not fits.certified[0] or own > SATURATED or (own and fits.degrees_of_freedom[0] > most):
                 break
-            own = explained_shares(training, sample, fits)[0] * fits.eta.any()
+            own = training.datafit.explained_shares(fits)[0] * fits.eta.any()
             best = max(best, own)
     return float(best)
 

@@ -5,6 +5,7 @@ from datetime import datetime, timedelta
 
 from flirti_engine.dataset.dataset import DAYS
 from flirti_engine.model.model import Model
+from flirti_engine.problem.families import FAMILIES
 from flirti_engine.problem.terms import Term
 
 _FIRST_DAY, _LAST_DAY = -700_000, 2_900_000  # years 53 to 9909
@@ -18,6 +19,10 @@ def legible(text: object, longest: int = 60) -> str:
 
 def response(model: Model) -> str:
     return legible(model.curve_summary.response_name or "y")
+
+
+def has_classes(model: Model) -> bool:
+    return FAMILIES[model.options.family].has_classes
 
 
 def classes(model: Model) -> list[str]:

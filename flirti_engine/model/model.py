@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from flirti_engine.arrays import Floats
@@ -13,6 +14,7 @@ from flirti_engine.errors import InputError, quote
 from flirti_engine.model import bands, prediction
 from flirti_engine.model.curve_summary import CurveSummary
 from flirti_engine.model.effect import Effect
+from flirti_engine.model.explanation import explanation
 from flirti_engine.model.outliers import CurveDistribution
 from flirti_engine.model.results import (
     Candidate,
@@ -20,6 +22,7 @@ from flirti_engine.model.results import (
     Coefficients,
     CovariateEffect,
     Draws,
+    Explanation,
     HeldOut,
     Metrics,
     PermutationTest,
@@ -27,6 +30,7 @@ from flirti_engine.model.results import (
     TrainingMeans,
     Tuning,
 )
+from flirti_engine.problem.families import FAMILIES
 from flirti_engine.problem.options import FitOptions
 from flirti_engine.problem.space import CoefficientSpace
 from flirti_engine.problem.terms import Term
@@ -105,6 +109,37 @@ class Model:
         """
         if averaged and explain:
             raise InputError("averaged predictions have no regions, so they cannot be explained")
-        return prediction.predict(
-            self, prediction.read(self, curves, offset, covariates), level, averaged, explain
+        rows = prediction.new_rows(self.terms, self.covariates, curves, offset, covariates)
+        if offset is None and self.has_offset:
+            rows.warnings.append("The model was fitted with an offset. None is given, so it is taken as 0.")
+        used = self.average if averaged else self.coefficients
+        linear = rows.offset + rows.fixed.dot(used.fixed_effects) + rows.integrals.dot(used.eta)
+        limits = None if level is None else self._intervals(rows, linear, level)
+        outlying = self.curve_distribution.distances(rows.integrals) > 1.0
+        if np.count_nonzero(outlying):
+            rows.warnings.append(
+                f"Curves far from the training curves: {outlying.sum()}, first curves[{outlying.argmax()}]. "
+                "Their predictions and intervals cannot be trusted."
+            )
+        return Predictions(
+            values=FAMILIES[self.options.family].mean(linear),
+            lower=limits[0] if limits else None,
+            upper=limits[1] if limits else None,
+            labels=None
+            if self.classes is None
+            else np.array(self.classes, object)[1 * (linear > 0)].tolist(),
+            outlying=outlying,
+            explanation=self._explanation(rows) if explain else None,
+            warnings=rows.warnings,
         )
+
+    def _intervals(self, rows: prediction.NewRows, linear: Floats, level: float) -> bands.Limits | None:
+        bands.check_level(level)
+        family = FAMILIES[self.options.family]
+        if family.has_classes:
+            return prediction.probability_intervals(family, self.draws, rows, level)
+        return prediction.conformal_intervals(family, self.held_out, rows, linear, level)
+
+    def _explanation(self, rows: prediction.NewRows) -> Explanation:
+        effects = [self.effect(term.name) for term in self.terms]
+        return explanation(rows, effects, self.covariates, self.coefficients.fixed_effects, self.means)

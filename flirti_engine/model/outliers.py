@@ -28,13 +28,13 @@ class CurveDistribution:
 
     def distances(self, integrals: Floats) -> Floats:
         """Mahalanobis's, as a share of the limit."""
-        if len(blocks := _blocks(integrals)) > 1:
+        if integrals.size > VALUES_AT_ONCE and len(blocks := _blocks(integrals)) > 1:
             return np.concatenate([self.distances(block) for block in blocks])
         left = integrals - self.centre
-        scores = left @ self.axes.T
-        left -= scores @ self.axes
+        scores = left.dot(self.axes.T)
+        left -= scores.dot(self.axes)
         scores /= self.spreads[:-1]
-        squares = np.vecdot(scores, scores) + np.vecdot(left, left) / self.spreads[-1] ** 2
+        squares = np.vecdot(scores, scores) + np.vecdot(left, left) / self.spreads.item(-1) ** 2
         return np.asarray(np.sqrt(squares) / self.limit)
 
 

@@ -15,9 +15,17 @@ FamilyName = Literal["gaussian", "binomial", "poisson"]
 FEWEST_IN_STRATUM = 2
 # Means and their squares stay finite below this.
 LARGEST_LOG = 300.0
+FEW_EVENTS = 10
 
 
 class Family(ABC):
+    is_quadratic = False  # whether the deviance is a sum of squares in `linear`
+    has_classes = False  # whether y is a class, whose probability is predicted
+    # An offset is a logarithm or a log of odds. Beyond this it is surely an exposure that was not logged.
+    largest_offset = 100.0
+    link_scale: str  # in words, with {} for the response
+    error_name = "mean deviance"
+
     @abstractmethod
     def mean(self, linear: Floats) -> Floats: ...
 
@@ -37,6 +45,14 @@ class Family(ABC):
     def start(self, y: Floats) -> Floats:
         """A finite linear prediction near each y."""
 
+    def error(self, mean_deviance: float) -> float:
+        """The figure that `error_name` names."""
+        return mean_deviance
+
+    def warnings(self, y: Floats, linear: Floats) -> list[str]:
+        """About a fit's predictions for its own training rows."""
+        return []
+
     def possible(self, y: Floats) -> Floats:
         """The nearest values that a mean can take."""
         return y
@@ -54,6 +70,14 @@ class Family(ABC):
 
 
 class Gaussian(Family):
+    is_quadratic = True
+    largest_offset = np.inf
+    link_scale = "predicted {}"
+    error_name = "root mean squared error"
+
+    def error(self, mean_deviance: float) -> float:
+        return float(abs(mean_deviance) ** 0.5)
+
     def mean(self, linear: Floats) -> Floats:
         return linear
 
@@ -74,6 +98,9 @@ class Gaussian(Family):
 
 
 class Binomial(Family):
+    has_classes = True
+    link_scale = "log odds of {}"
+
     def mean(self, linear: Floats) -> Floats:
         return np.asarray(expit(linear))
 
@@ -99,8 +126,18 @@ class Binomial(Family):
     def check(self, y: Floats) -> None:
         _refuse((y != 0) & (y != 1), "0 or 1 for the binomial family; booleans or two strings also do")
 
+    def warnings(self, y: Floats, linear: Floats) -> list[str]:
+        if linear[y > 0].min() <= linear[y == 0].max():
+            return []
+        return [
+            "The model separates the classes perfectly. Only the penalty keeps beta finite, so its size "
+            "and the probabilities say more about lambda than about the data."
+        ]
+
 
 class Poisson(Family):
+    link_scale = "log of the expected {}"
+
     def mean(self, linear: Floats) -> Floats:
         return np.asarray(np.exp(linear.clip(-LARGEST_LOG, LARGEST_LOG)))
 
@@ -130,6 +167,10 @@ class Poisson(Family):
 
     def check(self, y: Floats) -> None:
         _refuse((y < 0) | (y != y.round()) | (y > 1e15), "a count, from 0 to 1e15, for the poisson family")
+
+    def warnings(self, y: Floats, linear: Floats) -> list[str]:
+        few = (count := np.count_nonzero(y)) < min(FEW_EVENTS, len(y) / 2)
+        return [f"Only {count} counts are above zero, and the fit rests on them."] if few else []
 
 
 FAMILIES: dict[FamilyName, Family] = {"gaussian": Gaussian(), "binomial": Binomial(), "poisson": Poisson()}

@@ -7,7 +7,7 @@ from typing import Literal, get_args
 
 from flirti_engine.curves.preprocessing import Preprocessing
 from flirti_engine.errors import InputError, check_number
-from flirti_engine.problem.families import FamilyName
+from flirti_engine.problem.families import FAMILIES, FamilyName
 from flirti_engine.problem.penalised import Method
 
 Selection = Literal["parsimonious", "min_cv"]
@@ -125,7 +125,7 @@ class FitOptions:
             if self.sigma is not None or self.phi is not None:
                 raise InputError("sigma and phi only have a meaning with lambda_rule theorem2")
             return
-        if self.lambdas is not None or self.family != "gaussian":
+        if self.lambdas is not None or not FAMILIES[self.family].is_quadratic:
             raise InputError("lambda_rule theorem2 needs the gaussian family, and no lambdas")
         if self.sigma is not None:
             check_number("sigma", self.sigma, Real, 1e-50, 1e50)

@@ -17,9 +17,6 @@ from flirti_engine.problem.options import MAX_FOLDS, MAX_GRID_SIZE, FitOptions
 from flirti_engine.problem.space import CoefficientSpace
 from flirti_engine.problem.terms import Term
 
-# An offset is a logarithm or a log of odds. Beyond this it is surely an exposure that was not logged.
-LARGEST_OFFSET = 100.0
-
 
 @dataclass(frozen=True)
 class Study:
@@ -71,16 +68,15 @@ def _sample(dataset: Dataset, integrals: Floats, fixed: Floats) -> Sample:
 
 
 def _check_response(dataset: Dataset, options: FitOptions) -> None:
-    if dataset.classes is not None and options.family != "binomial":
+    family = FAMILIES[options.family]
+    if dataset.classes is not None and not family.has_classes:
         raise InputError(f"y holds class labels, so family must be binomial, not {options.family}")
-    FAMILIES[options.family].check(dataset.y)
-    if options.family != "gaussian" and dataset.offset is not None:
-        large = abs(dataset.offset) > LARGEST_OFFSET
-        if large.any():
-            raise InputError(
-                f"offset[{large.argmax()}] must be at most {LARGEST_OFFSET:g} in size. "
-                "It is on the link's scale: for counts, the logarithm of the exposure."
-            )
+    family.check(dataset.y)
+    if dataset.offset is not None and (large := abs(dataset.offset) > family.largest_offset).any():
+        raise InputError(
+            f"offset[{large.argmax()}] must be at most {family.largest_offset:g} in size. "
+            "It is on the link's scale: for counts, the logarithm of the exposure."
+        )
 
 
 def _check_groups(sample: Sample, options: FitOptions) -> None:

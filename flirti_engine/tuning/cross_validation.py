@@ -25,9 +25,6 @@ HOPELESS_RISE = 4.0
 HOPELESS_GROWTH = 5
 # With that growth, a single score this far above the best ends it too.
 CLEAR_RISE = 20.0
-# It also ends with nothing left to gain: this close to least squares, in the same units, or with a GLM
-# that leaves only this share of its deviance, as separable classes do.
-SATURATED = 1e-3
 
 
 @dataclass(frozen=True)
@@ -65,7 +62,7 @@ class Search:
         if self.sigma is None:
             return path.automatic_lambdas()
         logarithm = 2 * (1 + (self.options.phi or 0.0)) * np.log(self.whole.space.size)
-        return np.array([path.lambda_for(self.sigma * np.sqrt(logarithm / self.whole.count))])
+        return np.array([path.lambda_for(self.sigma * np.sqrt(logarithm / self.whole.datafit.count))])
 
 
 @dataclass
@@ -108,7 +105,9 @@ def _stretches(search: Search, path: Path) -> Iterator[tuple[Floats, Fits]]:
     for start in range(0, len(lambdas), LAMBDAS_PER_DECADE):
         waiting.append(path.fit(lambdas[start : start + LAMBDAS_PER_DECADE]))
         fits = Fits.joined(waiting)
-        ended = not fits.certified[-1] or (search.options.lambdas is None and _saturated(search, fits))
+        ended = not fits.certified[-1] or (
+            search.options.lambdas is None and search.whole.datafit.is_saturated(fits)
+        )
         while (grown := fits.degrees_of_freedom >= degrees + max(HOPELESS_GROWTH, degrees // 3)).any():
             count = int(grown.argmax()) + 1
             yield lambdas[given : given + count], fits[:count]
@@ -149,17 +148,6 @@ def _has_turned(search: Search, found: PathScores) -> bool:
         return True
     scores = misfits if search.options.selection == "min_cv" else search.scores(found.candidates)
     return bool(scores[-1] - scores.min() > CLEAR_RISE) and grown_since_best(scores)
-
-
-def _saturated(search: Search, fits: Fits) -> bool:
-    if search.whole.glm is None:
-        squares = search.whole.squares
-        missed = (squares.target - squares.design @ fits.eta[-1]) ** 2
-        return bool(search.whole.count * missed[:-1].sum() < SATURATED * missed[-1])
-    working, null = search.whole.glm
-    sample = working.sample
-    left, total = search.family.deviance(sample.y, np.array([fits.linear(sample)[-1], null])) @ sample.shares
-    return bool(left < SATURATED * min(total, 1.0))
 
 
 def held_out_predictions(search: Search, scored: Sample, tuning: Tuning) -> HeldOut:

@@ -44,13 +44,11 @@ def plan(study: Study, options: FitOptions, random: np.random.Generator) -> Sear
     return search
 
 
-def tune(
-    study: Study, search: Search, progress: Progress, stage: str = SEARCH_STAGE, part: float = 1.0
-) -> Tuned:
+def tune(search: Search, progress: Progress, stage: str = SEARCH_STAGE, part: float = 1.0) -> Tuned:
     # The high derivatives take longest. They start first, so that the workers end together.
     penalties = grids.penalties(search.options)[::-1]
     paths = progress.run(stage, partial(cross_validation.score_path, search), penalties, part)[::-1]
-    choice = selection.choose(search, paths, study.sample)
+    choice = selection.choose(search, paths)
     return Tuned(paths, choice, choice.chosen.tuning if choice else _only_tuning(search))
 
 
@@ -65,9 +63,7 @@ def nested_error(study: Study, options: FitOptions, random: np.random.Generator,
             given = study.fold_labels[inside]
             inner = replace(inner, fold_labels=given if len(set(given)) > 1 else None)
         search = plan(inner, options, random)
-        fits = fit_once(
-            search.whole, tune(inner, search, progress, NESTED_STAGE, 1 / options.nested_folds).tuning
-        )
+        fits = fit_once(search.whole, tune(search, progress, NESTED_STAGE, 1 / options.nested_folds).tuning)
         if not fits.certified[0]:
             raise FitError("A fit of the nested cross-validation could not be certified.")
         total += float(family.deviance(held_out.y, fits.linear(held_out)[0]) @ held_out.weights)

@@ -14,7 +14,6 @@ from flirti_engine.arrays import Floats
 from flirti_engine.estimation.fits import Fits
 from flirti_engine.estimation.training import IDENTIFYING_RANK
 from flirti_engine.model.results import Candidate, Coefficients
-from flirti_engine.problem.design import Sample
 from flirti_engine.problem.options import FitOptions
 from flirti_engine.tuning import grids
 from flirti_engine.tuning.cross_validation import PathScores, Search
@@ -38,7 +37,7 @@ class Choice:
     average: Coefficients
 
 
-def choose(search: Search, paths: Sequence[PathScores], sample: Sample) -> Choice | None:
+def choose(search: Search, paths: Sequence[PathScores]) -> Choice | None:
     """None if there is no candidate."""
     paths = [path for path in paths if path.candidates]
     if not paths:
@@ -54,7 +53,7 @@ def choose(search: Search, paths: Sequence[PathScores], sample: Sample) -> Choic
         scores = search.scores(candidates)
     else:
         least_error = min(candidate.cv_error for candidate in candidates)
-        scores = _distances(search, sample, fits, average) / search.family.dispersion(least_error)
+        scores = search.whole.datafit.distances(fits, average) / search.family.dispersion(least_error)
         scores += STRAY_PER_DEGREE * fits.degrees_of_freedom
         zero_shares = np.array([candidate.zero_share for candidate in candidates])
         scores -= STRAY_FOR_WHOLE_DOMAIN * zero_shares + STRAY_FOR_EMPTY * (zero_shares == 1.0)
@@ -67,17 +66,6 @@ def _weights(paths: list[Floats]) -> Floats:
     return np.concatenate(
         [share * softmax(-scores / ALONG_PATH) for share, scores in zip(shares, paths, strict=True)]
     )
-
-
-def _distances(search: Search, sample: Sample, fits: Fits, average: Coefficients) -> Floats:
-    """The deviance of each fit on the training curves, with the average's predictions as y."""
-    if search.whole.glm is None:
-        return np.asarray(
-            search.whole.count * (((fits.eta - average.eta) @ search.whole.squares.design.T) ** 2).sum(axis=1)
-        )
-    means, family = search.family.mean(average.linear(sample)), search.family
-    parts = (fits[start : start + 50] for start in range(0, len(fits), 50))  # to bound the memory
-    return np.concatenate([family.deviance(means, part.linear(sample)) @ sample.weights for part in parts])
 
 
 def edge_warnings(choice: Choice, options: FitOptions) -> list[str]:

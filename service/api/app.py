@@ -10,18 +10,20 @@ from starlette.types import ASGIApp
 from service.api import openapi, problems
 from service.api.middleware.access import Access
 from service.api.middleware.body_limit import BodyLimit
+from service.api.middleware.direct_route import DirectRoute
 from service.api.middleware.observation import Observation
-from service.api.middleware.quick_predictions import QuickPredictions
 from service.api.parts import Parts
-from service.api.routes import aliases, datasets, health, inference, jobs, models, pages, reports
+from service.api.routes import aliases, datasets, health, inference, jobs, models, pages, predictions, reports
 from service.api.routes.parameters import refuse_unknown_query
 
 
 def create_app(parts: Parts) -> ASGIApp:
     routes = create_routes()
     routes.state.parts = parts
-    app = QuickPredictions(BodyLimit(routes, parts.limits), parts.models, parts.limits)
-    return Observation(Access(app, parts.keys, parts.allowed_hosts), parts.metrics)
+    return Observation(
+        Access(BodyLimit(DirectRoute(routes, parts), parts.limits), parts.keys, parts.allowed_hosts),
+        parts.metrics,
+    )
 
 
 def create_routes() -> FastAPI:
@@ -37,7 +39,7 @@ def create_routes() -> FastAPI:
     )
     problems.install(app)
     checks, errors = [Depends(refuse_unknown_query)], problems.documented(401, 403, 404, 422, 503)
-    for module in (datasets, jobs, models, reports, aliases, inference):
+    for module in (datasets, jobs, models, predictions, reports, aliases, inference):
         app.include_router(module.router, dependencies=checks, responses=errors)
     app.include_router(health.router)
     app.include_router(pages.router, include_in_schema=False)

@@ -11,7 +11,8 @@ from flirti_engine.model.model import Model
 from flirti_engine.problem.terms import Term
 from service.api.tensors import Array, write_output
 from service.limits import Limits
-from service.storage.models import StoredModel
+from service.messages.models import StoredModel
+from service.messages.predictions import NewCurves, predict
 
 
 def _name(kind: str, term: Term) -> str:
@@ -55,13 +56,14 @@ def infer(
     model, parameters = stored.model, request.parameters
     inputs = _checked_inputs(model, arrays)
     curves = {str(term.name): _curves(term, inputs, limits) for term in model.terms}
-    found = model.predict(
-        curves if model.terms[0].name is not None else curves["None"],
-        parameters.level,
+    new = NewCurves(
+        curves=curves if model.terms[0].name is not None else curves["None"],
+        level=parameters.level,
         offset=_column(inputs["offset"]) if "offset" in inputs else None,
         covariates={each.name: _column(inputs[f"covariates.{each.name}"]) for each in model.covariates},
         averaged=parameters.averaged,
     )
+    found = predict(model, new)
     labels = (
         None
         if found.labels is None

@@ -7,6 +7,7 @@ from enum import IntEnum
 
 from service.settings import Settings
 
+SIGN_IN = "/ui/sign-in"
 COOKIE = "flirti_ticket"
 TICKET_SECONDS = 12 * 3600
 

@@ -5,6 +5,7 @@ import threading
 from api_schemas import Job, JobRequest
 from service.api.keys import Keys
 from service.api.metrics import Metrics
+from service.api.recent_models import RecentModels
 from service.jobs.supervisor import Supervisor
 from service.limits import Limits
 from service.settings import Settings
@@ -24,6 +25,7 @@ class Parts:
         self.datasets = DatasetStore(database)
         self.jobs = JobStore(database)
         self.models = ModelStore(database)
+        self.recent_models = RecentModels(self.models)
         self.aliases = AliasStore(database)
         self.activity = Activity(database)
         self.supervisor = Supervisor(settings, database)

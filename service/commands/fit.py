@@ -15,15 +15,15 @@ from service.client import ServiceError
 from service.commands import terminal
 from service.errors import StartError
 from service.ingest.files import Files
-from service.ingest.uploads import opened, read_dataset
-from service.messages import requests
+from service.ingest.uploads import Upload, read_dataset
 from service.messages.datasets import preview
+from service.messages.options import to_options
 from service.messages.validation import validated
 from service.storage import model_file
 
 
 @dataclass(frozen=True)
-class Order:
+class FitCommand:
     file: Path
     responses: Path | None
     reading: dict[str, Any]
@@ -51,36 +51,35 @@ def run(file: Path, responses: Path | None, pairs: list[str], output: Path | Non
         raise StartError(f"--output: there is no folder {stem.parent}")
     if ".json" not in file.suffixes:
         reading.setdefault("name", file.name[:200])
-    order = Order(file, responses, reading, options, Path(f"{stem}.model.json"), Path(f"{stem}.report.html"))
-    model = _on_server(order, url) if url else _here(order)
+    command = FitCommand(
+        file, responses, reading, options, Path(f"{stem}.model.json"), Path(f"{stem}.report.html")
+    )
+    model = _on_server(command, url) if url else _here(command)
     terminal.print_findings(model)
     terminal.warn(model.warnings)
-    print(f"Wrote {order.model_path} and {order.report_path}")
+    print(f"Wrote {command.model_path} and {command.report_path}")
 
 
-def _here(order: Order) -> Model:
-    limits = settings.load()
+def _here(command: FitCommand) -> Model:
     with ExitStack() as stack:
-        second = None if order.responses is None else stack.enter_context(order.responses.open("rb"))
-        files = Files(stack.enter_context(order.file.open("rb")), second)
-        named = read_dataset(
-            stack.enter_context(opened(files, validated(DatasetOptions, order.reading), limits)), limits
-        )
-    options = requests.to_options(validated(Options, order.options_for(preview(named))).model_dump())
+        second = None if command.responses is None else stack.enter_context(command.responses.open("rb"))
+        files = Files(stack.enter_context(command.file.open("rb")), second)
+        named = read_dataset(Upload(files, validated(DatasetOptions, command.reading)), settings.load())
+    options = to_options(validated(Options, command.options_for(preview(named))).model_dump())
     with terminal.progress_bar() as show:
         from flirti_engine.fitting import fit  # these two are slow to load
         from service.report.page import report
 
         model = fit(named.data, options, on_progress=show)
-    order.model_path.write_bytes(model_file.write(model, named.name))
-    order.report_path.write_text(report(model, named.name), "utf-8")
+    command.model_path.write_bytes(model_file.write(model, named.name))
+    command.report_path.write_text(report(model, named.name), "utf-8")
     return model
 
 
-def _on_server(order: Order, url: str) -> Model:
+def _on_server(command: FitCommand, url: str) -> Model:
     with terminal.connect(url) as client:
-        dataset = client.upload(order.file, responses=order.responses, **order.reading)
-        job = client.start(dataset, **order.options_for(dataset))
+        dataset = client.upload(command.file, responses=command.responses, **command.reading)
+        job = client.start(dataset, **command.options_for(dataset))
         try:
             with terminal.progress_bar() as show:
                 stored = client.wait(job, on_progress=show)
@@ -89,6 +88,6 @@ def _on_server(order: Order, url: str) -> Model:
                 client.cancel(job)
             raise
         print(f"The service keeps the model as {stored.id}")
-        client.save_model(stored, order.model_path)
-        client.save_report(stored, order.report_path)
-    return model_file.load_model(order.model_path)
+        client.save_model(stored, command.model_path)
+        client.save_report(stored, command.report_path)
+    return model_file.load_model(command.model_path)

@@ -8,8 +8,8 @@ from service import settings
 from service.commands import terminal
 from service.errors import StartError
 from service.ingest.files import Files
-from service.ingest.uploads import opened, predict_upload
-from service.messages import replies, spreadsheets
+from service.ingest.uploads import Upload, read_new_curves
+from service.messages import predictions, spreadsheets
 from service.messages.validation import validated
 from service.storage.model_file import load_model
 
@@ -25,8 +25,9 @@ def run(model: str, file: Path, pairs: list[str], output: Path | None, url: str 
     elif not Path(model).is_file():
         raise StartError(f"There is no model file {model}. For a model on a server, add --url")
     else:
-        limits = settings.load()
-        with file.open("rb") as curves, opened(Files(curves), options, limits) as upload:
-            reply = replies.predictions(model, *predict_upload(load_model(model), upload, limits))
+        loaded = load_model(model)
+        with file.open("rb") as curves:
+            new = read_new_curves(Upload(Files(curves), options), loaded, settings.load())
+        reply = predictions.answer(model, loaded, new)
     terminal.warn(reply.warnings)
     (output.write_bytes if output else sys.stdout.buffer.write)(spreadsheets.predictions(reply))

@@ -12,7 +12,6 @@ from flirti_engine.curves.sampled import Curves
 from flirti_engine.dataset.dataset import make_dataset
 from flirti_engine.errors import InputError, quote
 from flirti_engine.model.model import Model
-from flirti_engine.model.results import Predictions
 from service.ingest.layouts import read_curves
 from service.ingest.reading import Reading, ReadingRequest
 from service.ingest.responses import join, read_responses
@@ -21,12 +20,13 @@ from service.ingest.sheets import open_sheet
 from service.ingest.table import Table, find_table
 from service.limits import Limits
 from service.messages.datasets import NamedDataset
+from service.messages.predictions import NewCurves
 
 COMMON_CODES = (-999.0, -9999.0, -99999.0, -999.9)
 MOST_LISTED = 100
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Files:
     curves: IO[bytes]
     responses: IO[bytes] | None = None
@@ -80,9 +80,7 @@ def other_columns(files: Files, options: FileOptions, limits: Limits) -> list[st
     return [title[:200] for title in titles[:MOST_LISTED]]
 
 
-def predict(
-    file: IO[bytes], model: Model, options: PredictionOptions, limits: Limits
-) -> tuple[list[str] | None, Predictions]:
+def read_new_curves(file: IO[bytes], model: Model, options: PredictionOptions, limits: Limits) -> NewCurves:
     if len(model.terms) > 1:
         raise InputError("The model has several predictors, which a file cannot hold. Send JSON")
     term, names = model.terms[0], [covariate.name for covariate in model.covariates]
@@ -103,20 +101,20 @@ def predict(
             column.filled().texts() if covariate.levels else column.scalars(), object
         )
     offset = _column(reading, options.offset, "offset").values() if options.offset else None
-    found = model.predict(
-        curves,
-        options.level,
-        offset=offset,
-        covariates=covariates,
-        averaged=options.averaged,
-        explain=options.explain,
-    )
     if reading.unit and term.unit and reading.unit.casefold() != term.unit.casefold():
         reading.warnings.append(
             f"The file's points are in {quote(reading.unit)}, but the model's in {quote(term.unit)}."
         )
-    warnings = reading.warnings + _code_warnings(curves.x) + found.warnings
-    return reading.ids.texts() if reading.ids else None, replace(found, warnings=warnings)
+    return NewCurves(
+        curves=curves,
+        covariates=covariates,
+        offset=offset,
+        level=options.level,
+        averaged=options.averaged,
+        explain=options.explain,
+        ids=reading.ids.texts() if reading.ids else None,
+        warnings=reading.warnings + _code_warnings(curves.x),
+    )
 
 
 def _read(files: Files, options: FileOptions, request: ReadingRequest) -> tuple[Table, Reading]:

@@ -1,4 +1,4 @@
-"""Reads a JSON request one curve at a time.
+"""Reads a JSON request, and a large one a curve at a time.
 
 Parsed whole, its numbers would take four times the memory, and keep all other requests waiting.
 """
@@ -22,13 +22,22 @@ from service.messages.validation import invalid, validated
 Body = TypeVar("Body", DatasetRequest, PredictionRequest)
 Path = tuple[str | int, ...]
 
+SMALL_BYTES = 2**16
 _CURVE: TypeAdapter[Curve] = TypeAdapter(Curve, config=Request.model_config)
 _DECODER = json.JSONDecoder()
 _SPACE = re.compile(r"[ \t\r\n]*")
 
 
 def read_json(file: IO[bytes], kind: type[Body], limits: Limits) -> Body:
-    """In the request that this returns, the curves' lists are arrays."""
+    """In the request that this returns, the curves' lists may be arrays."""
+    start = file.read(SMALL_BYTES + 1)
+    # Few bytes hold too few values to pass any limit but a very low one.
+    if len(start) <= min(SMALL_BYTES, limits.max_curves, limits.max_points, limits.max_values):
+        try:
+            return kind.model_validate_json(start)
+        except ValidationError:
+            pass  # the parser below says where the fault is, and also takes a byte order mark
+    file.seek(0)
     try:
         parser = _Parser(file.read().decode("utf-8-sig"), limits)
         content = parser.parse()

@@ -5,7 +5,7 @@ import re
 import zipfile
 import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from tempfile import SpooledTemporaryFile
 from typing import IO
 
@@ -30,11 +30,12 @@ def first_bytes(file: IO[bytes], count: int) -> bytes:
     return start
 
 
+def unpacked(file: IO[bytes], limits: Limits) -> AbstractContextManager[IO[bytes]]:
+    return _gunzipped(file, limits) if first_bytes(file, 2) == GZIP else nullcontext(file)
+
+
 @contextmanager
-def unpacked(file: IO[bytes], limits: Limits) -> Iterator[IO[bytes]]:
-    if first_bytes(file, 2) != GZIP:
-        yield file
-        return
+def _gunzipped(file: IO[bytes], limits: Limits) -> Iterator[IO[bytes]]:
     with scratch_file() as plain, gzip.GzipFile(fileobj=file, mode="rb") as packed:
         try:
             while chunk := packed.read(CHUNK):

@@ -1,9 +1,10 @@
 """Tells JSON from a table, and reads either: for the routes and for the command line."""
 
+from codecs import BOM_UTF8
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
-from typing import Generic, TypeVar
+from typing import IO, Generic, Self, TypeVar
 
 from pydantic import BaseModel
 
@@ -11,14 +12,13 @@ from api_schemas import DatasetRequest, PredictionRequest
 from api_schemas.files import DatasetOptions, PredictionOptions
 from flirti_engine.errors import InputError
 from flirti_engine.model.model import Model
-from flirti_engine.model.results import Predictions
 from service.ingest import files
 from service.ingest.files import Files
 from service.ingest.json_body import read_json
-from service.ingest.unpacking import first_bytes, unpacked
+from service.ingest.unpacking import GZIP, first_bytes, unpacked
 from service.limits import Limits
-from service.messages import requests
-from service.messages.datasets import NamedDataset
+from service.messages.datasets import NamedDataset, to_dataset
+from service.messages.predictions import NewCurves, to_new_curves
 
 Options = TypeVar("Options", bound=BaseModel)
 Reading = TypeVar("Reading", bound=DatasetOptions)
@@ -27,41 +27,53 @@ ALSO_FOR_JSON = {"dry_run", "format"}
 REPEATABLE = ("missing", "ignore", "covariates", "domain")
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Upload(Generic[Options]):
-    files: Files
+    files: Files  # perhaps in gzip
     options: Options
-    is_json: bool
+    says_json: bool = False
 
+    def __enter__(self) -> Self:
+        return self
 
-@contextmanager
-def opened(
-    given: Files, options: Options, limits: Limits, says_json: bool = False
-) -> Iterator[Upload[Options]]:
-    with ExitStack() as stack:
-        first = stack.enter_context(unpacked(given.curves, limits))
-        second = given.responses and stack.enter_context(unpacked(given.responses, limits))
-        is_json = says_json or first_bytes(first, 256).removeprefix(b"\xef\xbb\xbf").lstrip().startswith(b"{")
-        if is_json and (
-            idle := sorted(options.model_fields_set - ALSO_FOR_JSON) + ["responses"] * bool(second)
-        ):
-            raise InputError(f"{idle[0]} is for files. A JSON request has its own fields")
-        yield Upload(Files(first, second), options, is_json)
+    def __exit__(self, *_exception: object) -> None:
+        self.files.curves.close()
+        if self.files.responses:
+            self.files.responses.close()
+
+    def is_plain_json_within(self, size: int) -> bool:
+        start = first_bytes(self.files.curves, size + 1)
+        return self.says_json and len(start) <= size and not start.startswith(GZIP)
 
 
 def read_dataset(upload: Upload[Reading], limits: Limits) -> NamedDataset:
-    if upload.is_json:
-        return requests.to_dataset(read_json(upload.files.curves, DatasetRequest, limits))
-    return files.read_dataset(upload.files, upload.options, limits)
+    with opened(upload.files, limits) as plain:
+        if _is_json(upload, plain.curves):
+            return to_dataset(read_json(plain.curves, DatasetRequest, limits))
+        return files.read_dataset(plain, upload.options, limits)
 
 
-def predict_upload(
-    model: Model, upload: Upload[PredictionOptions], limits: Limits
-) -> tuple[list[str] | None, Predictions]:
-    """With the curves' ids."""
+def read_new_curves(upload: Upload[PredictionOptions], model: Model, limits: Limits) -> NewCurves:
     if upload.files.responses is not None:
         raise InputError("A prediction takes no file of responses")
-    if upload.is_json:
-        body = read_json(upload.files.curves, PredictionRequest, limits)
-        return body.ids, requests.predict(model, body)
-    return files.predict(upload.files.curves, model, upload.options, limits)
+    with unpacked(upload.files.curves, limits) as plain:
+        if _is_json(upload, plain):
+            return to_new_curves(model, read_json(plain, PredictionRequest, limits))
+        return files.read_new_curves(plain, model, upload.options, limits)
+
+
+@contextmanager
+def opened(given: Files, limits: Limits) -> Iterator[Files]:
+    with ExitStack() as stack:
+        first = stack.enter_context(unpacked(given.curves, limits))
+        yield Files(first, given.responses and stack.enter_context(unpacked(given.responses, limits)))
+
+
+def _is_json(upload: Upload[Options], plain: IO[bytes]) -> bool:
+    if not (upload.says_json or first_bytes(plain, 256).removeprefix(BOM_UTF8).lstrip()[:1] == b"{"):
+        return False
+    if idle := sorted(upload.options.model_fields_set - ALSO_FOR_JSON) + ["responses"] * bool(
+        upload.files.responses
+    ):
+        raise InputError(f"{idle[0]} is for files. A JSON request has its own fields")
+    return True

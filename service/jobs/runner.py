@@ -23,7 +23,7 @@ from service import logs
 from service.errors import DatabaseDownError, NotFoundError
 from service.jobs import pool_process, pools
 from service.jobs.process import FREE, RunnerSettings
-from service.messages.requests import to_options
+from service.messages.options import to_options
 from service.storage.database import Database
 from service.storage.datasets import DatasetStore
 from service.storage.jobs import JobStore
@@ -43,7 +43,7 @@ def main() -> None:
     lines: SimpleQueue[str] = SimpleQueue()
     threading.Thread(target=_read_input, args=(lines,), daemon=True).start()
     settings = RunnerSettings.model_validate_json(lines.get())
-    database = Database(settings.database_url or Path(given.data_dir))
+    database = Database(settings.database_url or Path(settings.data_dir))
     pool_process.load_solver("lasso")  # before the pool starts, since numba's cache has no lock
     try:
         breakdowns = (

@@ -100,7 +100,10 @@ def predictions(axes: Axes, model: Model) -> None:
 
 def calibration(axes: Axes, model: Model) -> None:
     held_out = model.held_out
-    chance, order = FAMILIES["binomial"].mean(held_out.linear), np.argsort(held_out.linear, kind="stable")
+    chance, order = (
+        FAMILIES[model.options.family].mean(held_out.linear),
+        np.argsort(held_out.linear, kind="stable"),
+    )
     bins = np.array_split(order, min(max(len(order) // 15, 3), 10, len(order)))
     predicted, observed = (
         np.array([np.average(values[rows], weights=held_out.weights[rows]) for rows in bins])

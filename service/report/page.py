@@ -27,11 +27,11 @@ def report(model: Model, name: str | None, origin: dict[str, str | None] | None 
         }
         for term in model.terms
     ]
-    binomial = model.options.family == "binomial"
     return html.render(
         "report.html",
         policy=html.POLICY,
         model=model,
+        has_classes=labels.has_classes(model),
         name=name,
         model_id=origin.get("id"),
         response=labels.response(model),
@@ -39,7 +39,9 @@ def report(model: Model, name: str | None, origin: dict[str, str | None] | None 
         accuracy=sentences.accuracy(model),
         scale=sentences.scale(model),
         number=sentences.number,
-        predictions=_inline(figures.small(figures.calibration if binomial else figures.predictions, model)),
+        predictions=_inline(
+            figures.small(figures.calibration if labels.has_classes(model) else figures.predictions, model)
+        ),
         surface=model.candidates and _inline(figures.small(figures.surface, model)),
         permutations=model.permutation_test and _inline(figures.small(figures.permutations, model)),
         request=_request(model, origin),

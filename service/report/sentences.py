@@ -5,9 +5,8 @@ from dataclasses import dataclass
 from flirti_engine.model import labels
 from flirti_engine.model.model import Model
 from flirti_engine.model.results import Region
+from flirti_engine.problem.families import FAMILIES
 from flirti_engine.problem.terms import Term
-
-SCALES = {"gaussian": "predicted {}", "binomial": "log odds of {}", "poisson": "log of the expected {}"}
 
 
 @dataclass(frozen=True)
@@ -37,8 +36,8 @@ def findings(model: Model, term: Term) -> list[Finding]:
 
 def scale(model: Model) -> str:
     """What beta and the covariates' effects add to."""
-    target = labels.classes(model)[1] if model.options.family == "binomial" else labels.response(model)
-    return SCALES[model.options.family].format(target)
+    target = labels.classes(model)[1] if labels.has_classes(model) else labels.response(model)
+    return FAMILIES[model.options.family].link_scale.format(target)
 
 
 def accuracy(model: Model) -> str:
@@ -47,10 +46,8 @@ def accuracy(model: Model) -> str:
     if error is None:
         return "The error on held-out curves could not be measured."
     rival = "the covariates alone" if model.covariates else "a model that ignores the curves"
-    if model.options.family == "gaussian":
-        what, own, null = "root mean squared error", abs(error) ** 0.5, abs(metrics.null_cv_error) ** 0.5
-    else:
-        what, own, null = "mean deviance", error, metrics.null_cv_error
+    family = FAMILIES[model.options.family]
+    what, own, null = family.error_name, family.error(error), family.error(metrics.null_cv_error)
     hopeful = metrics.cv_error_is_optimistic and metrics.nested_cv_error is None
     caveat = " The same curves chose the tuning, so expect somewhat more on new ones." * hopeful
     return f"On held-out curves the {what} is {number(own)}, against {number(null)} for {rival}.{caveat}"
@@ -63,11 +60,7 @@ def _ends(term: Term, region: Region) -> list[str]:
 def _finding(model: Model, term: Term, region: Region) -> Finding:
     where = f"between {' and '.join(_ends(term, region))}{labels.unit(term)}"
     direction = "higher" if region.sign > 0 else "lower"
-    outcome = (
-        f"odds of {labels.classes(model)[1]}"
-        if model.options.family == "binomial"
-        else labels.response(model)
-    )
+    outcome = f"odds of {labels.classes(model)[1]}" if labels.has_classes(model) else labels.response(model)
     size = f"Effect: {number(region.effect)}"
     uncertain = False
     if region.lower is not None and region.upper is not None:

@@ -2,7 +2,6 @@
 
 import time
 from contextlib import suppress
-from dataclasses import asdict, dataclass
 from functools import lru_cache
 
 from sqlalchemy import select
@@ -10,6 +9,7 @@ from sqlalchemy import select
 import api_schemas
 from flirti_engine.model.model import Model
 from service.errors import ConflictError, NotFoundError
+from service.messages.models import StoredModel, summarise
 from service.storage import rows
 from service.storage.aliases import TRUSTED_SECONDS, resolve
 from service.storage.database import REFERENCES, Database
@@ -18,40 +18,6 @@ from service.storage.format.models import MODEL
 from service.storage.tables import aliases, models
 
 CACHED_MODELS = 32
-
-
-def summarise(model: Model, name: str | None) -> rows.Record:
-    test = model.permutation_test
-    return {
-        "name": name,
-        "response_name": model.curve_summary.response_name,
-        **dict.fromkeys(("job_id", "dataset_id", "validation_dataset_id")),
-        "options": asdict(model.options),
-        "predictors": [
-            {
-                "name": term.name,
-                "domain": [term.basis.start, term.basis.end],
-                "grid_size": term.basis.cells,
-                "multiplies": term.preprocessing.describe(),
-            }
-            for term in model.terms
-        ],
-        "covariates": [asdict(effect) for effect in model.covariate_effects()],
-        "intercept": model.intercept,
-        "classes": model.classes,
-        "tuning": asdict(model.tuning),
-        "metrics": asdict(model.metrics),
-        "certificate": asdict(model.certificate),
-        "permutation_test": test
-        and {"p_value": test.p_value, "permutations": len(test.permuted_r2), "observed_r2": test.observed_r2},
-        "warnings": model.warnings,
-    }
-
-
-@dataclass(frozen=True)
-class StoredModel:
-    summary: api_schemas.Model
-    model: Model
 
 
 class ModelStore:

@@ -6,12 +6,12 @@ from datetime import timedelta
 from sqlalchemy import ColumnElement, Connection, select, update
 
 from flirti_engine.model.model import Model
+from service.messages.models import summarise
 from service.storage import rows
 from service.storage.backends import now
 from service.storage.database import Database
 from service.storage.format import codec
 from service.storage.format.models import MODEL
-from service.storage.models import summarise
 from service.storage.tables import datasets, jobs, models
 
 MAX_CRASHES = 3

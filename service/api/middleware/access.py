@@ -9,14 +9,13 @@ from starlette.requests import cookie_parser
 from starlette.responses import RedirectResponse, Response
 from starlette.types import ASGIApp, Receive, Scope, Send
 
-from service.api.keys import COOKIE, Keys, Right
+from service.api.keys import COOKIE, SIGN_IN, Keys, Right
 from service.api.problems import problem
 
 Headers = Mapping[bytes, bytes]
 
 _OPEN = re.compile(r"/(healthz|readyz|v2/health/(live|ready)|docs|docs/static/[\w.-]+|openapi\.json)")
 _FOR_PREDICTING = re.compile(r"/v1/models/[^/]+/predict|/v2|/v2/.*|/metrics")
-SIGN_IN = "/ui/sign-in"
 _CHALLENGE = {"WWW-Authenticate": "Bearer"}
 
 

@@ -1,6 +1,5 @@
 """Refuses a body that is too large, by its declared length or as it arrives."""
 
-from starlette.datastructures import Headers
 from starlette.exceptions import HTTPException
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
@@ -13,13 +12,15 @@ LARGEST_WITHOUT_CURVES = 2**22
 class BodyLimit:
     def __init__(self, app: ASGIApp, limits: Limits) -> None:
         self._app, self._limits = app, limits
+        self._always_allowed = min(limits.max_body_bytes, LARGEST_WITHOUT_CURVES)
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         received = 0
 
         async def counted() -> Message:
             nonlocal received
-            self._check(scope, int(Headers(scope=scope).get("content-length", 0)))
+            if not received:
+                self._check(scope, int(dict(scope["headers"]).get(b"content-length", 0)))
             message = await receive()
             received += len(message.get("body", b""))
             self._check(scope, received)
@@ -28,6 +29,8 @@ class BodyLimit:
         return await self._app(scope, counted, send)
 
     def _check(self, scope: Scope, size: int) -> None:
+        if size <= self._always_allowed:
+            return
         self._limits.check("max_body_bytes", size, "The body's size, in bytes,", _BodyTooLarge)
         if size > LARGEST_WITHOUT_CURVES and not scope["path"].endswith(
             ("/datasets", "/models", "/predict", "/infer", "/ui/preview", "/ui/fit")

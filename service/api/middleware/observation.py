@@ -1,7 +1,7 @@
 """Gives each request an id, a line in the log and a place in the metrics."""
 
+import random
 import re
-import secrets
 import time
 
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
@@ -21,7 +21,7 @@ class Observation:
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         start, status = time.perf_counter(), 500
         given = dict(scope["headers"]).get(HEADER, b"")
-        request_id = given if _USABLE_ID.fullmatch(given) else secrets.token_hex(8).encode()
+        request_id = given if _USABLE_ID.fullmatch(given) else b"%016x" % random.getrandbits(64)
         logs.request_id.set(request_id.decode())
 
         async def stamped(message: Message) -> None:
@@ -37,7 +37,4 @@ class Observation:
             seconds, route = time.perf_counter() - start, getattr(scope.get("route"), "path", "none")
             self._metrics.record(scope["method"], route, status, seconds)
             # Headers and the query stay out, since they may hold a key or the user's data.
-            path = scope["path"][:LONGEST_PATH]
-            logs.write_request(
-                method=scope["method"], path=path, route=route, status=status, seconds=round(seconds, 6)
-            )
+            logs.write_request(scope["method"], scope["path"][:LONGEST_PATH], route, status, seconds)

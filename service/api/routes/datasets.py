@@ -1,15 +1,15 @@
 from typing import Annotated
 
 from fastapi import APIRouter, Query, Request, Response
+from fastapi.concurrency import run_in_threadpool
 
 from api_schemas import Dataset, DatasetPreview, DatasetRequest, Page
 from api_schemas.files import DatasetOptions
 from service.api.problems import documented
 from service.api.routes import uploads
-from service.api.routes.parameters import Cursor, Limit, RetryKey, Service
-from service.ingest.uploads import Upload, read_dataset
-from service.messages import replies
-from service.messages.datasets import preview
+from service.api.routes.parameters import JSON, Cursor, Limit, RetryKey, Service
+from service.ingest.uploads import read_dataset
+from service.messages.datasets import as_request, preview
 
 router = APIRouter(prefix="/v1/datasets", tags=["datasets"])
 
@@ -28,17 +28,12 @@ async def add_dataset(
 
     A form can hold a second file, `responses`. A dataset never changes.
     """
-
-    def add(upload: Upload[DatasetOptions]) -> Response:
-        named = read_dataset(upload, service.limits)
-        if upload.options.dry_run:
-            return Response(preview(named).model_dump_json(), media_type="application/json")
-        dataset = service.datasets.add(named, key)
-        return Response(
-            dataset.model_dump_json(), 201, {"Location": f"{router.prefix}/{dataset.id}"}, "application/json"
-        )
-
-    return await uploads.handle(request, options, service.limits, add)
+    with await uploads.receive(request, options) as upload:
+        named = await run_in_threadpool(read_dataset, upload, service.limits)
+    if upload.options.dry_run:
+        return Response((await run_in_threadpool(preview, named)).model_dump_json(), media_type=JSON)
+    dataset = await run_in_threadpool(service.datasets.add, named, key)
+    return Response(dataset.model_dump_json(), 201, {"Location": f"{router.prefix}/{dataset.id}"}, JSON)
 
 
 @router.get("")
@@ -56,7 +51,7 @@ def get_dataset(dataset_id: str, service: Service) -> Dataset:
 @router.get("/{dataset_id}/data", response_model_exclude_none=True)
 def get_data(dataset_id: str, service: Service) -> DatasetRequest:
     """The data as they were understood, with t ascending, in a form that can be posted again."""
-    return replies.data(service.datasets.load(dataset_id))
+    return as_request(service.datasets.load(dataset_id))
 
 
 @router.delete("/{dataset_id}", status_code=204, responses=documented(409))

@@ -2,13 +2,15 @@ from importlib.metadata import version
 from typing import Annotated
 
 from fastapi import APIRouter, Header, Request, Response
+from fastapi.concurrency import run_in_threadpool
 
 from api_schemas.inference import InferenceReply, InferenceRequest, ModelMetadata, ServerMetadata
 from service.api import inference, tensors
 from service.api.problems import documented
 from service.api.routes import health, uploads
 from service.api.routes.parameters import Service, documented_media
-from service.ingest.uploads import Upload
+from service.ingest.files import Files
+from service.ingest.uploads import opened
 
 router = APIRouter(prefix="/v2", tags=["Open Inference Protocol"])
 
@@ -60,13 +62,15 @@ def check_model_ready(model_id: str, service: Service) -> dict[str, str | bool]:
 async def infer(model_id: str, request: Request, service: Service, json_size: JsonSize = None) -> Response:
     """Predict as the native route does, with tensors in JSON or in binary."""
 
-    def answer(upload: Upload[uploads.NoOptions]) -> Response:
+    def answer(files: Files) -> Response:
         stored = service.models.load(model_id)
-        body, arrays = tensors.read_request(upload.files.curves, json_size, service.limits)
+        with opened(files, service.limits) as plain:
+            body, arrays = tensors.read_request(plain.curves, json_size, service.limits)
         reply, binary = inference.infer(model_id, stored, body, arrays, service.limits)
         text = reply.model_dump_json(exclude_none=True).encode()
         if binary is None:
             return Response(text, media_type="application/json")
         return Response(text + binary, 200, {tensors.LENGTH_HEADER: str(len(text))}, BINARY)
 
-    return await uploads.handle(request, uploads.NoOptions(), service.limits, answer)
+    with await uploads.receive(request, uploads.NoOptions()) as upload:
+        return await run_in_threadpool(answer, upload.files)

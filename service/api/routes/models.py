@@ -1,21 +1,20 @@
-import json
 from typing import Annotated, Literal
 
 from fastapi import APIRouter, Query, Request, Response
+from fastapi.concurrency import run_in_threadpool
 
-from api_schemas import Beta, CrossValidation, Model, Page, Permutations, PredictionRequest, Predictions
-from api_schemas.files import PredictionOptions
+from api_schemas import Beta, CrossValidation, Model, Page, Permutations
 from service.api.problems import documented
 from service.api.routes import uploads
-from service.api.routes.parameters import Cursor, Level, Limit, Predictor, RetryKey, Service, documented_media
-from service.ingest.uploads import Upload, predict_upload
-from service.messages import replies, spreadsheets
+from service.api.routes.csv_replies import ALSO_CSV, as_csv, wants_csv
+from service.api.routes.parameters import Cursor, Level, Limit, Predictor, RetryKey, Service
+from service.ingest.files import Files
+from service.ingest.uploads import opened
+from service.messages import models, spreadsheets
 from service.storage import model_file
 
 router = APIRouter(prefix="/v1/models", tags=["models"])
 
-ALSO_CSV = documented_media("text/csv")
-MOST_WARNINGS = 10
 
 Points = Annotated[list[float] | None, Query(description="Where to read beta. Can be repeated.")]
 Format = Annotated[Literal["json", "csv"] | None, Query(description="By default, as the Accept header says.")]
@@ -36,10 +35,12 @@ def list_models(service: Service, limit: Limit = 100, cursor: Cursor = None) -> 
 async def import_model(request: Request, response: Response, service: Service, key: RetryKey = None) -> Model:
     """Check and store an exported model, under a new id."""
 
-    def add(upload: Upload[uploads.NoOptions]) -> Model:
-        return service.models.add(*model_file.read(upload.files.curves.read()), key)
+    def add(files: Files) -> Model:
+        with opened(files, service.limits) as plain:
+            return service.models.add(*model_file.read(plain.curves.read()), key)
 
-    model = await uploads.handle(request, uploads.NoOptions(), service.limits, add)
+    with await uploads.receive(request, uploads.NoOptions()) as upload:
+        model = await run_in_threadpool(add, upload.files)
     response.headers["Location"] = f"{router.prefix}/{model.id}"
     return model
 
@@ -61,20 +62,20 @@ def get_beta(
     format: Format = None,
 ) -> Beta | Response:
     """Beta(t) in the units of the data, with its confidence bands and its regions."""
-    reply = replies.beta(service.models.load(model_id), predictor, level, t)
-    return _as_csv(spreadsheets.beta(reply), "beta", reply.warnings) if _wants_csv(request, format) else reply
+    reply = models.beta(service.models.load(model_id), predictor, level, t)
+    return as_csv(spreadsheets.beta(reply), "beta", reply.warnings) if wants_csv(request, format) else reply
 
 
 @router.get("/{model_id}/cv")
 def get_cross_validation(model_id: str, service: Service) -> CrossValidation:
     """The held-out error of every candidate that was tried, and the one that was chosen."""
-    return replies.cross_validation(service.models.load(model_id))
+    return models.cross_validation(service.models.load(model_id))
 
 
 @router.get("/{model_id}/permutations", responses=documented(409))
 def get_permutations(model_id: str, service: Service) -> Permutations:
     """The permutation test, with each permutation's R-squared. 409 if the job asked for none."""
-    return replies.permutations(service.models.load(model_id))
+    return models.permutations(service.models.load(model_id))
 
 
 @router.get("/{model_id}/export", response_model=model_file.ModelFile)
@@ -85,39 +86,7 @@ def export_model(model_id: str, service: Service) -> Response:
     return Response(model_file.write(stored.model, stored.summary.name), 200, headers, "application/json")
 
 
-@router.post(
-    "/{model_id}/predict",
-    responses=ALSO_CSV | documented(400, 413),
-    openapi_extra=uploads.documented_body(PredictionRequest),
-    response_model=Predictions,
-)
-async def predict(
-    model_id: str, request: Request, options: Annotated[PredictionOptions, Query()], service: Service
-) -> Response:
-    """Each curve's expected y, from JSON or from a file. In JSON, `t` defaults to the training points."""
-
-    def answer(upload: Upload[PredictionOptions]) -> Response:
-        stored = service.models.load(model_id)
-        reply = replies.predictions(stored.summary.id, *predict_upload(stored.model, upload, service.limits))
-        if _wants_csv(request, upload.options.format):
-            return _as_csv(spreadsheets.predictions(reply), "predictions", reply.warnings)
-        return Response(reply.model_dump_json(), media_type="application/json")
-
-    return await uploads.handle(request, options, service.limits, answer)
-
-
 @router.delete("/{model_id}", status_code=204, responses=documented(409))
 def delete_model(model_id: str, service: Service) -> None:
     """Delete a model that no alias names. The record of its job stays."""
     service.models.delete(model_id)
-
-
-def _wants_csv(request: Request, format_: str | None) -> bool:
-    return format_ == "csv" or (format_ is None and request.headers.get("accept", "").startswith("text/csv"))
-
-
-def _as_csv(content: bytes, name: str, warnings: list[str]) -> Response:
-    headers = {"Content-Disposition": f'attachment; filename="{name}.csv"'}
-    if warnings:
-        headers["Flirti-Warnings"] = json.dumps(warnings[:MOST_WARNINGS])
-    return Response(content, 200, headers, "text/csv")

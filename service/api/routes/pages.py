@@ -5,20 +5,21 @@ from importlib.resources import files as package_files
 from typing import Annotated, Literal
 
 from fastapi import APIRouter, Form, Request, Response
+from fastapi.concurrency import run_in_threadpool
 from fastapi.responses import HTMLResponse, PlainTextResponse, RedirectResponse
 
 from api_schemas import JobRequest
 from api_schemas.files import DatasetOptions
 from flirti_engine.errors import InputError
 from service.api import keys
-from service.api.middleware.access import SIGN_IN
+from service.api.keys import SIGN_IN
 from service.api.routes import uploads
 from service.api.routes.parameters import Cursor, Service
 from service.errors import ConflictError, TooLargeError
 from service.ingest import files
-from service.ingest.uploads import Upload, read_dataset
-from service.messages import requests
+from service.ingest.uploads import Upload, opened, read_dataset
 from service.messages.datasets import preview
+from service.messages.options import to_options
 from service.report import html
 
 router = APIRouter()
@@ -76,19 +77,21 @@ async def show_understood(request: Request, service: Service) -> Response:
     def describe(upload: Upload[FitForm]) -> Response:
         options, titles, found, error = upload.options, [], None, None
         try:
-            titles = files.other_columns(upload.files, options, service.limits)
+            with opened(upload.files, service.limits) as plain:
+                titles = files.other_columns(plain, options, service.limits)
             obvious = [title for title in titles if title.casefold() == "y" or len(titles) == 1]
             response = options.response if options.response in titles else next(iter(obvious), None)
             covariates = [title for title in options.covariates if title != response]
             options = options.model_copy(update={"response": response, "covariates": covariates})
             if response or not titles:
-                found = preview(files.read_dataset(upload.files, options, service.limits))
+                found = preview(read_dataset(Upload(upload.files, options), service.limits))
         except (InputError, TooLargeError) as refusal:
             error = str(refusal)
         values = {"options": options, "titles": titles, "preview": found, "error": error}
         return _page("understood.html", request, 200, layouts=LAYOUTS, **values)
 
-    return await uploads.handle(request, FitForm(), service.limits, describe)
+    with await uploads.receive(request, FitForm()) as upload:
+        return await run_in_threadpool(describe, upload)
 
 
 @router.post("/ui/fit")
@@ -96,11 +99,12 @@ async def start_fit(request: Request, service: Service) -> Response:
     def start(upload: Upload[FitForm]) -> Response:
         named = read_dataset(upload, service.limits)
         options = upload.options.model_dump(include={"family", "permutations"})
-        service.limits.check_job(named.data, requests.to_options(options))
+        service.limits.check_job(named.data, to_options(options))
         job = service.enqueue(JobRequest(dataset_id=service.datasets.add(named).id, **options))
         return PlainTextResponse(f"/ui/jobs/{job.id}")
 
-    return await uploads.handle(request, FitForm(), service.limits, start)
+    with await uploads.receive(request, FitForm()) as upload:
+        return await run_in_threadpool(start, upload)
 
 
 @router.get("/ui/jobs/{job_id}")

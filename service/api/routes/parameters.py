@@ -7,6 +7,8 @@ from fastapi import Depends, Header, Query, Request
 from flirti_engine.errors import InputError, quote
 from service.api.parts import Parts
 
+JSON = "application/json"
+
 
 async def _parts(request: Request) -> Parts:
     parts: Parts = request.app.state.parts

@@ -1,24 +1,22 @@
 """A body that is JSON, a file, or a form with files; any of them perhaps in gzip."""
 
-from collections.abc import AsyncIterator, Callable
-from contextlib import AsyncExitStack, asynccontextmanager
+import io
 from typing import IO, Any, TypeVar
 
 from fastapi import Request
 from fastapi.concurrency import run_in_threadpool
 from pydantic import BaseModel
 from starlette.datastructures import FormData, UploadFile
+from starlette.requests import ClientDisconnect
 
 from flirti_engine.errors import InputError, quote
 from service.errors import UnreadableError
 from service.ingest.files import Files
 from service.ingest.unpacking import CHUNK, scratch_file
-from service.ingest.uploads import REPEATABLE, Upload, opened
-from service.limits import Limits
+from service.ingest.uploads import REPEATABLE, Upload
 from service.messages.validation import validated
 
 Options = TypeVar("Options", bound=BaseModel)
-Result = TypeVar("Result")
 
 MOST_FIELDS = 500
 
@@ -43,40 +41,37 @@ def documented_body(schema: type[BaseModel], *more_files: str) -> dict[str, Any]
     return {"requestBody": {"required": True, "content": content}}
 
 
-async def handle(
-    request: Request, options: Options, limits: Limits, work: Callable[[Upload[Options]], Result]
-) -> Result:
-    """`work` runs in a thread, and the files are gone when it returns."""
-    says_json = "json" in request.headers.get("content-type", "").partition(";")[0]
-    # FastAPI fills in every field, so which ones were given is read from the query itself.
-    given = {name: getattr(options, name) for name in request.query_params}
+async def receive(request: Request, options: Options) -> Upload[Options]:
+    """Use it in a `with`, which removes its files. `options` are the query's, to which a form can add."""
+    headers = dict(request.scope["headers"])
+    media_type = headers.get(b"content-type", b"").partition(b";")[0].lower()
+    if media_type.startswith(b"multipart/form-data"):
+        try:
+            form = await request.form(max_files=2, max_fields=MOST_FIELDS)
+        except ValueError:
+            raise UnreadableError("The body is not a sound multipart form") from None
+        files, fields = _split_form(form)
+        return Upload(files, _given(request, options, fields))
+    body = io.BytesIO() if int(headers.get(b"content-length", CHUNK)) < CHUNK else scratch_file()
+    pending, more = bytearray(), True
+    while more:
+        message = await request.receive()
+        if message["type"] == "http.disconnect":
+            raise ClientDisconnect
+        pending += message.get("body", b"")
+        more = message.get("more_body", False)
+        if len(pending) > CHUNK:
+            await run_in_threadpool(body.write, pending)
+            pending.clear()
+    body.write(pending)
+    return Upload(Files(body), _given(request, options, {}), b"json" in media_type)
 
-    def unpack_and_work(files: Files, options: Options) -> Result:
-        with opened(files, options, limits, says_json) as upload:
-            return work(upload)
 
-    async with _receive(request) as (files, fields):
-        return await run_in_threadpool(unpack_and_work, files, validated(type(options), given | fields))
-
-
-@asynccontextmanager
-async def _receive(request: Request) -> AsyncIterator[tuple[Files, dict[str, object]]]:
-    async with AsyncExitStack() as stack:
-        if request.headers.get("content-type", "").casefold().startswith("multipart/form-data"):
-            try:
-                form = await stack.enter_async_context(request.form(max_files=2, max_fields=MOST_FIELDS))
-            except ValueError:
-                raise UnreadableError("The body is not a sound multipart form") from None
-            yield _split_form(form)
-            return
-        body, pending = stack.enter_context(scratch_file()), bytearray()
-        async for chunk in request.stream():
-            pending += chunk
-            if len(pending) > CHUNK:
-                await run_in_threadpool(body.write, pending)
-                pending.clear()
-        body.write(pending)
-        yield Files(body), {}
+def _given(request: Request, options: Options, fields: dict[str, object]) -> Options:
+    """FastAPI fills in every field, so which ones were given is read from the query itself."""
+    if not (options.model_fields_set or fields):
+        return options
+    return validated(type(options), {name: getattr(options, name) for name in request.query_params} | fields)
 
 
 def _split_form(form: FormData) -> tuple[Files, dict[str, object]]:

@@ -139,7 +139,9 @@ def _check_ranges(model: Model) -> None:
     _require(model.held_out.weights.min() > 0, "model.held_out.weights", "be above 0")
     two = model.classes is None or (len(set(model.classes)) == len(model.classes) == 2)
     _require(
-        two and (not model.classes or model.options.family == "binomial"), "model.classes", "be two labels"
+        two and (not model.classes or FAMILIES[model.options.family].has_classes),
+        "model.classes",
+        "be two labels",
     )
     for index, each in enumerate(model.covariates):
         levels = each.levels is None or len(set(each.levels)) == len(each.levels) > 1

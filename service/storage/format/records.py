@@ -14,7 +14,7 @@ Migration = Callable[[Content], Content]
 class Record(BaseModel):
     """Its fields are the stored keys. None has a default, which would hide a damaged file."""
 
-    model_config = ConfigDict(extra="forbid", arbitrary_types_allowed=True)
+    model_config = ConfigDict(extra="forbid", arbitrary_types_allowed=True, defer_build=True)
 
     stands_for: ClassVar[Callable[..., Any]]
 

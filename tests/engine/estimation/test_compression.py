@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from flirti_engine import FitOptions, common_grid, fit, make_dataset
-from flirti_engine.estimation import training
+from flirti_engine.estimation import datafits
 from flirti_engine.problem import design
 
 
@@ -25,7 +25,7 @@ def test_compressing_changes_no_result(monkeypatch, rank):
     options = FitOptions(derivatives=[1], omegas=[30.0], folds=4, bootstrap=3)
     monkeypatch.setattr(design, "VALUES_PER_BLOCK", 5000)
     short = fit(dataset, options)
-    monkeypatch.setattr(training, "compressed_rows", lambda sample: sample)
+    monkeypatch.setattr(datafits, "compressed_rows", lambda sample: sample)
     full = fit(dataset, options)
 
     assert short.tuning.lambda_ == pytest.approx(full.tuning.lambda_)

@@ -1,7 +1,15 @@
-"""Small predictions skip the route, which must not show. A query sends a request through the route."""
+"""A prediction without a query skips FastAPI's routing, which must not show."""
 
+import asyncio
+from contextlib import closing
+
+import httpx
 import pytest
 
+from service.api.app import create_app
+from service.api.parts import Parts
+from service.messages import predictions
+from service.settings import Settings
 from tests.service.harness import body_of
 
 
@@ -62,3 +70,21 @@ def test_model_is_counted_under_its_route_and_gone_once_deleted(api, model, box)
     api.call("DELETE", copy, 204)
     api.post(f"{copy}/predict", 404, curves=curves)
     assert api.metrics()[counter] == before + 1
+
+
+def test_a_fault_in_predicting_is_a_500_and_is_raised_for_the_log(api, model, box, monkeypatch):
+    def broken(*_):
+        raise ZeroDivisionError
+
+    monkeypatch.setattr(predictions, "predict", broken)
+    app = create_app(parts := Parts(Settings(data_dir=api.server.log.parent, workers=0)))
+
+    async def post(raising):
+        transport = httpx.ASGITransport(app, raise_app_exceptions=raising)
+        async with httpx.AsyncClient(transport=transport, base_url="http://localhost") as http:
+            return await http.post(f"{model}/predict", json={"curves": box.x[:1].tolist()})
+
+    with closing(parts.database), asyncio.Runner() as runner:
+        assert runner.run(post(False)).json()["status"] == 500
+        with pytest.raises(ZeroDivisionError):
+            runner.run(post(True))

@@ -1,0 +1,48 @@
+"""The route for predictions. For a few curves, a thread or a query would cost more than all the rest."""
+
+from typing import Annotated
+
+from fastapi import APIRouter, Query, Request, Response
+from fastapi.concurrency import run_in_threadpool
+
+from api_schemas import PredictionRequest, Predictions
+from api_schemas.files import PredictionOptions
+from service.api.problems import documented
+from service.api.routes import uploads
+from service.api.routes.csv_replies import ALSO_CSV, as_csv, wants_csv
+from service.api.routes.parameters import JSON, Service
+from service.ingest.uploads import read_new_curves
+from service.messages import predictions, spreadsheets
+from service.messages.models import StoredModel
+
+# Work on more than this would keep other requests waiting, so it goes to a thread.
+MOST_BYTES, MOST_CURVES = 2**16, 16
+
+router = APIRouter(prefix="/v1/models", tags=["models"])
+
+
+@router.post(
+    "/{model_id}/predict",
+    responses=ALSO_CSV | documented(400, 413),
+    openapi_extra=uploads.documented_body(PredictionRequest),
+    response_model=Predictions,
+)
+async def predict(
+    model_id: str, request: Request, options: Annotated[PredictionOptions, Query()], service: Service
+) -> Response:
+    """Each curve's expected y, from JSON or from a file. In JSON, `t` defaults to the training points."""
+    with await uploads.receive(request, options) as upload:
+        stored = await service.recent_models.load(model_id)
+        is_small = upload.is_plain_json_within(MOST_BYTES)
+        given = upload, stored.model, service.limits
+        new = read_new_curves(*given) if is_small else await run_in_threadpool(read_new_curves, *given)
+    asked = stored, new, wants_csv(request, upload.options.format)
+    is_quick = is_small and len(new) <= MOST_CURVES and not (new.level or new.explain)
+    return _answer(*asked) if is_quick else await run_in_threadpool(_answer, *asked)
+
+
+def _answer(stored: StoredModel, new: predictions.NewCurves, in_csv: bool) -> Response:
+    reply = predictions.answer(stored.summary.id, stored.model, new)
+    if in_csv:
+        return as_csv(spreadsheets.predictions(reply), "predictions", reply.warnings)
+    return Response(reply.model_dump_json(), media_type=JSON)

@@ -1,0 +1,48 @@
+"""The curves and covariates of a JSON request, for training or for prediction."""
+
+from collections.abc import Mapping
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+import api_schemas
+from api_schemas.datasets import Curve, OwnCurve, Rows
+from flirti_engine.arrays import Floats
+from flirti_engine.curves.sampled import Curves, at_points, common_grid, own_grids
+from flirti_engine.errors import InputError, about_predictor
+
+Request = api_schemas.DatasetRequest | api_schemas.PredictionRequest
+
+
+def covariates_of(request: Rows) -> dict[str, ArrayLike]:
+    return {name: np.array(values, object) for name, values in (request.covariates or {}).items()}
+
+
+def curves_of(request: Request, default_t: Mapping[str | None, Floats | None]) -> Curves | dict[str, Curves]:
+    if request.predictors is None:
+        if request.curves is None:
+            raise InputError("curves is required, or predictors in its place")
+        return _curves(request.curves, request.t, default_t.get(None), request.ids)
+    if request.curves is not None or request.t is not None:
+        raise InputError("predictors replaces t and curves, so they cannot be given together")
+    found = {}
+    for name, each in request.predictors.items():
+        with about_predictor(name):
+            found[name] = _curves(each.curves, each.t, default_t.get(name), request.ids)
+    return found
+
+
+def _curves(
+    curves: list[Curve], t: list[float] | None, default: Floats | None, ids: list[str] | None
+) -> Curves:
+    if ids is not None and len(ids) != len(curves):
+        raise InputError(f"ids has {len(ids)} values, but there are {len(curves)} curves")
+    plain = [curve for curve in curves if not isinstance(curve, OwnCurve)]
+    if len(plain) == len(curves) and t is not None:
+        return common_grid(t, plain)
+    if len(plain) == len(curves) and default is not None:
+        return at_points(default, plain)
+    if plain and t is None and default is None:
+        raise InputError('t is missing: give the sampling points, or send each curve as {"t": ..., "x": ...}')
+    shared: ArrayLike = t if t is not None else [] if default is None else default
+    return own_grids([(c.t, c.x) if isinstance(c, OwnCurve) else (shared, c) for c in curves])

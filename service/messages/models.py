@@ -1,0 +1,83 @@
+"""What the API says of a model."""
+
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import api_schemas
+from flirti_engine.model.model import Model
+from service.errors import ConflictError
+
+
+@dataclass(frozen=True)
+class StoredModel:
+    summary: api_schemas.Model
+    model: Model
+
+
+def summarise(model: Model, name: str | None) -> dict[str, Any]:
+    test = model.permutation_test
+    return {
+        "name": name,
+        "response_name": model.curve_summary.response_name,
+        **dict.fromkeys(("job_id", "dataset_id", "validation_dataset_id")),
+        "options": asdict(model.options),
+        "predictors": [
+            {
+                "name": term.name,
+                "domain": [term.basis.start, term.basis.end],
+                "grid_size": term.basis.cells,
+                "multiplies": term.preprocessing.describe(),
+            }
+            for term in model.terms
+        ],
+        "covariates": [asdict(effect) for effect in model.covariate_effects()],
+        "intercept": model.intercept,
+        "classes": model.classes,
+        "tuning": asdict(model.tuning),
+        "metrics": asdict(model.metrics),
+        "certificate": asdict(model.certificate),
+        "permutation_test": test
+        and {"p_value": test.p_value, "permutations": len(test.permuted_r2), "observed_r2": test.observed_r2},
+        "warnings": model.warnings,
+    }
+
+
+def beta(stored: StoredModel, predictor: str | None, level: float, t: list[float] | None) -> api_schemas.Beta:
+    model = stored.model
+    effect = model.effect(predictor)
+    band, whole = effect.band(level, t), effect.simultaneous_band(level, t)
+    return api_schemas.Beta.model_validate(
+        {
+            "model_id": stored.summary.id,
+            "predictor": effect.term.name,
+            "unit": effect.term.unit,
+            "multiplies": effect.term.preprocessing.describe(),
+            "edges": effect.edges,
+            "t": t or effect.centres,
+            "beta": effect.beta(t),
+            "level": level,
+            "bands": band and model.options.bands,
+            "lower": band and band[0],
+            "upper": band and band[1],
+            "simultaneous": whole and {"lower": whole[0], "upper": whole[1]},
+            "sign_shares": effect.sign_shares(t),
+            "regions": effect.regions(level),
+            "warnings": model.warnings,
+        }
+    )
+
+
+def cross_validation(stored: StoredModel) -> api_schemas.CrossValidation:
+    model = stored.model
+    chosen = next((each for each in model.candidates if each.tuning == model.tuning), None)
+    return api_schemas.CrossValidation.model_validate(
+        {"model_id": stored.summary.id, "candidates": model.candidates, "chosen": chosen}
+    )
+
+
+def permutations(stored: StoredModel) -> api_schemas.Permutations:
+    if (test := stored.model.permutation_test) is None:
+        raise ConflictError("This model has no permutation test. Fit it again with permutations above 0.")
+    return api_schemas.Permutations(
+        model_id=stored.summary.id, permutations=len(test.permuted_r2), **vars(test)
+    )
