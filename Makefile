@@ -5,7 +5,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --co
 # The tests start many processes, so the sources are compiled first. At the lowest priority, the tests
 # cannot starve the fitting processes, which lower their own.
 PYTEST := $(BIN)/python -m compileall -q api_schemas flirti_engine service benchmarks \
-	&& nice -n 19 $(BIN)/pytest --numprocesses=3 --dist=worksteal
+	&& nice -n 19 $(BIN)/pytest --numprocesses=2 --dist=worksteal
 
 .PHONY: run demo test quick lint
 

@@ -24,7 +24,8 @@ _NO_DASHBOARD = ("--host=127.0.0.1", "--no-dashboard", "--dashboard-address=127.
 def until(condition: Callable[[], Found | None], seconds: float = 60) -> Found:
     start = time.monotonic()
     while not (found := condition()):
-        assert (waited := time.monotonic() - start) < seconds, "waited in vain"
+        waited = time.monotonic() - start
+        assert waited < seconds, "waited in vain"
         time.sleep(min(0.02 + waited / 10, 0.15))  # eager polling would take the cores from what is awaited
     return found
 

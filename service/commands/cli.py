@@ -1,6 +1,10 @@
 """The `flirti` command. Each subcommand imports what it needs, so that help is quick."""
 
+import gc
+import os
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated, NoReturn
 
@@ -47,7 +51,8 @@ def fit(
     pairs: Pairs = None,
 ) -> None:
     """Fit a file, print the regions, and write the model and its report."""
-    from service.commands import fit
+    with _loading():
+        from service.commands import fit
 
     fit.run(file, responses, [*(pairs or ()), *([f"response={response}"] if response else ())], output, url)
 
@@ -62,7 +67,8 @@ def predict(
     pairs: Pairs = None,
 ) -> None:
     """Write a prediction for each curve of a file, as CSV."""
-    from service.commands import predict
+    with _loading():
+        from service.commands import predict
 
     predict.run(model, file, [*(pairs or ()), *([] if level is None else [f"level={level}"])], output, url)
 
@@ -75,8 +81,9 @@ def serve(
     workers: Workers = None,
 ) -> None:
     """Start the API and its fitting processes. Each option is also a FLIRTI_* environment variable."""
-    from service import settings
-    from service.commands.serve import run
+    with _loading():
+        from service import settings
+        from service.commands.serve import run
 
     run(settings.load(host=host, port=port, data_dir=data_dir, workers=workers))
 
@@ -84,8 +91,9 @@ def serve(
 @app.command()
 def worker(data_dir: DataDir = None, workers: Workers = None) -> None:
     """Run the jobs in a service's database, with no API."""
-    from service import settings
-    from service.commands.worker import run
+    with _loading():
+        from service import settings
+        from service.commands.worker import run
 
     run(settings.load(data_dir=data_dir, workers=workers))
 
@@ -93,8 +101,9 @@ def worker(data_dir: DataDir = None, workers: Workers = None) -> None:
 @app.command()
 def backup(folder: Path, data_dir: DataDir = None) -> None:
     """Copy all state into a new data folder. The service may be running."""
-    from service import settings
-    from service.storage.backup import back_up
+    with _loading():
+        from service import settings
+        from service.storage.backup import back_up
 
     _print_counts(back_up(settings.load(data_dir=data_dir).database, folder))
 
@@ -102,8 +111,9 @@ def backup(folder: Path, data_dir: DataDir = None) -> None:
 @app.command()
 def restore(folder: Path, data_dir: DataDir = None) -> None:
     """Copy a backup into an empty database."""
-    from service import settings
-    from service.storage import backup
+    with _loading():
+        from service import settings
+        from service.storage import backup
 
     _print_counts(backup.restore(folder, settings.load(data_dir=data_dir).database))
 
@@ -117,12 +127,23 @@ def demo(
     output: Annotated[Path, typer.Option(help="The folder for its files.")] = Path("flirti-demo"),
 ) -> None:
     """Fit a simulated study through a real server, beside the truth."""
-    from service.commands import demo
+    with _loading():
+        from service.commands import demo
 
     demo.run(output)
 
 
+@contextmanager
+def _loading() -> Iterator[None]:
+    """Imports make many objects that stay, and searching them for garbage takes a fifth of the time."""
+    gc.disable()
+    yield
+    gc.freeze()
+    gc.enable()
+
+
 def main() -> None:
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # no process uses more, and idle ones spin
     try:
         sys.exit(app(sys.argv[1:] or ["--help"], prog_name="flirti", standalone_mode=False))
     except typer.TyperException as error:

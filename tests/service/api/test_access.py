@@ -8,6 +8,7 @@ from service.errors import StartError
 from service.settings import Settings
 from tests.service.harness import serving
 
+pytestmark = pytest.mark.slow
 FULL, SPARE, PREDICT = "full-0123456789abcdef", "spare-0123456789abcdef", "predict-0123456789abcdef"
 OPEN = {"/healthz", "/readyz", "/v2/health/live", "/v2/health/ready"}
 

@@ -1,35 +1,13 @@
-"""The commands in the README and the OpenAPI document are run as they stand."""
+"""The OpenAPI document, whose commands are run as they stand."""
 
 import json
-import os
 import re
-import subprocess
-import sys
-from pathlib import Path
 
-README = (Path(__file__).parents[3] / "README.md").read_text()
+import pytest
 
+from tests.service.harness import bash
 
-def bash(script, **variables):
-    environment = os.environ | variables | {"no_proxy": "127.0.0.1"}
-    strict = 'curl() { command curl --silent --show-error --fail-with-body "$@"; }\n'
-    command = ["bash", "-euo", "pipefail", "-c", strict + script]
-    result = subprocess.run(command, capture_output=True, text=True, env=environment, timeout=120)
-    assert result.returncode == 0, (script, result.stdout, result.stderr)
-    return result.stdout
-
-
-def test_readme_session(api):
-    (session,) = (block for block in re.findall(r"```sh\n(.*?)```", README, re.S) if "curl -s" in block)
-    output = bash(session.replace("http://127.0.0.1:8000", api.server.url))
-    beta, end = json.JSONDecoder().raw_decode(output)
-    assert max(beta["regions"], key=lambda region: region["effect"])["end"] > 2.5
-    assert 3 < json.loads(output[end:])["predictions"][0] < 6
-
-
-def test_readme_python():
-    (code,) = re.findall(r"```python\n(.*?)```", README, re.S)
-    assert "sign=1" in subprocess.check_output([sys.executable, "-c", code], text=True)
+pytestmark = pytest.mark.slow
 
 
 def test_every_route_has_a_description_and_a_working_example(api, tmp_path, monkeypatch):

@@ -8,6 +8,7 @@ from playwright.sync_api import expect, sync_playwright
 
 from tests.service.harness import ENDLESS, serving
 
+pytestmark = pytest.mark.slow
 KEY, PREDICT_KEY = "full-0123456789abcdef", "predict-0123456789abcdef"
 MARKUP = "<img src=x onerror=alert(1)>&amp; $a_b$"
 

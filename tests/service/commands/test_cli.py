@@ -1,12 +1,9 @@
-import re
-import subprocess
-import sys
-from pathlib import Path
-
 import pytest
 
 from benchmarks.processes import free_port
 from tests.service.harness import flirti, refusal
+
+pytestmark = pytest.mark.slow
 
 
 def test_start_up_errors_take_one_line(tmp_path, api):
@@ -35,17 +32,3 @@ def test_unsafe_or_unusable_settings_are_refused_without_repeating_secrets(varia
     line = refusal(flirti("serve", "--port=0", **variables))
     assert cause in line
     assert "secret" not in line
-
-
-def test_demo_prints_true_and_found_regions_and_feeds_the_manuals_examples(api, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    result = flirti("demo")
-    assert result.returncode == 0, result.stderr
-    assert "0.34 to 0.66  zero" in result.stdout
-    assert result.stdout.count("to 1.00  negative") == 2
-    assert "go with lower y" in (tmp_path / "flirti-demo/report.html").read_text()
-    (code,) = re.findall(
-        r"```python\n(.*?)```", (Path(__file__).parents[3] / "docs/clients.md").read_text(), re.S
-    )
-    command = [sys.executable, "-c", code.replace("http://127.0.0.1:8000", api.server.url)]
-    assert "sign=-1" in subprocess.check_output(command, text=True)

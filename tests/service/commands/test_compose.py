@@ -21,6 +21,7 @@ from service.commands.local_server import LocalServer, announced, launched
 from tests.service.harness import Api, body_of
 from tests.service.jobs.test_dask import tasks_by_worker
 
+pytestmark = pytest.mark.slow
 ROOT = Path(__file__).parents[3]
 DOCKERFILE = (ROOT / "Dockerfile").read_text()
 SERVICES = yaml.safe_load(re.sub(r"\$\{\w+:-(\w*)\}", r"\1", (ROOT / "docker-compose.yml").read_text()))[

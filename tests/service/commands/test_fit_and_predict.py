@@ -10,6 +10,7 @@ import pytest
 
 from tests.service.harness import flirti, refusal
 
+pytestmark = pytest.mark.slow
 QUICK = ("--set=derivatives=[1]", "--set=folds=3", "--set=bootstrap=20")
 
 

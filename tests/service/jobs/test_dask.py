@@ -1,8 +1,10 @@
+import pytest
 from distributed import Client
 
 from benchmarks.processes import dask_cluster, until
 from tests.service.harness import QUICK, body_of, serving
 
+pytestmark = pytest.mark.slow
 OPTIONS = QUICK | {"derivatives": [1, 2], "bootstrap": 600, "permutations": 20}
 
 

@@ -6,6 +6,7 @@ from benchmarks.processes import living, until
 from tests.service import on_each_database
 from tests.service.harness import ENDLESS, QUICK, body_of, serving
 
+pytestmark = pytest.mark.slow
 api, dataset_id = on_each_database.api, on_each_database.dataset_id
 
 

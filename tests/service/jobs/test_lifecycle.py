@@ -12,6 +12,7 @@ from service.storage.database import Database
 from tests.service import on_each_database
 from tests.service.harness import ENDLESS, QUICK, body_of, flirti, refusal, serving, settings_of
 
+pytestmark = pytest.mark.slow
 api, dataset_id, model = on_each_database.api, on_each_database.dataset_id, on_each_database.model
 
 

@@ -9,6 +9,7 @@ from benchmarks.postgres import running_postgres
 from benchmarks.processes import until
 from tests.service.harness import QUICK, body_of, serving
 
+pytestmark = pytest.mark.slow
 LONG = QUICK | {"bootstrap": 600}
 
 

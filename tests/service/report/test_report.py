@@ -11,6 +11,7 @@ from matplotlib.image import imread
 
 from tests.service.harness import body_of
 
+pytestmark = pytest.mark.slow
 HOSTILE = "</text><script>alert(1)</script> $\\frac$ 脂肪\x07"
 
 

@@ -6,6 +6,7 @@ import pytest
 from tests.service import on_each_database
 from tests.service.harness import serving
 
+pytestmark = pytest.mark.slow
 api, dataset_id, model = on_each_database.api, on_each_database.dataset_id, on_each_database.model
 
 

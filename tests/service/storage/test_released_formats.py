@@ -9,6 +9,7 @@ import pytest
 from tests.service import on_each_database
 from tests.service.harness import flirti, serving
 
+pytestmark = pytest.mark.slow
 api = on_each_database.api
 
 FORMATS = sorted((Path(__file__).parents[2] / "fixtures").glob("format-*"))

@@ -19,6 +19,7 @@ from service.storage.format import codec
 from service.storage.format.models import MODEL
 from tests.service.harness import settings_of
 
+pytestmark = pytest.mark.slow
 LEASE = timedelta(minutes=5)
 
 

@@ -1,0 +1,68 @@
+"""The demo, and every shell and Python example in the manual, which use its files."""
+
+import json
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from tests.service.harness import bash, flirti
+
+pytestmark = pytest.mark.slow
+
+ROOT = Path(__file__).parents[2]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def examples(page):
+    return re.findall(r"^```(\w*)\n(.*?)^```", page.read_text(), re.S | re.M)
+
+
+def run_page(page, api, model_id):
+    """Returns what its shell examples print, and what its Python examples do."""
+    code = {
+        kind: "".join(text for language, text in examples(page) if language == kind)
+        .replace("127.0.0.1:8000", api.http.base_url.netloc.decode())
+        .replace("source .venv/bin/activate", "")
+        for kind in ("sh", "python")
+    }
+    dry_make = f'make() {{ command make --dry-run --directory="{ROOT}" "$@" >/dev/null; }}\n'
+    path = f"{Path(sys.executable).parent}:{os.environ['PATH']}"
+    shell = bash(dry_make + code["sh"], URL=api.server.url, MODEL=model_id, PATH=path)
+    return shell, subprocess.check_output([sys.executable, "-c", code["python"]], text=True)
+
+
+def test_examples_are_of_kinds_that_get_run_and_links_lead_somewhere():
+    for page in PAGES:
+        assert {language for language, _ in examples(page)} <= {"sh", "python", "json"}, page
+        for file, anchor in re.findall(r"\]\(([\w./-]*)#?([\w-]*)\)", page.read_text()):
+            target = page.parent / file if file else page
+            assert target.is_file(), (page, file)
+            if anchor:
+                titles = re.findall(r"^#+ (.*)", target.read_text(), re.M)
+                assert anchor in [re.sub(r"[^\w -]", "", each).lower().replace(" ", "-") for each in titles]
+
+
+def test_demo_finds_the_truth_and_every_example_runs(api, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    demo = flirti("demo")
+    assert demo.returncode == 0, demo.stderr
+    assert "0.34 to 0.66  zero" in demo.stdout
+    assert demo.stdout.count("to 1.00  negative") == 2
+    assert "go with lower y" in Path("flirti-demo/report.html").read_text()
+    model_id = api.call("POST", "/v1/models", 201, content=Path("flirti-demo/model.json").read_bytes())["id"]
+    printed = {
+        page.stem: run_page(page, api, model_id)
+        for page in PAGES
+        if {language for language, _ in examples(page)} - {"json"}
+    }
+    shell, python = printed["README"]
+    beta, end = json.JSONDecoder().raw_decode(shell, shell.index("{"))
+    assert max(beta["regions"], key=lambda region: region["effect"])["end"] > 2.5
+    assert 3 < json.loads(shell[end:])["predictions"][0] < 6
+    assert "sign=1" in python
+    assert "sign=-1" in printed["clients"][1]
+    assert float(re.search(r"Test R²: (\S+)", printed["first-model"][1])[1]) > 0.7
