@@ -5,6 +5,35 @@ from typing import Literal
 from api_schemas.common import Reply
 
 
+class Size(Reply):
+    """The change in y, on the link's scale, if a stretch of the curve rises by one standard deviation."""
+
+    estimate: float
+    lower: float | None
+    """The interval always holds the estimate."""
+    upper: float | None
+    standard_deviation: float
+    """Of the training curves' means over the stretch."""
+
+
+class Finding(Reply):
+    """Somewhere in this stretch, beta has an effect of this sign."""
+
+    start: float
+    end: float
+    sign: Literal[-1, 1]
+    probability: float
+    """The share of the draws of beta that have one."""
+    size: Size
+
+
+class Interchangeable(Reply):
+    """At least one of these stretches holds an effect, but the data cannot tell which."""
+
+    stretches: list[Finding]
+    probability: float
+
+
 class Region(Reply):
     start: float
     end: float
@@ -15,6 +44,9 @@ class Region(Reply):
     """The integral of beta: what a curve that is higher by one all through the region adds."""
     lower: float | None
     upper: float | None
+    size: Size | None = None
+    established: bool | None = None
+    """Whether a finding backs it. Null for a zero region, and without findings."""
 
 
 class Band(Reply):
@@ -35,8 +67,13 @@ class Beta(Reply):
     """Of t."""
     multiplies: str
     """The curve that beta is integrated against, after any preprocessing."""
+    findings: list[Finding] | None = None
+    """Disjoint stretches that each hold an effect, at `level`. Null without the default bootstrap."""
+    interchangeable: list[Interchangeable] | None = None
+    resolution: list[float] | None = None
+    """For each t, the width in units of t below which these data cannot place an effect."""
     edges: list[float]
-    """The borders of the cells."""
+    """The borders of the cells, which can be unequal if no `grid_size` was given."""
     t: list[float]
     """The points asked for, or the centres of the cells."""
     beta: list[float]
@@ -49,7 +86,7 @@ class Beta(Reply):
     simultaneous: Band | None
     """A band that holds at all points at once."""
     sign_shares: SignShares | None
-    """The share of resamples in which beta has each sign."""
+    """The share of the draws in which beta has each sign."""
     regions: list[Region]
     """Stretches of one sign, which together cover the domain."""
     warnings: list[str]

@@ -67,15 +67,15 @@ class Options(PredictorOptions):
     adaptive: bool = True
     """Penalise beta less where a pilot fit is large. `false` is the paper's penalty."""
     selection: Literal["parsimonious", "min_cv"] = "parsimonious"
-    """`parsimonious` takes a simple fit near the average of the good ones. `min_cv` is the paper's rule."""
+    """`parsimonious` takes a simple fit that predicts like the best. `min_cv` is the paper's rule."""
     folds: Folds | None = None
     """Their number, 10 by default, or a list with each curve's fold."""
     nested_folds: int = 0
     """Repeat the whole tuning in this many outer folds, for an error that is not optimistic."""
     bootstrap: int = 200
-    """The number of resamples; 0 for no bands."""
+    """The number of resamples; 0 for no bands and no findings."""
     bands: Literal["varied_tuning", "fixed_tuning"] = "varied_tuning"
-    """`fixed_tuning` is the paper's bootstrap, whose bands cover too little."""
+    """`fixed_tuning` is the paper's bootstrap, whose bands cover too little. It gives no findings."""
     permutations: int = 0
     """The number of permutations in the test of whether the curves matter at all; 0 for no test."""
     seed: int = 0

@@ -23,7 +23,7 @@ class Metrics(Reply):
     cv_error: float | None
     """Held-out mean deviance, which for `gaussian` is the squared error."""
     cv_error_is_optimistic: bool
-    """True if the same errors also chose among candidates."""
+    """True if the same curves also chose among candidates."""
     nested_cv_error: float | None
     """With `nested_folds`: the error on curves that the tuning has not seen either."""
     null_cv_error: float

@@ -45,7 +45,7 @@ class _FLiRTI(BaseEstimator):  # type: ignore[misc]
     selection: Selection = "parsimonious"
     folds: int | Sequence[int] | None = None
     nested_folds: int = 0
-    bootstrap: int = 0
+    bootstrap: int = 200
     bands: Bands = "varied_tuning"
     permutations: int = 0
     averaged: bool = False
@@ -74,11 +74,12 @@ class _FLiRTI(BaseEstimator):  # type: ignore[misc]
         with parallel_config(**({} if self.n_jobs is None else {"n_jobs": self.n_jobs})):
             self.model_ = fit(dataset, FitOptions(**self._options()), validation=validation)
         self.t_, self.beta_ = self.model_.effect().centres, self.model_.beta()
+        self.findings_ = self.model_.effect().findings()
         self.intercept_ = self.model_.intercept
         return self
 
     def plot(self, level: float = 0.95) -> "Figure":
-        """A new pyplot figure of beta, its band and its zero regions, over some of the training curves."""
+        """A new pyplot figure of the findings, beta and its band, over some of the training curves."""
         check_is_fitted(self)
         from matplotlib import pyplot  # slow to load
 
@@ -129,8 +130,8 @@ class FLiRTIRegressor(RegressorMixin, _FLiRTI):  # type: ignore[misc]
     parameters are the fit options of docs/api.md, with `random_state` as the seed. `averaged` predicts
     by the average of many fits.
 
-    After `fit`, `beta_` holds beta at the cell centres `t_`, and `model_` has the bands, the regions,
-    the tuning and the certificate.
+    After `fit`, `findings_` lists the stretches that hold an effect at level 0.95. `beta_` holds beta at
+    the cell centres `t_`, and `model_` has the bands, the regions, the tuning and the certificate.
     """
 
     family: Literal["gaussian", "poisson"] = "gaussian"

@@ -1,4 +1,4 @@
-"""The picture of a model: beta, its band and its zero regions, over the curves.
+"""The picture of a model: its findings, and beta with its band and zero regions, over the curves.
 
 Styles are set on each artist, so that the caller's matplotlib settings stay as they are.
 """
@@ -19,6 +19,8 @@ from flirti_engine.model.model import Model
 from flirti_engine.problem.terms import Term
 
 INK, BLUE, PALE_BLUE, ORANGE, GREY = "#222222", "#1b5e9b", "#b9d3ea", "#c8551b", "#ececec"
+FAINT = "#8fa3b5"
+RATIO_FOR_LOG_AXIS = 1e2
 SIZE, NARROW_SIZE = (7.6, 5.0), (4.0, 4.6)  # in inches
 # A dollar sign in a user's name must not start a formula.
 TEXT: dict[str, Any] = {"parse_math": False, "color": INK, "fontsize": 10}
@@ -43,7 +45,7 @@ def draw_effect(
         tidy(axes)
     label_axis(bottom, effect.term, size[0])
     figure.align_ylabels()
-    legend_above(top)
+    legend_above(top, 5 if size[0] > NARROW_SIZE[0] else 3)
     return figure
 
 
@@ -59,10 +61,29 @@ def _draw_beta(axes: Axes, effect: Effect, level: float) -> None:
         inner = np.insert(effect.centres, border + 1, effect.centres[border + is_zero[border + 1]])
         drawn = np.r_[inner[0], inner, inner[-1]]
     axes.axhline(0, color="#888888", linewidth=0.6)
-    axes.plot(t, effect.beta(drawn), color=BLUE, linewidth=1.8, label="β(t)", zorder=3)
+    _draw_findings(axes, effect, level)
+    beta, findings = effect.beta(drawn), effect.findings(level)
+    faint = (beta != 0) & (findings is not None)
+    for region in (each for each in effect.regions(level) if each.established):
+        for finding in (each for each in findings or () if each.sign == region.sign):
+            faint &= (drawn < max(region.start, finding.start)) | (drawn > min(region.end, finding.end))
+    axes.plot(t, np.where(faint, np.nan, beta), color=BLUE, linewidth=1.8, label="β(t)", zorder=3)
+    if faint.any():
+        axes.plot(
+            t, beta, color=FAINT, linewidth=1.0, linestyle=(0, (2, 1)), label="not established", zorder=2.5
+        )
     if band := effect.band(level, drawn):
         axes.fill_between(t, *band, color=PALE_BLUE, alpha=0.85, linewidth=0, label=f"{100 * level:g}% band")
     axes.set_ylabel("β(t)", **TEXT)
+
+
+def _draw_findings(axes: Axes, effect: Effect, level: float) -> None:
+    """A bar for each, along the top if it is positive and along the bottom if it is negative."""
+    for index, finding in enumerate(effect.findings(level) or ()):
+        heights, name = ((0.965, 1.0) if finding.sign > 0 else (0.0, 0.035)), None if index else "finding"
+        axes.axvspan(finding.start, finding.end, *heights, color=ORANGE, linewidth=0, label=name, zorder=4)
+        axes.axvspan(finding.start, finding.end, color=ORANGE, alpha=0.1, linewidth=0, zorder=0.5)
+    axes.margins(y=0.1)
 
 
 def _draw_curves(axes: Axes, model: Model, term: Term) -> None:
@@ -102,8 +123,11 @@ def label_axis(axes: Axes, term: Term, inches: float) -> None:
         locator = dates.AutoDateLocator(minticks=2, maxticks=int(inches) + 1)  # type: ignore[no-untyped-call]
         axes.xaxis.set_major_locator(locator)
         axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]
+        return
+    axes.set_xlabel(f"t ({labels.legible(term.unit, 30)})" if term.unit else "t", **TEXT)
+    if term.basis.cuts is not None and 0 < RATIO_FOR_LOG_AXIS * term.basis.start < term.basis.end:
+        axes.set_xscale("log")  # or the narrow cells could not be seen
     else:
-        axes.set_xlabel(f"t ({labels.legible(term.unit, 30)})" if term.unit else "t", **TEXT)
         axes.xaxis.set_major_locator(MaxNLocator(int(inches) + 2, steps=[1, 2, 5, 10]))
         axes.ticklabel_format(axis="x", useOffset=False)
 

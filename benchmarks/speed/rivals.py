@@ -9,6 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from flirti_engine.arrays import Floats
+from flirti_engine.curves.basis import Basis
 from flirti_engine.problem.penalty import Penalty, differences
 
 
@@ -38,7 +39,9 @@ def highs(design: Floats, target: Floats, penalty: Penalty, lambdas: Floats) -> 
     gram, correlations = probes @ design, probes @ target / lambdas[0]
     scale, knots = np.abs(gram).max(), size - order
     # The columns are the positive parts of eta and of its differences, and then their negative parts.
-    half = sparse.block_array([[gram / scale, None], [differences(size, order), -sparse.eye_array(knots)]])
+    half = sparse.block_array(
+        [[gram / scale, None], [differences(Basis(0, 1, size), order), -sparse.eye_array(knots)]]
+    )
     matrix = sparse.hstack([half, -half], format="csc")
     costs = np.tile(np.r_[np.ones(size), np.full(knots, size**order / penalty.omega)], 2)
     solver, count, zeros = highspy.Highs(), len(costs), np.zeros(size + knots)

@@ -2,12 +2,12 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 from scipy.sparse import csc_array, csr_array, eye_array
 
-from flirti_engine.arrays import Floats
+from flirti_engine.arrays import Floats, Ints
 from flirti_engine.curves.sampled import CommonGrid, Curves, fill_gaps, locate
 
 VALUES_AT_ONCE = 30_000  # which fit the processor's cache
@@ -15,9 +15,10 @@ VALUES_AT_ONCE = 30_000  # which fit the processor's cache
 
 @dataclass(frozen=True)
 class Basis:
-    """B-splines on the domain from `start` to `end`, cut into equal cells. Degree 0 gives steps.
+    """B-splines on the domain from `start` to `end`, cut into cells. Degree 0 gives steps.
 
     The knots go on evenly beyond the ends, so that differences of coefficients are derivatives everywhere.
+    Only steps can have unequal cells. Each then has the same area, so that narrow ones count no less.
     """
 
     start: float
@@ -25,6 +26,7 @@ class Basis:
     cells: int
     degree: int = 0
     periodic: bool = False
+    cuts: tuple[float, ...] | None = None  # the inner edges, if the cells are unequal
 
     @property
     def length(self) -> float:
@@ -36,7 +38,21 @@ class Basis:
 
     @property
     def edges(self) -> Floats:
-        return np.linspace(self.start, self.end, self.cells + 1)
+        if self.cuts is None:
+            return np.linspace(self.start, self.end, self.cells + 1)
+        return np.array([self.start, *self.cuts, self.end])
+
+    @cached_property
+    def widths(self) -> Floats:
+        """Of the cells, as multiples of their mean."""
+        return np.diff(self._ticks)
+
+    @cached_property
+    def _ticks(self) -> Floats:
+        """The edges as positions, which run from 0 to `cells` in proportion to t."""
+        if self.cuts is None:
+            return np.arange(self.cells + 1.0)
+        return np.array([0.0, *(np.array(self.cuts) - self.start) / self.length * self.cells, self.cells])
 
     @property
     def centres(self) -> Floats:
@@ -44,19 +60,19 @@ class Basis:
 
     def values(self, eta: Floats, t: Floats | None = None) -> Floats:
         """The curve, or each row's curve, on the unit domain's scale: at `t`, or at the cells' centres."""
-        position = np.arange(0.5, self.cells, dtype=np.float64) if t is None else self._position(t)
+        position = self._ticks[:-1] + self.widths / 2 if t is None else self._position(t)
         return np.asarray((self._functions(position) @ eta.T).T)
 
     def zero_share(self, eta: Floats) -> Floats:
         """The share of the cells that no function with a coefficient reaches, for each row of `eta`."""
         reached = eta if self.degree == 0 else self.values(np.abs(eta))
-        return np.asarray((reached == 0.0).mean(axis=-1))
+        return np.asarray(np.average(reached == 0.0, -1, self.widths))
 
     def cell_areas(self, eta: Floats) -> Floats:
         """The integral of the curve, or of each row's curve, over each cell of the unit domain."""
         nodes = 0.5 + np.array([-0.5, 0.5]) / np.sqrt(3)  # Gauss's, exact up to cubics
-        functions = sum(self._functions(np.arange(self.cells) + node) for node in nodes)
-        return np.asarray((functions @ eta.T).T / 2 / self.cells)
+        functions = sum(self._functions(self._ticks[:-1] + node * self.widths) for node in nodes)
+        return np.asarray((functions @ eta.T).T * self.widths / 2 / self.cells)
 
     def integrals(self, curves: Curves) -> Floats:
         """Z: each curve's integral against each function, with the domain mapped to [0, 1]."""
@@ -68,7 +84,7 @@ class Basis:
         """The part of Z @ eta that comes from each cell."""
 
         def beta_by_cell(position: Floats) -> csr_array:
-            cell = np.minimum(position.astype(int), self.cells - 1)
+            cell = self._cell(position)
             return eye_array(self.cells, format="csr")[cell] * (self._functions(position) @ eta)[:, None]
 
         return self._integrate(curves, beta_by_cell)
@@ -81,7 +97,7 @@ class Basis:
     def _quadrature(self, t: Floats, functions: Callable[[Floats], csr_array]) -> csc_array:
         """The matrix that takes a curve's values at `t` to its integrals against the functions."""
         points = (t - self.start) / self.length * self.cells
-        breaks = np.union1d(np.arange(self.cells + 1), points.clip(0.0, self.cells))
+        breaks = np.union1d(self._ticks, points.clip(0.0, self.cells))
         # Between two breaks a curve is straight, so a few Gauss nodes integrate the product exactly.
         nodes, weights = np.polynomial.legendre.leggauss((self.degree + 3) // 2)
         halves = np.diff(breaks)[:, None] / 2
@@ -92,14 +108,17 @@ class Basis:
         return (csr_array((entries, where), shape=(len(t), len(places))) @ functions(places)).T.tocsc()
 
     def _position(self, t: Floats) -> Floats:
-        """In cells. An edge belongs to the cell on its right, whatever the rounding."""
-        return np.asarray(np.interp(t, self.edges, np.arange(self.cells + 1)))
+        """An edge belongs to the cell on its right, whatever the rounding."""
+        return np.asarray(np.interp(t, self.edges, self._ticks))
+
+    def _cell(self, position: Floats) -> Ints:
+        return np.minimum(np.searchsorted(self._ticks, position, "right") - 1, self.cells - 1)
 
     def _functions(self, position: Floats) -> csr_array:
         position, shape = position.clip(0.0, self.cells), (len(position), self.cells)
         if self.degree == 0:
-            cell = np.minimum(position.astype(int), self.cells - 1)
-            return csr_array((np.ones(len(cell)), cell, np.arange(len(cell) + 1)), shape=shape)
+            cell = self._cell(position)
+            return csr_array((1 / self.widths[cell], cell, np.arange(len(cell) + 1)), shape=shape)
         from scipy.interpolate import BSpline  # slow to load
 
         knots = np.arange(-self.degree, self.cells + self.degree + 1, dtype=np.float64)

@@ -31,6 +31,7 @@ FITS_AT_ONCE = 50  # to bound the memory
 
 
 class Datafit(ABC):
+    family: Family
     count: float  # of rows, by their weights
     squares: LeastSquares  # the deviance, or its approximation at beta = 0
     spread: Spread
@@ -54,6 +55,14 @@ class Datafit(ABC):
     def pilot(self, space: CoefficientSpace) -> Coefficients: ...
 
     @abstractmethod
+    def approximation(self, centre: Coefficients) -> LeastSquares:
+        """The deviance near `centre`, with the part of it that no eta can explain."""
+
+    @abstractmethod
+    def understatement(self, squares: LeastSquares, centre: Coefficients, eta: Floats) -> Floats:
+        """How far the approximation around `centre` understates the mean deviance of each row of `eta`."""
+
+    @abstractmethod
     def explained_shares(self, fits: Fits) -> Floats:
         """R-squared: the share of the deviance at beta = 0 that each fit removes."""
 
@@ -70,7 +79,7 @@ class Quadratic(Datafit):
     """A deviance that is a sum of squares. Nothing here depends on the number of rows."""
 
     def __init__(self, sample: Sample, family: Family) -> None:
-        self.count, sample = float(sample.weights.sum()), self.reduced(sample)
+        self.family, self.count, sample = family, float(sample.weights.sum()), self.reduced(sample)
         rows = Residualised.of(sample)
         self.squares = compress(rows, sample.y - sample.offset)
         self.spread = rows.spread(self.squares.design)
@@ -88,6 +97,12 @@ class Quadratic(Datafit):
     def pilot(self, space: CoefficientSpace) -> Coefficients:
         eta = pilot(self.squares, self.count, space)
         return Coefficients(eta, self.squares.fixed_effects(eta))
+
+    def approximation(self, centre: Coefficients) -> LeastSquares:
+        return self.squares
+
+    def understatement(self, squares: LeastSquares, centre: Coefficients, eta: Floats) -> Floats:
+        return np.zeros(len(eta))
 
     def explained_shares(self, fits: Fits) -> Floats:
         left = ((self.squares.target - fits.eta @ self.squares.design.T) ** 2).sum(axis=1)
@@ -113,7 +128,7 @@ class Reweighted(Datafit):
     """Any other deviance, as a sequence of weighted sums of squares. It needs all the rows."""
 
     def __init__(self, sample: Sample, family: Family) -> None:
-        self.count, self._sample, self._family = float(sample.weights.sum()), sample, family
+        self.count, self._sample, self.family = float(sample.weights.sum()), sample, family
         self._factored = factored = FactoredSample.of(sample, family, Residualised.of(sample))
         self._null = null = null_predictions(factored)
         self.squares = Approximation(factored, null, factored.variances(null)).squares
@@ -132,19 +147,32 @@ class Reweighted(Datafit):
     def pilot(self, space: CoefficientSpace) -> Coefficients:
         factored, linear, eta = self._factored, self._null, np.zeros(space.size)
         for _ in range(PILOT_ROUNDS):
-            variances = factored.variances(linear)
-            approximation = Approximation(factored, linear, variances)
+            approximation, unexplained = self._around(linear, eta)
             squares = approximation.squares
             # The noise is at least what the family says, or the pilot would chase separable classes.
-            pearson = factored.rows.roots**2 @ (approximation.residuals(linear) ** 2 / variances)
-            unexplained = pearson - ((squares.target - squares.design @ eta) ** 2).sum()
             least = max(1 - len(squares.target) / self.count, LEAST_UNEXPLAINED)
             squares.target[-1] = np.sqrt(max(unexplained, least))
             found = pilot(squares, self.count, space)
             move = approximation.linear(found) - linear
-            length = step_length(factored, linear, variances, move)
+            length = step_length(factored, linear, factored.variances(linear), move)
             linear, eta = linear + length * move, eta + length * (found - eta)
         return Coefficients(eta, squares.fixed_effects(eta))
+
+    def approximation(self, centre: Coefficients) -> LeastSquares:
+        approximation, unexplained = self._around(centre.linear(self._sample), centre.eta)
+        approximation.squares.target[-1] = np.sqrt(max(unexplained, 0.0))
+        return approximation.squares
+
+    def understatement(self, squares: LeastSquares, centre: Coefficients, eta: Floats) -> Floats:
+        every, sample = np.vstack([centre.eta, eta]), self._sample
+        exact = [
+            self._deviance(
+                sample.offset + squares.fixed_effects(part) @ sample.fixed.T + part @ sample.integrals.T
+            )
+            for part in np.array_split(every, len(every) // FITS_AT_ONCE + 1)
+        ]
+        misses = np.concatenate(exact) - ((squares.target - every @ squares.design.T) ** 2).sum(axis=1)
+        return np.asarray(misses[1:] - misses[0])
 
     def explained_shares(self, fits: Fits) -> Floats:
         return _removed(self._deviance(fits.linear(self._sample)), self._deviance(self._null))
@@ -154,15 +182,23 @@ class Reweighted(Datafit):
         return bool(left < SATURATED * min(total, 1.0))
 
     def distances(self, fits: Fits, centre: Coefficients) -> Floats:
-        sample, family = self._sample, self._family
+        sample, family = self._sample, self.family
         means = family.mean(centre.linear(sample))
         parts = (fits[start : start + FITS_AT_ONCE] for start in range(0, len(fits), FITS_AT_ONCE))
         return np.concatenate(
             [family.deviance(means, part.linear(sample)) @ sample.weights for part in parts]
         )
 
+    def _around(self, linear: Floats, eta: Floats) -> tuple[Approximation, float]:
+        """With the part of Pearson's statistic that the approximation leaves out."""
+        variances = self._factored.variances(linear)
+        approximation = Approximation(self._factored, linear, variances)
+        squares = approximation.squares
+        pearson = self._factored.rows.roots**2 @ (approximation.residuals(linear) ** 2 / variances)
+        return approximation, float(pearson - ((squares.target - squares.design @ eta) ** 2).sum())
+
     def _deviance(self, linear: Floats) -> Floats:
-        return self._family.deviance(self._sample.y, linear) @ self._sample.shares
+        return self.family.deviance(self._sample.y, linear) @ self._sample.shares
 
 
 def datafit_of(family: Family) -> type[Datafit]:

@@ -27,6 +27,7 @@ SATURATED = 1e-6
 DOUBT = 0.25
 SMOOTHING_PER_LENGTH, MOST_SMOOTHING = 0.15, 0.045
 LEAST_SCALE = 0.02
+DRAWS_SMOOTHING = 0.015
 
 
 @dataclass(frozen=True)
@@ -44,12 +45,49 @@ def pilot(squares: LeastSquares, count: float, space: CoefficientSpace) -> Float
     roots = [_prior_root(shapes, length) for length in LENGTHS]
     mean, variance, odds = _average([_posterior(squares, count, root) for root in roots])
     width = min(SMOOTHING_PER_LENGTH * np.exp(odds @ np.log(LENGTHS)), MOST_SMOOTHING)
-    scale = mean**2 + DOUBT * variance
+    scale = _local_scale(mean**2 + DOUBT * variance, width, space)
+    return _average([_posterior(squares, count, root * scale[:, None]) for root in roots])[0]
+
+
+def smooth_draws(
+    squares: LeastSquares,
+    noise: float,
+    space: CoefficientSpace,
+    sizes: Floats,
+    count: int,
+    random: np.random.Generator,
+) -> Floats:
+    """Draws of eta under the same process, scaled to follow `sizes`, a mean square for each coefficient.
+
+    `noise` is the variance of each entry of the target.
+    """
+    shapes = tuple((basis.size, basis.periodic) for basis in space.bases)
+    scale, parts, evidence = _local_scale(sizes, DRAWS_SMOOTHING, space), [], []
+    for length in LENGTHS:
+        root = _prior_root(shapes, length) * scale[:, None]
+        left, lengths, right = np.linalg.svd(squares.design @ root, full_matrices=False)
+        scores, ridges = squares.target @ left, RIDGES * (lengths[0] ** 2 or 1.0)
+        inflation = 1.0 + lengths**2 / ridges[:, None]
+        evidence.append((scores**2 * (1 - 1 / inflation) / noise - np.log(inflation)).sum(axis=1) / 2)
+        parts.append((root, lengths, right, scores, ridges))
+    draws = []
+    for pick in random.choice(np.size(evidence), count, p=softmax(np.ravel(evidence))):
+        root, lengths, right, scores, ridges = parts[pick // len(RIDGES)]
+        ridge = ridges[pick % len(RIDGES)]
+        # A draw from the prior, corrected by the data. The signs of the singular vectors cancel.
+        prior = random.standard_normal(len(root.T)) * np.sqrt(noise / ridge)
+        errors = right @ random.standard_normal(len(root.T)) * np.sqrt(noise)
+        missed = scores - lengths * (right @ prior) - errors
+        draws.append(root @ (prior + missed * lengths / (lengths**2 + ridge) @ right))
+    return np.array(draws)
+
+
+def _local_scale(squares: Floats, width: float, space: CoefficientSpace) -> Floats:
+    scale = np.empty(space.size)
     for basis, place in space:
         mode = "wrap" if basis.periodic else "reflect"
-        scale[place] = np.sqrt(gaussian_filter1d(scale[place], max(basis.size * width, 0.5), mode=mode))
-    scale = scale / (scale.max() or 1.0) + LEAST_SCALE
-    return _average([_posterior(squares, count, root * scale[:, None]) for root in roots])[0]
+        scale[place] = np.sqrt(gaussian_filter1d(squares[place], max(basis.size * width, 0.5), mode=mode))
+    return np.asarray(scale / (scale.max() or 1.0) + LEAST_SCALE)
 
 
 def _average(posteriors: list[_Posterior]) -> tuple[Floats, Floats, Floats]:

@@ -37,6 +37,14 @@ class Training:
         )
         return [int((each > FAINT * each[0]).sum()) for each in lengths]
 
+    @property
+    def can_place_zeros(self) -> bool:
+        return max(self.ranks) >= IDENTIFYING_RANK
+
+    def pilot_weights(self) -> Floats:
+        size = np.abs(self.pilot.eta)
+        return 0.5 / (size / size.max() + LEAST_PILOT) if size.any() else np.ones(len(size))
+
     def null(self) -> Coefficients:
         return Coefficients(np.zeros(self.space.size), self.datafit.squares.effects_of_y)
 
@@ -49,9 +57,16 @@ def reduced(sample: Sample, options: FitOptions) -> Sample:
     return datafit_of(FAMILIES[options.family]).reduced(sample)
 
 
-def prepare(sample: Sample, space: CoefficientSpace, options: FitOptions) -> Training:
+def unweighted(sample: Sample, space: CoefficientSpace, options: FitOptions) -> Training:
     family = FAMILIES[options.family]
-    training = Training(space, options.method, datafit_of(family)(sample, family), np.ones(space.size))
-    if options.adaptive and (size := np.abs(training.pilot.eta)).any():
-        training.cell_weights[:] = 0.5 / (size / size.max() + LEAST_PILOT)
+    return Training(space, options.method, datafit_of(family)(sample, family), np.ones(space.size))
+
+
+def prepare(
+    sample: Sample, space: CoefficientSpace, options: FitOptions, cell_weights: Floats | None = None
+) -> Training:
+    """With these weights, or else with the smooth pilot's if the options ask for any."""
+    training = unweighted(sample, space, options)
+    if options.adaptive:
+        training.cell_weights[:] = training.pilot_weights() if cell_weights is None else cell_weights
     return training

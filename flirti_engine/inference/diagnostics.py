@@ -9,11 +9,11 @@ from flirti_engine.model.results import Certificate, Metrics
 from flirti_engine.problem.options import FitOptions
 from flirti_engine.problem.study import Study
 from flirti_engine.tuning.cross_validation import PathScores, Search
+from flirti_engine.tuning.grids import MOST_CELLS
 
 # The gain in -2 log(likelihood) over the mean that choosing among candidates can bring by itself.
 LUCK = 2.0
-# The most cells at which whole paths are certified, for each method and derivative: see docs/performance.md.
-MOST_CELLS = {("lasso", 3): 1000, ("lasso", 4): 300, ("dantzig", 3): 1000, ("dantzig", 4): 200}
+_ADVICE = "Check the responses, or try preprocessing or more curves."
 
 
 def certificate(final: Fits, paths: list[PathScores], resamples: list[Fits]) -> Certificate:
@@ -33,13 +33,15 @@ def solver_warnings(final: Fits, paths: list[PathScores], resamples: list[Fits])
             f"This fit is not certified: it may miss its optimum by a share of {final.gaps[0]:.1e}. "
             "A smaller grid_size, or a larger lambda or omega, is easier to solve."
         )
-    if final.fell_back[0]:
-        found.append("The compiled solver could not certify this fit, so it comes from cvxpy.")
     if cut := sum(path.cut_short for path in paths):
-        found.append(f"{cut} of {len(paths)} lambda paths ended early, at a fit that could not be certified.")
+        found.append(
+            f"{cut} of {len(paths)} lambda paths ended early, at a fit that could not be certified, so a "
+            "better model may have been missed. Try a smaller grid_size, or derivatives 1 and 2 alone."
+        )
     if lost := sum(not fits.certified[0] for fits in resamples):
         found.append(
-            f"{lost} of {len(resamples)} resamples could not be certified, and are not in the bands."
+            f"{lost} of {len(resamples)} resamples could not be certified, and are not in the bands. "
+            "The default bands need no refits."
         )
     return found
 
@@ -53,14 +55,16 @@ def grid_warnings(study: Study, options: FitOptions) -> list[str]:
         f"With {cells} cells, derivative {order} is beyond the {most} up to which it is reliably certified, "
         "so its search may be slow or incomplete. Leave it out, or use a smaller grid_size."
         for (method, order), most in MOST_CELLS.items()
-        if method == options.method and order in orders and cells > most
+        if method == options.method and order in orders and options.grid_size and cells > most
     ]
 
 
 def model_warnings(final: Fits, study: Study, search: Search, metrics: Metrics) -> list[str]:
     rival = "the covariates alone" if study.covariates else "the mean"
     if not final.eta.any():
-        found = [f"Beta is zero everywhere: the model ignores the curves, and is no better than {rival}."]
+        found = [
+            f"Beta is zero everywhere: the model ignores the curves, and is no better than {rival}. {_ADVICE}"
+        ]
     else:
         found = _accuracy_warnings(search, metrics, rival) + _rank_warnings(study, search, metrics)
     return found + search.family.warnings(study.sample.y, final.linear(study.sample)[0])
@@ -75,7 +79,9 @@ def _accuracy_warnings(search: Search, metrics: Metrics, rival: str) -> list[str
     own, null = search.count * search.family.misfit(np.array([error, metrics.null_cv_error]))
     if null - own > margin:
         return []
-    return [f"On held-out curves this model is no better than {rival}, so its regions may be noise."]
+    return [
+        f"On held-out curves this model is no better than {rival}, so its regions may be noise. {_ADVICE}"
+    ]
 
 
 def _rank_warnings(study: Study, search: Search, metrics: Metrics) -> list[str]:
@@ -86,6 +92,6 @@ def _rank_warnings(study: Study, search: Search, metrics: Metrics) -> list[str]:
             curves = "The curves" if term.name is None else f"The curves of {quote(term.name)}"
             found.append(
                 f"{curves} have rank {rank}, too low to identify the shape of beta. Very different curves "
-                "would predict alike, so do not trust its zero regions or its bands."
+                "would predict alike. Use the model to predict, but do not trust its zero regions or bands."
             )
     return found

@@ -1,17 +1,21 @@
-"""What a model keeps of its dataset, so that beta can be drawn over the curves."""
+"""What a model keeps of its training curves: a few to draw, their means and their spread."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from flirti_engine.arrays import Floats, Ints
 from flirti_engine.curves.sampled import CommonGrid, Curves, read_at
 from flirti_engine.dataset.dataset import Dataset
+from flirti_engine.model.results import Coefficients, TrainingMeans
+from flirti_engine.problem.study import Study
 from flirti_engine.problem.terms import Term
 
 MOST_CURVES = 30
 MOST_POINTS = 400
+CURVES_AT_ONCE = 2000
+MOST_FOR_SPREAD = 1000
 
 
 @dataclass(frozen=True)
@@ -35,5 +39,32 @@ def _seen(term: Term, curves: Curves, rows: Ints) -> CommonGrid:
     prepared, start, end = term.prepared(curves.take(rows)), term.basis.start, term.basis.end
     t = np.union1d(prepared.t.clip(start, end), [start, end])
     if len(t) > MOST_POINTS:
-        t = np.linspace(start, end, MOST_POINTS)
+        t = np.interp(
+            np.linspace(0, term.basis.cells, MOST_POINTS), range(term.basis.cells + 1), term.basis.edges
+        )
     return CommonGrid(t, read_at(prepared, t))
+
+
+def training_means(dataset: Dataset, study: Study, coefficients: Coefficients) -> TrainingMeans:
+    shares, products = dataset.row_weights() / dataset.row_weights().sum(), []
+    for term, predictor, (basis, place) in zip(study.terms, dataset.predictors, study.space, strict=True):
+        parts = (
+            shares[rows]
+            @ basis.cell_products(term.prepared(predictor.curves.take(rows)), coefficients.eta[place])
+            for rows in np.array_split(np.arange(len(shares)), len(shares) // CURVES_AT_ONCE + 1)
+        )
+        products.append(sum(parts, np.zeros(basis.cells)) / term.scale)
+    fixed = np.linalg.solve(study.standardiser.T, study.sample.shares @ study.sample.fixed)
+    return TrainingMeans(np.asarray(fixed, np.float64), products)
+
+
+def spreads(dataset: Dataset, terms: Sequence[Term]) -> list[Floats]:
+    """For each term, a triangular root of the covariance of its curves' means over the cells."""
+    used = np.flatnonzero(dataset.row_weights() > 0)
+    rows = used[np.linspace(0, len(used) - 1, min(len(used), MOST_FOR_SPREAD)).astype(int)]
+    shares, found = dataset.row_weights()[rows] / dataset.row_weights()[rows].sum(), []
+    for term, predictor in zip(terms, dataset.predictors, strict=True):
+        steps = replace(term.basis, degree=0)
+        means = steps.integrals(term.prepared(predictor.curves.take(rows))) * steps.cells
+        found.append(np.linalg.qr((means - shares @ means) * np.sqrt(shares)[:, None]).R)
+    return found

@@ -3,6 +3,8 @@
 import math
 from datetime import datetime, timedelta
 
+import numpy as np
+
 from flirti_engine.dataset.dataset import DAYS
 from flirti_engine.model.model import Model
 from flirti_engine.problem.families import FAMILIES
@@ -35,7 +37,8 @@ def has_dates(term: Term) -> bool:
 
 def point(term: Term, t: float) -> str:
     """With just the digits that tell one cell from the next."""
-    width = term.basis.length / term.basis.cells
+    edges = term.basis.edges
+    width = float(np.diff(edges)[np.searchsorted(edges[1:-1], t)])
     if has_dates(term):
         return (datetime(1970, 1, 1) + timedelta(days=t)).isoformat(" ", "minutes")[
             : 10 if width >= 0.9 else 16

@@ -21,6 +21,7 @@ from flirti_engine.model.results import (
     Certificate,
     Coefficients,
     CovariateEffect,
+    Detail,
     Draws,
     Explanation,
     HeldOut,
@@ -46,7 +47,7 @@ class Model:
     has_offset: bool
     options: FitOptions
     coefficients: Coefficients
-    average: Coefficients  # of many fits, so it has no zeros
+    average: Coefficients  # of all the betas that the data allow, so it has no zeros
     tuning: Tuning
     metrics: Metrics
     certificate: Certificate
@@ -56,6 +57,7 @@ class Model:
     curve_distribution: CurveDistribution
     curve_summary: CurveSummary
     draws: Draws | None
+    details: list[Detail] | None  # for each term
     permutation_test: PermutationTest | None
     warnings: list[str]
 
@@ -66,12 +68,19 @@ class Model:
     def effect(self, predictor: str | None = None) -> Effect:
         """Beta(t) of the predictor with this name, or of the first."""
         highest = max([self.tuning.derivative, *self.tuning.extra_derivatives]) - 1
-        for term, (basis, place) in zip(
-            self.terms, CoefficientSpace(tuple(each.basis for each in self.terms)), strict=True
-        ):
+        space = CoefficientSpace(tuple(term.basis for term in self.terms))
+        for index, (term, (basis, place)) in enumerate(zip(self.terms, space, strict=True)):
             if predictor in (None, term.name):
-                draws = None if self.draws is None else self.draws.eta[:, place]
-                return Effect(term, self.coefficients.eta[place], draws, max(highest, basis.degree))
+                # The paper's bootstrap is too sure of where beta acts to bear findings.
+                sound = self.options.bands == "varied_tuning"
+                return Effect(
+                    term=term,
+                    eta=self.coefficients.eta[place],
+                    draws=None if self.draws is None else self.draws.eta[:, place],
+                    degree=max(highest, basis.degree),
+                    detail=None if self.details is None else self.details[index],
+                    largest=np.abs(self.draws.eta).max(axis=1) if self.draws and sound else None,
+                )
         raise InputError(f"The model has no predictor {quote(str(predictor))}")
 
     def beta(self, t: ArrayLike | None = None) -> Floats:

@@ -69,7 +69,7 @@ class Candidate:
 
 @dataclass(frozen=True)
 class Draws:
-    """The bootstrap's fits, one to a row."""
+    """Betas and fixed effects that the data allow, one to a row."""
 
     eta: Floats
     fixed_effects: Floats
@@ -83,6 +83,24 @@ class PermutationTest:
 
 
 @dataclass(frozen=True)
+class Size:
+    """The change in y, on the link's scale, if a stretch of the curve rises by one standard deviation."""
+
+    estimate: float
+    lower: float | None
+    upper: float | None
+    standard_deviation: float  # of the training curves' means over the stretch
+
+
+@dataclass(frozen=True)
+class Detail:
+    """What a predictor's training curves can show."""
+
+    resolution: Floats  # for each cell, in units of t
+    spread: Floats  # spread' spread is the covariance of the curves' means over the cells
+
+
+@dataclass(frozen=True)
 class Region:
     start: float
     end: float
@@ -91,11 +109,32 @@ class Region:
     effect: float  # the integral of beta: what a curve that is higher by one all through the region adds
     lower: float | None
     upper: float | None
+    size: Size | None
+    established: bool | None  # whether a finding backs it
+
+
+@dataclass(frozen=True)
+class Finding:
+    """Somewhere in this stretch, beta has an effect of this sign."""
+
+    start: float
+    end: float
+    sign: Literal[-1, 1]
+    probability: float  # the share of the draws that have one
+    size: Size
+
+
+@dataclass(frozen=True)
+class Interchangeable:
+    """At least one of these stretches holds an effect, but the data cannot tell which."""
+
+    stretches: list[Finding]
+    probability: float
 
 
 @dataclass(frozen=True)
 class SignShares:
-    """Of the resamples, at each point."""
+    """Of the draws, at each point."""
 
     positive: Floats
     negative: Floats

@@ -23,6 +23,7 @@ class Family(ABC):
     has_classes = False  # whether y is a class, whose probability is predicted
     # An offset is a logarithm or a log of odds. Beyond this it is surely an exposure that was not logged.
     largest_offset = 100.0
+    dispersions = (1.0, 1.0)  # the least and the greatest
     link_scale: str  # in words, with {} for the response
     error_name = "mean deviance"
 
@@ -57,10 +58,6 @@ class Family(ABC):
         """The nearest values that a mean can take."""
         return y
 
-    def dispersion(self, mean_deviance: float) -> float:
-        """The factor that turns deviance into -2 log(likelihood)."""
-        return 1.0
-
     def needs(self, y: Floats) -> dict[str, Flags]:
         """The kinds of row without which there is no finite fit."""
         return {}
@@ -72,6 +69,7 @@ class Family(ABC):
 class Gaussian(Family):
     is_quadratic = True
     largest_offset = np.inf
+    dispersions = (0.0, np.inf)
     link_scale = "predicted {}"
     error_name = "root mean squared error"
 
@@ -89,9 +87,6 @@ class Gaussian(Family):
 
     def misfit(self, mean_deviance: Floats) -> Floats:
         return np.log(np.maximum(mean_deviance, np.finfo(float).tiny))
-
-    def dispersion(self, mean_deviance: float) -> float:
-        return max(mean_deviance, 1e-200)
 
     def start(self, y: Floats) -> Floats:
         return y
@@ -131,11 +126,12 @@ class Binomial(Family):
             return []
         return [
             "The model separates the classes perfectly. Only the penalty keeps beta finite, so its size "
-            "and the probabilities say more about lambda than about the data."
+            "and the probabilities are uncertain. If you need those, add borderline curves."
         ]
 
 
 class Poisson(Family):
+    dispersions = (1.0, np.inf)
     link_scale = "log of the expected {}"
 
     def mean(self, linear: Floats) -> Floats:
@@ -159,9 +155,6 @@ class Poisson(Family):
     def possible(self, y: Floats) -> Floats:
         return y.clip(0.0)
 
-    def dispersion(self, mean_deviance: float) -> float:
-        return max(mean_deviance, 1.0)
-
     def needs(self, y: Floats) -> dict[str, Flags]:
         return {"a count above zero": y > 0}
 
@@ -170,7 +163,11 @@ class Poisson(Family):
 
     def warnings(self, y: Floats, linear: Floats) -> list[str]:
         few = (count := np.count_nonzero(y)) < min(FEW_EVENTS, len(y) / 2)
-        return [f"Only {count} counts are above zero, and the fit rests on them."] if few else []
+        return (
+            [f"Only {count} counts are above zero, and the fit rests on them. Add curves with events."]
+            if few
+            else []
+        )
 
 
 FAMILIES: dict[FamilyName, Family] = {"gaussian": Gaussian(), "binomial": Binomial(), "poisson": Poisson()}

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from flirti_engine.arrays import Floats, Ints
+from flirti_engine.curves.basis import Basis
 from flirti_engine.problem.design import Spread
 from flirti_engine.problem.penalised import PenaltyRows, Problem
 from flirti_engine.problem.space import CoefficientSpace
@@ -55,12 +56,25 @@ class Penalty:
         )
 
 
-def differences(size: int, order: int, periodic: bool = False) -> sparse.csr_array:
+def differences(basis: Basis, order: int) -> sparse.csr_array:
     """D^order, with size - order rows, or with size rows that wrap around."""
+    size = basis.size
+    if basis.cuts is not None:
+        return _divided_differences(basis.widths, order)
     matrix = sparse.eye_array(size, format="csr")
     for _ in range(order):
-        matrix = matrix[np.roll(np.arange(size), -1)] - matrix if periodic else matrix[1:] - matrix[:-1]
+        matrix = matrix[np.roll(np.arange(size), -1)] - matrix if basis.periodic else matrix[1:] - matrix[:-1]
     return matrix
+
+
+def _divided_differences(widths: Floats, order: int) -> sparse.csr_array:
+    """Zero where beta is a polynomial in t, and scaled as if the cells nearby were of the mean width."""
+    centres, steps = widths.cumsum() - widths / 2, widths
+    matrix = sparse.diags_array(1 / widths, format="csr")
+    for span in range(1, order + 1):
+        steps = (centres[span:] - centres[:-span]) / span
+        matrix = sparse.diags_array(1 / steps) @ (matrix[1:] - matrix[:-1])
+    return sparse.csr_array(sparse.diags_array(steps ** (order + 1)) @ matrix).sorted_indices()
 
 
 def _cell_order(space: CoefficientSpace) -> Ints:
@@ -78,7 +92,7 @@ def _cell_order(space: CoefficientSpace) -> Ints:
 def _rows(space: CoefficientSpace, orders: tuple[int, ...]) -> PenaltyRows:
     blocks = [sparse.eye_array(space.size, format="csr")]
     for order in orders:
-        each = [differences(basis.size, order, basis.periodic) for basis in space.bases]
+        each = [differences(basis, order) for basis in space.bases]
         blocks.append(sparse.block_diag(each, format="csr")[:, _cell_order(space)])
     return PenaltyRows(sparse.vstack(blocks, format="csr"))
 

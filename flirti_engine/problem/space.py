@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from flirti_engine.arrays import Floats
+from flirti_engine.arrays import Floats, Ints
 from flirti_engine.curves.basis import Basis
 
 
@@ -27,3 +27,11 @@ class CoefficientSpace:
     def zero_share(self, eta: Floats) -> Floats:
         """For each row of `eta`, the mean over the predictors."""
         return np.asarray(np.mean([basis.zero_share(eta[..., place]) for basis, place in self], axis=0))
+
+    def region_count(self, eta: Floats) -> Ints:
+        """For each row of `eta`, the stretches of one sign that are not zero."""
+        signs = (
+            np.sign(basis.values(eta[:, place]) if basis.degree else eta[:, place]) for basis, place in self
+        )
+        starts = np.hstack([(np.diff(each, prepend=0) != 0) & (each != 0) for each in signs])
+        return np.asarray(starts.sum(axis=1))

@@ -1,10 +1,12 @@
 """A dataset as the regression sees it, checked against the options."""
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from flirti_engine.arrays import Floats, Ints
+from flirti_engine.arrays import Flags, Floats, Ints
+from flirti_engine.curves.basis import Basis
 from flirti_engine.dataset import covariates
 from flirti_engine.dataset.covariates import Covariate
 from flirti_engine.dataset.dataset import Dataset
@@ -31,14 +33,24 @@ class Study:
     def space(self) -> CoefficientSpace:
         return CoefficientSpace(tuple(term.basis for term in self.terms))
 
+    def levels(self) -> Iterator[Flags]:
+        """The rows of each level of each category."""
+        start = 1
+        for covariate in self.covariates:
+            columns = self.sample.fixed[:, start : (start := start + len(covariate.effects))] > 0.5
+            if covariate.levels is not None:
+                yield from np.vstack([~columns.any(axis=1), columns.T])
 
-def make_study(dataset: Dataset, options: FitOptions, validation: Dataset | None = None) -> Study:
-    """Raises InputError for all that can be known to fail before fitting."""
+
+def make_study(
+    dataset: Dataset, options: FitOptions, validation: Dataset | None = None, bases: Sequence[Basis] = ()
+) -> Study:
+    """Raises InputError for all that can be known to fail before fitting. `bases` replace the usual ones."""
     options.check()
     _check_response(dataset, options)
     for name in set(options.predictors or ()) - {each.name for each in dataset.predictors}:
         raise InputError(f"predictors has options for {quote(name)}, which the dataset does not have")
-    found, integrals = terms.make_terms(dataset, options)
+    found, integrals = terms.make_terms(dataset, options, bases)
     if sum(term.basis.cells for term in found) > MAX_GRID_SIZE:
         raise InputError(f"grid_size is too large: all predictors together may have {MAX_GRID_SIZE} cells")
     known = covariates.describe(dataset.covariates)

@@ -42,11 +42,13 @@ class Term:
         return integrals
 
 
-def make_terms(dataset: Dataset, options: FitOptions) -> tuple[list[Term], Floats]:
+def make_terms(dataset: Dataset, options: FitOptions, bases: Sequence[Basis]) -> tuple[list[Term], Floats]:
     """With the dataset's Z."""
     terms, blocks, weights = [], [], dataset.row_weights()
-    for predictor in dataset.predictors:
+    for index, predictor in enumerate(dataset.predictors):
         term = _term(predictor, options)
+        if bases:
+            term = replace(term, basis=bases[index])
         integrals = term.integrals(predictor.curves)
         with about_predictor(term.name):
             check_magnitudes(integrals, "after preprocessing, curves")

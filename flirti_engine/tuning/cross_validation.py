@@ -1,7 +1,7 @@
 """Scores each lambda of one penalty by its out-of-fold deviance."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -9,8 +9,9 @@ import numpy as np
 from flirti_engine.arrays import Floats
 from flirti_engine.estimation.fits import Fits
 from flirti_engine.estimation.paths import LAMBDAS_PER_DECADE, Path, fit_once
+from flirti_engine.estimation.reference import Reference
 from flirti_engine.estimation.training import Training
-from flirti_engine.model.results import Candidate, Coefficients, HeldOut, Tuning
+from flirti_engine.model.results import Candidate, Coefficients, Tuning
 from flirti_engine.problem.design import Sample
 from flirti_engine.problem.families import FAMILIES, Family
 from flirti_engine.problem.options import FitOptions
@@ -23,6 +24,8 @@ CHARGE_PER_DEGREE = 2.0
 # grown by this many degrees of freedom. The second test carries it over the plateaus that spectra have.
 HOPELESS_RISE = 4.0
 HOPELESS_GROWTH = 5
+# Where the reference decides, it ends once its distance has risen by as much, or its charges alone are that
+# far above its best score.
 # With that growth, a single score this far above the best ends it too.
 CLEAR_RISE = 20.0
 
@@ -32,11 +35,22 @@ class Search:
     whole: Training
     folds: Sequence[Fold]
     options: FitOptions
+    reference: Reference  # the whole sample's
+    has_sparse_weights: bool  # the reference's, in place of the smooth pilot's
     sigma: float | None  # for Theorem 2's lambda
 
     @property
     def family(self) -> Family:
         return FAMILIES[self.options.family]
+
+    @property
+    def follows_reference(self) -> bool:
+        """Curves of low rank could have zeros anywhere, true or not, so there the held-out error decides."""
+        return self.options.selection == "parsimonious" and self.whole.can_place_zeros
+
+    @property
+    def null_error(self) -> float:
+        return self.held_out_error([fold.training.null() for fold in self.folds])
 
     @cached_property
     def count(self) -> float:
@@ -70,7 +84,8 @@ class PathScores:
     """The candidates of one penalty, by descending lambda."""
 
     candidates: list[Candidate] = field(default_factory=list)
-    fits: list[Fits] = field(default_factory=list)  # theirs on the whole sample, a stretch at a time
+    scores: list[float] = field(default_factory=list)  # by the reference
+    distances: list[float] = field(default_factory=list)  # from it
     fallbacks: int = 0
     cut_short: bool = False  # by a fit that could not be certified, while a better one might have followed
 
@@ -89,7 +104,8 @@ def score_path(search: Search, penalty: Penalty) -> PathScores:
         if reached:
             fits = [each if len(each) == reached else each[:reached] for each in fits]
             found.candidates += _candidates(search, penalty, lambdas[:reached], fits)
-            found.fits.append(fits[0])
+            found.scores += search.reference.scores(search.whole, fits[0]).tolist()
+            found.distances += search.reference.distances(search.whole, fits[0]).tolist()
         if reached < len(lambdas):
             found.cut_short = not (automatic and _is_past_its_best(found))
             break
@@ -143,6 +159,10 @@ def _has_turned(search: Search, found: PathScores) -> bool:
         best, last = found.candidates[scores.argmin()], found.candidates[-1]
         return last.degrees_of_freedom - best.degrees_of_freedom >= HOPELESS_GROWTH
 
+    if search.follows_reference:
+        distances, scores = np.array(found.distances), np.array(found.scores)
+        overfits = distances[-1] > distances.min() + HOPELESS_RISE
+        return bool(overfits or scores[-1] - distances[-1] > scores.min() + HOPELESS_RISE)
     misfits = search.scores(found.candidates, 0.0)
     if misfits[-LAMBDAS_PER_DECADE:].min() - misfits.min() > HOPELESS_RISE and grown_since_best(misfits):
         return True
@@ -150,11 +170,11 @@ def _has_turned(search: Search, found: PathScores) -> bool:
     return bool(scores[-1] - scores.min() > CLEAR_RISE) and grown_since_best(scores)
 
 
-def held_out_predictions(search: Search, scored: Sample, tuning: Tuning) -> HeldOut:
-    """Of the rows of `scored`, fold by fold. A fold that no solver can fit has none."""
+def held_out_predictions(search: Search, scored: Sample, tuning: Tuning) -> tuple[Sample, Floats]:
+    """The rows of `scored`, fold by fold, with their predictions. A fold that no solver can fit has none."""
     rows = np.concatenate([fold.rows for fold in search.folds])
     linear = np.concatenate(
         [fit_once(fold.training, tuning).linear(scored.subset(fold.rows))[0] for fold in search.folds]
     )
     found = np.isfinite(linear)
-    return HeldOut(scored.y[rows[found]], linear[found], scored.weights[rows[found]])
+    return replace(scored, integrals=scored.integrals[:, :0]).subset(rows[found]), linear[found]

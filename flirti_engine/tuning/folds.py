@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from flirti_engine.arrays import Ints
-from flirti_engine.estimation.training import Training, prepare, reduced
+from flirti_engine.estimation.training import Training, reduced, unweighted
 from flirti_engine.problem.design import Sample
 from flirti_engine.problem.families import Family
 from flirti_engine.problem.options import DEFAULT_FOLDS, FitOptions
@@ -38,5 +38,5 @@ def make_folds(
     for index, rows in enumerate(held):
         others = parts[:index] + parts[index + 1 :]
         rest = Sample.joined(others) if shorter else sample.subset(labels != labels[rows[0]])
-        folds.append(Fold(prepare(rest, space, options), parts[index], rows))
-    return prepare(Sample.joined(parts) if shorter else sample, space, options), folds
+        folds.append(Fold(unweighted(rest, space, options), parts[index], rows))
+    return unweighted(Sample.joined(parts) if shorter else sample, space, options), folds

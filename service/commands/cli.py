@@ -50,7 +50,7 @@ def fit(
     url: Url = None,
     pairs: Pairs = None,
 ) -> None:
-    """Fit a file, print the regions, and write the model and its report."""
+    """Fit a file, print the findings, and write the model and its report."""
     with _loading():
         from service.commands import fit
 

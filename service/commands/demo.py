@@ -33,7 +33,7 @@ def run(folder: Path) -> None:
         client.save_report(model, folder / "report.html")
         client.save_model(model, folder / "model.json")
     (folder / "beta.png").write_bytes(figures.effect(load_model(folder / "model.json"), None, "png"))
-    Console(highlight=False).print(_regions(beta))
+    Console(highlight=False).print(_beside_the_truth(beta))
     error = np.sqrt(np.mean((new.y - predictions) ** 2))
     print(
         f"Error on {example.CURVES} new curves: {error:.4f}. The noise alone gives {example.STUDY.sigma:.4f}."
@@ -41,11 +41,11 @@ def run(folder: Path) -> None:
     print(f"Open {folder / 'report.html'}. The data, the model and the plot lie beside it.")
 
 
-def _regions(beta: Beta) -> Table:
+def _beside_the_truth(beta: Beta) -> Table:
     start, end = CASE_II_ZERO
     truth = [(0.0, start, 1), (start, end, 0), (end, 1.0, -1)]
-    found = [(region.start, region.end, region.sign) for region in beta.regions]
-    table = Table("True regions", "Regions found")
+    found = [(each.start, each.end, each.sign) for each in beta.findings or ()]
+    table = Table("True regions", "Findings")
     table.add_row(
         *("\n".join(f"{a:.2f} to {b:.2f}  {EFFECTS[s]}" for a, b, s in side) for side in (truth, found))
     )

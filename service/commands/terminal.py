@@ -63,7 +63,9 @@ def print_findings(model: Model) -> None:
         if term.name is not None:
             print(f"{legible(term.name)}:")
         for finding in sentences.findings(model, term):
-            print(" +-"[finding.sign], finding.claim + " (uncertain)" * finding.uncertain)
+            print("?+-"[finding.sign], finding.claim)
+        for line in filter(None, (*sentences.regions(model, term), sentences.resolution(model, term))):
+            print(" ", line)
     print(sentences.accuracy(model))
 
 

@@ -16,8 +16,8 @@ from flirti_engine.problem.penalised import Method
 @cache
 def load_solver(method: Method) -> None:
     """A tiny fit in this process, which compiles the solver or loads it from the cache."""
-    dataset = make_dataset(common_grid(range(5), np.eye(5)), range(5))
-    options = FitOptions(method=method, derivatives=[1], omegas=[1.0], lambdas=[0.01], folds=2, bootstrap=0)
+    dataset = make_dataset(common_grid(range(10), np.eye(10)), range(10))
+    options = FitOptions(method=method, derivatives=[1], omegas=[1.0], folds=2, bootstrap=0)
     with parallel_config("sequential"):
         fit(dataset, options)
     gc.collect()

@@ -25,6 +25,7 @@ class RunnerSettings(BaseModel):
     data_dir: str
     database_url: str | None
     workers: int
+    max_grid_size: int
     dask_address: str | None
 
 
@@ -45,6 +46,7 @@ class RunnerProcess:
             data_dir=str(settings.data_dir),
             database_url=settings.database if isinstance(settings.database, str) else None,
             workers=settings.workers,
+            max_grid_size=settings.max_grid_size,
             dask_address=settings.dask_address,
         )
         self._send(own.model_dump_json())

@@ -58,7 +58,7 @@ def main() -> None:
         sys.stdout.flush()
         job_id, attempt = lines.get().split()
         try:
-            _run(database, Claim(job_id, int(attempt)), breakdowns)
+            _run(database, Claim(job_id, int(attempt)), breakdowns, settings.max_grid_size)
         except breakdowns as error:
             _give_up(f"Job {job_id} was interrupted: {type(error).__name__}: {error}")
 
@@ -76,7 +76,7 @@ def _read_input(lines: SimpleQueue[str]) -> None:
     os.killpg(0, signal.SIGTERM)
 
 
-def _run(database: Database, claim: Claim, breakdowns: pools.Breakdowns) -> None:
+def _run(database: Database, claim: Claim, breakdowns: pools.Breakdowns, max_cells: int) -> None:
     queue, about = JobQueue(database), {"job_id": claim.job_id}
     log.info("The job has started", extra=about)
     try:
@@ -86,7 +86,9 @@ def _run(database: Database, claim: Claim, breakdowns: pools.Breakdowns) -> None
         )
         options = to_options(job.options)
         pool_process.load_solver(options.method)  # here, or each worker would compile it
-        model = fit(dataset, options, validation=validation, on_progress=_reporter(queue, claim))
+        model = fit(
+            dataset, options, validation=validation, on_progress=_reporter(queue, claim), max_cells=max_cells
+        )
         _patiently(queue.succeed, claim, model)
         log.info("The job's fit is done", extra=about)
     except (InputError, FitError, NotFoundError) as error:

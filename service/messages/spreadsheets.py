@@ -18,6 +18,7 @@ def beta(reply: Beta) -> bytes:
         *((name, getattr(reply, name)) for name in ("t", "beta", "lower", "upper")),
         *((f"simultaneous_{name}", values) for name, values in reply.simultaneous or ()),
         *((f"share_{name}", values) for name, values in reply.sign_shares or ()),
+        ("resolution", reply.resolution),
     ]
     return _table(columns)
 

@@ -80,7 +80,7 @@ def selection(axes: Axes, model: Model, predictor: str | None) -> None:
     axes.stairs(1 - shares.zero, found.edges, baseline=shares.positive, fill=True, color=BLUE, label="β < 0")
     axes.set_ylim(0, 1)
     axes.yaxis.set_major_formatter(PercentFormatter(1))
-    axes.set_ylabel("Share of resamples", **TEXT)
+    axes.set_ylabel("Share of draws", **TEXT)
     label_axis(axes, found.term, SMALL[0])
     legend_above(axes)
 

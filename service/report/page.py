@@ -21,6 +21,8 @@ def report(model: Model, name: str | None, origin: dict[str, str | None] | None 
             "name": term.name,
             "multiplies": term.preprocessing.describe(),
             "findings": sentences.findings(model, term),
+            "regions": sentences.regions(model, term),
+            "resolution": sentences.resolution(model, term),
             "wide": _inline(figures.effect(model, term.name, "svg")),
             "narrow": _inline(figures.effect(model, term.name, "svg", size=NARROW_SIZE)),
             "selection": model.draws and _inline(figures.small(figures.selection, model, term.name)),

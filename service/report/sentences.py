@@ -2,19 +2,23 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from flirti_engine.model import labels
 from flirti_engine.model.model import Model
-from flirti_engine.model.results import Region
+from flirti_engine.model.results import Finding, Interchangeable, Region, Size
 from flirti_engine.problem.families import FAMILIES
 from flirti_engine.problem.terms import Term
 
+# A size beyond this many standard deviations of the predictions must be cancelled by other stretches.
+CANCELLED = 2.0
+
 
 @dataclass(frozen=True)
-class Finding:
-    sign: int
+class Sentence:
+    sign: int  # 0 unless it is an established finding
     claim: str
-    size: str | None
-    uncertain: bool  # its interval includes zero
+    size: str | None = None
 
 
 def number(value: float) -> str:
@@ -22,16 +26,39 @@ def number(value: float) -> str:
     return "\N{MINUS SIGN}" * bool(value < 0) + digits
 
 
-def findings(model: Model, term: Term) -> list[Finding]:
-    """The zero regions come last, in one sentence."""
-    regions = model.effect(term.name).regions()
-    found = [_finding(model, term, region) for region in regions if region.sign]
-    if unused := [" to ".join(_ends(term, region)) for region in regions if not region.sign]:
-        listed = ", ".join(unused[:-1]) + " and " * (len(unused) > 1) + unused[-1]
-        found.append(
-            Finding(0, f"The model does not use the values from {listed}{labels.unit(term)}.", None, False)
-        )
-    return found
+def findings(model: Model, term: Term) -> list[Sentence]:
+    """What the data establish, and what they cannot tell."""
+    effect = model.effect(term.name)
+    found, rivals = effect.findings(), effect.interchangeable()
+    if found is None or rivals is None:
+        advice = "Fit again with the default bootstrap to learn which stretches are established."
+        return [Sentence(0, f"This model has no findings worked out. {advice}")]
+    said = [Sentence(each.sign, _claim(model, term, each), _size(model, each.size)) for each in found]
+    said += [Sentence(0, _either(model, term, each)) for each in rivals]
+    nothing = f"These data do not establish any stretch of the curve that goes with {labels.response(model)}."
+    return said or [Sentence(0, nothing)]
+
+
+def regions(model: Model, term: Term) -> list[str]:
+    """What the fitted beta does, which is more than is established."""
+    every, said = model.effect(term.name).regions(), []
+    for sign, word in ((1, "positive"), (-1, "negative")):
+        for established, verdict in ((True, ""), (None, ""), (False, " That is not established.")):
+            if own := [each for each in every if (each.sign, each.established) == (sign, established)]:
+                said.append(f"The model gives {word} weight to {_listed(term, own)}.{verdict}")
+    if unused := [each for each in every if not each.sign]:
+        said.append(f"The model does not use the values from {_listed(term, unused)}.")
+    return said
+
+
+def resolution(model: Model, term: Term) -> str | None:
+    if (widths := model.effect(term.name).resolution()) is None:
+        return None
+    if widths.min() >= term.basis.length / 2:
+        return "These data could not place an effect anywhere in particular."
+    unit = " days" if labels.has_dates(term) else labels.unit(term) or " units of t"
+    usual = number(float(f"{np.median(widths):.2g}"))
+    return f"These data place a single effect to within about {usual}{unit} at best, and several less well."
 
 
 def scale(model: Model) -> str:
@@ -49,23 +76,47 @@ def accuracy(model: Model) -> str:
     family = FAMILIES[model.options.family]
     what, own, null = family.error_name, family.error(error), family.error(metrics.null_cv_error)
     hopeful = metrics.cv_error_is_optimistic and metrics.nested_cv_error is None
-    caveat = " The same curves chose the tuning, so expect somewhat more on new ones." * hopeful
+    caveat = " The same curves helped to choose the tuning, so it may be more on new ones." * hopeful
     return f"On held-out curves the {what} is {number(own)}, against {number(null)} for {rival}.{caveat}"
 
 
-def _ends(term: Term, region: Region) -> list[str]:
-    return [labels.point(term, region.start), labels.point(term, region.end)]
+def _ends(term: Term, stretch: Finding | Region) -> list[str]:
+    return [labels.point(term, stretch.start), labels.point(term, stretch.end)]
 
 
-def _finding(model: Model, term: Term, region: Region) -> Finding:
-    where = f"between {' and '.join(_ends(term, region))}{labels.unit(term)}"
-    direction = "higher" if region.sign > 0 else "lower"
-    outcome = f"odds of {labels.classes(model)[1]}" if labels.has_classes(model) else labels.response(model)
-    size = f"Effect: {number(region.effect)}"
-    uncertain = False
-    if region.lower is not None and region.upper is not None:
-        size += f" (95% interval: {number(region.lower)} to {number(region.upper)})"
-        uncertain = region.lower <= 0 <= region.upper
-    return Finding(
-        region.sign, f"Higher values {where} go with {direction} {outcome}.", f"{size}.", uncertain
+def _listed(term: Term, stretches: list[Region]) -> str:
+    *others, last = (" to ".join(_ends(term, each)) for each in stretches)
+    return ", ".join(others) + " and " * bool(others) + last + labels.unit(term)
+
+
+def _outcome(model: Model) -> str:
+    return f"odds of {labels.classes(model)[1]}" if labels.has_classes(model) else labels.response(model)
+
+
+def _claim(model: Model, term: Term, finding: Finding) -> str:
+    where = f"between {' and '.join(_ends(term, finding))}{labels.unit(term)}"
+    direction = "higher" if finding.sign > 0 else "lower"
+    return f"Somewhere {where}, higher values go with {direction} {_outcome(model)}."
+
+
+def _either(model: Model, term: Term, rivals: Interchangeable) -> str:
+    places = " or ".join(
+        f"{' to '.join(_ends(term, each))}{labels.unit(term)} ({'positive' if each.sign > 0 else 'negative'})"
+        for each in rivals.stretches
     )
+    return f"There is an effect on {_outcome(model)} in {places}. These data cannot tell which."
+
+
+def _size(model: Model, size: Size) -> str:
+    assert size.lower is not None
+    assert size.upper is not None
+    said = (
+        f"A curve that is one standard deviation ({number(size.standard_deviation)}) higher all through this "
+        f"stretch changes the {scale(model)} by {number(size.estimate)} "
+        f"(95% interval: {number(size.lower)} to {number(size.upper)})."
+    )
+    if size.lower <= 0 <= size.upper:
+        said += " The stretch may also hold an effect of the other sign, or a very small one."
+    if abs(size.estimate) > CANCELLED * model.held_out.linear.std():
+        said += " In these curves other stretches move with it, and cancel most of that."
+    return said

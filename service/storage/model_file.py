@@ -24,7 +24,7 @@ class ModelFile(BaseModel):
     model_config = ConfigDict(extra="forbid", strict=True)
 
     kind: Literal["flirti-model"]
-    format: Literal[1]
+    format: Literal[1, 2]
     name: Text | None
     model: dict[str, Any]
 

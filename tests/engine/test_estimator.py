@@ -10,7 +10,10 @@ from flirti_engine import FLiRTIClassifier, FLiRTIRegressor
 
 
 @parametrize_with_checks(
-    [kind(derivatives=(1,), omegas=(50.0,), folds=3) for kind in (FLiRTIRegressor, FLiRTIClassifier)]
+    [
+        kind(derivatives=(1,), omegas=(50.0,), folds=3, bootstrap=0)
+        for kind in (FLiRTIRegressor, FLiRTIClassifier)
+    ]
 )
 def test_scikit_learn_protocol(estimator, check):
     check(estimator)
@@ -24,7 +27,8 @@ def test_works_in_a_pipeline(box):
 def test_descending_points_give_the_same_model(box):
     up = FLiRTIRegressor(t=box.t, derivatives=[1]).fit(box.x, box.y)
     down = FLiRTIRegressor(t=box.t[::-1], derivatives=[1]).fit(box.x[:, ::-1], box.y)
-    assert up.beta_[up.t_.searchsorted(115)] == pytest.approx(2, abs=0.15)
+    assert up.beta_[abs(up.t_ - 115) < 4].mean() == pytest.approx(2, abs=0.15)
+    assert [(round(each.start), round(each.end), each.sign) for each in up.findings_] == [(110, 120, 1)]
     np.testing.assert_allclose(down.beta_, up.beta_)
     np.testing.assert_allclose(down.predict(box.x[:, ::-1]), up.predict(box.x))
 
@@ -44,6 +48,7 @@ def test_plot_draws_beta_and_leaves_the_callers_style_alone(box):
     estimator, style = FLiRTIRegressor(t=box.t, derivatives=[1]).fit(box.x, box.y), dict(pyplot.rcParams)
     figure = estimator.plot()
     (line,) = (each for each in figure.axes[0].lines if each.get_label() == "β(t)")
+    assert "finding" in figure.axes[0].get_legend_handles_labels()[1]
     assert np.interp(estimator.t_, *line.get_data()) == pytest.approx(estimator.beta_)
     assert dict(pyplot.rcParams) == style
     pyplot.close(figure)

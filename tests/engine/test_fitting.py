@@ -25,12 +25,15 @@ def model(box):
     return fit(dataset_of(box), QUICK)
 
 
-def test_box_is_found_in_the_users_units(model):
+def test_box_is_found_in_the_users_units(model, box):
     t, beta = model.effect().centres, model.beta()
     assert not beta[(t < 108) | (t > 122)].any()
     assert beta[(t > 111) & (t < 119)].mean() == pytest.approx(2, abs=0.05)
     assert model.intercept == pytest.approx(5, abs=0.2)
-    assert model.metrics.cv_error == pytest.approx(0.25, rel=0.6)
+    x = np.random.default_rng(2).standard_normal((2000, 41))
+    misses = model.predict(common_grid(box.t, x)).values - 5 - 2 * np.trapezoid(x[:, 10:21])
+    assert np.mean(misses**2) < 0.15
+    assert model.metrics.cv_error == pytest.approx(0.25 + np.mean(misses**2), rel=0.6)
 
 
 def test_fixed_tuning_minimises_the_documented_objective(box):
@@ -71,19 +74,20 @@ def test_number_of_workers_does_not_matter(box, model):
     np.testing.assert_array_equal(parallel.effect().band(), model.effect().band())
 
 
-def test_min_cv_takes_the_smallest_error_and_the_default_a_simpler_curve(box):
+def test_min_cv_takes_the_smallest_error_and_the_default_more_zeros(box):
     options = {"derivatives": [2], "adaptive": False, "bootstrap": 0}
     default, papers = (
         fit(dataset_of(box), FitOptions(**options, **rule)) for rule in ({}, {"selection": "min_cv"})
     )
     assert papers.metrics.cv_error == min(candidate.cv_error for candidate in papers.candidates)
-    assert default.metrics.degrees_of_freedom < papers.metrics.degrees_of_freedom
+    assert default.metrics.zero_share > papers.metrics.zero_share
 
 
 def test_choice_on_a_grids_edge_is_warned_of(box):
     on_edge = fit(dataset_of(box), fixed(lambdas=[1e-2, 1e-3]))
     assert any("lambda is the smallest" in warning for warning in on_edge.warnings)
     assert not any("edge" in warning for warning in fit(dataset_of(box), fixed()).warnings)
+    assert fit(dataset_of(box), QUICK).warnings == []
 
 
 def test_bands_widen_with_the_level_and_hold_the_truth(model):
@@ -108,7 +112,6 @@ def test_fallback_is_recorded_on_the_model(box, request):
     rescued = fit(dataset_of(box), fixed())
     assert (compiled.certificate.solver, compiled.certificate.fallbacks) == ("compiled", 0)
     assert (rescued.certificate.solver, rescued.certificate.certified) == ("cvxpy", True)
-    assert any("cvxpy" in warning for warning in rescued.warnings)
     np.testing.assert_allclose(rescued.beta(), compiled.beta(), atol=1e-6)
 
 

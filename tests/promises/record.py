@@ -21,6 +21,7 @@ from tests.service.harness import flirti, serving
 
 COUNT, POINTS = 16, 6
 SMALL = {"derivatives": [1], "omegas": [5.0], "grid_size": 6, "folds": 2, "bootstrap": 4}
+FEW_DRAWS = {"bands": "fixed_tuning"}  # the default bands have at least 120, which would make the files large
 
 
 def studies():
@@ -56,7 +57,10 @@ def studies():
     yield plain, few | {"basis_degree": 2, "derivatives": [2], "extra_derivatives": {"1": None}}, new
     yield plain | {"domain": [-0.5, 5.5]}, few | {"periodic": True, "nested_folds": 2}, new
     yield plain, {"omegas": [0], "lambda_rule": "theorem2", "bootstrap": 0}, new
-    yield plain, {"omegas": None, "bands": "fixed_tuning", "folds": [0, 1] * (COUNT // 2)} | few, new
+    yield plain, {"omegas": None, "folds": [0, 1] * (COUNT // 2)} | few, new
+    yield plain, few | {"bands": "varied_tuning"}, new
+    crowded = {"t": (4.0 ** np.arange(POINTS)).tolist(), "curves": np.vstack([x, -x]).tolist()}
+    yield crowded | {"y": [*y, *(-each for each in y)]}, {"grid_size": None, "bootstrap": 0}, new
 
 
 def record_state(folder):
@@ -70,7 +74,7 @@ def record_state(folder):
     with TemporaryDirectory() as scratch:
         with serving(Path(scratch), workers=1) as api:
             for dataset, options, new in studies():
-                model = api.model_of(api.start(dataset_id := api.add(dataset), **SMALL | options))
+                model = api.model_of(api.start(dataset_id := api.add(dataset), **SMALL | FEW_DRAWS | options))
                 assert any(api.get(f"{model}/beta")["beta"]), options
                 note("GET", f"/v1/datasets/{dataset_id}/data")
                 for route in ("", "/cv", "/beta", *["/beta?predictor=second"] * ("predictors" in dataset)):

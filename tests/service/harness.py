@@ -11,7 +11,9 @@ from service.commands.local_server import FLIRTI, local_server
 from service.settings import Settings
 
 QUICK = {"derivatives": [1], "folds": 3, "bootstrap": 20}
-ENDLESS = {"grid_size": 400, "folds": 80, "bootstrap": 10_000}
+# Each resample is a whole refit, so that a fault can be aimed at the bootstrap.
+LONG = QUICK | {"bootstrap": 400, "bands": "fixed_tuning", "selection": "min_cv"}
+ENDLESS = {"grid_size": 400, "folds": 80, "bootstrap": 10_000, "selection": "min_cv"}
 
 
 def body_of(draw):

@@ -83,6 +83,10 @@ def _check_term(term: Term, place: str) -> None:
     _require(ordered, f"{place}.basis", "start below its end")
     _require(basis.cells >= 2, f"{place}.basis.cells", "be at least 2")
     _require(0 <= basis.degree <= MAX_BASIS_DEGREE, f"{place}.basis.degree", "be from 0 to 3")
+    if basis.cuts is not None:
+        sound = len(basis.cuts) == basis.cells - 1 and np.diff(basis.edges).min() >= SMALLEST_SPREAD
+        plain = not (basis.degree or basis.periodic)
+        _require(sound and plain, f"{place}.basis.cuts", "be the ascending inner edges of steps")
     _require(term.scale > 0 and term.sampling.step > 0, place, "have a scale and a sampling step above 0")
     _check_points(term.sampling.t, f"{place}.sampling.t")
     _check_points(term.working_points, f"{place}.working_points")
@@ -124,6 +128,11 @@ def _check_sizes(model: Model) -> None:
         place = f"model.portrait.curves[{index}]"
         _check_points(shown[index].t, f"{place}.t")
         _check_shape(shown[index].x, f"{place}.x", len(model.curve_summary.y), len(shown[index].t))
+    if model.details is not None:
+        _require(len(model.details) == len(model.terms), "model.details", "have an entry for each term")
+        for index, (term, detail) in enumerate(zip(model.terms, model.details, strict=True)):
+            _check_shape(detail.resolution, f"model.details[{index}].resolution", term.basis.cells)
+            _check_shape(detail.spread, f"model.details[{index}].spread", None, term.basis.cells)
 
 
 def _check_ranges(model: Model) -> None:

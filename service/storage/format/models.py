@@ -22,6 +22,7 @@ class Basis(Record):
     cells: int
     degree: int
     periodic: bool
+    cuts: tuple[float, ...] | None
 
 
 class Sampling(Record):
@@ -172,6 +173,12 @@ class CurveSummary(Record):
     curves: list[CommonGrid]
 
 
+class Detail(Record):
+    stands_for = results.Detail
+    resolution: Array
+    spread: Array
+
+
 class PermutationTest(Record):
     stands_for = results.PermutationTest
     p_value: float
@@ -197,6 +204,7 @@ class Model(Record):
     cloud: CurveDistribution = attribute("curve_distribution")
     portrait: CurveSummary = attribute("curve_summary")
     draws: Draws | None
+    details: list[Detail] | None
     permutation_test: PermutationTest | None
     warnings: list[str]
 

@@ -25,7 +25,7 @@ def test_beta_is_exactly_zero_all_through_a_zero_region(box, degree):
         assert not model.beta(np.linspace(region.start, region.end, 200)[1:-1]).any()
     lower, upper = model.effect().band(0.99, [115.3])
     assert lower < model.beta([115.3]) < upper
-    assert model.beta([115.3]) == pytest.approx(2, abs=0.15)
+    assert model.beta(np.linspace(111, 119, 50)).mean() == pytest.approx(2, abs=0.15)
     with pytest.raises(InputError, match=r"t\[1\] lies outside the domain"):
         model.beta([140, 140.1])
 

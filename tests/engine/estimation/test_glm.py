@@ -31,7 +31,8 @@ def test_separable_classes_give_a_finite_model_and_a_warning(box, method):
 @pytest.mark.parametrize("family", ["binomial", "poisson"])
 def test_two_events_are_enough_for_every_fold_and_resample(curves, method, family):
     model = fit(
-        make_dataset(curves, 1 * (np.arange(80) < 2)), FitOptions(method=method, family=family, **QUICK)
+        make_dataset(curves, 1 * (np.arange(80) < 2)),
+        FitOptions(method=method, family=family, bands="fixed_tuning", **QUICK),
     )
     assert model.draws.fixed_effects.min() > -10  # a resample without events would have minus infinity
     assert any("resamples" in warning for warning in model.warnings) == (len(model.draws.eta) < 30)
@@ -101,5 +102,6 @@ def test_unsuitable_responses_are_refused(curves, family, y, cause):
 def test_growth_is_fitted_without_fallback(real, method):
     options = FitOptions(method=method, family="binomial", folds=3, bootstrap=20, derivatives=[1, 3])
     model = fit(real("growth").dataset(), options)
-    assert (model.certificate.certified, model.certificate.fallbacks, len(model.draws.eta)) == (True, 0, 20)
+    assert (model.certificate.certified, model.certificate.fallbacks) == (True, 0)
+    assert [each.sign for each in model.effect().findings()] == [1, -1]
     assert model.metrics.cv_error < 0.4

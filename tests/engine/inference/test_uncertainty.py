@@ -2,7 +2,6 @@ import numpy as np
 import pytest
 
 from flirti_engine import FitOptions, common_grid, fit, make_dataset
-from flirti_engine.inference.bootstrap import LAMBDA_FACTOR
 from flirti_engine.simulate import Simulation, case_i, case_ii, steps
 
 QUICK = {"derivatives": [1, 2], "omegas": [20.0, 200.0], "folds": 4, "bootstrap": 100}
@@ -48,13 +47,25 @@ def test_signs_and_totals_match_the_truth(model):
         assert region.effect == pytest.approx(total, abs=0.02)
 
 
-def test_papers_bootstrap_refits_at_the_chosen_tuning(data):
-    def draws(lambda_, bands):
+def test_papers_bootstrap_refits_at_the_given_tuning(data):
+    def zero_share(lambda_):
         options = {"derivatives": [1], "omegas": [20.0], "lambdas": [lambda_], "folds": 2, "bootstrap": 5}
-        return fit(data, FitOptions(bands=bands, **options)).draws.eta
+        draws = fit(data, FitOptions(bands="fixed_tuning", **options)).draws.eta
+        assert len(np.unique(draws, axis=0)) == (5 if draws.any() else 1)
+        return np.mean(draws == 0)
 
-    assert draws(1e-5, "fixed_tuning").any()
-    np.testing.assert_array_equal(draws(1e-5, "varied_tuning"), draws(1e-5 * LAMBDA_FACTOR, "fixed_tuning"))
+    assert zero_share(1e-7) < zero_share(1e-4) < zero_share(1.0) == 1
+
+
+@pytest.mark.parametrize(("power", "least", "most"), [(0, 0.8, 1.2), (2, 1.3, 3)])
+def test_wild_draws_spread_more_only_if_the_rows_that_weigh_most_are_the_noisy_ones(power, least, most):
+    random = np.random.default_rng(0)
+    x = random.standard_normal((2000, 20))
+    y = 3 * x[:, 9] + x[:, 9] ** power * random.standard_normal(2000)
+    options = FitOptions(derivatives=[1], omegas=[20.0], lambdas=[1e9], folds=2)
+    draws = fit(make_dataset(common_grid(range(20), x), y, [-0.5, 19.5]), options).draws.eta[:400]
+    own, wild = draws[:, 8:11].sum(axis=1).reshape(-1, 2).std(axis=0)
+    assert least < wild / own < most
 
 
 def test_prediction_intervals_cover_new_responses(model, new):

@@ -105,7 +105,9 @@ def test_weight_two_is_a_repeated_row_and_zero_a_missing_one(box, method, family
         fit(repeated, replace(options, folds=folds[rows])),
     )
     assert one.beta().any()
-    assert one.metrics.cv_error == pytest.approx(other.metrics.cv_error, rel=1e-4)
+    assert one.tuning.lambda_ == pytest.approx(other.tuning.lambda_)
+    if method == "lasso" or family == "gaussian":  # otherwise not convex: a fold can settle on another fit
+        assert one.metrics.cv_error == pytest.approx(other.metrics.cv_error, rel=1e-4)
     np.testing.assert_allclose(one.beta(), other.beta(), atol=1e-4)
     np.testing.assert_allclose(one.effect().band(), other.effect().band(), atol=1e-3)
 
@@ -126,8 +128,9 @@ def test_units_of_one_predictor_do_not_matter(box):
 def test_groups_stay_together(box):
     groups = np.repeat(np.arange(32), [2, 3] * 16)[RANDOM.permutation(80)]
     x, random = np.broadcast_to(groups[:, None] * 1.0, box.x.shape), np.random.default_rng(0)
-    sample = make_study(make_dataset(common_grid(box.t, x), box.y, groups=groups), FitOptions()).sample
-    drawn, permuted = resample(sample, FitOptions(), random), permute(sample, random).integrals[:, 0].round(9)
+    study = make_study(make_dataset(common_grid(box.t, x), box.y, groups=groups), FitOptions())
+    sample = study.sample
+    drawn, permuted = resample(study, FitOptions(), random), permute(sample, random).integrals[:, 0].round(9)
     for labels in (assign_folds(sample, FAMILIES["gaussian"], 5, random), permuted):
         assert len(set(zip(groups, labels, strict=True))) == 32
     assert np.mean(permuted != sample.integrals[:, 0].round(9)) > 0.5
@@ -146,7 +149,8 @@ def test_periodic_beta_does_not_depend_on_where_the_period_starts(box):
     def beta(shift):
         x = np.roll(box.x[:, :40], shift, axis=1)
         data = make_dataset(common_grid(np.arange(41), np.column_stack([x, x[:, 0]])), box.y)
-        return fit(data, FitOptions(periodic=True, grid_size=40, **QUICK | {"derivatives": [2]})).beta()
+        options = QUICK | {"derivatives": [2], "selection": "min_cv"}  # which draws no random numbers
+        return fit(data, FitOptions(periodic=True, grid_size=40, **options)).beta()
 
     assert beta(25)[[0, -1]].min() > 1.5
     np.testing.assert_allclose(beta(25), np.roll(beta(0), 25), atol=1e-6)

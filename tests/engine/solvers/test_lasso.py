@@ -7,6 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import sparse
 
+from flirti_engine.curves.basis import Basis
 from flirti_engine.problem.penalised import PenaltyRows
 from flirti_engine.problem.penalty import differences
 from flirti_engine.solvers.certificate import TOLERANCE, lasso_gaps
@@ -39,7 +40,7 @@ def test_path_is_as_good_as_cvxpy(design, seed, size, derivative, kappa):
 
 @pytest.mark.parametrize("seed", range(5))
 def test_any_banded_rows_can_be_penalised(seed):
-    matrix = sparse.vstack([differences(30, order) for order in (0, 1, 3)], format="csr")
+    matrix = sparse.vstack([differences(Basis(0, 1, 30), order) for order in (0, 1, 3)], format="csr")
     weights = np.random.default_rng(seed).uniform(0.5, 2, matrix.shape[0])
     problem = replace(random_problem("smooth", seed), rows=PenaltyRows(matrix), weights=weights)
     assert_as_good_as_cvxpy(problem, emptying_lambda(problem) * np.array([0.1, 1e-3]))

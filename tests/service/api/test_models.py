@@ -22,6 +22,15 @@ def test_regions_are_in_the_users_units(api, model):
     assert (box["start"], box["end"]) == pytest.approx((110, 120), abs=1.5)
 
 
+def test_findings_and_resolution_are_served_at_any_level_and_points(api, model):
+    curve = api.get(f"{model}/beta", level=0.9, t=[101, 115])
+    (finding,) = curve["findings"]
+    assert (finding["start"], finding["end"], finding["sign"]) == pytest.approx((110, 120, 1), abs=0.9)
+    assert finding["size"]["lower"] < finding["size"]["estimate"] < finding["size"]["upper"]
+    assert [each["established"] for each in curve["regions"]] == [None, True, None]
+    assert (curve["interchangeable"], curve["resolution"]) == ([], pytest.approx([40 / 41] * 2))
+
+
 def test_prediction_is_intercept_plus_integral_in_every_form(api, model, box):
     curve = api.get(f"{model}/beta")
     expected = api.get(model)["intercept"] + np.diff(curve["edges"]) * curve["t"] @ curve["beta"]

@@ -69,7 +69,7 @@ def test_from_a_file_to_a_report_that_can_be_mailed(api, page, tmp_path):
     page.goto(api.server.url)
     fit_from_start_page(page, spectra(tmp_path), "octane")
     assert any(
-        line.startswith("Higher values between 1") and "nm go with higher octane" in line
+        line.startswith("Somewhere between 1") and "nm, higher values go with higher octane" in line
         for line in page.locator(".findings .up").all_inner_texts()
     )
     page.goto(api.server.url)

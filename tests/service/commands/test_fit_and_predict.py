@@ -47,7 +47,7 @@ def test_here_and_on_a_server_give_the_same(api, table, box):
 
 def test_two_labels_choose_the_binomial_family(table):
     assert (
-        "cm go with higher odds of ill = yes"
+        "cm, higher values go with higher odds of ill = yes"
         in flirti("fit", table, "--response=ill", "--set=unit=cm", *QUICK).stdout
     )
 

@@ -2,10 +2,10 @@ import pytest
 from distributed import Client
 
 from benchmarks.processes import dask_cluster, until
-from tests.service.harness import QUICK, body_of, serving
+from tests.service.harness import LONG, QUICK, body_of, serving
 
 pytestmark = pytest.mark.slow
-OPTIONS = QUICK | {"derivatives": [1, 2], "bootstrap": 600, "permutations": 20}
+OPTIONS = QUICK | {"derivatives": [1, 2], "bootstrap": 60, "permutations": 20}
 
 
 def tasks_by_worker(address):
@@ -15,6 +15,7 @@ def tasks_by_worker(address):
 
 def test_cluster_gives_the_local_pools_model_whatever_dies(tmp_path, api, dataset_id, box):
     local = api.get(api.fit(dataset_id, **OPTIONS) + "/export")
+    long = api.get(api.fit(dataset_id, **LONG) + "/export")
     with (
         dask_cluster(tmp_path, 2) as cluster,
         serving(tmp_path, FLIRTI_DASK_ADDRESS=cluster.address) as spread,
@@ -23,20 +24,20 @@ def test_cluster_gives_the_local_pools_model_whatever_dies(tmp_path, api, datase
         assert spread.get(spread.fit(own_id, **OPTIONS) + "/export") == local
         counts = tasks_by_worker(cluster.address)
         assert [count > 0 for count in counts.values()] == [True, True]
-        assert sum(counts.values()) == 10 + 60 + 2  # penalties, and batches of resamples and of permutations
+        assert sum(counts.values()) == 4 + 10 + 6 + 2  # pilots, penalties, resamples and permutations
         assert not spread.children("--process-name")
 
-        job = spread.start(own_id, **OPTIONS)
+        job = spread.start(own_id, **LONG)
         spread.wait_for_progress(job)
         cluster.workers[0].kill()
-        assert spread.get(spread.model_of(job) + "/export") == local
+        assert spread.get(spread.model_of(job) + "/export") == long
         assert spread.metrics()["flirti_job_crashes_total"] == 0
 
         (before,) = tasks_by_worker(cluster.address).values()
         spread.fit(own_id)  # joblib by itself would not use a cluster of one thread
-        assert list(tasks_by_worker(cluster.address).values()) == [before + 5 + 2]
+        assert list(tasks_by_worker(cluster.address).values()) == [before + 4 + 5 + 5]
 
-        job = spread.start(own_id, **OPTIONS)
+        job = spread.start(own_id, **LONG)
         spread.wait_for_progress(job)
         cluster.scheduler.kill()
         until(lambda: spread.get(job)["status"] == "queued")

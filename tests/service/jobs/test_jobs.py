@@ -4,7 +4,7 @@ import pytest
 
 from benchmarks.processes import living, until
 from tests.service import on_each_database
-from tests.service.harness import ENDLESS, QUICK, body_of, serving
+from tests.service.harness import ENDLESS, LONG, QUICK, body_of, serving
 
 pytestmark = pytest.mark.slow
 api, dataset_id = on_each_database.api, on_each_database.dataset_id
@@ -72,7 +72,7 @@ def test_cancelling_ends_the_workers_and_spares_the_next_job(api, dataset_id):
 
 
 def test_job_survives_a_killed_worker_with_the_same_result(api, dataset_id):
-    options = QUICK | {"bootstrap": 800}
+    options = LONG
     undisturbed, job = api.fit(dataset_id, **options), api.start(dataset_id, **options)
     api.wait_for_progress(job)
     api.children("--process-name")[0].kill()

@@ -10,7 +10,7 @@ from benchmarks.processes import descendants, living, local_worker, until
 from service.storage.activity import Activity
 from service.storage.database import Database
 from tests.service import on_each_database
-from tests.service.harness import ENDLESS, QUICK, body_of, flirti, refusal, serving, settings_of
+from tests.service.harness import ENDLESS, LONG, QUICK, body_of, flirti, refusal, serving, settings_of
 
 pytestmark = pytest.mark.slow
 api, dataset_id, model = on_each_database.api, on_each_database.dataset_id, on_each_database.model
@@ -80,7 +80,7 @@ def test_frozen_worker_loses_its_job_and_cannot_end_it_later(tmp_path, postgres,
     with ExitStack() as stack:
         first = stack.enter_context(local_worker(tmp_path / "first.log", 1, **state))
         api = stack.enter_context(serving(tmp_path, workers=0, **state))
-        job = api.start(api.add(body_of(box)), **QUICK | {"bootstrap": 500})
+        job = api.start(api.add(body_of(box)), **LONG)
         api.wait_for_progress(job)
         (runner,), supervisor = descendants(first), psutil.Process(first.pid)
         for process in (supervisor, runner):

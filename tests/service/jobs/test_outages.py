@@ -7,10 +7,9 @@ import pytest
 
 from benchmarks.postgres import running_postgres
 from benchmarks.processes import until
-from tests.service.harness import QUICK, body_of, serving
+from tests.service.harness import LONG, body_of, serving
 
 pytestmark = pytest.mark.slow
-LONG = QUICK | {"bootstrap": 600}
 
 
 @contextmanager

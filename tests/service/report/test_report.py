@@ -32,18 +32,19 @@ def figures_of(page):
     return [texts_of(base64.b64decode(each)) for each in re.findall(r'<img src="[^,]+,([^"]+)"', page)]
 
 
-def test_sentences_state_the_regions_on_the_users_axis(api, box):
+def test_sentences_lead_with_the_findings_on_the_users_axis(api, box):
     body = body_of(box) | {"unit": "nm", "response_name": "fat", "y": (-box.y).tolist()}
     model = api.fit(api.add(body), permutations=9)
-    page, regions = report_of(api, model), api.get(f"{model}/beta")["regions"]
-    said = re.findall(r"between ([\d.]+) and ([\d.]+) nm go with (\w+) fat", page)
-    unused = re.search("does not use the values from (.*) nm", page)[1]
-    said += [(*ends, "") for ends in re.findall(r"([\d.]+) to ([\d.]+)", unused)]
-    for (start, end, word), region in zip(sorted(said), regions, strict=True):
-        assert word == ["", "higher", "lower"][region["sign"]]
-        assert (float(start), float(end)) == pytest.approx((region["start"], region["end"]), abs=0.5)
-    assert any(word == "lower" and float(start) < 112 and float(end) > 118 for start, end, word in said)
-    titles = ["t (nm)", "Share of resamples", "Observed fat", "Decades below the largest λ", "Permutations"]
+    page, beta = report_of(api, model), api.get(f"{model}/beta")
+    (finding,), (before, region, after) = beta["findings"], beta["regions"]
+    (said,) = re.finditer(r"between ([\d.]+) and ([\d.]+) nm, higher values go with lower fat", page)
+    assert said.start() < page.index("<figure>")
+    assert (float(said[1]), float(said[2])) == pytest.approx((finding["start"], finding["end"]), abs=0.5)
+    assert (finding["start"], finding["end"]) == pytest.approx((110, 120), abs=1)
+    assert f"fat by \N{MINUS SIGN}{-finding['size']['estimate']:.3g} " in page
+    assert f"negative weight to {region['start']:.0f} to {region['end']:.0f} nm.</li>" in page
+    assert f"values from 100 to {before['end']:.0f} and {after['start']:.0f} to 140 nm" in page
+    titles = ["t (nm)", "Share of draws", "Observed fat", "Decades below the largest λ", "Permutations"]
     assert all(title in texts for title, texts in zip(titles, figures_of(page), strict=True))
 
 
@@ -88,6 +89,23 @@ def test_classes_predictors_and_covariates_with_hostile_names(api, box):
     assert "no predictor" in api.get(f"{model}/beta.svg", 422, predictor="none")
 
 
+def test_a_region_without_a_finding_is_called_not_established_and_twins_are_named(api, box):
+    x = box.x.copy()
+    x[:, 25:33] = x[:, 5:13]
+    body = body_of(box) | {
+        "domain": [99.5, 140.5],
+        "curves": x.tolist(),
+        "y": (x[:, 8:10].sum(axis=1) + box.y - box.mean).tolist(),
+    }
+    page = report_of(api, api.fit(api.add(body)))
+    assert re.search(
+        r"in 10\d to 1[01]\d \(positive\) or 12\d to 1[23]\d \(positive\). These data cannot", page
+    )
+    assert "Somewhere between" not in page
+    assert "That is not established." in page
+    assert "not established" in figures_of(page)[0]
+
+
 def test_the_plot_as_files(api, model):
     assert {"80% band", "β = 0"} <= set(texts_of(api.http.get(f"{model}/beta.svg?level=0.8").content))
     assert imread(io.BytesIO(api.http.get(f"{model}/beta.png").content)).shape[:2] == (1000, 1520)
@@ -97,4 +115,6 @@ def test_dates_are_shown_as_dates(api, box):
     days = np.datetime64("2024-03-01") + np.arange(41)
     lines = [",".join(map(str, row)) for row in [["y", *days], *np.column_stack([box.y, box.x])]]
     model = api.fit(api.call("POST", "/v1/datasets", 201, content="\n".join(lines))["id"])
-    assert re.search(r"between 2024-03-\d\d and 2024-03-2\d go with higher y", report_of(api, model))
+    assert re.search(
+        r"between 2024-03-\d\d and 2024-03-2\d, higher values go with higher y", report_of(api, model)
+    )

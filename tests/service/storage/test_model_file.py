@@ -59,7 +59,7 @@ def changed(export, path, value):
 @pytest.mark.parametrize(
     ("path", "value", "cause"),
     [
-        (["format"], 2, "later version"),
+        (["format"], 3, "later version"),
         (["kind"], ..., "no exported model"),
         (["name"], 5, "file, name: Input should be a valid string"),
         (["model", "line"], ..., "file, model.line: Field required"),
@@ -72,6 +72,8 @@ def changed(export, path, value):
         (["model", "terms", 0, "unit"], "\ud800", "unit"),
         (["model", "has_offset"], "yes", "model.has_offset has the wrong type"),
         (["model", "options", "family"], "poisson", "must be a count"),
+        (["model", "terms", 0, "basis", "cuts"], [120.0], "ascending inner edges"),
+        (["model", "details", 0, "spread", "$array"], [[1.0]], "spread must have the shape"),
         (["model", "extra"], 1, "model.extra"),
     ],
 )
@@ -96,6 +98,9 @@ def places(value, path=()):
 
 def test_whatever_change_passes_the_checks_leaves_a_working_model(export, box):
     small = changed(export, ["model", "candidates"], export["model"]["candidates"][:1])
+    for name, rows in small["model"]["draws"].items():
+        small["model"]["draws"][name] = {"$array": rows["$array"][:3]}
+    del small["model"]["details"][0]["spread"]["$array"][2:]
     accepted = 0
     for path in places(small):
         for value in (..., None, -1, 0, "x", [], {"$array": []}):

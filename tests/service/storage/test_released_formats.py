@@ -2,10 +2,15 @@
 
 import json
 import shutil
+from contextlib import closing
 from pathlib import Path
 
 import pytest
 
+from flirti_engine import fit
+from service.storage.database import Database
+from service.storage.datasets import DatasetStore
+from service.storage.models import ModelStore
 from tests.service import on_each_database
 from tests.service.harness import flirti, serving
 
@@ -59,3 +64,19 @@ def test_exported_models_give_their_recorded_predictions_and_export_whole(folder
         found = api.post(f"/v1/models/{model_id}/predict", **call["body"])
         assert_holds(found, call["reply"] | {"model_id": model_id})
         assert_holds(api.get(f"/v1/models/{model_id}/export")["model"], export["file"]["model"])
+
+
+def test_format_1_has_no_findings_and_its_fixed_tunings_give_the_same_fits_today(tmp_path):
+    shutil.copytree(FORMATS[0].with_name("format-1-designs") / "data", tmp_path, dirs_exist_ok=True)
+    with closing(Database(tmp_path)) as database:
+        database.migrate()
+        models, compared = ModelStore(database), 0
+        for summary in models.page(100, None).items:
+            old = models.load(summary.id).model
+            assert (old.effect().findings(), old.effect().resolution()) == (None, None)
+            if len(old.candidates) == 1:
+                new = fit(DatasetStore(database).load(summary.dataset_id).data, old.options)
+                assert new.coefficients.eta == pytest.approx(old.coefficients.eta, rel=1e-9)
+                assert new.metrics.cv_error == pytest.approx(old.metrics.cv_error, rel=1e-9)
+                compared += 1
+    assert compared >= 6

@@ -1,0 +1,46 @@
+"""How finely the data can place an effect.
+
+Suppose that one cell carried all that the curves explain. Moving the effect to another cell, at its best
+height there, would fit worse the less the two cells' values correlate. The resolution is the width of the
+stretch within which that loss is not significant. Several effects are harder to place, so it is a best case.
+"""
+
+import numpy as np
+
+from flirti_engine.arrays import Floats
+from flirti_engine.curves.basis import Basis
+from flirti_engine.estimation.posterior import Posterior
+
+SIGNIFICANT = 3.84  # in -2 log(likelihood): chi-squared's 95% point
+
+
+def resolutions(posterior: Posterior) -> list[Floats]:
+    """For each predictor and each of its cells, in units of t."""
+    design = posterior.squares.design
+    explained = posterior.count * ((design @ posterior.mean) ** 2).sum() / posterior.dispersions.mean()
+    lengths = np.linalg.norm(design, axis=0)
+    columns = design / np.where(lengths > 0.0, lengths, 1.0)
+    return [
+        _widths(basis, explained * (1 - (columns[:, place].T @ columns[:, place]) ** 2))
+        for basis, place in posterior.space
+    ]
+
+
+def _widths(basis: Basis, losses: Floats) -> Floats:
+    """A spline's coefficient stands for the cell at its middle."""
+    cells = slice(basis.degree // 2, basis.degree // 2 + basis.cells)
+    centres, found = basis.centres, np.empty(basis.cells)
+    for cell, own in enumerate(np.sqrt(losses[cells, cells].clip(0.0) / SIGNIFICANT)):
+        if own[cell] > 1.0:  # the curves do not vary here
+            found[cell] = basis.length
+        else:
+            first = _reach(own[cell::-1], centres[cell::-1], basis.start)
+            found[cell] = _reach(own[cell:], centres[cell:], basis.end) - first
+    return np.maximum(found, np.diff(basis.edges))
+
+
+def _reach(losses: Floats, centres: Floats, end: float) -> float:
+    """Where the roots of the losses first pass 1. They grow about in proportion to the distance."""
+    if not (beyond := int(np.argmax(losses > 1.0))):
+        return end
+    return float(np.interp(1.0, losses[beyond - 1 : beyond + 1], centres[beyond - 1 : beyond + 1]))

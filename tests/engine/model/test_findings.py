@@ -1,0 +1,144 @@
+"""Findings, their sizes and the resolution, against a known truth."""
+
+from itertools import pairwise
+
+import numpy as np
+import pytest
+from scipy.ndimage import gaussian_filter1d
+from scipy.special import expit
+
+from flirti_engine import FitOptions, common_grid, fit, make_dataset
+
+QUICK = {"derivatives": [1], "omegas": [14.0], "folds": 3}
+T = np.arange(40.0)
+
+
+def curves(n, seed=0, smoothing=0):
+    x = np.random.default_rng([1, seed]).standard_normal((n, len(T)))
+    return gaussian_filter1d(x, smoothing) / gaussian_filter1d(x, smoothing).std() if smoothing else x
+
+
+def fitted(x, y, options=None, **data):
+    given = x if isinstance(x, dict) else common_grid(T, x)
+    return fit(make_dataset(given, y, **data), FitOptions(**QUICK | (options or {})))
+
+
+def noise(n, seed=0):
+    return np.random.default_rng([2, seed]).standard_normal(n)
+
+
+def ends(findings):
+    return [(round(each.start), round(each.end), each.sign) for each in findings]
+
+
+@pytest.mark.parametrize("family", ["gaussian", "binomial", "poisson"])
+def test_each_family_finds_both_effects_beside_a_covariate_that_the_curves_follow(family):
+    random, age = np.random.default_rng(0), noise(400, 1)
+    x = curves(400) + np.outer(age, T > 34)
+    linear = (x[:, 8:13].sum(axis=1) - x[:, 24:28].sum(axis=1)) / 3 + age
+    y = {
+        "gaussian": random.normal(linear),
+        "binomial": random.binomial(1, expit(2 * linear)),
+        "poisson": random.poisson(np.exp(linear / 2)),
+    }[family]
+    model = fitted(x, y, {"family": family}, covariates={"age": age}, groups=np.arange(400) // 2)
+    first, second = model.effect().findings()
+    np.testing.assert_allclose(ends([first, second]), [(8, 12, 1), (23, 27, -1)], atol=1.01)
+    assert min(first.probability, second.probability) >= 0.95
+
+
+def test_only_the_predictor_that_matters_has_a_finding():
+    x = curves(120)
+    model = fitted(
+        {"idle": common_grid(T, curves(120, 1)), "live": common_grid(T, x)}, x[:, 20] + noise(120) / 2
+    )
+    assert model.effect("idle").findings() == []
+    (finding,) = model.effect("live").findings()
+    assert 18 < finding.start < 20 < finding.end < 22
+
+
+@pytest.mark.parametrize("copies", [1, 4])
+def test_noise_seldom_has_a_finding_even_if_its_rows_are_copies_in_groups(copies):
+    rows = np.repeat(np.arange(30), copies)
+    models = [
+        fitted(curves(30, seed, 1)[rows], noise(30, seed)[rows], {"bootstrap": 50}, groups=rows)
+        for seed in range(40)
+    ]
+    assert sum(bool(model.effect().findings()) for model in models) <= 2
+
+
+def test_well_parted_classes_have_findings():
+    x = curves(100, smoothing=2)
+    findings = fitted(x, x[:, 10] > x[:, 30], {"family": "binomial"}).effect().findings()
+    assert [
+        (each.start < place < each.end, each.sign) for each, place in zip(findings, (10, 30), strict=True)
+    ] == [
+        (True, 1),
+        (True, -1),
+    ]
+
+
+def test_twin_stretches_are_called_interchangeable_and_neither_is_picked():
+    x = curves(150)
+    x[:, 26:34] = x[:, 6:14]
+    effect = fitted(x, x[:, 9:11].sum(axis=1) + noise(150) / 2, domain=[-0.5, 39.5]).effect()
+    (group,) = effect.interchangeable()
+    assert effect.findings() == []
+    assert [
+        each.start < place < each.end for each, place in zip(group.stretches, (9.5, 29.5), strict=True)
+    ] == [True] * 2
+    assert {region.established for region in effect.regions() if region.sign} == {False}
+
+
+def test_size_is_the_change_for_one_standard_deviation_in_any_units():
+    x = curves(300, smoothing=1)
+    y = x[:, 10:20].sum(axis=1) + noise(300) / 4
+    for unit in (1.0, 1e4):
+        effect = fitted(x * unit, y, domain=[-0.5, 39.5]).effect()
+        (finding,), (region,) = effect.findings(), [each for each in effect.regions() if each.established]
+        for size in (finding.size, region.size):
+            assert size.lower <= size.estimate <= size.upper
+            assert size.estimate == pytest.approx(10 * x[:, 10:20].mean(axis=1).std(), rel=0.1)
+
+
+def test_findings_are_disjoint_and_a_higher_level_claims_no_more(real):
+    effect = fit(real("tecator").dataset(), FitOptions(**QUICK)).effect()
+    for level in (0.8, 0.95):
+        findings = effect.findings(level)
+        assert len(findings) >= 2
+        assert all(a.end <= b.start for a, b in pairwise(findings))
+        assert all(each.probability >= level for each in findings)
+    assert all(each.size.lower <= each.size.estimate <= each.size.upper for each in effect.regions())
+
+
+def test_resolution_is_a_cell_for_white_noise_and_grows_with_smoothness_and_noise():
+    def resolution(smoothing, size):
+        x = curves(150, smoothing=smoothing)
+        return np.median(fitted(x, x[:, 20] + size * noise(150), {"bootstrap": 0}).effect().resolution())
+
+    assert resolution(0, 1) == pytest.approx(1, abs=0.1)
+    assert 1.2 < resolution(4, 1) < resolution(8, 1) < resolution(8, 3) < resolution(8, 1000) == 39
+
+
+@pytest.mark.parametrize("options", [{"bootstrap": 0}, {"bootstrap": 5, "bands": "fixed_tuning"}])
+def test_without_the_default_bootstrap_there_are_no_findings_and_the_same_beta(box, options):
+    data = make_dataset(common_grid(box.t, box.x), box.y)
+    default, other = (fit(data, FitOptions(**QUICK | each)) for each in ({}, options))
+    assert (other.effect().findings(), other.effect().regions()[1].established) == (None, None)
+    np.testing.assert_array_equal(other.beta(), default.beta())
+
+
+@pytest.mark.parametrize("bands", ["varied_tuning", "fixed_tuning"])
+@pytest.mark.parametrize("rare", ["a", "z"], ids=["reference", "other"])
+def test_a_rare_level_spoils_no_interval(rare, bands):
+    x, site = curves(90), np.array([rare] * 3 + ["m", "n", "o"] * 29)
+    y = x[:, 20] + 10 * (site == rare) + noise(90) / 2
+    for each in fitted(x, y, {"bands": bands}, covariates={"site": site}).covariate_effects():
+        truth = -10 if rare == "a" else 10 * (each.level == rare)
+        assert truth - 1.5 < each.lower < each.effect < each.upper < truth + 1.5
+
+
+def test_an_effect_across_the_ends_of_a_period_is_found_on_both_sides():
+    x = curves(150)
+    model = fitted(x, x[:, [-2, -1, 0, 1]].sum(axis=1) + noise(150), {"periodic": True}, domain=[-0.5, 39.5])
+    assert [(each.start, each.end) for each in model.effect().findings()] == [(-0.5, 1.5), (37.5, 39.5)]
