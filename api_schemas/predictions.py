@@ -16,7 +16,7 @@ class PredictionRequest(Rows):
     level: Level | None = None
     """Asks for intervals that should hold this share of new responses, or for `binomial` the probability."""
     averaged: bool = False
-    """Predict by the average of many fits, which has no zero regions."""
+    """Predict by the average of all the betas that the data allow, which has no zero regions."""
     explain: bool = False
     """Break each prediction down into the contributions of beta's regions and of the covariates."""
 

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from flirti_engine import common_grid, make_dataset
-from flirti_engine.arrays import Floats
+from flirti_engine.arrays import Floats, Ints
 from flirti_engine.dataset.dataset import Dataset
 from flirti_engine.problem.families import FamilyName
 
@@ -45,3 +45,8 @@ def load(name: str) -> RealData:
     first = next(column for column, title in enumerate(titles) if title[0].isdigit())
     scalars = dict(zip(titles[1:first], values.T[1:first], strict=True))
     return RealData(np.array(titles[first:], float), values[:, first:], values[:, 0], scalars)
+
+
+def folds(name: str) -> Ints:
+    """Each curve's fixed outer fold."""
+    return np.array([int(row[1]) for row in read_table(f"folds/{name}")[1:]])

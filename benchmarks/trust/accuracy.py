@@ -15,7 +15,7 @@ FOLDS = 5
 def one_fold(name: str, fold: int) -> Floats:
     """For each held-out curve: deviance by default and averaged, whether y is covered, the zero share."""
     data, family = real_data.load(name), real_data.family(name)
-    out = np.array([int(row[1]) == fold for row in real_data.read_table(f"folds/{name}")[1:]])
+    out = real_data.folds(name) == fold
     training = make_dataset(common_grid(data.t, data.x[~out]), data.y[~out])
     model, y = fit(training, FitOptions(family=family, bootstrap=0)), data.y[out]
     default, averaged = (

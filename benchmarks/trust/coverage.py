@@ -34,11 +34,8 @@ def measure(effect: Effect, simulation: Simulation) -> list[float]:
 
 def repetition(simulation: Simulation, n: int, number: int) -> list[float]:
     model = fit_simulated(simulation, n, number, FitOptions())
-    tuning = model.tuning
-    fixed = replace(
-        model.options, derivatives=[tuning.derivative], omegas=[tuning.omega], lambdas=[tuning.lambda_]
-    )
-    papers = fit_simulated(simulation, n, number, replace(fixed, bands="fixed_tuning", folds=2))
+    own = {"derivatives": [model.tuning.derivative], "omegas": [model.tuning.omega]}
+    papers = fit_simulated(simulation, n, number, replace(model.options, bands="fixed_tuning", **own))  # type: ignore[arg-type]
     return measure(model.effect(), simulation) + measure(papers.effect(), simulation)[1:3]
 
 

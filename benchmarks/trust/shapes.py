@@ -1,5 +1,7 @@
 """The simulated truths."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from flirti_engine import FitOptions, Model, fit, simulate
@@ -17,4 +19,5 @@ SHAPES = {
 
 
 def fit_simulated(simulation: Simulation, n: int, number: int, options: FitOptions) -> Model:
-    return fit(simulation.dataset(n, np.random.default_rng([SEED, n, number])), options)
+    """Two folds save time. They set the reported error, and hardly ever the fit."""
+    return fit(simulation.dataset(n, np.random.default_rng([SEED, n, number])), replace(options, folds=2))

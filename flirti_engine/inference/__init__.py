@@ -1,1 +1,1 @@
-"""How sure a fit is: the bootstrap, the permutation test and the warnings."""
+"""How sure a fit is: draws of beta, the resolution, the permutation test and the warnings."""

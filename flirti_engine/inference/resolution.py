@@ -10,6 +10,7 @@ import numpy as np
 from flirti_engine.arrays import Floats
 from flirti_engine.curves.basis import Basis
 from flirti_engine.estimation.posterior import Posterior
+from flirti_engine.problem.design import varying
 
 SIGNIFICANT = 3.84  # in -2 log(likelihood): chi-squared's 95% point
 
@@ -18,12 +19,15 @@ def resolutions(posterior: Posterior) -> list[Floats]:
     """For each predictor and each of its cells, in units of t."""
     design = posterior.squares.design
     explained = posterior.count * ((design @ posterior.mean) ** 2).sum() / posterior.dispersions.mean()
-    lengths = np.linalg.norm(design, axis=0)
-    columns = design / np.where(lengths > 0.0, lengths, 1.0)
     return [
-        _widths(basis, explained * (1 - (columns[:, place].T @ columns[:, place]) ** 2))
+        _widths(basis, explained * (1 - _correlations(design[:, place]) ** 2))
         for basis, place in posterior.space
     ]
+
+
+def _correlations(columns: Floats) -> Floats:
+    scaled = columns / np.where(varying(columns), np.linalg.norm(columns, axis=0), np.inf)
+    return scaled.T @ scaled
 
 
 def _widths(basis: Basis, losses: Floats) -> Floats:

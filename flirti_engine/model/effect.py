@@ -13,6 +13,7 @@ from flirti_engine.model.bands import Limits
 from flirti_engine.model.findings import DrawnEffects, Window
 from flirti_engine.model.regions import name_shape, sign_of, stretches
 from flirti_engine.model.results import Detail, Finding, Interchangeable, Region, SignShares, Size
+from flirti_engine.problem.design import varying
 from flirti_engine.problem.terms import Term
 
 
@@ -25,7 +26,7 @@ class Effect:
     draws: Floats | None
     degree: int  # of beta's pieces
     detail: Detail | None  # models of format 1 have none
-    largest: Floats | None  # each draw's largest coefficient of all predictors, if there can be findings
+    largest: Floats | None  # each draw's largest of `seen_areas` in any predictor, if there can be findings
 
     @property
     def edges(self) -> Floats:
@@ -140,10 +141,10 @@ class Effect:
 
     @cached_property
     def _drawn(self) -> DrawnEffects | None:
-        if self.largest is None or self.detail is None:
+        if self.largest is None or self.draws is None or self.detail is None:
             return None
-        areas = self._drawn_areas * self.term.scale * self.term.basis.cells
-        return DrawnEffects(areas, self.largest, self.edges, self.detail.resolution)
+        areas = seen_areas(self.term, self.draws, self.detail)
+        return DrawnEffects(areas, self.largest, self.term.basis, self.detail.resolution)
 
     def _read(self, eta: Floats, t: ArrayLike | None) -> Floats:
         basis = self.term.basis
@@ -156,3 +157,8 @@ class Effect:
                 f"t[{inside.argmin()}] lies outside the domain, {basis.start:.10g} to {basis.end:.10g}"
             )
         return points
+
+
+def seen_areas(term: Term, draws: Floats, detail: Detail) -> Floats:
+    """On one scale for all predictors. Where no curve varies, draws show only the prior, and count as 0."""
+    return np.asarray(term.basis.cell_areas(draws) * term.basis.cells * varying(detail.spread))

@@ -11,6 +11,7 @@ from typing import Literal
 import numpy as np
 
 from flirti_engine.arrays import Flags, Floats, Ints
+from flirti_engine.curves.basis import Basis
 from flirti_engine.model.regions import stretches
 
 LEAST_SIZE = 0.07
@@ -38,13 +39,14 @@ class Window:
 
 
 class DrawnEffects:
-    def __init__(self, areas: Floats, largest: Floats, edges: Floats, resolution: Floats) -> None:
+    def __init__(self, areas: Floats, largest: Floats, basis: Basis, resolution: Floats) -> None:
         """`areas` has a row for each draw, with its integral over each cell. `largest` is each one's size."""
         self._large: dict[Literal[-1, 1], Flags] = {
             1: areas > LEAST_SIZE * largest[:, None],
             -1: -areas > LEAST_SIZE * largest[:, None],
         }
-        self._cells, self._edges, self._resolution = areas.shape[1], edges, resolution
+        self._cells, self._edges, self._resolution = basis.cells, basis.edges, resolution
+        self._periodic = basis.periodic
 
     def window(self, cells: slice, sign: Literal[-1, 1]) -> Window:
         return Window(cells, sign, np.asarray(self._large[sign][:, cells].any(axis=1)))
@@ -105,9 +107,16 @@ class DrawnEffects:
         for size in range(2, MOST_INTERCHANGEABLE + 1):
             for members in combinations(rivals, size):
                 is_new = not any(each is taken for each in members for group in found for taken in group)
-                if is_new and _exclude_each_other(members, level):
+                is_likely = np.any([each.holders for each in members], axis=0).mean() >= level
+                if is_new and is_likely and (_exclude_each_other(members) or self._meet_at_the_ends(members)):
                     found.append(sorted(members, key=lambda each: each.cells.start))
         return found
+
+    def _meet_at_the_ends(self, members: tuple[Window, ...]) -> bool:
+        """Such a pair is one stretch of a periodic domain, which no single finding can describe."""
+        first, *others = sorted(members, key=lambda each: each.cells.start)
+        closes = len(others) == 1 and (others[0].cells.stop, others[0].sign) == (self._cells, first.sign)
+        return self._periodic and first.cells.start == 0 and closes
 
     def _rivals(self, findings: list[Window], level: float) -> list[Window]:
         free, rivals = np.ones(self._cells, bool), []
@@ -138,9 +147,7 @@ def _claim(owners: Ints, start: int, end: int, sign: int) -> None:
             owners[joined[0] : joined[-1] + 1] = owner
 
 
-def _exclude_each_other(members: tuple[Window, ...], level: float) -> bool:
-    if np.any([each.holders for each in members], axis=0).mean() < level:
-        return False
+def _exclude_each_other(members: tuple[Window, ...]) -> bool:
     return all(
         (a.cells.stop < b.cells.start or b.cells.stop < a.cells.start)
         and (a.holders & b.holders).mean() <= MOST_TOGETHER * a.share * b.share

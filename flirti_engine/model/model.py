@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,7 +14,7 @@ from flirti_engine.dataset.responses import Classes
 from flirti_engine.errors import InputError, quote
 from flirti_engine.model import bands, prediction
 from flirti_engine.model.curve_summary import CurveSummary
-from flirti_engine.model.effect import Effect
+from flirti_engine.model.effect import Effect, seen_areas
 from flirti_engine.model.explanation import explanation
 from flirti_engine.model.outliers import CurveDistribution
 from flirti_engine.model.results import (
@@ -68,18 +69,15 @@ class Model:
     def effect(self, predictor: str | None = None) -> Effect:
         """Beta(t) of the predictor with this name, or of the first."""
         highest = max([self.tuning.derivative, *self.tuning.extra_derivatives]) - 1
-        space = CoefficientSpace(tuple(term.basis for term in self.terms))
-        for index, (term, (basis, place)) in enumerate(zip(self.terms, space, strict=True)):
+        for index, (term, (basis, place)) in enumerate(zip(self.terms, self._space, strict=True)):
             if predictor in (None, term.name):
-                # The paper's bootstrap is too sure of where beta acts to bear findings.
-                sound = self.options.bands == "varied_tuning"
                 return Effect(
                     term=term,
                     eta=self.coefficients.eta[place],
                     draws=None if self.draws is None else self.draws.eta[:, place],
                     degree=max(highest, basis.degree),
                     detail=None if self.details is None else self.details[index],
-                    largest=np.abs(self.draws.eta).max(axis=1) if self.draws and sound else None,
+                    largest=self._largest_drawn,
                 )
         raise InputError(f"The model has no predictor {quote(str(predictor))}")
 
@@ -141,6 +139,19 @@ class Model:
             explanation=self._explanation(rows) if explain else None,
             warnings=rows.warnings,
         )
+
+    @property
+    def _space(self) -> CoefficientSpace:
+        return CoefficientSpace(tuple(term.basis for term in self.terms))
+
+    @cached_property
+    def _largest_drawn(self) -> Floats | None:
+        # The paper's bootstrap is too sure of where beta acts to bear findings.
+        if self.draws is None or self.details is None or self.options.bands == "fixed_tuning":
+            return None
+        parts = zip(self.terms, self._space, self.details, strict=True)
+        areas = [seen_areas(term, self.draws.eta[:, place], detail) for term, (_, place), detail in parts]
+        return np.asarray(np.abs(np.hstack(areas)).max(axis=1))
 
     def _intervals(self, rows: prediction.NewRows, linear: Floats, level: float) -> bands.Limits | None:
         bands.check_level(level)

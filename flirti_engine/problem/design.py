@@ -157,3 +157,9 @@ def leading_rows(triangle: Floats, order: Ints, noise: float) -> Floats:
     design = np.zeros((rank + 1, len(order)))
     design[:rank, order] = triangle[:rank]
     return design
+
+
+def varying(centred: Floats) -> Flags:
+    """The columns that are more than rounding errors beside the others."""
+    lengths = np.linalg.norm(centred, axis=0)
+    return np.asarray(lengths > COLLINEAR * lengths.max())

@@ -1,1 +1,1 @@
-"""Solvers for penalised least squares. docs/solver.md derives them."""
+"""Compiled solvers for penalised least squares, which docs/solver.md derives, and the Gibbs sampler."""

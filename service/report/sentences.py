@@ -5,12 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from flirti_engine.model import labels
+from flirti_engine.model.effect import Effect
 from flirti_engine.model.model import Model
 from flirti_engine.model.results import Finding, Interchangeable, Region, Size
 from flirti_engine.problem.families import FAMILIES
 from flirti_engine.problem.terms import Term
 
-# A size beyond this many standard deviations of the predictions must be cancelled by other stretches.
+# A size beyond this many standard deviations of the whole curve's part must be cancelled by other stretches.
 CANCELLED = 2.0
 
 
@@ -33,7 +34,10 @@ def findings(model: Model, term: Term) -> list[Sentence]:
     if found is None or rivals is None:
         advice = "Fit again with the default bootstrap to learn which stretches are established."
         return [Sentence(0, f"This model has no findings worked out. {advice}")]
-    said = [Sentence(each.sign, _claim(model, term, each), _size(model, each.size)) for each in found]
+    said = [
+        Sentence(each.sign, _claim(model, term, each), _size(model, each.size, _spread(effect)))
+        for each in found
+    ]
     said += [Sentence(0, _either(model, term, each)) for each in rivals]
     nothing = f"These data do not establish any stretch of the curve that goes with {labels.response(model)}."
     return said or [Sentence(0, nothing)]
@@ -52,13 +56,14 @@ def regions(model: Model, term: Term) -> list[str]:
 
 
 def resolution(model: Model, term: Term) -> str | None:
-    if (widths := model.effect(term.name).resolution()) is None:
+    effect = model.effect(term.name)
+    widths = effect.resolution([(each.start + each.end) / 2 for each in effect.findings() or ()])
+    if widths is None or not len(widths):
         return None
-    if widths.min() >= term.basis.length / 2:
-        return "These data could not place an effect anywhere in particular."
-    unit = " days" if labels.has_dates(term) else labels.unit(term) or " units of t"
-    usual = number(float(f"{np.median(widths):.2g}"))
-    return f"These data place a single effect to within about {usual}{unit} at best, and several less well."
+    unit = " days" if labels.has_dates(term) else labels.unit(term)
+    least, most = (number(float(f"{each:.2g}")) for each in (widths.min(), widths.max()))
+    width = least if least == most else f"{least} to {most}"
+    return f"Near the findings, these data can place an effect to within about {width}{unit} at best."
 
 
 def scale(model: Model) -> str:
@@ -107,7 +112,15 @@ def _either(model: Model, term: Term, rivals: Interchangeable) -> str:
     return f"There is an effect on {_outcome(model)} in {places}. These data cannot tell which."
 
 
-def _size(model: Model, size: Size) -> str:
+def _spread(effect: Effect) -> float:
+    """The standard deviation of all that this predictor adds, by the mean of the draws."""
+    assert effect.draws is not None
+    assert effect.detail is not None
+    areas = effect.term.basis.cell_areas(effect.draws.mean(axis=0)) / effect.term.scale
+    return float(np.linalg.norm(effect.detail.spread @ areas))
+
+
+def _size(model: Model, size: Size, spread: float) -> str:
     assert size.lower is not None
     assert size.upper is not None
     said = (
@@ -117,6 +130,6 @@ def _size(model: Model, size: Size) -> str:
     )
     if size.lower <= 0 <= size.upper:
         said += " The stretch may also hold an effect of the other sign, or a very small one."
-    if abs(size.estimate) > CANCELLED * model.held_out.linear.std():
+    if abs(size.estimate) > CANCELLED * spread:
         said += " In these curves other stretches move with it, and cancel most of that."
     return said

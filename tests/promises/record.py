@@ -59,7 +59,7 @@ def studies():
     yield plain, {"omegas": [0], "lambda_rule": "theorem2", "bootstrap": 0}, new
     yield plain, {"omegas": None, "folds": [0, 1] * (COUNT // 2)} | few, new
     yield plain, few | {"bands": "varied_tuning"}, new
-    crowded = {"t": (4.0 ** np.arange(POINTS)).tolist(), "curves": np.vstack([x, -x]).tolist()}
+    crowded = {"t": (10.0 ** np.arange(POINTS)).tolist(), "curves": np.vstack([x, -x]).tolist()}
     yield crowded | {"y": [*y, *(-each for each in y)]}, {"grid_size": None, "bootstrap": 0}, new
 
 

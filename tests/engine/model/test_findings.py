@@ -142,3 +142,24 @@ def test_an_effect_across_the_ends_of_a_period_is_found_on_both_sides():
     x = curves(150)
     model = fitted(x, x[:, [-2, -1, 0, 1]].sum(axis=1) + noise(150), {"periodic": True}, domain=[-0.5, 39.5])
     assert [(each.start, each.end) for each in model.effect().findings()] == [(-0.5, 1.5), (37.5, 39.5)]
+
+
+@pytest.mark.parametrize("constant", [0.0, 0.1])
+def test_no_finding_reaches_into_a_stretch_where_the_curves_are_constant(constant):
+    x = curves(60)
+    x[:, 20:] = constant
+    effect = fitted(x, x[:, 10:15].sum(axis=1) + noise(60) / 2).effect()
+    assert [each.end < 21 for each in effect.findings(0.5)] == [True]
+    assert effect.resolution([12, 30]) == pytest.approx([1, 39], abs=0.1)
+
+
+def test_an_effect_on_the_seam_of_a_period_is_never_lost():
+    waves = np.exp(2j * np.pi * np.outer(np.arange(6), T) / 40)
+    for seed in range(6):
+        x = curves(100, seed)[:, :12] @ np.vstack([waves.real, waves.imag])
+        effect = fitted(x, x[:, 0] + 2 * noise(100, seed), {"periodic": True}, domain=[-0.5, 39.5]).effect()
+        named = [
+            *effect.findings(),
+            *(each for group in effect.interchangeable() for each in group.stretches),
+        ]
+        assert any(each.sign == 1 and (each.start < 0 or each.end > 39) for each in named)

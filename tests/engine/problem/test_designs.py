@@ -108,8 +108,8 @@ def test_weight_two_is_a_repeated_row_and_zero_a_missing_one(box, method, family
     assert one.tuning.lambda_ == pytest.approx(other.tuning.lambda_)
     if method == "lasso" or family == "gaussian":  # otherwise not convex: a fold can settle on another fit
         assert one.metrics.cv_error == pytest.approx(other.metrics.cv_error, rel=1e-4)
+        np.testing.assert_allclose(one.effect().band(), other.effect().band(), atol=1e-3)
     np.testing.assert_allclose(one.beta(), other.beta(), atol=1e-4)
-    np.testing.assert_allclose(one.effect().band(), other.effect().band(), atol=1e-3)
 
 
 def test_units_of_one_predictor_do_not_matter(box):

@@ -106,6 +106,17 @@ def test_a_region_without_a_finding_is_called_not_established_and_twins_are_name
     assert "not established" in figures_of(page)[0]
 
 
+@pytest.mark.parametrize("baseline", [0, 30])
+def test_a_size_is_said_to_be_cancelled_only_under_a_baseline(api, box, baseline):
+    x = box.x + baseline * np.random.default_rng(0).standard_normal((80, 1))
+    y = box.y - 2 * box.x[:, 25:35].sum(axis=1)
+    page = report_of(
+        api, api.fit(api.add(body_of(box) | {"curves": x.tolist(), "y": y.tolist()}), lambdas=[1e6])
+    )
+    assert "Somewhere between" in page
+    assert ("cancel most of that" in page) == bool(baseline)
+
+
 def test_the_plot_as_files(api, model):
     assert {"80% band", "β = 0"} <= set(texts_of(api.http.get(f"{model}/beta.svg?level=0.8").content))
     assert imread(io.BytesIO(api.http.get(f"{model}/beta.png").content)).shape[:2] == (1000, 1520)
