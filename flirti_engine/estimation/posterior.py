@@ -28,6 +28,8 @@ STREAM = 0
 # Around a fit that parts the classes well, the approximation hardly objects even to beta = 0. States that it
 # flatters by more than this, in -2 log(likelihood), are dropped.
 MOST_FLATTERY, FEWEST_KEPT = 10.0, 0.25
+# So is a chain that fits this much worse than the best, with a charge for its atoms: it has missed the mode.
+STUCK, PER_ATOM = 60.0, 14.0
 
 
 @dataclass(frozen=True)
@@ -74,7 +76,13 @@ class AtomRegression:
         eta = _sums(self._space, kept.columns, kept.expected * size / self._scale)
         dispersions = kept.noises * count * size**2
         flattery = count * self._datafit.understatement(self._squares, self._centre, eta) / dispersions
-        sound = flattery <= max(MOST_FLATTERY, np.quantile(flattery, FEWEST_KEPT))
+        left = ((target - eta @ self._squares.design.T) ** 2).sum(axis=1)
+        costs = count * (np.log(dispersions) + left / dispersions) + PER_ATOM * (kept.columns >= 0).sum(
+            axis=1
+        )
+        costs = costs.reshape(chains, -1).mean(axis=1).repeat(SWEEPS - BURN_IN)
+        sound = costs <= costs.min() + STUCK
+        sound &= flattery <= max(MOST_FLATTERY, np.quantile(flattery[sound], FEWEST_KEPT))
         return Posterior(
             space=self._space,
             squares=self._squares,

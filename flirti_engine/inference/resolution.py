@@ -1,6 +1,6 @@
 """How finely the data can place an effect.
 
-Suppose that one cell carried all that the curves explain. Moving the effect to another cell, at its best
+Suppose that one cell carried the strongest effect that was found. Moving it to another cell, at its best
 height there, would fit worse the less the two cells' values correlate. The resolution is the width of the
 stretch within which that loss is not significant. Several effects are harder to place, so it is a best case.
 """
@@ -10,6 +10,7 @@ import numpy as np
 from flirti_engine.arrays import Floats
 from flirti_engine.curves.basis import Basis
 from flirti_engine.estimation.posterior import Posterior
+from flirti_engine.model.regions import stretches
 from flirti_engine.problem.design import varying
 
 SIGNIFICANT = 3.84  # in -2 log(likelihood): chi-squared's 95% point
@@ -18,7 +19,10 @@ SIGNIFICANT = 3.84  # in -2 log(likelihood): chi-squared's 95% point
 def resolutions(posterior: Posterior) -> list[Floats]:
     """For each predictor and each of its cells, in units of t."""
     design = posterior.squares.design
-    explained = posterior.count * ((design @ posterior.mean) ** 2).sum() / posterior.dispersions.mean()
+    # Under a baseline, single regions explain far more than their sum does.
+    parts = [slice(None), *stretches(posterior.mean)]
+    strongest = max(((design[:, part] @ posterior.mean[part]) ** 2).sum() for part in parts)
+    explained = posterior.count * strongest / posterior.dispersions.mean()
     return [
         _widths(basis, explained * (1 - _correlations(design[:, place]) ** 2))
         for basis, place in posterior.space

@@ -149,7 +149,7 @@ def test_no_finding_reaches_into_a_stretch_where_the_curves_are_constant(constan
     x = curves(60)
     x[:, 20:] = constant
     effect = fitted(x, x[:, 10:15].sum(axis=1) + noise(60) / 2).effect()
-    assert [each.end < 21 for each in effect.findings(0.5)] == [True]
+    assert 14 < max(each.end for each in effect.findings(0.5)) < 21
     assert effect.resolution([12, 30]) == pytest.approx([1, 39], abs=0.1)
 
 
@@ -163,3 +163,12 @@ def test_an_effect_on_the_seam_of_a_period_is_never_lost():
             *(each for group in effect.interchangeable() for each in group.stretches),
         ]
         assert any(each.sign == 1 and (each.start < 0 or each.end > 39) for each in named)
+
+
+@pytest.mark.parametrize("baseline", [3, 30, 3000])
+def test_a_contrast_is_found_under_a_baseline_of_any_size(baseline):
+    x = curves(80) + baseline * noise(80, 1)[:, None]
+    y = x[:, 10:20].sum(axis=1) - x[:, 25:35].sum(axis=1) + noise(80) / 2
+    model = fitted(x, y, domain=[-0.5, 39.5])
+    np.testing.assert_allclose(ends(model.effect().findings()), [(10, 20, 1), (25, 35, -1)], atol=1.01)
+    assert model.metrics.cv_error < 1
