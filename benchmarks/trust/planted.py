@@ -1,6 +1,6 @@
 """Real curves with a known beta: is what a fit says about it true?
 
-None of these curves, and none of these shapes, had a part in choosing the constants of the findings or bands.
+The constants of the findings and bands were chosen on other curves and other shapes.
 """
 
 from collections.abc import Callable

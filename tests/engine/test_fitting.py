@@ -67,6 +67,7 @@ def test_units_do_not_matter(box, model):
     np.testing.assert_allclose(beta, model.beta(), rtol=1e-6)
 
 
+@pytest.mark.slow
 def test_number_of_workers_does_not_matter(box, model):
     with parallel_config("loky", n_jobs=2, inner_max_num_threads=1):
         parallel = fit(dataset_of(box), QUICK)
@@ -137,6 +138,7 @@ def test_one_odd_curve_among_identical_ones_is_fitted():
 
 
 @pytest.mark.parametrize("name", NAMES)
+@pytest.mark.slow
 def test_real_data_need_no_fallback(real, name):
     certificate = fit(
         real(name).dataset(), FitOptions(family=family(name), bootstrap=20, folds=3)

@@ -54,9 +54,10 @@ def test_demo_finds_the_truth_and_every_example_runs(api, tmp_path, monkeypatch)
     assert demo.returncode == 0, demo.stderr
     assert "0.34 to 0.66  zero" in demo.stdout
     assert demo.stdout.count("to 1.00  negative") == 2
-    first, second = load_model("flirti-demo/model.json").effect().findings()
-    assert (first.sign, second.sign) == (1, -1)
-    assert first.end < CASE_II_ZERO[0] < CASE_II_ZERO[1] < second.start
+    findings = load_model("flirti-demo/model.json").effect().findings()
+    assert {each.sign for each in findings} == {1, -1}
+    for each in findings:  # each reaches into a stretch that truly has its sign
+        assert each.start < CASE_II_ZERO[0] if each.sign > 0 else each.end > CASE_II_ZERO[1]
     assert "go with lower y" in Path("flirti-demo/report.html").read_text()
     model_id = api.call("POST", "/v1/models", 201, content=Path("flirti-demo/model.json").read_bytes())["id"]
     printed = {

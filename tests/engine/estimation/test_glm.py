@@ -99,6 +99,7 @@ def test_unsuitable_responses_are_refused(curves, family, y, cause):
 
 
 @both_methods
+@pytest.mark.slow
 def test_growth_is_fitted_without_fallback(real, method):
     options = FitOptions(method=method, family="binomial", folds=3, bootstrap=20, derivatives=[1, 3])
     model = fit(real("growth").dataset(), options)

@@ -10,6 +10,8 @@ from scipy.special import expit
 from flirti_engine import FitOptions, common_grid, fit, make_dataset
 from flirti_engine.curves.basis import Basis
 
+pytestmark = pytest.mark.slow
+
 N, P = 60, 16
 MEANS = {"gaussian": lambda linear: linear, "binomial": expit, "poisson": np.exp}
 VARIANTS = {

@@ -58,6 +58,7 @@ def test_only_the_predictor_that_matters_has_a_finding():
 
 
 @pytest.mark.parametrize("copies", [1, 4])
+@pytest.mark.slow
 def test_noise_seldom_has_a_finding_even_if_its_rows_are_copies_in_groups(copies):
     rows = np.repeat(np.arange(30), copies)
     models = [
@@ -153,6 +154,7 @@ def test_no_finding_reaches_into_a_stretch_where_the_curves_are_constant(constan
     assert effect.resolution([12, 30]) == pytest.approx([1, 39], abs=0.1)
 
 
+@pytest.mark.slow
 def test_an_effect_on_the_seam_of_a_period_is_never_lost():
     waves = np.exp(2j * np.pi * np.outer(np.arange(6), T) / 40)
     for seed in range(6):

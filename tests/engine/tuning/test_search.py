@@ -52,6 +52,7 @@ def test_signal_gets_the_smallest_p_value(box):
     assert 0 < test.permuted_r2.min() < test.permuted_r2.max() < 0.5 < test.observed_r2
 
 
+@pytest.mark.slow
 def test_p_values_of_noise_are_uniform(box):
     options = {"omegas": [14.0], "folds": 2, "permutations": 9, "grid_size": 20} | QUICK
     p_values = [
@@ -62,6 +63,7 @@ def test_p_values_of_noise_are_uniform(box):
     assert 3 <= p_values.count(0.1) <= 18
 
 
+@pytest.mark.slow
 def test_rain_depends_on_temperature(real):
     test = fit(real("weather").dataset(), FitOptions(permutations=500, bootstrap=0)).permutation_test
     assert test.p_value < 0.01

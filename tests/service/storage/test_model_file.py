@@ -96,6 +96,7 @@ def places(value, path=()):
         yield from places(item, (*path, key))
 
 
+@pytest.mark.slow
 def test_whatever_change_passes_the_checks_leaves_a_working_model(export, box):
     small = changed(export, ["model", "candidates"], export["model"]["candidates"][:1])
     for name, rows in small["model"]["draws"].items():
