@@ -18,6 +18,7 @@ from service.client import Client
 from service.ingest.uploads import REPEATABLE
 from service.report import sentences
 
+_MARKS = {"positive": "+", "negative": "-", "contrast": "~", "unsure": "?"}
 _WAITING = "waiting (a first run compiles the solver)"
 
 
@@ -63,7 +64,7 @@ def print_findings(model: Model) -> None:
         if term.name is not None:
             print(f"{legible(term.name)}:")
         for finding in sentences.findings(model, term):
-            print("?+-"[finding.sign], finding.claim)
+            print(_MARKS[finding.kind], finding.claim)
         for line in filter(None, (*sentences.regions(model, term), sentences.resolution(model, term))):
             print(" ", line)
     print(sentences.accuracy(model))

@@ -1,6 +1,7 @@
 """Says in plain words what a model has found. They speak of association, never of cause."""
 
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
@@ -13,11 +14,12 @@ from flirti_engine.problem.terms import Term
 
 # A size beyond this many standard deviations of the whole curve's part must be cancelled by other stretches.
 CANCELLED = 2.0
+NEIGHBOURING_CELLS = 3  # the widest gap between findings that are told as one contrast
 
 
 @dataclass(frozen=True)
 class Sentence:
-    sign: int  # 0 unless it is an established finding
+    kind: Literal["positive", "negative", "contrast", "unsure"]
     claim: str
     size: str | None = None
 
@@ -33,14 +35,15 @@ def findings(model: Model, term: Term) -> list[Sentence]:
     found, rivals = effect.findings(), effect.interchangeable()
     if found is None or rivals is None:
         advice = "Fit again with the default bootstrap to learn which stretches are established."
-        return [Sentence(0, f"This model has no findings worked out. {advice}")]
+        return [Sentence("unsure", f"This model has no findings worked out. {advice}")]
+    spread = _spread(effect)
     said = [
-        Sentence(each.sign, _claim(model, term, each), _size(model, each.size, _spread(effect)))
-        for each in found
+        _contrast(model, term, run) if len(run) > 1 else _finding(model, term, run[0], spread)
+        for run in _cancelling_runs(found, effect, spread)
     ]
-    said += [Sentence(0, _either(model, term, each)) for each in rivals]
+    said += [Sentence("unsure", _either(model, term, each)) for each in rivals]
     nothing = f"These data do not establish any stretch of the curve that goes with {labels.response(model)}."
-    return said or [Sentence(0, nothing)]
+    return said or [Sentence("unsure", nothing)]
 
 
 def regions(model: Model, term: Term) -> list[str]:
@@ -89,7 +92,7 @@ def _ends(term: Term, stretch: Finding | Region) -> list[str]:
     return [labels.point(term, stretch.start), labels.point(term, stretch.end)]
 
 
-def _listed(term: Term, stretches: list[Region]) -> str:
+def _listed(term: Term, stretches: list[Region] | list[Finding]) -> str:
     *others, last = (" to ".join(_ends(term, each)) for each in stretches)
     return ", ".join(others) + " and " * bool(others) + last + labels.unit(term)
 
@@ -98,10 +101,43 @@ def _outcome(model: Model) -> str:
     return f"odds of {labels.classes(model)[1]}" if labels.has_classes(model) else labels.response(model)
 
 
-def _claim(model: Model, term: Term, finding: Finding) -> str:
+def _cancelling_runs(found: list[Finding], effect: Effect, spread: float) -> list[list[Finding]]:
+    """Neighbours of alternating sign that cancel each other share a run. Every other finding has its own."""
+    runs: list[list[Finding]] = []
+    for finding in found:
+        last = runs[-1][-1] if runs else finding
+        gap = np.count_nonzero((last.end < effect.centres) & (effect.centres < finding.start))
+        cancel = _is_cancelled(last.size, spread) and _is_cancelled(finding.size, spread)
+        if last.sign != finding.sign and gap <= NEIGHBOURING_CELLS and cancel:
+            runs[-1].append(finding)
+        else:
+            runs.append([finding])
+    return runs
+
+
+def _is_cancelled(size: Size, spread: float) -> bool:
+    return abs(size.estimate) > CANCELLED * spread
+
+
+def _finding(model: Model, term: Term, finding: Finding, spread: float) -> Sentence:
     where = f"between {' and '.join(_ends(term, finding))}{labels.unit(term)}"
     direction = "higher" if finding.sign > 0 else "lower"
-    return f"Somewhere {where}, higher values go with {direction} {_outcome(model)}."
+    return Sentence(
+        "positive" if finding.sign > 0 else "negative",
+        f"Somewhere {where}, higher values go with {direction} {_outcome(model)}.",
+        _size(model, finding.size, spread),
+    )
+
+
+def _contrast(model: Model, term: Term, run: list[Finding]) -> Sentence:
+    where = f"{labels.point(term, run[0].start)} and {labels.point(term, run[-1].end)}{labels.unit(term)}"
+    high, low = (_listed(term, [each for each in run if each.sign == sign]) for sign in (1, -1))
+    return Sentence(
+        "contrast",
+        f"Between {where}, the shape of the curve goes with {_outcome(model)}.",
+        f"Values at {high} count upwards, and those at {low} downwards. They move together and largely "
+        "cancel, so trust the stretch as a whole more than its parts.",
+    )
 
 
 def _either(model: Model, term: Term, rivals: Interchangeable) -> str:
@@ -128,8 +164,8 @@ def _size(model: Model, size: Size, spread: float) -> str:
         f"stretch changes the {scale(model)} by {number(size.estimate)} "
         f"(95% interval: {number(size.lower)} to {number(size.upper)})."
     )
-    if size.lower <= 0 <= size.upper:
-        said += " The stretch may also hold an effect of the other sign, or a very small one."
-    if abs(size.estimate) > CANCELLED * spread:
+    if size.lower < 0 < size.upper:
+        said += " The stretch may also hold an effect of the other sign."
+    if _is_cancelled(size, spread):
         said += " In these curves other stretches move with it, and cancel most of that."
     return said

@@ -70,7 +70,7 @@ def test_from_a_file_to_a_report_that_can_be_mailed(api, page, tmp_path):
     fit_from_start_page(page, spectra(tmp_path), "octane")
     assert any(
         line.startswith("Somewhere between 1") and "nm, higher values go with higher octane" in line
-        for line in page.locator(".findings .up").all_inner_texts()
+        for line in page.locator(".findings .positive").all_inner_texts()
     )
     page.goto(api.server.url)
     with page.expect_download() as download:

@@ -117,6 +117,16 @@ def test_a_size_is_said_to_be_cancelled_only_under_a_baseline(api, box, baseline
     assert ("cancel most of that" in page) == bool(baseline)
 
 
+def test_neighbouring_findings_that_cancel_are_told_as_one_shape(api, box):
+    random = np.random.default_rng(0)
+    x = box.x + 30 * random.standard_normal((80, 1))
+    y = np.trapezoid(box.x[:, 10:15]) - np.trapezoid(box.x[:, 14:19]) + 0.5 * random.standard_normal(80)
+    page = report_of(api, api.fit(api.add(body_of(box) | {"curves": x.tolist(), "y": y.tolist()})))
+    assert re.search(r"Between 110 and 118, the shape of the curve goes with y", page)
+    assert re.search(r"Values at 110 to 114 count upwards, and those at 114 to 118 downwards", page)
+    assert "standard deviation" not in page
+
+
 def test_the_plot_as_files(api, model):
     assert {"80% band", "β = 0"} <= set(texts_of(api.http.get(f"{model}/beta.svg?level=0.8").content))
     assert imread(io.BytesIO(api.http.get(f"{model}/beta.png").content)).shape[:2] == (1000, 1520)
