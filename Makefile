@@ -15,7 +15,7 @@ run: .venv/installed
 demo: .venv/installed
 	@$(BIN)/flirti demo
 
-test: lint
+test: lint .venv/clients/installed
 	$(PYTEST) $(ARGS)
 
 quick: .venv/installed-dev
@@ -37,4 +37,10 @@ lint: .venv/installed-dev
 
 .venv/installed-dev: .venv/installed
 	$(INSTALL) --editable '.[dev]'
+	@touch $@
+
+# Other people's clients, which the tests run. Their requirements conflict with constraints.txt.
+.venv/clients/installed: | .venv/bin/pip
+	$(PYTHON) -m venv .venv/clients
+	.venv/clients/bin/python -m pip install --quiet --disable-pip-version-check kserve==0.21.0 openapi-python-client==0.29.1
 	@touch $@

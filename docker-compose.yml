@@ -9,7 +9,8 @@ x-flirti: &flirti
     disable: true
 
 x-database: &database
-  FLIRTI_DATABASE_URL: postgresql://flirti:${POSTGRES_PASSWORD:-flirti}@postgres:5432/flirti
+  FLIRTI_DATABASE_URL: postgresql://flirti@postgres:5432/flirti
+  PGPASSWORD: ${POSTGRES_PASSWORD:-flirti}  # in the URL, signs such as @ would have to be escaped
 
 x-after-database: &after-database
   postgres:

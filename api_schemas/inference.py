@@ -7,22 +7,29 @@ from pydantic import ConfigDict, Field
 from api_schemas.common import Level, Listed, Reply, Request, Text
 
 Datatype = Literal["FP64", "FP32", "FP16", "INT64", "INT32", "BOOL", "BYTES"]
+InputDatatype = Literal[Datatype, "INT16", "INT8", "UINT64", "UINT32", "UINT16", "UINT8"]
 Size = Annotated[int, Field(ge=0, lt=2**40)]
 
 
-class TensorParameters(Request):
+class Parameters(Request):
+    """Unknown ones are ignored, since gateways and other servers' clients add their own."""
+
+    model_config = ConfigDict(extra="ignore")
+
+
+class TensorParameters(Parameters):
     binary_data_size: Size | None = None
     """Of an input whose bytes follow the JSON."""
     binary_data: bool | None = None
     """Asks for an output as bytes."""
     content_type: Text | None = None
-    """Ignored. MLServer's clients send it."""
+    """Ignored."""
 
 
 class Input(Request):
     name: str
     shape: Annotated[list[Size], Field(max_length=2)]
-    datatype: Datatype
+    datatype: InputDatatype
     parameters: TensorParameters = TensorParameters()
     data: list[Any] | None = None
     """Row by row, flat or nested. `null` is a missing point."""
@@ -33,7 +40,7 @@ class WantedOutput(Request):
     parameters: TensorParameters = TensorParameters()
 
 
-class InferenceParameters(Request):
+class InferenceParameters(Parameters):
     level: Level | None = None
     """Adds the outputs `lower` and `upper`."""
     averaged: bool = False
@@ -54,6 +61,9 @@ class InferenceRequest(Request):
     )
 
     id: Text | None = None
+    model_name: Text | None = None
+    """Ignored, as is `model_version`: the path names the model."""
+    model_version: Text | None = None
     parameters: InferenceParameters = InferenceParameters()
     inputs: Listed[Input]
     outputs: Listed[WantedOutput] | None = None

@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from urllib.parse import quote
 
 import psycopg
 
@@ -31,7 +32,7 @@ class Postgres:
         if programs is None:
             raise FileNotFoundError("No PostgreSQL server is installed: initdb is not on the PATH")
         self.port, self._folder, self._programs = free_port(), folder, programs
-        self._server = f"postgresql://{user}:{password}@127.0.0.1:{self.port}"
+        self._server = f"postgresql://{user}:{quote(password, safe='')}@127.0.0.1:{self.port}"
         (folder / "password").write_text(password)
         if _USER:
             shutil.chown(folder, _USER)
@@ -55,11 +56,11 @@ class Postgres:
         self._process.send_signal(signal.SIGQUIT)
         self._process.wait()
 
-    def new_database(self, name: str | None = None) -> str:
+    def new_database(self, name: str | None = None, encoding: str = "UTF8") -> str:
         """Returns its URL."""
         name = name or f"flirti_{secrets.token_hex(4)}"
         with psycopg.connect(f"{self._server}/postgres", autocommit=True) as connection:
-            connection.execute(f'CREATE DATABASE "{name}"')
+            connection.execute(f'CREATE DATABASE "{name}" TEMPLATE template0 ENCODING {encoding}')
         return f"{self._server}/{name}"
 
     def _run(self, program: str, *options: str) -> subprocess.Popen[bytes]:

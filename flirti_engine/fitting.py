@@ -6,7 +6,7 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from flirti_engine.dataset.dataset import Dataset
-from flirti_engine.errors import FitError
+from flirti_engine.errors import FitError, InputError
 from flirti_engine.estimation.fits import Fits
 from flirti_engine.estimation.paths import fit_once
 from flirti_engine.inference import bootstrap, diagnostics, permutation, uncertainty
@@ -40,6 +40,12 @@ def fit(
     done and the stage's name. An automatic grid is not refined beyond `max_cells` in all. The result does
     not depend on the number of workers.
     """
+    if not (isinstance(dataset, Dataset) and isinstance(validation, Dataset | None)):
+        raise InputError(
+            "fit takes datasets, from make_dataset(common_grid(t, x), y). The estimators take arrays"
+        )
+    if not isinstance(options, FitOptions | None):
+        raise InputError("options must be FitOptions(...)")
     options = options or FitOptions()
     # More threads would be slower on matrices this small, and would round differently.
     with _THREADS.limit(limits=1):

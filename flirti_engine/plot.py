@@ -27,6 +27,29 @@ TEXT: dict[str, Any] = {"parse_math": False, "color": INK, "fontsize": 10}
 _SHADES = ListedColormap(colormaps["viridis"](np.linspace(0.0, 0.92, 200)))  # its yellow end is too faint
 
 
+class _ShownOnce(Figure):
+    def _repr_mimebundle_(self, **_wanted: object) -> None:
+        """A notebook shows a cell's value and then every open figure, so one that it has shown is closed."""
+        from matplotlib import pyplot
+
+        if "inline" in pyplot.get_backend():
+            pyplot.close(self)
+
+
+def pyplot_figure() -> Figure:
+    from matplotlib import pyplot  # the service draws without it
+
+    return pyplot.figure(FigureClass=_ShownOnce)
+
+
+def draw_beta_alone(axes: Axes, effect: Effect, level: float) -> Axes:
+    _draw_beta(axes, effect, level)
+    shade_zeros(axes, effect)
+    label_axis(axes, effect.term, axes.bbox.width / axes.figure.dpi)
+    axes.legend(fontsize="small")
+    return axes
+
+
 def draw_effect(
     figure: Figure,
     model: Model,

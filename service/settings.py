@@ -1,7 +1,6 @@
 """Settings, from the command line or from FLIRTI_* environment variables."""
 
 import ipaddress
-import os
 import re
 from importlib.util import find_spec
 from pathlib import Path
@@ -10,14 +9,24 @@ from typing import Annotated, Any
 from pydantic import AfterValidator, BeforeValidator, Field, SecretStr, ValidationError
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
+from service import machine
 from service.errors import StartError
 from service.limits import Limits
 
+DEFAULT_PORT = 8000
 SHORTEST_KEY = 16
 
 
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+def _own_port(value: object) -> object:
+    """Kubernetes sets FLIRTI_PORT=tcp://... in every pod, once a Service is named flirti."""
+    return DEFAULT_PORT if isinstance(value, str) and re.match("(tcp|udp|sctp)://", value) else value
+
+
+def _checked_root_path(path: str) -> str:
+    path = f"/{path.strip('/')}".rstrip("/")
+    if not re.fullmatch(r"(/[\w~-][\w.~-]*)*", path, re.ASCII):
+        raise ValueError("must be a path such as /flirti, of letters, digits, dots, dashes and underscores")
+    return path
 
 
 def _split(value: object) -> object:
@@ -45,10 +54,11 @@ class Settings(BaseSettings, Limits):
     )
 
     host: str = Field("127.0.0.1", min_length=1)
-    port: int = Field(8000, ge=0, le=65535)
+    port: Annotated[int, BeforeValidator(_own_port)] = Field(DEFAULT_PORT, ge=0, le=65535)
+    root_path: Annotated[str, AfterValidator(_checked_root_path)] = ""
     data_dir: Path = Path("flirti-data")
     database_url: SecretStr | None = None
-    workers: int = Field(default_factory=_cores, ge=0, le=1024)
+    workers: int = Field(default_factory=lambda: machine.cores(), ge=0, le=1024)
     dask_address: Annotated[str, AfterValidator(_checked_cluster)] | None = None
     lease_seconds: float = Field(10, ge=1, le=3600)
     api_keys: Keys = []

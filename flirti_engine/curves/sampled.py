@@ -78,6 +78,13 @@ class OwnGrids:
 Curves = CommonGrid | OwnGrids
 
 
+def check_are_curves(curves: object) -> None:
+    if not isinstance(curves, Curves):
+        raise InputError(
+            f"curves must come from common_grid(t, x) or own_grids, and not be a {type(curves).__name__}"
+        )
+
+
 def has_gaps(x: Floats) -> bool:
     return math.isnan(np.vdot(x, x))  # quicker than looking at each value
 

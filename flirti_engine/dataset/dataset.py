@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from flirti_engine.arrays import Floats, Ints
 from flirti_engine.curves.basis import Basis
-from flirti_engine.curves.sampled import Curves, check_magnitudes, varies
+from flirti_engine.curves.sampled import Curves, check_are_curves, check_magnitudes, varies
 from flirti_engine.dataset.covariates import Column, check_estimable, read_columns
 from flirti_engine.dataset.responses import Classes, check_count, encode_response, per_curve
 from flirti_engine.errors import InputError, about_predictor, quote
@@ -96,6 +96,8 @@ def make_dataset(
     named: dict[str | None, Curves] = {**curves} if isinstance(curves, Mapping) else {None: curves}  # type: ignore[dict-item]
     if not 1 <= len(named) <= MAX_PREDICTORS:
         raise InputError(f"predictors must hold 1 to {MAX_PREDICTORS} predictors")
+    for each in named.values():
+        check_are_curves(each)
     count = len(next(iter(named.values())))
     response, classes = encode_response(y, count)
     if count < MIN_CURVES:
@@ -125,11 +127,11 @@ def _check_rows(dataset: Dataset) -> None:
     if odd.any():
         raise InputError(f"weights[{odd.argmax()}] must be 0, or from 1e-9 to 1e9")
     if min(np.count_nonzero(weights), weights.sum()) < MIN_CURVES:
-        raise InputError(f"weights count as repeats, and must leave at least {MIN_CURVES} curves")
+        raise InputError(f"weights count as repeats, and must leave at least {MIN_CURVES} curves above zero")
     if len(set(dataset.row_groups()[weights > 0])) < MIN_GROUPS:
         raise InputError(f"groups has too few different groups: a fit needs {MIN_GROUPS}")
     if not varies(dataset.y[weights > 0]):
-        raise InputError("y is constant, so there is nothing to explain")
+        raise InputError("y is constant, or has one class, so there is nothing to explain")
     check_estimable(dataset.covariates, weights, spare_rows=MIN_CURVES - 1)
 
 

@@ -40,9 +40,8 @@ def point(term: Term, t: float) -> str:
     edges = term.basis.edges
     width = float(np.diff(edges)[np.searchsorted(edges[1:-1], t)])
     if has_dates(term):
-        return (datetime(1970, 1, 1) + timedelta(days=t)).isoformat(" ", "minutes")[
-            : 10 if width >= 0.9 else 16
-        ]
+        moment = datetime(1970, 1, 1) + timedelta(days=round(t) if width >= 0.9 else t)
+        return moment.date().isoformat() if width >= 0.9 else moment.isoformat(" ", "minutes")
     decimals = max(0, math.ceil(-math.log10(width) - 0.05))
     return f"{round(t, decimals) + 0.0:.{decimals}f}" if decimals <= 8 and abs(t) < 1e12 else f"{t:.6g}"
 

@@ -38,7 +38,7 @@ from flirti_engine.problem.space import CoefficientSpace
 from flirti_engine.problem.terms import Term
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Model:
     """On the link's scale, a prediction is intercept + covariates' effects + the integral of X(t) beta(t)."""
 
@@ -61,6 +61,14 @@ class Model:
     details: list[Detail] | None  # for each term
     permutation_test: PermutationTest | None
     warnings: list[str]
+
+    def __repr__(self) -> str:
+        cells = sum(term.basis.cells for term in self.terms)
+        return (
+            f"Model(family={self.options.family!r}, predictors={len(self.terms)}, cells={cells}, "
+            f"covariates={len(self.covariates)}, tuning={self.tuning}, metrics={self.metrics}, "
+            f"warnings={len(self.warnings)})"
+        )
 
     @property
     def intercept(self) -> float:
@@ -138,6 +146,7 @@ class Model:
             outlying=outlying,
             explanation=self._explanation(rows) if explain else None,
             warnings=rows.warnings,
+            linear=linear,
         )
 
     @property

@@ -193,3 +193,4 @@ class Predictions:
     outlying: Flags
     explanation: Explanation | None
     warnings: list[str]
+    linear: Floats  # the values on the link's scale

@@ -91,6 +91,14 @@ class Gaussian(Family):
     def start(self, y: Floats) -> Floats:
         return y
 
+    def warnings(self, y: Floats, linear: Floats) -> list[str]:
+        if not np.isin(y, (0, 1)).all():
+            return []
+        return [
+            "y is only 0 and 1, but was fitted as gaussian, so predictions can lie outside 0 to 1. "
+            "For classes, use the binomial family."
+        ]
+
 
 class Binomial(Family):
     has_classes = True

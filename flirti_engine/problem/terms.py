@@ -8,7 +8,7 @@ import numpy as np
 from flirti_engine.arrays import Floats
 from flirti_engine.curves.basis import Basis
 from flirti_engine.curves.preprocessing import Preprocessing
-from flirti_engine.curves.sampled import Curves, check_magnitudes, varies
+from flirti_engine.curves.sampled import Curves, check_are_curves, check_magnitudes, varies
 from flirti_engine.curves.sampling import Sampling
 from flirti_engine.dataset.covariates import check_names
 from flirti_engine.dataset.dataset import Dataset, Predictor, checked_domain
@@ -79,6 +79,7 @@ def match(terms: Sequence[Term], curves: Curves | Mapping[str, Curves]) -> tuple
     warnings = []
     for term, each in zip(terms, matched, strict=True):
         with about_predictor(term.name):
+            check_are_curves(each)
             if len(each) != len(matched[0]):
                 raise InputError(
                     f"there are {len(each)} curves, but the first predictor has {len(matched[0])}"

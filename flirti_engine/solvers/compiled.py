@@ -13,6 +13,7 @@ import numpy as np
 from numba import njit
 
 from flirti_engine.arrays import Floats
+from flirti_engine.solvers.kernel_cache import KernelCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -43,7 +44,6 @@ def entry_point(function: Function) -> Function:
     """Compile a function that Python calls, and keep the machine code on disk where possible."""
     # numba's cache misses edits to a callee in another file, so the cache's name covers them all.
     function.__qualname__ += f"_{_DIGEST}"
-    try:
-        return cast(Function, njit(cache=True, nogil=True, **_OPTIONS)(function))
-    except RuntimeError:  # no cache folder is writable
-        return cast(Function, njit(nogil=True, **_OPTIONS)(function))
+    dispatcher = njit(nogil=True, **_OPTIONS)(function)
+    dispatcher._cache = KernelCache(function)
+    return cast(Function, dispatcher)

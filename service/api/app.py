@@ -12,6 +12,7 @@ from service.api.middleware.access import Access
 from service.api.middleware.body_limit import BodyLimit
 from service.api.middleware.direct_route import DirectRoute
 from service.api.middleware.observation import Observation
+from service.api.middleware.proxy import BehindProxy, Prefixed
 from service.api.parts import Parts
 from service.api.routes import aliases, datasets, health, inference, jobs, models, pages, predictions, reports
 from service.api.routes.parameters import refuse_unknown_query
@@ -20,10 +21,9 @@ from service.api.routes.parameters import refuse_unknown_query
 def create_app(parts: Parts) -> ASGIApp:
     routes = create_routes()
     routes.state.parts = parts
-    return Observation(
-        Access(BodyLimit(DirectRoute(routes, parts), parts.limits), parts.keys, parts.allowed_hosts),
-        parts.metrics,
-    )
+    app = BodyLimit(DirectRoute(routes, Prefixed(routes, parts.root_path), parts), parts.limits)
+    guarded = Access(app, parts.keys, parts.allowed_hosts)
+    return BehindProxy(Observation(guarded, parts.metrics), parts.root_path)
 
 
 def create_routes() -> FastAPI:

@@ -112,7 +112,7 @@ def _curves(term: Term, inputs: Mapping[str, Array], limits: Limits) -> Curves:
     x = np.atleast_2d(inputs[_name("curves", term)])
     t = np.ravel(inputs.get(_name("t", term), np.asarray(term.sampling.t)))
     with about_predictor(term.name):
-        if x.dtype.kind not in "fi" or t.dtype.kind not in "fi":
+        if x.dtype.kind not in "fiu" or t.dtype.kind not in "fiu":
             raise InputError("curves and t must hold numbers")
         limits.check_table(*x.shape)
         return common_grid(t, x)

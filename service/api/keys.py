@@ -36,22 +36,29 @@ class Keys:
         return max(matches, default=Right.NONE)
 
     def honours(self, ticket: str) -> bool:
-        expiry = ticket.partition(".")[0]
+        claims = ticket.rpartition(".")[0]
         genuine = [
-            hmac.compare_digest(_ticket(known, expiry).encode(), ticket.encode())
+            hmac.compare_digest(_ticket(known, claims).encode(), ticket.encode())
             for known, right in self._digests
             if right is Right.ALL
         ]
-        return any(genuine) and time.time() < int(expiry)
+        return any(genuine) and time.time() < int(claims.partition(".")[0])
 
 
-def ticket_for(key: bytes) -> str:
-    """What a browser keeps in the key's place. Every replica can check it, and it ends with the key."""
-    return _ticket(_digest(key), str(int(time.time()) + TICKET_SECONDS))
+def ticket_for(key: bytes, origin: str = "") -> str:
+    """What a browser keeps in the key's place. Every replica can check it, and it ends with the key.
+
+    It records the origin of the sign-in page, which a proxy that replaces the Host header would hide.
+    """
+    return _ticket(_digest(key), f"{int(time.time()) + TICKET_SECONDS}.{origin.encode('latin-1').hex()}")
 
 
-def _ticket(digest: bytes, expiry: str) -> str:
-    return f"{expiry}.{hmac.new(digest, expiry.encode(), 'sha256').hexdigest()}"
+def was_issued_at(ticket: str, origin: bytes) -> bool:
+    return origin.startswith(b"http") and ticket.split(".")[1] == origin.hex()
+
+
+def _ticket(digest: bytes, claims: str) -> str:
+    return f"{claims}.{hmac.new(digest, claims.encode(), 'sha256').hexdigest()}"
 
 
 def _digest(key: bytes) -> bytes:

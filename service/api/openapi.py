@@ -8,6 +8,7 @@ from pydantic.json_schema import models_json_schema
 
 from api_schemas import DatasetRequest, PredictionRequest, Problem
 from api_schemas.inference import InferenceRequest
+from service.api.problems import MEDIA_TYPE
 
 INTRODUCTION = """\
 Regress a number on a curve, and see which part of the curve matters.
@@ -31,11 +32,19 @@ def complete(document: dict[str, Any]) -> dict[str, Any]:
     document["security"] = [{"key": []}, {}]
     for path, operations in document["paths"].items():
         for method, operation in operations.items():
+            if path.startswith("/v2"):
+                _errors_as_plain_json(operation)
             command = _OWN_COMMANDS.get(operation["operationId"]) or _curl(
                 method, path, _example_body(operation, schemas)
             )
             operation["description"] += f"\n\n```sh\n{command}\n```"
     return document
+
+
+def _errors_as_plain_json(operation: dict[str, Any]) -> None:
+    for response in operation["responses"].values():
+        if problem := response.get("content", {}).get(MEDIA_TYPE):
+            response["content"] = {"application/json": problem, MEDIA_TYPE: problem}
 
 
 def _example_body(operation: dict[str, Any], schemas: dict[str, Any]) -> object:

@@ -21,6 +21,7 @@ class Parts:
     def __init__(self, settings: Settings) -> None:
         self.limits: Limits = settings
         self.keys, self.allowed_hosts = Keys(settings), settings.allowed_hosts
+        self.root_path = settings.root_path
         self.database = database = Database(settings.database)
         self.datasets = DatasetStore(database)
         self.jobs = JobStore(database)

@@ -67,7 +67,10 @@ class _ProblemResponse(Response):
     media_type = MEDIA_TYPE
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        if scope["path"].startswith("/v2"):  # clients of the Open Inference Protocol read this key
+        # Clients of the Open Inference Protocol show an error only if it has this type and this key.
+        if scope["path"].removeprefix(scope.get("root_path", "")).startswith("/v2"):
+            if MEDIA_TYPE.encode() not in dict(scope["headers"]).get(b"accept", b""):
+                self.headers["content-type"] = "application/json"
             content = json.loads(bytes(self.body))
             self.body = json.dumps(content | {"error": content["detail"]}).encode()
             self.headers["content-length"] = str(len(self.body))

@@ -19,7 +19,11 @@ Array = NDArray[Any]
 LENGTH_HEADER = "Inference-Header-Content-Length"
 # JSON is parsed in one piece here, which takes several times its size in memory.
 LARGEST_JSON = 2**26
-_DTYPES = {"FP64": "<f8", "FP32": "<f4", "FP16": "<f2", "INT64": "<i8", "INT32": "<i4", "BOOL": "?"}
+_DTYPES = {"BOOL": "?"} | {
+    f"{name}{8 * size}": f"<{kind}{size}"
+    for name, kind in (("FP", "f"), ("INT", "i"), ("UINT", "u"))
+    for size in (1, 2, 4, 8)
+}
 _JSON_TYPES: dict[str, set[type]] = {"BYTES": {str}, "BOOL": {bool}}
 
 

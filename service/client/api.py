@@ -1,6 +1,7 @@
 """The client's methods."""
 
 import time
+import warnings
 from collections.abc import Callable, Mapping, Sequence
 from os import PathLike
 from pathlib import Path
@@ -10,6 +11,7 @@ from urllib.parse import quote
 from numpy.typing import ArrayLike
 
 from api_schemas import Alias, Beta, Dataset, Job, Model, Predictions
+from flirti_engine.errors import InputError
 from service.client import bodies
 from service.client.transport import Transport
 from service.errors import ServiceError
@@ -52,10 +54,14 @@ class Client:
 
     def fit(self, dataset: Dataset | str, **options: object) -> Model:
         """Start a job and wait for its model."""
-        return self.wait(self.start(dataset, **options))
+        model = self.wait(self.start(dataset, **options))
+        for warning in model.warnings:
+            if "family" not in options and "family" in warning:
+                warnings.warn(warning, stacklevel=2)
+        return model
 
     def start(self, dataset: Dataset | str, **options: object) -> Job:
-        body = bodies.as_json({"dataset_id": dataset if isinstance(dataset, str) else dataset.id, **options})
+        body = bodies.as_json({"dataset_id": _id(dataset, "dataset"), **options})
         return Job(**self._send("POST", "/jobs", **body).json())
 
     def wait(
@@ -95,7 +101,7 @@ class Client:
         return Predictions(**self._send("POST", f"{_path('models', model)}/predict", **body).json())
 
     def set_alias(self, name: str, model: Model | str) -> Alias:
-        body = bodies.as_json({"model_id": model if isinstance(model, str) else model.id})
+        body = bodies.as_json({"model_id": _id(model, "model")})
         return Alias(**self._send("PUT", _path("aliases", name), **body).json())
 
     def save_report(self, model: Model | str, path: File) -> None:
@@ -107,4 +113,11 @@ class Client:
 
 
 def _path(kind: str, item: Job | Model | str) -> str:
-    return f"/{kind}/{quote(item if isinstance(item, str) else item.id, safe='')}"
+    return f"/{kind}/{quote(_id(item, kind.removesuffix('s')), safe='')}"
+
+
+def _id(item: object, kind: str) -> str:
+    if isinstance(found := getattr(item, "id", item), str):
+        return found
+    advice = " Send the curves with upload first." * (kind == "dataset")
+    raise InputError(f"Expected a {kind} or its id, and got a {type(item).__name__}.{advice}")

@@ -12,6 +12,7 @@ import typer
 
 from flirti_engine.errors import FitError, InputError
 from service.errors import DatabaseDownError, ServiceError, StartError, TooLargeError, UnreadableError
+from service.machine import check_can_serve
 
 app = typer.Typer(
     help="Regress a number on a curve, and see which part of the curve matters.",
@@ -79,18 +80,23 @@ def serve(
     port: Annotated[int | None, typer.Option(help="0 takes a free port.", show_default="8000")] = None,
     data_dir: DataDir = None,
     workers: Workers = None,
+    root_path: Annotated[
+        str | None, typer.Option(help="The prefix that a proxy strips, such as /flirti.")
+    ] = None,
 ) -> None:
     """Start the API and its fitting processes. Each option is also a FLIRTI_* environment variable."""
+    check_can_serve()
     with _loading():
         from service import settings
         from service.commands.serve import run
 
-    run(settings.load(host=host, port=port, data_dir=data_dir, workers=workers))
+    run(settings.load(host=host, port=port, data_dir=data_dir, workers=workers, root_path=root_path))
 
 
 @app.command()
 def worker(data_dir: DataDir = None, workers: Workers = None) -> None:
     """Run the jobs in a service's database, with no API."""
+    check_can_serve()
     with _loading():
         from service import settings
         from service.commands.worker import run
@@ -127,6 +133,7 @@ def demo(
     output: Annotated[Path, typer.Option(help="The folder for its files.")] = Path("flirti-demo"),
 ) -> None:
     """Fit a simulated study through a real server, beside the truth."""
+    check_can_serve()
     with _loading():
         from service.commands import demo
 

@@ -8,6 +8,7 @@ from typing import Any
 from api_schemas import DatasetPreview
 from api_schemas.files import DatasetOptions
 from api_schemas.jobs import Options
+from flirti_engine import sentences
 from flirti_engine.model.labels import legible
 from flirti_engine.model.model import Model
 from service import settings
@@ -55,7 +56,7 @@ def run(file: Path, responses: Path | None, pairs: list[str], output: Path | Non
         file, responses, reading, options, Path(f"{stem}.model.json"), Path(f"{stem}.report.html")
     )
     model = _on_server(command, url) if url else _here(command)
-    terminal.print_findings(model)
+    print(*sentences.summary(model), sep="\n")
     terminal.warn(model.warnings)
     print(f"Wrote {command.model_path} and {command.report_path}")
 

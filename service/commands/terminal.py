@@ -1,4 +1,4 @@
-"""Options from the command line, and progress and findings for it."""
+"""Options from the command line, and progress and warnings for it."""
 
 import json
 import os
@@ -13,12 +13,9 @@ from rich.progress import Progress
 from api_schemas.files import DatasetOptions, PredictionOptions
 from flirti_engine.errors import InputError, quote
 from flirti_engine.model.labels import legible
-from flirti_engine.model.model import Model
 from service.client import Client
 from service.ingest.uploads import REPEATABLE
-from service.report import sentences
 
-_MARKS = {"positive": "+", "negative": "-", "contrast": "~", "unsure": "?"}
 _WAITING = "waiting (a first run compiles the solver)"
 
 
@@ -57,17 +54,6 @@ def progress_bar() -> Iterator[Any]:
             )
 
         yield show
-
-
-def print_findings(model: Model) -> None:
-    for term in model.terms:
-        if term.name is not None:
-            print(f"{legible(term.name)}:")
-        for finding in sentences.findings(model, term):
-            print(_MARKS[finding.kind], finding.claim)
-        for line in filter(None, (*sentences.regions(model, term), sentences.resolution(model, term))):
-            print(" ", line)
-    print(sentences.accuracy(model))
 
 
 def warn(warnings: Iterable[str]) -> None:

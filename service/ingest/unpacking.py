@@ -1,11 +1,11 @@
-"""Takes the gzip off a file, and measures a workbook before it is opened."""
+"""Takes the compression off a file, and measures a workbook before it is opened."""
 
 import gzip
 import re
 import zipfile
 import zlib
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from tempfile import SpooledTemporaryFile
 from typing import IO
 
@@ -45,6 +45,21 @@ def _gunzipped(file: IO[bytes], limits: Limits) -> Iterator[IO[bytes]]:
             raise InputError("The gzip data are damaged or cut short") from None
         plain.seek(0)
         yield plain
+
+
+def inflated(file: IO[bytes], limits: Limits) -> IO[bytes]:
+    """Takes HTTP's deflate off a body, which it closes."""
+    plain, inflater = scratch_file(), zlib.decompressobj()
+    with file, suppress(zlib.error):
+        file.seek(0)
+        while not inflater.eof:
+            packed = inflater.unconsumed_tail or file.read(CHUNK)
+            if not (plain.write(inflater.decompress(packed, CHUNK)) or packed):
+                break
+            limits.check("max_unpacked_bytes", plain.tell(), "The size after decompression, in bytes,")
+    if not inflater.eof:
+        raise InputError("The deflate data are damaged or cut short")
+    return plain
 
 
 def check_workbook(file: IO[bytes], limits: Limits) -> None:

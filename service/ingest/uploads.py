@@ -23,7 +23,8 @@ from service.messages.predictions import NewCurves, to_new_curves
 Options = TypeVar("Options", bound=BaseModel)
 Reading = TypeVar("Reading", bound=DatasetOptions)
 
-ALSO_FOR_JSON = {"dry_run", "format"}
+IN_QUERY_OR_BODY = {"level", "averaged", "explain"}
+ALSO_FOR_JSON = {"dry_run", "format", *IN_QUERY_OR_BODY}
 REPEATABLE = ("missing", "ignore", "covariates", "domain")
 
 
@@ -58,7 +59,12 @@ def read_new_curves(upload: Upload[PredictionOptions], model: Model, limits: Lim
         raise InputError("A prediction takes no file of responses")
     with unpacked(upload.files.curves, limits) as plain:
         if _is_json(upload, plain):
-            return to_new_curves(model, read_json(plain, PredictionRequest, limits))
+            request = read_json(plain, PredictionRequest, limits)
+            for name in upload.options.model_fields_set & IN_QUERY_OR_BODY:
+                if getattr(request, name) not in (None, False, asked := getattr(upload.options, name)):
+                    raise InputError(f"The query and the body give different values of {name}")
+                setattr(request, name, asked)
+            return to_new_curves(model, request)
         return files.read_new_curves(plain, model, upload.options, limits)
 
 

@@ -1,1 +1,1 @@
-"""A model for people: sentences, figures and the page that holds them."""
+"""A model for people: the report's figures and its page."""

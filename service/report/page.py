@@ -5,10 +5,11 @@ import json
 from dataclasses import asdict
 
 from api_schemas.jobs import Options
+from flirti_engine import sentences
 from flirti_engine.model import labels
 from flirti_engine.model.model import Model
 from flirti_engine.plot import NARROW_SIZE
-from service.report import figures, html, sentences
+from service.report import figures, html
 
 NO_DATASET = "the id of the same data"
 

@@ -19,7 +19,7 @@ def resolve(connection: Connection, name: str) -> str:
     """The id of the model that has this id or alias."""
     named = select(aliases.c.model_id).where(aliases.c.id == name)
     query = select(models.c.id).where(models.c.id == name).union_all(named)
-    if not name.isprintable() or (model_id := connection.scalar(query)) is None:
+    if not rows.could_be_id(name) or (model_id := connection.scalar(query)) is None:
         raise NotFoundError("model")
     return str(model_id)
 

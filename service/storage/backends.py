@@ -3,7 +3,7 @@
 import sqlite3
 import time
 import zlib
-from contextlib import closing
+from contextlib import closing, suppress
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
@@ -15,6 +15,7 @@ from service.errors import StartError
 
 FILE_NAME = "flirti.sqlite"
 BUSY_SECONDS = 30
+LOG_BYTES = 2**24  # that SQLite's log keeps between checkpoints
 # A database that vanishes without closing its connections is noticed within 15 s.
 _NETWORK = {"connect_timeout": 5, "keepalives_idle": 5, "keepalives_interval": 2, "tcp_user_timeout": 15_000}
 
@@ -29,7 +30,7 @@ class SQLite:
             max_overflow=-1,
             hide_parameters=True,  # users' data stays out of logs
         )
-        _on_connect(self, "PRAGMA synchronous = FULL")  # a commit must outlast a power cut
+        event.listen(self.engine, "connect", _set_up_sqlite)
 
     def prepare(self) -> None:
         try:
@@ -42,6 +43,7 @@ class SQLite:
         while True:
             try:
                 with closing(sqlite3.connect(self._file)) as connection:
+                    _let_shrink(connection)
                     connection.execute("PRAGMA journal_mode = WAL")
                 return
             except sqlite3.Error as error:  # this switch ignores the busy timeout
@@ -56,6 +58,24 @@ class SQLite:
     def begin_snapshot(self, connection: Connection) -> None:
         connection.exec_driver_sql("BEGIN")
 
+    def release_space(self) -> None:
+        """The file shrinks at a checkpoint. If a long reader holds this one up, a later one will do it."""
+        with suppress(sqlite3.Error), closing(sqlite3.connect(self._file, timeout=0.2)) as connection:
+            connection.execute("PRAGMA wal_checkpoint(TRUNCATE)")
+
+
+def _set_up_sqlite(connection: Any, _record: object) -> None:
+    connection.execute("PRAGMA synchronous = FULL")  # a commit must outlast a power cut
+    connection.execute(f"PRAGMA journal_size_limit = {LOG_BYTES}")
+
+
+def _let_shrink(connection: sqlite3.Connection) -> None:
+    """An older file must be rewritten once. Without the room or the turn for that, it stays as it is."""
+    with suppress(sqlite3.OperationalError):
+        if connection.execute("PRAGMA auto_vacuum").fetchone() == (0,):
+            connection.execute("PRAGMA auto_vacuum = FULL")
+            connection.execute("VACUUM")
+
 
 class PostgreSQL:
     def __init__(self, address: str) -> None:
@@ -63,9 +83,14 @@ class PostgreSQL:
             url = make_url(address)
             if url.get_backend_name() not in ("postgres", "postgresql"):
                 raise ValueError
+            if "@" in (url.host or "") + (url.database or ""):
+                raise StartError(
+                    "In FLIRTI_DATABASE_URL, write a password's @ as %40, or give the password in PGPASSWORD"
+                )
             self.engine = create_engine(
                 url.set(drivername="postgresql+psycopg", query={**_as_text(_NETWORK), **url.query}),
-                connect_args={"autocommit": True},
+                # Behind PgBouncer, each transaction may meet another session, so none may keep any state.
+                connect_args={"autocommit": True, "prepare_threshold": None, "client_encoding": "utf8"},
                 pool_pre_ping=True,
                 pool_size=5,
                 max_overflow=10,
@@ -80,20 +105,24 @@ class PostgreSQL:
                 "FLIRTI_DATABASE_URL needs the extra postgres: pip install '.[postgres]'"
             ) from None
         self.name = "the database of FLIRTI_DATABASE_URL"
-        # A frozen process must not hold its locks for good.
-        _on_connect(self, f"SET idle_in_transaction_session_timeout = '{BUSY_SECONDS}s'")
 
     def prepare(self) -> None:
         """The database is its administrator's to create."""
 
     def begin_writing(self, connection: Connection, lock: str | None) -> None:
-        connection.exec_driver_sql("BEGIN ISOLATION LEVEL READ COMMITTED")
+        connection.exec_driver_sql(  # a frozen process must not hold its locks for good
+            "BEGIN ISOLATION LEVEL READ COMMITTED; "
+            f"SET LOCAL idle_in_transaction_session_timeout = '{BUSY_SECONDS}s'"
+        )
         if lock is not None:
             connection.exec_driver_sql(f"SELECT pg_advisory_xact_lock({zlib.crc32(lock.encode())})")
 
     def begin_snapshot(self, connection: Connection) -> None:
         connection.exec_driver_sql("BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY")
         connection.exec_driver_sql("SET LOCAL idle_in_transaction_session_timeout = 0")
+
+    def release_space(self) -> None:
+        """Its autovacuum does that."""
 
 
 def now(connection: Connection) -> datetime:
@@ -108,8 +137,9 @@ def _as_text(options: dict[str, int]) -> dict[str, str]:
     return {name: str(value) for name, value in options.items()}
 
 
-def _on_connect(backend: SQLite | PostgreSQL, statement: str) -> None:
-    def run(connection: Any, _record: object) -> None:
-        connection.execute(statement)
-
-    event.listen(backend.engine, "connect", run)
+def storable(connection: Connection, text: str) -> str:
+    """A database in an encoding such as LATIN1 would refuse other letters."""
+    if connection.dialect.name == "sqlite":
+        return text
+    holds_all = connection.exec_driver_sql("SHOW server_encoding").scalar() in ("UTF8", "SQL_ASCII")
+    return text if holds_all else text.encode("ascii", "backslashreplace").decode()

@@ -5,7 +5,7 @@ from contextlib import closing
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from sqlalchemy import Connection, func, insert, select
+from sqlalchemy import Connection, func, select
 
 from service.errors import DatabaseDownError, StartError
 from service.storage import rows
@@ -70,7 +70,9 @@ def _copy(reader: Connection, writer: Connection) -> dict[str, int]:
         ]
         found = reader.execute(select(*columns).order_by(table.c.position)).all()
         for row in found:
-            heavy = vars(rows.find_packed(reader, table, row.id)) if "arrays" in table.c else {}
-            writer.execute(insert(table), row._asdict() | heavy)
+            if "arrays" in table.c:
+                rows.add_packed(writer, table, rows.find_packed(reader, table, row.id), **row._asdict())
+            else:
+                rows.add(writer, table, **row._asdict())
         counts[table.name] = len(found)
     return counts

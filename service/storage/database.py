@@ -8,10 +8,12 @@ from sqlalchemy import Connection, exc, inspect, text
 
 from service.errors import DatabaseDownError, StartError
 from service.storage.backends import PostgreSQL, SQLite
+from service.storage.tables import metadata, runners
 
 # The lock of all who make or break a reference: from a job to a dataset, or from an alias to a model.
 REFERENCES = "references"
-REVISION = "1"  # that of the last migration
+REVISION = "2"  # that of the last migration
+VERSION_TABLE = "flirti_version"
 
 
 class Database:
@@ -46,15 +48,18 @@ class Database:
 
     def revision(self) -> str | None:
         with self.reading() as connection:
-            if not inspect(connection).has_table("alembic_version"):
+            if not inspect(connection).has_table(table := _version_table(connection)):
                 return None
-            return str(connection.scalar(text("SELECT version_num FROM alembic_version")))
+            return str(connection.scalar(text(f"SELECT version_num FROM {table}")))
 
     def migrate(self) -> None:
         """Create the tables or bring them up to date, all at once or not at all."""
         self._backend.prepare()
         if self.revision() != REVISION:
             self._upgrade()
+
+    def release_space(self) -> None:
+        self._backend.release_space()
 
     def close(self) -> None:
         self._backend.engine.dispose()
@@ -65,9 +70,28 @@ class Database:
         alembic = config.Config()
         alembic.set_main_option("script_location", "service.storage:migrations")
         try:
-            with self.writing("migration") as alembic.attributes["connection"]:
+            with self.writing("migration") as connection:
+                alembic.attributes.update(connection=connection, version_table=_version_table(connection))
+                self._check_room(connection)
                 command.upgrade(alembic, "head")
         except util.CommandError as error:
             raise StartError(
                 f"A later version of FLiRTI has written {self._backend.name}. Upgrade."
             ) from error
+
+    def _check_room(self, connection: Connection) -> None:
+        present = set(inspect(connection).get_table_names())
+        if _version_table(connection) not in present and (taken := sorted(present & set(metadata.tables))):
+            raise StartError(
+                f"In {self._backend.name}, another application has a table named {taken[0]}. "
+                "Give FLiRTI a database or a schema of its own."
+            )
+
+
+def _version_table(connection: Connection) -> str:
+    """Alembic's usual table may be another application's. Only a database begun in format 1 uses it."""
+    tables = inspect(connection)
+    if tables.has_table(VERSION_TABLE) or not tables.has_table(runners.name):
+        return VERSION_TABLE
+    is_ours = {column["name"] for column in tables.get_columns(runners.name)} >= set(runners.c.keys())
+    return "alembic_version" if is_ours else VERSION_TABLE

@@ -28,7 +28,7 @@ class DatasetStore:
             return api_schemas.Dataset(**rows.find(connection, datasets, dataset_id))
 
     def load(self, dataset_id: str) -> NamedDataset:
-        with self._database.reading() as connection:
+        with self._database.snapshot() as connection:
             packed = rows.find_packed(connection, datasets, dataset_id)
         return codec.unpack(DATASET, packed)
 
@@ -50,3 +50,4 @@ class DatasetStore:
             if job_id := connection.scalar(users):
                 raise ConflictError(f"Job {job_id} still needs this dataset. Wait for it, or cancel it.")
             rows.remove(connection, datasets, dataset_id)
+        self._database.release_space()

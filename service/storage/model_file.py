@@ -31,6 +31,8 @@ class ModelFile(BaseModel):
 
 def save_model(model: Model, path: str | PathLike[str]) -> None:
     """Write a file that `load_model` reads, and that a service imports."""
+    if not isinstance(model, Model):
+        raise InputError("save_model takes a fitted Model, such as an estimator's model_")
     Path(path).write_bytes(write(model, None))
 
 

@@ -47,6 +47,7 @@ class ModelStore:
             if alias := connection.scalar(select(aliases.c.id).where(aliases.c.model_id == model_id)):
                 raise ConflictError(f"The alias {alias} names this model. Move or delete the alias first.")
             rows.remove(connection, models, model_id)
+        self._database.release_space()
         time.sleep(TRUSTED_SECONDS)
 
     def _read(self, model_id: str) -> StoredModel:

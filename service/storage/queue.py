@@ -8,7 +8,7 @@ from sqlalchemy import ColumnElement, Connection, select, update
 from flirti_engine.model.model import Model
 from service.messages.models import summarise
 from service.storage import rows
-from service.storage.backends import now
+from service.storage.backends import now, storable
 from service.storage.database import Database
 from service.storage.format import codec
 from service.storage.format.models import MODEL
@@ -72,6 +72,7 @@ class JobQueue:
 
     def fail(self, claim: Claim, error: str) -> None:
         with self._database.writing() as connection:
+            error = storable(connection, error)
             connection.execute(
                 update(jobs).where(claim.holds).values(**_ended(connection, "failed"), error=error)
             )
@@ -87,7 +88,7 @@ class JobQueue:
             if job is not None:
                 name = rows.find(connection, datasets, job.dataset_id)["name"]
                 summary = summarise(model, name) | {"job_id": claim.job_id, **job._asdict()}
-                model_id = rows.add(connection, models, summary=summary, **vars(packed))["id"]
+                model_id = rows.add_packed(connection, models, packed, summary=summary)["id"]
                 connection.execute(update(jobs).filter_by(id=claim.job_id).values(model_id=model_id))
 
     def _update(self, claim: Claim, **values: object) -> None:

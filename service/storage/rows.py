@@ -5,19 +5,19 @@ import json
 from dataclasses import dataclass
 from typing import Any
 
-from sqlalchemy import Column, ColumnElement, Connection, Row, Table, delete, func, insert, select
+from sqlalchemy import Column, ColumnElement, Connection, Row, Table, delete, insert, select
 
 from flirti_engine.errors import InputError
 from service.errors import NotFoundError
 from service.storage.backends import now
 from service.storage.database import Database
 from service.storage.format import codec
-from service.storage.tables import new_id
+from service.storage.tables import array_pieces, new_id
 
 Record = dict[str, Any]
 
-# PostgreSQL sends bytes as hexadecimal text, of at most 1 GB.
-BYTES_AT_ONCE = 2**28
+# PostgreSQL sends and dumps each value as hexadecimal text, of at most 1 GB.
+PIECE_BYTES = 2**26
 
 
 @dataclass(frozen=True)
@@ -54,9 +54,14 @@ def _flatten(row: Row[Any]) -> Record:
     return {**record.pop("summary", {}), **record}
 
 
+def could_be_id(text: str) -> bool:
+    """PostgreSQL refuses a NUL, and letters that its encoding lacks."""
+    return text.isascii() and text.isprintable()
+
+
 def _one(connection: Connection, table: Table, id_: str, *columns: ColumnElement[Any]) -> Row[Any]:
     query = select(*columns).where(table.c.id == id_)
-    row = connection.execute(query).first() if id_.isprintable() else None  # PostgreSQL refuses a NUL
+    row = connection.execute(query).first() if could_be_id(id_) else None
     if row is None:
         raise NotFoundError(table.info["kind"])
     return row
@@ -67,6 +72,16 @@ def add(connection: Connection, table: Table, **values: object) -> Record:
     return _flatten(connection.execute(insert(table).returning(*_light_columns(table)), row).one())
 
 
+def add_packed(connection: Connection, table: Table, packed: codec.Packed, **values: object) -> Record:
+    record = add(connection, table, document=packed.document, arrays=packed.arrays[:PIECE_BYTES], **values)
+    for number, start in enumerate(range(PIECE_BYTES, len(packed.arrays), PIECE_BYTES), 1):
+        content = packed.arrays[start : start + PIECE_BYTES]
+        connection.execute(
+            insert(array_pieces), {"owner_id": record["id"], "number": number, "content": content}
+        )
+    return record
+
+
 def add_once(
     database: Database, table: Table, key: str | None, summary: Record, packed: codec.Packed
 ) -> Record:
@@ -74,7 +89,7 @@ def add_once(
     idempotency = IdempotencyKey.of(key, [packed.document, summary["name"]], packed.arrays)
     with database.writing(key) as connection:
         earlier = idempotency.earlier(connection, table)
-        return earlier or add(connection, table, summary=summary, **vars(packed), **vars(idempotency))
+        return earlier or add_packed(connection, table, packed, summary=summary, **vars(idempotency))
 
 
 def find(connection: Connection, table: Table, id_: str) -> Record:
@@ -82,16 +97,20 @@ def find(connection: Connection, table: Table, id_: str) -> Record:
 
 
 def find_packed(connection: Connection, table: Table, id_: str) -> codec.Packed:
-    head = _one(connection, table, id_, table.c.document, func.length(table.c.arrays).label("size"))
-    pieces = (
-        func.substr(table.c.arrays, start + 1, BYTES_AT_ONCE) for start in range(0, head.size, BYTES_AT_ONCE)
-    )
-    return codec.Packed(head.document, b"".join(_one(connection, table, id_, piece)[0] for piece in pieces))
+    """The connection must be a snapshot, or a deletion could fall between the pieces."""
+    row = _one(connection, table, id_, table.c.document, table.c.arrays)
+    pieces = [row.arrays]
+    further = select(array_pieces.c.content).filter_by(owner_id=id_)
+    while piece := connection.scalar(further.filter_by(number=len(pieces))):
+        pieces.append(piece)
+    return codec.Packed(row.document, b"".join(pieces))
 
 
 def remove(connection: Connection, table: Table, id_: str) -> None:
     _one(connection, table, id_, table.c.id)
     connection.execute(delete(table).where(table.c.id == id_))
+    if "arrays" in table.c:
+        connection.execute(delete(array_pieces).filter_by(owner_id=id_))
 
 
 def page(connection: Connection, table: Table, limit: int, cursor: str | None) -> Record:

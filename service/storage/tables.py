@@ -75,12 +75,19 @@ def _stored_object() -> list[Column[Any]]:
         *_idempotency_columns(),
         Column("summary", Document, nullable=False),  # what lists show
         Column("document", Document, nullable=False),
-        Column("arrays", LargeBinary, nullable=False),
+        Column("arrays", LargeBinary, nullable=False),  # their first piece
     ]
 
 
 datasets = _table("dataset", "datasets", *_stored_object())
 models = _table("model", "models", *_stored_object())
+array_pieces = Table(
+    "array_pieces",
+    metadata,
+    Column("owner_id", String, primary_key=True),  # a dataset or a model
+    Column("number", Integer, primary_key=True),  # from 1
+    Column("content", LargeBinary, nullable=False),
+)
 aliases = _table(
     "alias",
     "aliases",

@@ -11,7 +11,7 @@ async function send(path, use) {
   error.hidden = true;
   form.querySelector("button")?.setAttribute("disabled", "");
   try {
-    const reply = await fetch(path, { method: "POST", body });
+    const reply = await fetch(form.dataset.root + path, { method: "POST", body });
     const text = await reply.text();
     if (turn !== latest) return;
     if (reply.status === 401) return location.reload();
@@ -33,7 +33,7 @@ form.addEventListener("change", ({ target }) => {
 
 form.addEventListener("submit", (event) => {
   event.preventDefault();
-  if (event.submitter) send("/ui/fit", (path) => location.assign(path));
+  if (event.submitter) send("/ui/fit", (path) => location.assign(form.dataset.root + path));
 });
 
 // Coming back from a report shows the page afresh, with the new model in its list.

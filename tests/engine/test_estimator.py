@@ -13,7 +13,10 @@ from flirti_engine import FLiRTIClassifier, FLiRTIRegressor
     [
         kind(derivatives=(1,), omegas=(50.0,), folds=3, bootstrap=0)
         for kind in (FLiRTIRegressor, FLiRTIClassifier)
-    ]
+    ],
+    expected_failed_checks=lambda _: {
+        "check_sample_weight_equivalence_on_dense_data": "copies of a row fall into different random folds"
+    },
 )
 def test_scikit_learn_protocol(estimator, check):
     check(estimator)

@@ -1,10 +1,12 @@
 """A thin client for the tests, and a view of a server's processes."""
 
 import os
+import shutil
 import subprocess
 from contextlib import contextmanager
 
 import httpx
+import pytest
 
 from benchmarks.processes import descendants, until
 from service.commands.local_server import FLIRTI, local_server
@@ -28,7 +30,8 @@ class Api:
         reply = self.http.request(method, path, **request)
         assert reply.status_code == status, reply.text
         if status >= 400:
-            assert reply.headers["content-type"] == "application/problem+json"
+            media = "application/json" if path.startswith("/v2") else "application/problem+json"
+            assert reply.headers["content-type"] == media
             assert reply.json()["status"] == status
             assert len(reply.content) < 600, "the reply seems to repeat the data"
             return reply.json()["detail"]
@@ -78,6 +81,12 @@ def serving(folder, workers=2, **variables):
         httpx.Client(base_url=server.url, timeout=90, trust_env=False) as http,
     ):
         yield Api(server, http)
+
+
+def program(name):
+    return shutil.which(name, path=f"{os.environ['PATH']}:/usr/sbin") or pytest.skip(
+        f"No {name} is installed"
+    )
 
 
 def settings_of(variables):

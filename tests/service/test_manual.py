@@ -1,4 +1,7 @@
-"""The demo, and every shell and Python example in the manual, which use its files."""
+"""The demo, and every shell and Python example in the manual, which use its files.
+
+The examples for nginx and Kubernetes are run by test_proxy.py and test_deployments.py.
+"""
 
 import json
 import os
@@ -39,7 +42,7 @@ def run_page(page, api, model_id):
 
 def test_examples_are_of_kinds_that_get_run_and_links_lead_somewhere():
     for page in PAGES:
-        assert {language for language, _ in examples(page)} <= {"sh", "python", "json"}, page
+        assert {language for language, _ in examples(page)} <= {"sh", "python", "json", "nginx", "yaml"}, page
         for file, anchor in re.findall(r"\]\(([\w./-]*)#?([\w-]*)\)", page.read_text()):
             target = page.parent / file if file else page
             assert target.is_file(), (page, file)
@@ -63,7 +66,7 @@ def test_demo_finds_the_truth_and_every_example_runs(api, tmp_path, monkeypatch)
     printed = {
         page.stem: run_page(page, api, model_id)
         for page in PAGES
-        if {language for language, _ in examples(page)} - {"json"}
+        if {language for language, _ in examples(page)} & {"sh", "python"}
     }
     shell, python = printed["README"]
     beta, end = json.JSONDecoder().raw_decode(shell, shell.index("{"))

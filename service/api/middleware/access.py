@@ -9,13 +9,14 @@ from starlette.requests import cookie_parser
 from starlette.responses import RedirectResponse, Response
 from starlette.types import ASGIApp, Receive, Scope, Send
 
-from service.api.keys import COOKIE, SIGN_IN, Keys, Right
+from service.api.keys import COOKIE, SIGN_IN, Keys, Right, was_issued_at
 from service.api.problems import problem
 
 Headers = Mapping[bytes, bytes]
 
 _OPEN = re.compile(r"/(healthz|readyz|v2/health/(live|ready)|docs|docs/static/[\w.-]+|openapi\.json)")
 _FOR_PREDICTING = re.compile(r"/v1/models/[^/]+/predict|/v2|/v2/.*|/metrics")
+_FOREIGN = "A page of another site may not send requests to this service."
 _CHALLENGE = {"WWW-Authenticate": "Bearer"}
 
 
@@ -29,18 +30,34 @@ class Access:
         await (refusal or self._app)(scope, receive, send)
 
     def _refusal(self, scope: Scope, headers: Headers) -> Response | None:
-        if self._keys.required and headers.get(b"authorization", b"")[:7].lower() == b"bearer ":
+        if not self._keys.required:
+            return self._refusal_without_keys(scope["method"], headers)
+        if headers.get(b"authorization", b"")[:7].lower() == b"bearer ":
             return self._refusal_of_key(scope["path"], headers[b"authorization"][7:])
-        if not self._keys.required and not _is_own_host(headers.get(b"host", b"localhost"), self._hosts):
+        return self._refusal_of_browser(scope, headers)
+
+    def _refusal_without_keys(self, method: str, headers: Headers) -> Response | None:
+        host = headers.get(b"host", b"localhost")
+        if not _is_own_host(host, self._hosts):
             return problem(403, "The service is not known by this host name. Add it to FLIRTI_ALLOWED_HOSTS.")
-        if _is_from_another_site(scope["method"], headers):
-            return problem(403, "A page of another site may not send requests to this service.")
-        return self._refusal_of_browser(scope, headers) if self._keys.required else None
+        if _is_marked_foreign(method, headers):
+            return problem(403, _FOREIGN)
+        if origin := _other_origin(headers):
+            name = _name_in(origin.partition(b"://")[2])
+            is_rewritten = _name_in(host) != name or host.lower() == name.encode("latin-1")
+            if not (is_rewritten and name in self._hosts):
+                return problem(403, f"{_FOREIGN} Behind a proxy, add its name to FLIRTI_ALLOWED_HOSTS.")
+        return None
 
     def _refusal_of_browser(self, scope: Scope, headers: Headers) -> Response | None:
-        ticket = cookie_parser(headers.get(b"cookie", b"").decode("latin-1")).get(COOKIE, "")
-        if scope["path"] == SIGN_IN or self._keys.honours(ticket):
+        if _is_marked_foreign(scope["method"], headers):
+            return problem(403, _FOREIGN)
+        if scope["path"] == SIGN_IN:  # it takes a key, which no foreign page has
             return None
+        ticket = cookie_parser(headers.get(b"cookie", b"").decode("latin-1")).get(COOKIE, "")
+        if self._keys.honours(ticket):
+            origin = _other_origin(headers)
+            return problem(403, _FOREIGN) if origin and not was_issued_at(ticket, origin) else None
         if scope["method"] == "GET" and headers.get(b"accept", b"").startswith(b"text/html"):
             return RedirectResponse(SIGN_IN, 303)
         return problem(401, "Send an API key, in the header Authorization: Bearer KEY", _CHALLENGE)
@@ -57,7 +74,7 @@ class Access:
 @lru_cache(64)
 def _is_own_host(header: bytes, allowed: frozenset[str]) -> bool:
     """A foreign page can point its own name at this machine, but cannot pose as an address or localhost."""
-    name = re.sub(r":\d*$", "", header.decode("latin-1").lower()).removesuffix(".")
+    name = _name_in(header)
     try:
         ipaddress.ip_address(name.removeprefix("[").removesuffix("]"))
     except ValueError:
@@ -65,10 +82,18 @@ def _is_own_host(header: bytes, allowed: frozenset[str]) -> bool:
     return True
 
 
-def _is_from_another_site(method: str, headers: Headers) -> bool:
+def _name_in(host: bytes) -> str:
+    return re.sub(r":\d*$", "", host.decode("latin-1").lower()).removesuffix(".")
+
+
+def _is_marked_foreign(method: str, headers: Headers) -> bool:
     """Browsers set these headers themselves. Following a link is harmless, since no GET changes anything."""
-    if (site := headers.get(b"sec-fetch-site")) is not None:
-        is_link = method == "GET" and headers.get(b"sec-fetch-dest") == b"document"
-        return site not in (b"same-origin", b"none") and not is_link
-    origin = headers.get(b"origin")
-    return origin is not None and origin.partition(b"://")[2].lower() != headers.get(b"host", b"?").lower()
+    is_link = method == "GET" and headers.get(b"sec-fetch-dest") == b"document"
+    return headers.get(b"sec-fetch-site", b"none") not in (b"same-origin", b"none") and not is_link
+
+
+def _other_origin(headers: Headers) -> bytes | None:
+    """Over plain HTTP beyond localhost, browsers leave no marks, and only name the page's origin."""
+    origin = None if b"sec-fetch-site" in headers else headers.get(b"origin")
+    is_own = origin and origin.partition(b"://")[2].lower() == headers.get(b"host", b"?").lower()
+    return None if is_own else origin

@@ -7,7 +7,7 @@ from fastapi import FastAPI, Request
 from starlette.middleware.errors import ServerErrorMiddleware
 from starlette.middleware.exceptions import ExceptionMiddleware
 from starlette.routing import Route
-from starlette.types import Receive, Scope, Send
+from starlette.types import ASGIApp, Receive, Scope, Send
 
 from api_schemas.files import PredictionOptions
 from service.api.parts import Parts
@@ -17,8 +17,8 @@ _NO_OPTIONS = PredictionOptions()
 
 
 class DirectRoute:
-    def __init__(self, routes: FastAPI, parts: Parts) -> None:
-        self._routes, self._parts = routes, parts
+    def __init__(self, routes: FastAPI, otherwise: ASGIApp, parts: Parts) -> None:
+        self._otherwise, self._parts = otherwise, parts
         self._route = next(each for each in predictions.router.routes if isinstance(each, Route))
         handlers = dict(routes.exception_handlers)
         internal = handlers.pop(Exception)
@@ -27,7 +27,7 @@ class DirectRoute:
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         match = self._route.path_regex.match(scope["path"])
         if not match or scope["method"] != "POST" or scope["query_string"]:
-            return await self._routes(scope, receive, send)
+            return await self._otherwise(scope, receive, send)
         scope["route"] = self._route
         try:
             reply = await predictions.predict(match[1], Request(scope, receive), _NO_OPTIONS, self._parts)

@@ -39,7 +39,7 @@ async def import_model(request: Request, response: Response, service: Service, k
         with opened(files, service.limits) as plain:
             return service.models.add(*model_file.read(plain.curves.read()), key)
 
-    with await uploads.receive(request, uploads.NoOptions()) as upload:
+    with await uploads.receive(request, uploads.NoOptions(), service.limits) as upload:
         model = await run_in_threadpool(add, upload.files)
     response.headers["Location"] = f"{router.prefix}/{model.id}"
     return model

@@ -45,9 +45,8 @@ class FitForm(DatasetOptions):
 
 
 def _page(template: str, request: Request, status: int = 200, **values: object) -> Response:
-    return HTMLResponse(
-        html.render(template, signed_in=keys.COOKIE in request.cookies, **values), status, HEADERS
-    )
+    values |= {"root": request.scope["root_path"], "signed_in": keys.COOKIE in request.cookies}
+    return HTMLResponse(html.render(template, **values), status, HEADERS)
 
 
 @router.get("/")
@@ -90,7 +89,7 @@ async def show_understood(request: Request, service: Service) -> Response:
         values = {"options": options, "titles": titles, "preview": found, "error": error}
         return _page("understood.html", request, 200, layouts=LAYOUTS, **values)
 
-    with await uploads.receive(request, FitForm()) as upload:
+    with await uploads.receive(request, FitForm(), service.limits) as upload:
         return await run_in_threadpool(describe, upload)
 
 
@@ -103,7 +102,7 @@ async def start_fit(request: Request, service: Service) -> Response:
         job = service.enqueue(JobRequest(dataset_id=service.datasets.add(named).id, **options))
         return PlainTextResponse(f"/ui/jobs/{job.id}")
 
-    with await uploads.receive(request, FitForm()) as upload:
+    with await uploads.receive(request, FitForm(), service.limits) as upload:
         return await run_in_threadpool(start, upload)
 
 
@@ -134,15 +133,20 @@ def sign_in(request: Request, service: Service, key: Annotated[str, Form()] = ""
     secret = key.strip().encode()
     if service.keys.right_of(secret) is not keys.Right.ALL:
         return _page("sign_in.html", request, 401, refused=True)
-    response, secure = RedirectResponse("/", 303), request.headers.get("origin", "").startswith("https:")
+    response, origin = RedirectResponse("/", 303), request.headers.get("origin", "")
     response.set_cookie(
-        keys.COOKIE, keys.ticket_for(secret), keys.TICKET_SECONDS, secure=secure, httponly=True
+        keys.COOKIE,
+        keys.ticket_for(secret, origin),
+        keys.TICKET_SECONDS,
+        path=service.root_path or "/",
+        secure=origin.startswith("https:"),
+        httponly=True,
     )
     return response
 
 
 @router.post("/ui/sign-out")
-def sign_out() -> Response:
+def sign_out(service: Service) -> Response:
     response = RedirectResponse(SIGN_IN, 303)
-    response.delete_cookie(keys.COOKIE)
+    response.delete_cookie(keys.COOKIE, service.root_path or "/")
     return response

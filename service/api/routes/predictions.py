@@ -31,7 +31,7 @@ async def predict(
     model_id: str, request: Request, options: Annotated[PredictionOptions, Query()], service: Service
 ) -> Response:
     """Each curve's expected y, from JSON or from a file. In JSON, `t` defaults to the training points."""
-    with await uploads.receive(request, options) as upload:
+    with await uploads.receive(request, options, service.limits) as upload:
         stored = await service.recent_models.load(model_id)
         is_small = upload.is_plain_json_within(MOST_BYTES)
         given = upload, stored.model, service.limits

@@ -1,4 +1,4 @@
-"""A body that is JSON, a file, or a form with files; any of them perhaps in gzip."""
+"""A body that is JSON, a file, or a form with files; any of them perhaps compressed."""
 
 import io
 from typing import IO, Any, TypeVar
@@ -12,8 +12,9 @@ from starlette.requests import ClientDisconnect
 from flirti_engine.errors import InputError, quote
 from service.errors import UnreadableError
 from service.ingest.files import Files
-from service.ingest.unpacking import CHUNK, scratch_file
+from service.ingest.unpacking import CHUNK, inflated, scratch_file
 from service.ingest.uploads import REPEATABLE, Upload
+from service.limits import Limits
 from service.messages.validation import validated
 
 Options = TypeVar("Options", bound=BaseModel)
@@ -41,17 +42,19 @@ def documented_body(schema: type[BaseModel], *more_files: str) -> dict[str, Any]
     return {"requestBody": {"required": True, "content": content}}
 
 
-async def receive(request: Request, options: Options) -> Upload[Options]:
+async def receive(request: Request, options: Options, limits: Limits) -> Upload[Options]:
     """Use it in a `with`, which removes its files. `options` are the query's, to which a form can add."""
     headers = dict(request.scope["headers"])
     media_type = headers.get(b"content-type", b"").partition(b";")[0].lower()
+    if (coding := headers.get(b"content-encoding", b"").strip().lower()) in (b"br", b"zstd", b"compress"):
+        raise UnreadableError(f"Content-Encoding {coding.decode()} is not read. Use gzip or deflate")
     if media_type.startswith(b"multipart/form-data"):
         try:
             form = await request.form(max_files=2, max_fields=MOST_FIELDS)
         except ValueError:
             raise UnreadableError("The body is not a sound multipart form") from None
         files, fields = _split_form(form)
-        return Upload(files, _given(request, options, fields))
+        return Upload(files, _given(options, fields))
     body = io.BytesIO() if int(headers.get(b"content-length", CHUNK)) < CHUNK else scratch_file()
     pending, more = bytearray(), True
     while more:
@@ -64,14 +67,17 @@ async def receive(request: Request, options: Options) -> Upload[Options]:
             await run_in_threadpool(body.write, pending)
             pending.clear()
     body.write(pending)
-    return Upload(Files(body), _given(request, options, {}), b"json" in media_type)
+    if coding == b"deflate":  # unlike gzip, it has no first bytes of its own
+        body = await run_in_threadpool(inflated, body, limits)
+    return Upload(Files(body), _given(options, {}), b"json" in media_type)
 
 
-def _given(request: Request, options: Options, fields: dict[str, object]) -> Options:
-    """FastAPI fills in every field, so which ones were given is read from the query itself."""
+def _given(options: Options, fields: dict[str, object]) -> Options:
+    """Generated clients send every default, so an option counts as given only if it differs from that."""
     if not (options.model_fields_set or fields):
         return options
-    return validated(type(options), {name: getattr(options, name) for name in request.query_params} | fields)
+    every = validated(type(options), options.model_dump(exclude_defaults=True) | fields)
+    return type(options)(**every.model_dump(exclude_defaults=True))
 
 
 def _split_form(form: FormData) -> tuple[Files, dict[str, object]]:

@@ -1,6 +1,7 @@
 """The Open Inference Protocol, mostly through Triton's own client."""
 
 import json
+import zlib
 
 import numpy as np
 import pytest
@@ -96,3 +97,37 @@ def test_bad_tensors_are_refused_with_their_cause(api, model, change, raw, cause
     ).encode()
     path, headers = f"{model.replace('v1', 'v2')}/infer", {"Inference-Header-Content-Length": str(len(text))}
     assert cause in api.call("POST", path, 422, content=text + raw, headers=headers)
+
+
+@pytest.mark.parametrize("dtype", [np.uint8, np.uint16, np.uint32, np.uint64, np.int8, np.int16])
+@pytest.mark.parametrize("how", [{}, {"binary_data": False}], ids=["default", "json"])
+def test_detector_counts_with_deflate_and_unknown_parameters(api, client, model, dtype, how):
+    x = np.arange(82).reshape(2, 41).astype(dtype) + (np.iinfo(dtype).max // 2 - 20)
+    native, curves = api.post(f"{model}/predict", curves=x.tolist()), tensor("curves", x, **how)
+    curves._parameters["gateway"] = "on"
+    reply = client.infer(
+        native["model_id"],
+        [curves],
+        parameters={"trace": 1},
+        priority=1,
+        request_compression_algorithm="deflate",
+    )
+    assert reply.as_numpy("predictions").tolist() == native["predictions"]
+
+
+@pytest.mark.parametrize(
+    ("coding", "body", "status", "cause"),
+    [
+        ("deflate", zlib.compress(b"{}" * 99)[:-6], 422, "cut short"),
+        ("br", b"{}", 400, "Use gzip or deflate"),
+    ],
+    ids=["cut", "brotli"],
+)
+def test_bodies_that_cannot_be_unpacked(api, model, coding, body, status, cause):
+    path = f"{model.replace('v1', 'v2')}/infer"
+    assert cause in api.call("POST", path, status, content=body, headers={"Content-Encoding": coding})
+
+
+def test_errors_are_problems_for_those_who_ask(api):
+    reply = api.http.get("/v2/models/nothing", headers={"Accept": "application/problem+json"})
+    assert reply.headers["content-type"] == "application/problem+json"

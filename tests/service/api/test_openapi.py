@@ -38,5 +38,5 @@ def test_errors_are_documented_as_problems(api):
         for status, response in operation["responses"].items()
         if status >= "400"
     ]
-    assert {media for content in errors for media in content} == {"application/problem+json"}
+    assert all("application/problem+json" in content for content in errors)
     assert "detail" in document["components"]["schemas"]["Problem"]["required"]

@@ -1,68 +1,16 @@
 """The start page, the report and /docs in a real browser."""
 
-import shutil
+import json
 
-import numpy as np
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
-from tests.service.harness import ENDLESS, serving
+from tests.service.api.browsing import fit_from_start_page, spectra
+from tests.service.harness import ENDLESS, QUICK, body_of, serving
 
 pytestmark = pytest.mark.slow
 KEY, PREDICT_KEY = "full-0123456789abcdef", "predict-0123456789abcdef"
 MARKUP = "<img src=x onerror=alert(1)>&amp; $a_b$"
-
-
-@pytest.fixture(scope="module")
-def browser():
-    program = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
-    if program is None:
-        pytest.skip("No Chromium is installed")
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=program, args=["--no-proxy-server"])
-
-
-@pytest.fixture
-def page(browser):
-    """Fails if a page asks for anything from elsewhere, breaks its policy, or runs a user's text."""
-    trouble = []
-
-    def guard(route):
-        if route.request.url.startswith(("http://127.0.0.1:", "file:")):
-            route.continue_()
-        else:
-            trouble.append(route.request.url)
-            route.abort()
-
-    with browser.new_context() as context:
-        context.route("**/*", guard)
-        context.set_default_timeout(60_000)
-        page = context.new_page()
-        page.on("pageerror", trouble.append)
-        page.on("dialog", lambda dialog: (trouble.append(dialog.message), dialog.dismiss()))
-        page.on("console", lambda line: "Content Security Policy" in line.text and trouble.append(line.text))
-        yield page
-    assert trouble == []
-
-
-def spectra(folder, response="octane", name="spectra.csv"):
-    """60 smooth curves from 900 to 1700 nm, whose response rises with the stretch from 1200 to 1300."""
-    random, t = np.random.default_rng(0), np.arange(900, 1701, 2)
-    x = random.normal(size=(60, 41)) @ np.exp(-(((t - t[::10, None]) / 20) ** 2))
-    y = 87 + x[:, (t >= 1200) & (t <= 1300)].mean(axis=1) + 0.05 * random.normal(size=60)
-    lines = [",".join(["id", response, "density", *(f"{each} nm" for each in t)])]
-    lines += [",".join(map(str, [f"s{i}", y[i], random.random(), *x[i].round(5)])) for i in range(60)]
-    (folder / name).write_text("\n".join(lines))
-    return folder / name
-
-
-def fit_from_start_page(page, file, response):
-    page.set_input_files("#file", file)
-    page.select_option("[name=response]", response)
-    expect(page.locator("#understood")).to_contain_text("60, of 401 points", timeout=30_000)
-    expect(page.locator("#understood")).to_contain_text("900 to 1700 nm")
-    page.get_by_role("button", name="Fit").click()
-    page.wait_for_url("**/report")
 
 
 def test_from_a_file_to_a_report_that_can_be_mailed(api, page, tmp_path):
@@ -123,6 +71,28 @@ def test_a_job_shows_progress_and_can_be_cancelled(api, dataset_id, page):
     assert api.get(job)["status"] == "cancelled"
 
 
-def test_docs_need_no_internet(api, page):
+def try_out(page, method, path, body=None, **parameters):
+    """Fills in a route of /docs, leaving every other field as the page offers it."""
+    block = page.locator(f".opblock-{method}", has=page.locator(f'[data-path="{path}"]'))
+    block.locator(".opblock-summary-control").click()
+    block.get_by_role("button", name="Try it out").click()
+    for name, value in parameters.items():
+        block.locator(f'tr[data-param-name="{name}"] input').fill(value)
+    if body is not None:
+        block.locator("textarea.body-param__text").fill(json.dumps(body))
+    with page.expect_response(lambda reply: "/v1/" in reply.url) as reply:
+        block.get_by_role("button", name="Execute").click()
+    assert reply.value.ok, reply.value.text()
+    return reply.value.json()
+
+
+def test_the_whole_flow_can_be_tried_out_in_docs(api, page, box):
     page.goto(f"{api.server.url}/docs")
-    expect(page.get_by_text("/v1/models/{model_id}/report")).to_be_visible(timeout=30_000)
+    dataset = try_out(page, "post", "/v1/datasets", body_of(box))
+    job = try_out(page, "post", "/v1/jobs", {"dataset_id": dataset["id"], **QUICK})
+    model_id = try_out(page, "get", "/v1/jobs/{job_id}", job_id=job["id"], wait="50")["model_id"]
+    assert try_out(page, "get", "/v1/models/{model_id}/beta", model_id=model_id)["findings"]
+    body = {"curves": box.x[:3].tolist(), "explain": True}
+    reply = try_out(page, "post", "/v1/models/{model_id}/predict", body, model_id=model_id)
+    assert reply["predictions"] == pytest.approx(box.mean[:3], abs=1.5)
+    assert reply["explanation"]

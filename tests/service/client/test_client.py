@@ -105,3 +105,16 @@ def test_retries_make_nothing_twice(api, box):
     assert fates == ["pass"]
     stored = api.get("/v1/datasets")["items"]
     assert [each["id"] for each in stored if each["name"] == "sent three times"] == [dataset.id]
+
+
+def test_zeros_and_ones_fitted_as_gaussian_are_warned_of(client, box):
+    with pytest.warns(UserWarning, match="use the binomial family"):
+        model = client.fit(client.upload(box.x, 1.0 * (box.y > 5), t=box.t), **QUICK)
+    assert "only 0 and 1" in model.warnings[-1]
+
+
+def test_arrays_in_the_place_of_a_dataset_or_model_are_named(client, box):
+    with pytest.raises(ValueError, match="Send the curves with upload first"):
+        client.fit(box.x)
+    with pytest.raises(ValueError, match="Expected a model or its id, and got a list"):
+        client.predict(box.x.tolist(), box.x)

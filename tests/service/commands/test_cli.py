@@ -24,6 +24,8 @@ def test_start_up_errors_take_one_line(tmp_path, api):
         ({"FLIRTI_HOST": "0.0.0.0"}, "Set FLIRTI_API_KEYS"),
         ({"FLIRTI_API_KEYS": "a-key-that-is-long-enough,secret"}, "at least 16 characters"),
         ({"FLIRTI_DATABASE_URL": "mysql://me:secret@127.0.0.1/x"}, "must look like postgresql://"),
+        ({"FLIRTI_DATABASE_URL": "postgres://me:secret@x@127.0.0.1:PORT/x"}, "as %40"),
+        ({"FLIRTI_ROOT_PATH": "//other.example/?"}, "must be a path"),
         ({"FLIRTI_DATABASE_URL": "postgres://me:secret@127.0.0.1:PORT/x"}, "Connection refused"),
     ],
 )

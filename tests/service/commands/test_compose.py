@@ -24,9 +24,8 @@ from tests.service.jobs.test_dask import tasks_by_worker
 pytestmark = pytest.mark.slow
 ROOT = Path(__file__).parents[3]
 DOCKERFILE = (ROOT / "Dockerfile").read_text()
-SERVICES = yaml.safe_load(re.sub(r"\$\{\w+:-(\w*)\}", r"\1", (ROOT / "docker-compose.yml").read_text()))[
-    "services"
-]
+COMPOSE = (ROOT / "docker-compose.yml").read_text().replace("${POSTGRES_PASSWORD:-flirti}", "p@ss/w%rd")
+SERVICES = yaml.safe_load(re.sub(r"\$\{\w+:-(\w*)\}", r"\1", COMPOSE))["services"]
 
 
 def on_loopback(text, ports):

@@ -1,12 +1,14 @@
 import io
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
+from contextlib import closing, suppress
 from datetime import timedelta
 from multiprocessing import get_context
 
 import numpy as np
 import pytest
+from alembic import command
 from alembic.autogenerate import compare_metadata
+from alembic.config import Config
 from alembic.migration import MigrationContext
 
 from api_schemas import JobRequest
@@ -53,13 +55,19 @@ def job_id(parts, data):
 
 def test_migrations_build_the_declared_tables(parts):
     with parts.database.reading() as connection:
-        assert compare_metadata(MigrationContext.configure(connection), tables.metadata) == []
+        assert (
+            compare_metadata(
+                MigrationContext.configure(connection, opts={"version_table": database.VERSION_TABLE}),
+                tables.metadata,
+            )
+            == []
+        )
     assert parts.database.revision() == database.REVISION
 
 
 def test_database_of_a_later_version_is_refused(parts):
     with parts.database.writing() as connection:
-        connection.exec_driver_sql("UPDATE alembic_version SET version_num = '999'")
+        connection.exec_driver_sql("UPDATE flirti_version SET version_num = '999'")
     with pytest.raises(StartError, match="later version"):
         parts.database.migrate()
 
@@ -140,7 +148,46 @@ def test_of_a_job_and_its_datasets_deletion_exactly_one_wins(parts, data):
             assert sum(threads.map(attempt, steps)) == 1
 
 
-def test_large_arrays_are_read_in_pieces(parts, data, monkeypatch):
-    monkeypatch.setattr(rows, "BYTES_AT_ONCE", 4099)
-    stored = parts.datasets.load(parts.datasets.add(NamedDataset(data, None, None)).id)
-    np.testing.assert_array_equal(stored.data.curves.x, data.curves.x)
+def test_large_arrays_are_kept_in_pieces_and_deleted_whole(parts, data, monkeypatch):
+    def pieces():
+        with parts.database.reading() as connection:
+            query = "SELECT length(arrays) FROM datasets UNION ALL SELECT length(content) FROM array_pieces"
+            return list(connection.exec_driver_sql(query).scalars())
+
+    monkeypatch.setattr(rows, "PIECE_BYTES", 4099)
+    id_ = parts.datasets.add(NamedDataset(data, None, None)).id
+    assert max(pieces()) == 4099
+    np.testing.assert_array_equal(parts.datasets.load(id_).data.curves.x, data.curves.x)
+    parts.datasets.delete(id_)
+    assert pieces() == []
+
+
+def test_a_released_database_has_its_large_arrays_cut_into_pieces(settings):
+    old, config = database.Database(settings.database), Config()
+    config.set_main_option("script_location", "service.storage:migrations")
+    arrays = np.random.default_rng(0).bytes(rows.PIECE_BYTES + 1000)
+    with old.writing() as config.attributes["connection"]:
+        command.upgrade(config, "1")
+        id_ = rows.add(
+            config.attributes["connection"], tables.datasets, summary={}, document={}, arrays=arrays
+        )["id"]
+    old.migrate()
+    with closing(old), old.snapshot() as connection:
+        assert connection.exec_driver_sql("SELECT length(arrays) FROM datasets").scalar() == rows.PIECE_BYTES
+        assert rows.find_packed(connection, tables.datasets, id_).arrays == arrays
+
+
+@pytest.mark.parametrize("table", ["alembic_version", "jobs"])
+def test_another_applications_tables_are_left_alone(settings, table):
+    shared = database.Database(settings.database)
+    with shared.writing() as connection:
+        connection.exec_driver_sql(f"CREATE TABLE {table} (version_num VARCHAR(32))")
+        connection.exec_driver_sql(f"INSERT INTO {table} VALUES ('theirs')")
+    if table == "jobs":
+        with pytest.raises(StartError, match="another application has a table named jobs"):
+            shared.migrate()
+    else:
+        shared.migrate()
+        assert shared.revision() == database.REVISION
+    with closing(shared), shared.reading() as connection:
+        assert connection.exec_driver_sql(f"SELECT * FROM {table}").all() == [("theirs",)]

@@ -15,6 +15,7 @@ from flirti_engine.problem.terms import Term
 # A size beyond this many standard deviations of the whole curve's part must be cancelled by other stretches.
 CANCELLED = 2.0
 NEIGHBOURING_CELLS = 3  # the widest gap between findings that are told as one contrast
+_MARKS = {"positive": "+", "negative": "-", "contrast": "~", "unsure": "?"}
 
 
 @dataclass(frozen=True)
@@ -27,6 +28,17 @@ class Sentence:
 def number(value: float) -> str:
     digits = f"{abs(value):,.0f}" if 999.5 <= abs(value) < 1e9 else f"{abs(value):.3g}"
     return "\N{MINUS SIGN}" * bool(value < 0) + digits
+
+
+def summary(model: Model) -> list[str]:
+    """The lines of a plain-text report."""
+    lines = []
+    for term in model.terms:
+        if term.name is not None:
+            lines.append(f"{labels.legible(term.name)}:")
+        lines += [f"{_MARKS[each.kind]} {each.claim}" for each in findings(model, term)]
+        lines += [f"  {each}" for each in (*regions(model, term), resolution(model, term)) if each]
+    return [*lines, accuracy(model)]
 
 
 def findings(model: Model, term: Term) -> list[Sentence]:

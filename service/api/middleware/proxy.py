@@ -1,0 +1,54 @@
+"""What proxies and load balancers need: a prefix before every path, and answers to HEAD."""
+
+import re
+
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
+
+_OWN_PATH = re.compile(r"/?|/(v1|ui)/.+|/(v2|docs)(/.*)?|/(openapi\.json|healthz|readyz|metrics)")
+_SCHEME_AND_HOST = re.compile(rb"^https?://[^/]*")
+
+
+class BehindProxy:
+    """Requests may come with the prefix or without. Inside, paths have none, and replies get it back."""
+
+    def __init__(self, app: ASGIApp, root_path: str) -> None:
+        self._app, self._root_path = app, root_path
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        rest = scope["path"].removeprefix(self._root_path)
+        if rest != scope["path"] and _OWN_PATH.fullmatch(rest):
+            scope["path"] = rest or "/"
+
+        async def relocated(message: Message) -> None:
+            if message["type"] == "http.response.start" and message["status"] != 200:
+                message["headers"] = [
+                    (name, self._outside(value) if name == b"location" else value)
+                    for name, value in message["headers"]
+                ]
+            await send(message)
+
+        # The server keeps its own scope, by which it leaves the body out.
+        await self._app(
+            {**scope, "method": "GET"} if scope["method"] == "HEAD" else scope, receive, relocated
+        )
+
+    def _outside(self, location: bytes) -> bytes:
+        """The router redirects to whole addresses, which have the prefix but may name the wrong host."""
+        if location.startswith(b"/"):
+            return self._root_path.encode() + location
+        return b"/" + _SCHEME_AND_HOST.sub(b"", location).lstrip(b"/\\")
+
+
+class Prefixed:
+    """Shows FastAPI the prefix as ASGI defines it, for /docs, the OpenAPI document and the pages."""
+
+    def __init__(self, app: ASGIApp, root_path: str) -> None:
+        self._app, self._root_path = app, root_path
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        path = scope["path"]
+        scope.update(path=self._root_path + path, root_path=self._root_path)
+        try:
+            await self._app(scope, receive, send)
+        finally:
+            scope["path"] = path

@@ -1,0 +1,39 @@
+"""What this machine, or the container around this process, has to offer."""
+
+import math
+import os
+import sys
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+
+from service.errors import StartError
+
+
+def cores(root: Path = Path("/")) -> int:
+    found = [len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1]
+    for folder in _control_groups(root, "cpu"):
+        for names in (["cpu.max"], ["cpu.cfs_quota_us", "cpu.cfs_period_us"]):
+            with suppress(OSError, ValueError):  # the file is absent, or says max
+                quota, period = map(int, " ".join((folder / name).read_text() for name in names).split())
+                found += [math.ceil(quota / period)] * (quota > 0)
+    return min(found)
+
+
+def check_can_serve() -> None:
+    """Fitting processes are watched and ended as process groups."""
+    if sys.platform == "win32":
+        raise StartError(
+            "The service needs Linux or macOS. On Windows, run it in WSL or Docker. "
+            "flirti fit, flirti predict, the client and the estimators work here."
+        )
+
+
+def _control_groups(root: Path, controller: str) -> Iterator[Path]:
+    """The folders of this process's group and of those above it, in cgroup v1 and v2."""
+    with suppress(OSError):
+        for line in (root / "proc/self/cgroup").read_text().splitlines():
+            _, controllers, group = line.split(":", 2)
+            if not controllers or controller in controllers.split(","):
+                own = Path(group.lstrip("/"))
+                yield from (root / "sys/fs/cgroup" / controllers / each for each in (own, *own.parents))

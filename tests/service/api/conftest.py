@@ -1,0 +1,41 @@
+import shutil
+
+import pytest
+from playwright.sync_api import sync_playwright
+
+from tests.service.api.browsing import PROXY_NAME
+
+
+@pytest.fixture(scope="module")
+def browser():
+    program = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
+    if program is None:
+        pytest.skip("No Chromium is installed")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(
+            executable_path=program,
+            args=["--no-proxy-server", f"--host-resolver-rules=MAP {PROXY_NAME} 127.0.0.1"],
+        )
+
+
+@pytest.fixture
+def page(browser):
+    """Fails if a page asks for anything from elsewhere, breaks its policy, or runs a user's text."""
+    trouble = []
+
+    def guard(route):
+        if route.request.url.startswith(("http://127.0.0.1:", f"http://{PROXY_NAME}:", "file:")):
+            route.continue_()
+        else:
+            trouble.append(route.request.url)
+            route.abort()
+
+    with browser.new_context() as context:
+        context.route("**/*", guard)
+        context.set_default_timeout(60_000)
+        page = context.new_page()
+        page.on("pageerror", trouble.append)
+        page.on("dialog", lambda dialog: (trouble.append(dialog.message), dialog.dismiss()))
+        page.on("console", lambda line: "Content Security Policy" in line.text and trouble.append(line.text))
+        yield page
+    assert trouble == []
