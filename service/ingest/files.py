@@ -12,12 +12,12 @@ from flirti_engine.curves.sampled import Curves
 from flirti_engine.dataset.dataset import make_dataset
 from flirti_engine.errors import InputError, quote
 from flirti_engine.model.model import Model
-from service.ingest.layouts import read_curves
-from service.ingest.reading import Reading, ReadingRequest
+from service.ingest.formats.sheets import open_sheet
+from service.ingest.layouts.choice import read_curves
+from service.ingest.layouts.reading import Reading, ReadingRequest
 from service.ingest.responses import join, read_responses
-from service.ingest.roles import Column, listed
-from service.ingest.sheets import open_sheet
-from service.ingest.table import Table, find_table
+from service.ingest.tables.roles import Column, listed
+from service.ingest.tables.table import Table, find_table
 from service.limits import Limits
 from service.messages.datasets import NamedDataset
 from service.messages.predictions import NewCurves

@@ -5,9 +5,9 @@ from functools import partial
 
 from flirti_engine.errors import InputError, quote
 from service.ingest.cells import is_number
-from service.ingest.reading import Reading, ReadingRequest
-from service.ingest.roles import ID_TITLES, Column, usual_title
-from service.ingest.table import Table, find_title
+from service.ingest.layouts.reading import Reading, ReadingRequest
+from service.ingest.tables.roles import ID_TITLES, Column, usual_title
+from service.ingest.tables.table import Table, find_title
 
 
 @dataclass(frozen=True)

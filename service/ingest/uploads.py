@@ -14,8 +14,8 @@ from flirti_engine.errors import InputError
 from flirti_engine.model.model import Model
 from service.ingest import files
 from service.ingest.files import Files
+from service.ingest.formats.unpacking import GZIP, first_bytes, unpacked
 from service.ingest.json_body import read_json
-from service.ingest.unpacking import GZIP, first_bytes, unpacked
 from service.limits import Limits
 from service.messages.datasets import NamedDataset, to_dataset
 from service.messages.predictions import NewCurves, to_new_curves

@@ -12,7 +12,7 @@ from starlette.requests import ClientDisconnect
 from flirti_engine.errors import InputError, quote
 from service.errors import UnreadableError
 from service.ingest.files import Files
-from service.ingest.unpacking import CHUNK, inflated, scratch_file
+from service.ingest.formats.unpacking import CHUNK, inflated, scratch_file
 from service.ingest.uploads import REPEATABLE, Upload
 from service.limits import Limits
 from service.messages.validation import validated

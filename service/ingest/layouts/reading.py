@@ -10,8 +10,8 @@ from flirti_engine.arrays import Floats
 from flirti_engine.curves.sampled import MIN_POINTS, Curves, common_grid, own_grids
 from flirti_engine.errors import InputError
 from service.ingest.cells import Place
-from service.ingest.roles import Column
-from service.ingest.table import find_title
+from service.ingest.tables.roles import Column
+from service.ingest.tables.table import find_title
 from service.limits import Limits
 
 

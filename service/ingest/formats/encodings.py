@@ -7,7 +7,7 @@ from typing import IO
 from charset_normalizer import from_bytes
 
 from flirti_engine.errors import InputError, quote
-from service.ingest.unpacking import CHUNK, first_bytes
+from service.ingest.formats.unpacking import CHUNK, first_bytes
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

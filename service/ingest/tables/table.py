@@ -7,9 +7,9 @@ from statistics import median_high
 
 from api_schemas.files import FileOptions
 from flirti_engine.errors import InputError, quote
-from service.ingest import moments
 from service.ingest.cells import Numbers, find_decimal, is_number
-from service.ingest.sheets import Row, Sheet
+from service.ingest.formats.sheets import Row, Sheet
+from service.ingest.tables import moments
 
 HEAD_ROWS, HEAD_CELLS = 400, 300_000
 # Up to this width, lines such as "Operator, Ann" are as wide as the table.

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from flirti_engine.arrays import Floats
 from flirti_engine.errors import InputError, quote
 from service.ingest.cells import Numbers, Place, is_number
-from service.ingest.table import find_title
+from service.ingest.tables.table import find_title
 
 ID_TITLES = ("id", "sample", "sample id", "curve", "name", "sample name", "station", "subject", "patient", "")
 TIME_TITLES = (

@@ -10,11 +10,11 @@ import numpy as np
 
 from flirti_engine.arrays import Floats, Ints
 from flirti_engine.errors import InputError, quote
-from service.ingest import moments
-from service.ingest.axis import unit_in
 from service.ingest.cells import Place, is_number
-from service.ingest.reading import Reading, ReadingRequest
-from service.ingest.roles import (
+from service.ingest.layouts.reading import Reading, ReadingRequest
+from service.ingest.tables import moments
+from service.ingest.tables.axis import unit_in
+from service.ingest.tables.roles import (
     ID_TITLES,
     TIME_TITLES,
     VALUE_TITLES,
@@ -24,7 +24,7 @@ from service.ingest.roles import (
     require_title,
     usual_title,
 )
-from service.ingest.table import Table, find_title, is_value
+from service.ingest.tables.table import Table, find_title, is_value
 
 # Larger batches outlive the young generation of the garbage collector, which then takes most of the time.
 CELLS_AT_ONCE = 800

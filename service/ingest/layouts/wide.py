@@ -10,11 +10,11 @@ from operator import itemgetter
 import numpy as np
 
 from flirti_engine.errors import InputError, quote
-from service.ingest.axis import Axis, find_axis, is_monotonic, unit_in
 from service.ingest.cells import Place, is_number
-from service.ingest.reading import Reading, ReadingRequest
-from service.ingest.roles import ID_TITLES, Column, other_titles, require_title, usual_title
-from service.ingest.table import Table, is_value
+from service.ingest.layouts.reading import Reading, ReadingRequest
+from service.ingest.tables.axis import Axis, find_axis, is_monotonic, unit_in
+from service.ingest.tables.roles import ID_TITLES, Column, other_titles, require_title, usual_title
+from service.ingest.tables.table import Table, is_value
 
 SUMMARIES = ("total", "sum", "mean", "average", "median", "sd", "stdev", "min", "max")
 

@@ -4,11 +4,11 @@ from collections.abc import Sequence
 
 from api_schemas.files import Layout
 from flirti_engine.errors import InputError
-from service.ingest import long, wide
-from service.ingest.axis import BARE, MOMENT, all_series, find_axis, is_monotonic
-from service.ingest.reading import Reading, ReadingRequest
-from service.ingest.roles import TIME_TITLES, plain_title
-from service.ingest.table import Table, find_title
+from service.ingest.layouts import long, wide
+from service.ingest.layouts.reading import Reading, ReadingRequest
+from service.ingest.tables.axis import BARE, MOMENT, all_series, find_axis, is_monotonic
+from service.ingest.tables.roles import TIME_TITLES, plain_title
+from service.ingest.tables.table import Table, find_title
 
 _READERS = {"rows": wide.read_rows, "columns": wide.read_columns, "long": long.read_long}
 # Fewer numbered titles than this, such as dose1 and dose2, do not keep a file from being long.

@@ -15,8 +15,8 @@ from api_schemas.files import FileOptions
 from flirti_engine.arrays import Floats
 from flirti_engine.dataset.dataset import DAYS
 from flirti_engine.errors import InputError, quote
-from service.ingest import moments
 from service.ingest.cells import Decimal, Place, is_number, plain_digits
+from service.ingest.tables import moments
 
 Key = tuple[str, str]  # what stands before and after the number
 Series = dict[int, str]  # the number's text, by the title's position

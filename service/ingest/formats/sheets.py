@@ -15,8 +15,8 @@ from python_calamine import CalamineSheet, CalamineWorkbook
 from api_schemas.files import FileOptions
 from flirti_engine.errors import InputError, quote
 from service.ingest.cells import Decimal, is_number
-from service.ingest.encodings import find_encoding
-from service.ingest.unpacking import OLD_EXCEL, ZIP, check_workbook, first_bytes
+from service.ingest.formats.encodings import find_encoding
+from service.ingest.formats.unpacking import OLD_EXCEL, ZIP, check_workbook, first_bytes
 from service.limits import Limits
 
 if TYPE_CHECKING:

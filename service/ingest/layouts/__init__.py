@@ -1,0 +1,1 @@
+"""The ways in which curves can lie in a table, and the choice among them."""

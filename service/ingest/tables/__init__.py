@@ -1,0 +1,1 @@
+"""Within a sheet: its table, its header, and the sampling points that titles give."""
