@@ -17,12 +17,14 @@ class FileOptions(BaseModel):
 
     layout: Literal["auto"] | Layout = "auto"
     """A curve to a row, a curve to a column, or one line for each point."""
+    header: bool | None = None
+    """Whether the first row holds titles, where it holds only numbers."""
     id: Text | None = None
     """The column that names the curves."""
     time: Text | None = None
-    """In a long file, the column of sampling points."""
+    """The column or array of sampling points."""
     value: Text | None = None
-    """In a long file, the column of the curves' values."""
+    """The column or array of the curves' values."""
     prefix: Text | None = None
     """Where a file holds several series, such as cca_1... and rcst_1..., how the wanted titles begin."""
     ignore: Texts = []
@@ -32,17 +34,20 @@ class FileOptions(BaseModel):
     missing: Texts = []
     """More codes for a missing value, such as -999."""
     decimal: Literal["point", "comma"] | None = None
-    dates: Literal["day_first", "month_first"] | None = None
+    dates: Literal["day_first", "month_first", "year_first"] | None = None
+    origin: Literal["shared", "own"] | None = None
+    """Whether a long file's curves are compared by the date, or counted from their own first points."""
     encoding: Text | None = None
     """Such as cp1251, for text that is not Unicode."""
     sheet: Text | None = None
-    """Of a workbook."""
+    """The sheet of a workbook, or the table in a zip, that holds the curves."""
 
 
 class DatasetOptions(FileOptions):
     response: Text | None = None
-    """The column of y. By default `y`."""
+    """The column of y. By default `y`. In a file without a header: `first`, `last` or its number."""
     group: Text | None = None
+    """By default, repeated scans of one sample are grouped. `none` turns that off."""
     weights: Text | None = None
     covariates: Texts = []
     name: Text | None = None
@@ -64,7 +69,7 @@ class PredictionOptions(FileOptions):
 
 class Understood(Reply):
     format: str
-    """`xlsx`, or the text's encoding and separator."""
+    """Such as `xlsx` or `JCAMP-DX`, or a text's encoding and separator."""
     decimal: Literal["point", "comma"]
     layout: Layout
     curve_columns: int
@@ -76,3 +81,5 @@ class Understood(Reply):
     ignored: list[str]
     """The first 100."""
     rows_left_out: int
+    assumed: list[str] = Field(default_factory=list)
+    """What the file does not say outright, and how that was settled."""

@@ -15,7 +15,8 @@ from benchmarks.running import print_table
 from service.commands.local_server import local_server
 
 POINTS = 2000
-SIZES = (1000, 10_000)
+CURVES, TOO_MANY = 10_000, 25_500  # the second makes 51 million values
+FORMS = ("rows", "columns", "long", "JSON")
 SMALL = {"t": list(range(6)), "curves": np.tri(6).tolist(), "y": list(range(6))}
 
 
@@ -44,7 +45,10 @@ def memory(pid: int, field: str) -> int:
 
 
 def measure(form: str, n: int) -> list[str]:
-    with TemporaryDirectory() as folder, local_server(Path(folder), "--workers=1") as server:
+    with (
+        TemporaryDirectory() as folder,
+        local_server(Path(folder), "--workers=1", FLIRTI_MAX_BODY_BYTES=str(2**31)) as server,
+    ):
         body, waits = Path(folder) / "body", []
         with body.open("w") as text:
             text.writelines(lines(form, n))
@@ -62,16 +66,23 @@ def measure(form: str, n: int) -> list[str]:
                     waits.append(time.perf_counter() - asked)
                     time.sleep(0.05)
             seconds, size = time.perf_counter() - start, body.stat().st_size
-            if upload.result().json().get("n") != n:
+            if upload.result().status_code != (201 if n == CURVES else 413):
                 raise SystemExit(upload.result().text)
             growth = (memory(server.process.pid, "VmHWM") - before) / size
     waited = f"{np.median(waits) * 1e3:.0f} / {max(waits) * 1e3:.0f}"
-    return [form, f"{n:,}", f"{size / 1e6:.0f}", f"{seconds:.1f}", f"{growth:.1f}", waited]
+    return [
+        form,
+        f"{n:,}" + ", refused" * (n == TOO_MANY),
+        f"{size / 1e6:.0f}",
+        f"{seconds:.1f}",
+        f"{growth:.1f}",
+        waited,
+    ]
 
 
 def main() -> None:
     titles = ["Form", "Curves", "MB", "Seconds", "Memory / body", "Wait in ms, median / longest"]
-    print_table(titles, [measure(form, n) for form in ("rows", "columns", "long", "JSON") for n in SIZES])
+    print_table(titles, [measure(form, n) for n in (CURVES, TOO_MANY) for form in FORMS])
 
 
 if __name__ == "__main__":

@@ -15,7 +15,7 @@ from service import settings
 from service.client import ServiceError
 from service.commands import terminal
 from service.errors import StartError
-from service.ingest.files import Files
+from service.ingest.sources import Files
 from service.ingest.uploads import Upload, read_dataset
 from service.messages.datasets import preview
 from service.messages.options import to_options
@@ -38,6 +38,8 @@ class FitCommand:
         for curve in dataset.predictors:
             domain = f"{curve.domain[0]:.10g} to {curve.domain[1]:.10g} {legible(curve.unit or '')}".strip()
             print(f"Read {dataset.n:,} curves of {curve.points:,} points, from {domain}.")
+        for assumption in dataset.understood.assumed if dataset.understood else ():
+            print(legible(assumption, 500))
         print(f"Fitting the {options['family']} family.", flush=True)
         terminal.warn(dataset.warnings)
         return options

@@ -7,7 +7,7 @@ from api_schemas.files import PredictionOptions
 from service import settings
 from service.commands import terminal
 from service.errors import StartError
-from service.ingest.files import Files
+from service.ingest.sources import Files
 from service.ingest.uploads import Upload, read_new_curves
 from service.messages import predictions, spreadsheets
 from service.messages.validation import validated

@@ -6,7 +6,7 @@ from typing import Literal
 
 import numpy as np
 
-from flirti_engine.arrays import Floats
+from flirti_engine.arrays import Flags, Floats
 from flirti_engine.curves.sampled import LARGEST
 from flirti_engine.errors import InputError, quote
 
@@ -14,6 +14,7 @@ Decimal = Literal["point", "comma"]
 Place = Callable[[int], str]
 
 MISSING = frozenset(("", "na", "nan", "#n/a", "n/a", "null", "#nv", "<na>", "."))
+HUGE_CODE = 1e15
 # The minus sign, and the wide digits and marks of East Asian keyboards.
 _TYPESET = {0x2212: "-"} | {ord(mark) + 0xFEE0: mark for mark in "+-.,0123456789"}
 _EXPONENT = r"(?:[eE][+-]?\d+)?"
@@ -34,6 +35,24 @@ def plain_digits(text: str) -> str:
 def is_number(text: str) -> bool:
     """With either decimal mark."""
     return any(form.fullmatch(plain_digits(text)) for form in _FORMS.values())
+
+
+def is_monotonic(t: Floats) -> bool:
+    return bool(np.all(t[1:] > t[:-1]) or np.all(t[1:] < t[:-1]))
+
+
+def is_run(cells: Sequence[str], beyond: Sequence[str] = ()) -> bool:
+    """Whether these numbers rise or fall throughout. With `beyond`, they must also lie outside those."""
+    own, others = (np.array([_rough(text) for text in each if is_number(text)]) for each in (cells, beyond))
+    is_outside = (
+        not (len(others) and len(own)) or not others.min() <= np.sort(own)[len(own) // 2] <= others.max()
+    )
+    return is_monotonic(own) and is_outside
+
+
+def _rough(text: str) -> float:
+    """Before the decimal mark is known, the last mark is taken for it."""
+    return float(re.sub(rf"{_SPACES}|[.,](?=.*[.,])", "", plain_digits(text)).replace(",", "."))
 
 
 def find_decimal(cells: Iterable[tuple[str, str]], usual: Decimal | None) -> Decimal:
@@ -64,12 +83,27 @@ class Numbers:
     def __init__(self, decimal: Decimal, missing: Sequence[str]) -> None:
         self.decimal = decimal
         self._missing = MISSING | {code.strip().casefold() for code in missing}
+        plain = (plain_digits(code.strip()).replace(",", ".") for code in missing)
         self._codes = [
-            float(code.replace(",", ".")) for code in missing if re.fullmatch(r"-?\d+([.,]\d+)?", code)
+            float(code) for code in plain if _FORMS["point"].fullmatch(code) and not re.search(_SPACES, code)
         ]
 
     def is_missing(self, text: str) -> bool:
-        return text.casefold() in self._missing or (bool(self._codes) and self.number(text) in self._codes)
+        if text.casefold() in self._missing:
+            return True
+        return bool(
+            self._codes and (value := self.number(text)) is not None and self.are_codes(np.array(value))
+        )
+
+    def are_codes(self, values: Floats) -> Flags:
+        """A code may have been kept in single precision, and a huge one may have been rounded."""
+        found = np.zeros(values.shape, bool)
+        for code in self._codes:
+            if abs(code) < HUGE_CODE:
+                found |= (values == code) | (values == float(np.float32(code)))
+            else:
+                found |= (values == code) | (np.abs(values.clip(-1e308, 1e308) / code - 1) < 1e-5)
+        return found
 
     def number(self, text: str) -> float | None:
         text = plain_digits(text)
@@ -77,6 +111,11 @@ class Numbers:
             return None
         group = "," if self.decimal == "point" else r"\."
         return float(re.sub(f"{group}|{_SPACES}", "", text).replace(",", "."))
+
+    def lenient(self, cells: Iterable[str]) -> Floats:
+        """NaN for all that is no number."""
+        values = np.array([self.number(text.strip()) for text in cells], np.float64)
+        return np.where(np.abs(values) <= LARGEST, values, np.nan)
 
     def read(self, cells: Sequence[str], place: Place) -> Floats:
         """NaN where a value is missing."""
@@ -86,11 +125,12 @@ class Numbers:
                 [self._read_one(text.strip(), place, index) for index, text in enumerate(cells)]
             )
         if self._codes:
-            values[np.isin(values, self._codes)] = np.nan
+            values[self.are_codes(values)] = np.nan
         huge = np.abs(values) > LARGEST
         if huge.any():
             raise InputError(
-                f"{place(int(huge.argmax()))} must be a finite number, at most {LARGEST:g} in size"
+                f"{place(int(huge.argmax()))} must be a finite number, at most {LARGEST:g} in size. "
+                "If it marks a gap, name it in the option missing"
             )
         return values
 

@@ -1,81 +1,66 @@
 """From uploaded files to a dataset, or to curves for prediction."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import IO
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from api_schemas.files import DatasetOptions, FileOptions, PredictionOptions, Understood
-from flirti_engine.arrays import Floats
-from flirti_engine.curves.sampled import Curves
-from flirti_engine.dataset.dataset import make_dataset
+from api_schemas.files import DatasetOptions, PredictionOptions, Understood
+from flirti_engine.dataset.dataset import DAYS, Dataset, make_dataset
 from flirti_engine.errors import InputError, quote
 from flirti_engine.model.model import Model
-from service.ingest.formats.sheets import open_sheet
-from service.ingest.layouts.choice import read_curves
+from service.ingest.codes import code_warnings
+from service.ingest.layouts.bare import PLACES
+from service.ingest.layouts.origins import ELAPSED
 from service.ingest.layouts.reading import Reading, ReadingRequest
-from service.ingest.responses import join, read_responses
-from service.ingest.tables.roles import Column, listed
-from service.ingest.tables.table import Table, find_table
+from service.ingest.replicates import find_groups
+from service.ingest.scalars import read_response
+from service.ingest.sources import Files, Source, read_source
+from service.ingest.tables.column import Column
+from service.ingest.tables.titles import listed
 from service.limits import Limits
 from service.messages.datasets import NamedDataset
 from service.messages.predictions import NewCurves
 
-COMMON_CODES = (-999.0, -9999.0, -99999.0, -999.9)
 MOST_LISTED = 100
-
-
-@dataclass(slots=True)
-class Files:
-    curves: IO[bytes]
-    responses: IO[bytes] | None = None
+NO_GROUPS = "none"
 
 
 def read_dataset(files: Files, options: DatasetOptions, limits: Limits) -> NamedDataset:
+    source = read_source(files, _request(options, limits))
     roles = {
-        "response": [options.response or "y"],
-        "covariates": options.covariates,
-        **{role: [name] for role in ("group", "weights", "offset") if (name := getattr(options, role))},
+        role: [
+            name for name in names if name in source.reading.columns or (role, name) != ("group", NO_GROUPS)
+        ]
+        for role, names in _roles(options).items()
     }
-    if any(roles["response"][0].casefold() == name.casefold() for name in options.covariates):
-        raise InputError("The response cannot also be one of the covariates")
-    table, reading = _read(
-        files, options, ReadingRequest(options, limits, [name for names in roles.values() for name in names])
-    )
-    found = {role: [_column(reading, name, role) for name in names] for role, names in roles.items()}
-    response = found["response"][0]
+    response = _column(source.reading, roles["response"][0], "response")
     rows = [row for row, text in enumerate(response.cells) if not response.numbers.is_missing(text)]
     if not rows:
         raise InputError(f"No row has a value of {quote(response.title)}. See the option response")
+    reading = source.reading.take(rows)
     if left_out := len(response.cells) - len(rows):
         reading.warnings.append(f"Rows without a response: {left_out}. They were left out.")
-    kept = {role: [column.take(rows) for column in columns] for role, columns in found.items()}
-    curves, y = reading.curves(rows), _response(kept["response"][0])
-    data = make_dataset(
-        curves,
-        y,
-        options.domain or None,
-        unit=options.unit or reading.unit,
-        offset=kept["offset"][0].values() if "offset" in kept else None,
-        weights=kept["weights"][0].values() if "weights" in kept else None,
-        groups=np.array(kept["group"][0].filled().texts(), object) if "group" in kept else None,
-        covariates={column.title[:200]: np.array(column.scalars(), object) for column in kept["covariates"]},
-        response_name=response.title[:200],
-    )
-    used = {role: [column.title for column in columns] for role, columns in found.items() if columns}
+    found = {role: [_column(reading, name, role) for name in names] for role, names in roles.items() if names}
+    if options.group is None:
+        ids = [each for each in (reading.ids, source.key and source.key.take(rows)) if each]
+        groups, warnings = find_groups(ids, reading.spare, found["response"][0])
+        found |= {"group": [groups]} if groups else {}
+        reading.warnings += warnings
+    data = _dataset(reading, found, options)
     return NamedDataset(
         data=data,
         name=options.name,
-        ids=reading.ids.take(rows).texts() if reading.ids else None,
-        understood=_understood(table, reading, used, left_out),
-        warnings=reading.warnings + _code_warnings(curves.x, data.y),
+        ids=reading.ids.texts() if reading.ids else None,
+        understood=_understood(source, found, left_out),
+        warnings=reading.warnings,
     )
 
 
-def other_columns(files: Files, options: FileOptions, limits: Limits) -> list[str]:
+def other_columns(files: Files, options: DatasetOptions, limits: Limits) -> list[str]:
     """The titles beside the curve and the ids: those that could be the response."""
-    _, reading = _read(files, options, ReadingRequest(options, limits, ["y"]))
+    reading = read_source(files, ReadingRequest(options, limits, ["y"], "y")).reading
     titles = [column.title for column in reading.columns.values()] + reading.others
     return [title[:200] for title in titles[:MOST_LISTED]]
 
@@ -84,21 +69,23 @@ def read_new_curves(file: IO[bytes], model: Model, options: PredictionOptions, l
     if len(model.terms) > 1:
         raise InputError("The model has several predictors, which a file cannot hold. Send JSON")
     term, names = model.terms[0], [covariate.name for covariate in model.covariates]
-
-    def suits(t: Floats) -> bool:
-        return bool(
-            t.min() - term.sampling.step < term.sampling.start
-            and t.max() + term.sampling.step > term.sampling.end
-        )
-
-    request = ReadingRequest(options, limits, [*names, *filter(None, [options.offset])], suits)
-    _, reading = _read(Files(file), options, request)
-    curves: Curves = reading.curves(range(len(reading.x)))
+    wanted = [*names, *filter(None, [options.offset])]
+    reading = read_source(
+        Files(file), ReadingRequest(options, limits, wanted, sampling=term.sampling, unit=term.unit)
+    ).reading
+    if (
+        (reading.unit, term.unit) == (DAYS, ELAPSED)
+        and not isinstance(reading.t, list)
+        and options.origin != "shared"
+    ):
+        reading = replace(reading, t=reading.t - reading.t.min(), unit=ELAPSED)
+    curves = reading.curves()
     covariates: dict[str, ArrayLike] = {}
     for covariate in model.covariates:
         column = _column(reading, covariate.name, None)
         covariates[covariate.name] = np.array(
-            column.filled().texts() if covariate.levels else column.scalars(), object
+            column.filled().texts() if covariate.levels else replace(column, is_category=False).scalars(),
+            object,
         )
     offset = _column(reading, options.offset, "offset").values() if options.offset else None
     if reading.unit and term.unit and reading.unit.casefold() != term.unit.casefold():
@@ -113,69 +100,75 @@ def read_new_curves(file: IO[bytes], model: Model, options: PredictionOptions, l
         averaged=options.averaged,
         explain=options.explain,
         ids=reading.ids.texts() if reading.ids else None,
-        warnings=reading.warnings + _code_warnings(curves.x),
+        warnings=reading.warnings + code_warnings(curves.x, "the curves"),
     )
 
 
-def _read(files: Files, options: FileOptions, request: ReadingRequest) -> tuple[Table, Reading]:
-    responses, warnings = None, []
-    if files.responses is not None:
-        try:
-            second = find_table(
-                open_sheet(files.responses, options.model_copy(update={"sheet": None}), request.limits),
-                options,
-            )
-            responses = read_responses(second, request, "response" in options.model_fields_set)
-        except InputError as error:
-            raise InputError(f"In the responses: {error}") from None
-        request = replace(request, known_ids=frozenset(responses.ids.cells if responses.ids else ()))
-        warnings = second.sheet.warnings
-    table = find_table(open_sheet(files.curves, options, request.limits), options)
-    reading = read_curves(table, request)
-    reading.warnings += dict.fromkeys(table.sheet.warnings + warnings)
-    if responses is not None:
-        join(reading, responses)
-    return table, reading
+def _roles(options: DatasetOptions) -> dict[str, list[str]]:
+    return {
+        "response": [options.response or "y"],
+        "covariates": options.covariates,
+        **{role: [name] for role in ("group", "weights", "offset") if (name := getattr(options, role))},
+    }
+
+
+def _request(options: DatasetOptions, limits: Limits) -> ReadingRequest:
+    response, *others = (name for names in _roles(options).values() for name in names)
+    if any(response.casefold() == name.casefold() for name in options.covariates):
+        raise InputError("The response cannot also be one of the covariates")
+    return ReadingRequest(options, limits, [response, *others], response, options.response is not None)
+
+
+def _dataset(reading: Reading, found: dict[str, list[Column]], options: DatasetOptions) -> Dataset:
+    curves, (response,) = reading.curves(), found["response"]
+    y, warnings = read_response(response, options.dates)
+    reading.warnings += warnings + code_warnings(curves.x, "the curves")
+    data = make_dataset(
+        curves,
+        y,
+        options.domain or None,
+        unit=options.unit or reading.unit,
+        offset=found["offset"][0].values() if "offset" in found else None,
+        weights=found["weights"][0].values() if "weights" in found else None,
+        groups=np.array(found["group"][0].filled().texts(), object) if "group" in found else None,
+        covariates={
+            column.title[:200]: np.array(column.scalars(), object) for column in found.get("covariates", ())
+        },
+        response_name=response.title[:200],
+    )
+    for title, values in ((response.title, data.y), *data.covariates.items()):
+        reading.warnings += [] if isinstance(values, list) else code_warnings(values, quote(title))
+    return data
 
 
 def _column(reading: Reading, name: str, option: str | None) -> Column:
-    if name not in reading.columns:
-        advice = f"Set {option} to one of {listed(reading.others)}" if option and reading.others else "Add it"
-        second = ", or send the responses as a second file" * (option == "response")
-        raise InputError(f"No column is titled {quote(name)}. {advice}{second}")
-    return reading.columns[name]
+    if name in reading.columns:
+        return reading.columns[name]
+    second = ", or send the responses as a second file" * (option == "response")
+    if reading.others == PLACES:
+        raise InputError(f"The file has no header. Set response to first, last or a column number{second}")
+    advice = f"Set {option} to one of {listed(reading.others)}" if option and reading.others else "Add it"
+    raise InputError(f"No column is titled {quote(name)}. {advice}{second}")
 
 
-def _response(column: Column) -> ArrayLike:
-    values = column.scalars()
-    labels = list(dict.fromkeys(column.cells))
-    if isinstance(values[0], str) and len(labels) > 2:
-        place = column.place(column.cells.index(labels[2]))
-        raise InputError(
-            f"{place}: {quote(labels[2])} is a third label, but there can be only two classes. "
-            "See the options response and missing"
-        )
-    return np.array(values, object)
-
-
-def _code_warnings(*arrays: Floats) -> list[str]:
-    return [
-        f"The value {code:g} occurs, and was read as a number. "
-        "If it marks a gap, name it in the option missing."
-        for code in COMMON_CODES
-        if any((values == code).any() for values in arrays)
-    ]
-
-
-def _understood(table: Table, reading: Reading, used: dict[str, list[str]], left_out: int) -> Understood:
+def _understood(source: Source, found: dict[str, list[Column]], left_out: int) -> Understood:
+    reading = source.reading
+    used = found | ({"id": [reading.ids]} if reading.ids else {})
+    titles = {role: [column.title for column in columns] for role, columns in used.items()}
+    taken = {title for each in titles.values() for title in each}
     return Understood(
-        format=table.sheet.format,
-        decimal=table.numbers.decimal,
+        format=source.format,
+        decimal=source.decimal,
         layout=reading.layout,
         curve_columns=len(reading.curve_titles),
         first_column=reading.curve_titles[0],
         last_column=reading.curve_titles[-1],
-        used=used | ({"id": [reading.ids.title]} if reading.ids else {}),
-        ignored=[title[:200] for title in reading.others[:MOST_LISTED]],
+        used=titles,
+        ignored=[
+            title[:200]
+            for title in reading.others[:MOST_LISTED]
+            if title not in taken and reading.others != PLACES
+        ],
         rows_left_out=left_out,
+        assumed=reading.assumed,
     )

@@ -25,6 +25,7 @@ Path = tuple[str | int, ...]
 SMALL_BYTES = 2**16
 _CURVE: TypeAdapter[Curve] = TypeAdapter(Curve, config=Request.model_config)
 _DECODER = json.JSONDecoder()
+_LAST_LIST = re.compile(r"\s*(\}\s*)?\]")
 _SPACE = re.compile(r"[ \t\r\n]*")
 
 
@@ -79,11 +80,23 @@ class _Parser:
         if self._next() == "{" and (not path or (in_predictors and len(path) < 3)):
             return {(key := self._key()): self._value((*path, key)) for _ in self._items("}")}
         if self._next() == "[" and path[-1:] == ("curves",) and len(path) == (3 if in_predictors else 1):
+            self._check_size()
             self.curves[path] = [self._curve((*path, index), index) for index in self._items("]")]
             return []
         value = self._whole()
         _check_depth(value, self._limits.max_json_depth - len(path))
         return value
+
+    def _check_size(self) -> None:
+        """By the commas from here to the end of the curves, which is many times as quick as parsing them."""
+        text, start, commas = self._text, self._at, 0
+        while len(text) > 2 * self._limits.max_values and (end := text.find("]", start)) >= 0:
+            commas += text.count(",", start, end)
+            start = end + 1
+            if last := _LAST_LIST.match(text, start):
+                self._limits.check_table(0, 0, commas // 2 if last[1] else commas)  # with points of their own
+                return
+            self._limits.check_table(0, 0, commas // 2)
 
     def _curve(self, path: Path, index: int) -> object:
         whole = self._whole()

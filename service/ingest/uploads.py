@@ -13,9 +13,9 @@ from api_schemas.files import DatasetOptions, PredictionOptions
 from flirti_engine.errors import InputError
 from flirti_engine.model.model import Model
 from service.ingest import files
-from service.ingest.files import Files
-from service.ingest.formats.unpacking import GZIP, first_bytes, unpacked
+from service.ingest.formats.unpacking import compression_of, first_bytes, unpacked
 from service.ingest.json_body import read_json
+from service.ingest.sources import Files
 from service.limits import Limits
 from service.messages.datasets import NamedDataset, to_dataset
 from service.messages.predictions import NewCurves, to_new_curves
@@ -30,7 +30,7 @@ REPEATABLE = ("missing", "ignore", "covariates", "domain")
 
 @dataclass(slots=True)
 class Upload(Generic[Options]):
-    files: Files  # perhaps in gzip
+    files: Files  # perhaps compressed
     options: Options
     says_json: bool = False
 
@@ -44,7 +44,7 @@ class Upload(Generic[Options]):
 
     def is_plain_json_within(self, size: int) -> bool:
         start = first_bytes(self.files.curves, size + 1)
-        return self.says_json and len(start) <= size and not start.startswith(GZIP)
+        return self.says_json and len(start) <= size and not compression_of(start)
 
 
 def read_dataset(upload: Upload[Reading], limits: Limits) -> NamedDataset:

@@ -1,18 +1,22 @@
 """Datasets, from their requests and to their replies."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
+from itertools import islice
 from typing import Any
 
 import numpy as np
+from pydantic_core import to_json
 
 import api_schemas
 from api_schemas.datasets import DatasetPredictor
 from api_schemas.files import Understood
-from flirti_engine.arrays import Floats
 from flirti_engine.curves.sampled import CommonGrid
 from flirti_engine.dataset.dataset import Dataset, Predictor, make_dataset
 from flirti_engine.errors import InputError
 from service.messages.curves import covariates_of, curves_of
+
+VALUES_AT_ONCE = 50_000
 
 
 @dataclass(frozen=True)
@@ -67,39 +71,45 @@ def preview(named: NamedDataset) -> api_schemas.DatasetPreview:
     )
 
 
-def as_request(named: NamedDataset) -> api_schemas.DatasetRequest:
+def request_chunks(named: NamedDataset) -> Iterator[bytes]:
+    """The JSON of the request that would store the same data, a few curves at a time."""
     data, first = named.data, named.data.predictors[0]
-    predictors = {each.name: _predictor(each) for each in data.predictors}
     fields = {
         "name": named.name,
         "response_name": data.response_name,
         "ids": named.ids,
-        "y": _listed(data.y) if data.classes is None else [data.classes[int(code)] for code in data.y],
-        "offset": _listed(data.offset),
-        "weights": _listed(data.weights),
+        "y": data.y if data.classes is None else [data.classes[int(code)] for code in data.y],
+        "offset": data.offset,
+        "weights": data.weights,
         "groups": data.groups,
-        "covariates": {name: np.array(values, object).tolist() for name, values in data.covariates.items()}
-        or None,
+        "covariates": data.covariates or None,
     }
-    return api_schemas.DatasetRequest.model_validate(
-        fields | (predictors[None] if first.name is None else {"predictors": predictors})
-    )
+    yield b"{" + _members(fields) + b","
+    if first.name is None:
+        yield from _predictor_chunks(first)
+    else:
+        for index, predictor in enumerate(data.predictors):
+            yield (b"," if index else b'"predictors":{') + _json(predictor.name) + b":{"
+            yield from _predictor_chunks(predictor)
+            yield b"}"
+        yield b"}"
+    yield b"}"
 
 
-def _predictor(predictor: Predictor) -> dict[str, Any]:
+def _predictor_chunks(predictor: Predictor) -> Iterator[bytes]:
     curves, shared = predictor.curves, isinstance(predictor.curves, CommonGrid)
-    return {
-        "t": curves.t.tolist() if shared else None,
-        "curves": [_listed(x) if shared else {"t": t.tolist(), "x": _listed(x)} for t, x in curves],
-        "domain": list(predictor.domain),
-        "unit": predictor.unit,
-    }
+    yield _members({"t": curves.t if shared else None, "domain": predictor.domain, "unit": predictor.unit})
+    listed = (x if shared else {"t": t, "x": x} for t, x in curves)
+    count, lead = VALUES_AT_ONCE // int(curves.point_counts().max()) + 1, b',"curves":['
+    while block := list(islice(listed, count)):
+        yield lead + _json(block)[1:-1]
+        lead = b","
+    yield b"]"
 
 
-def _listed(values: Floats | None) -> list[float | None] | None:
-    if values is None:
-        return None
-    listed: list[float | None] = values.tolist()
-    for gap in np.flatnonzero(np.isnan(values)):
-        listed[gap] = None
-    return listed
+def _members(fields: dict[str, Any]) -> bytes:
+    return _json({name: value for name, value in fields.items() if value is not None})[1:-1]
+
+
+def _json(value: object) -> bytes:
+    return to_json(value, inf_nan_mode="null", fallback=np.ndarray.tolist)

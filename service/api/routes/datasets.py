@@ -2,6 +2,7 @@ from typing import Annotated
 
 from fastapi import APIRouter, Query, Request, Response
 from fastapi.concurrency import run_in_threadpool
+from fastapi.responses import StreamingResponse
 
 from api_schemas import Dataset, DatasetPreview, DatasetRequest, Page
 from api_schemas.files import DatasetOptions
@@ -9,7 +10,7 @@ from service.api.problems import documented
 from service.api.routes import uploads
 from service.api.routes.parameters import JSON, Cursor, Limit, RetryKey, Service
 from service.ingest.uploads import read_dataset
-from service.messages.datasets import as_request, preview
+from service.messages.datasets import preview, request_chunks
 
 router = APIRouter(prefix="/v1/datasets", tags=["datasets"])
 
@@ -24,7 +25,7 @@ router = APIRouter(prefix="/v1/datasets", tags=["datasets"])
 async def add_dataset(
     request: Request, options: Annotated[DatasetOptions, Query()], service: Service, key: RetryKey = None
 ) -> Response:
-    """Check and store curves with their responses, from JSON or from a CSV, TSV or xlsx file.
+    """Check and store curves with their responses, from JSON or from a file such as CSV, xlsx or zip.
 
     A form can hold a second file, `responses`. A dataset never changes.
     """
@@ -48,10 +49,10 @@ def get_dataset(dataset_id: str, service: Service) -> Dataset:
     return service.datasets.describe(dataset_id)
 
 
-@router.get("/{dataset_id}/data", response_model_exclude_none=True)
-def get_data(dataset_id: str, service: Service) -> DatasetRequest:
+@router.get("/{dataset_id}/data", response_model=DatasetRequest)
+def get_data(dataset_id: str, service: Service) -> Response:
     """The data as they were understood, with t ascending, in a form that can be posted again."""
-    return as_request(service.datasets.load(dataset_id))
+    return StreamingResponse(request_chunks(service.datasets.load(dataset_id)), media_type=JSON)
 
 
 @router.delete("/{dataset_id}", status_code=204, responses=documented(409))

@@ -9,7 +9,7 @@ from service.api import inference, tensors
 from service.api.problems import documented
 from service.api.routes import health, uploads
 from service.api.routes.parameters import Service, documented_media
-from service.ingest.files import Files
+from service.ingest.sources import Files
 from service.ingest.uploads import opened
 
 router = APIRouter(prefix="/v2", tags=["Open Inference Protocol"])

@@ -8,7 +8,7 @@ from service.api.problems import documented
 from service.api.routes import uploads
 from service.api.routes.csv_replies import ALSO_CSV, as_csv, wants_csv
 from service.api.routes.parameters import Cursor, Level, Limit, Predictor, RetryKey, Service
-from service.ingest.files import Files
+from service.ingest.sources import Files
 from service.ingest.uploads import opened
 from service.messages import models, spreadsheets
 from service.storage import model_file

@@ -17,6 +17,7 @@ from service.api.routes import uploads
 from service.api.routes.parameters import Cursor, Service
 from service.errors import ConflictError, TooLargeError
 from service.ingest import files
+from service.ingest.layouts.bare import PLACES
 from service.ingest.uploads import Upload, opened, read_dataset
 from service.messages.datasets import preview
 from service.messages.options import to_options
@@ -33,7 +34,9 @@ HEADERS = {
 READING_OPTIONS = {
     "layout": ("rows", "columns", "long"),
     "decimal": ("point", "comma"),
-    "dates": ("day_first", "month_first"),
+    "header": ("true", "false"),
+    "dates": ("day_first", "month_first", "year_first"),
+    "origin": ("shared", "own"),
     **dict.fromkeys(("unit", "missing", "id", "time", "value", "prefix", "ignore", "sheet", "encoding"), ()),
 }
 LAYOUTS = {"rows": "a curve to a row", "columns": "a curve to a column", "long": "a line for each point"}
@@ -87,7 +90,7 @@ async def show_understood(request: Request, service: Service) -> Response:
         except (InputError, TooLargeError) as refusal:
             error = str(refusal)
         values = {"options": options, "titles": titles, "preview": found, "error": error}
-        return _page("understood.html", request, 200, layouts=LAYOUTS, **values)
+        return _page("understood.html", request, 200, layouts=LAYOUTS, places=PLACES, **values)
 
     with await uploads.receive(request, FitForm(), service.limits) as upload:
         return await run_in_threadpool(describe, upload)

@@ -11,8 +11,8 @@ from starlette.requests import ClientDisconnect
 
 from flirti_engine.errors import InputError, quote
 from service.errors import UnreadableError
-from service.ingest.files import Files
 from service.ingest.formats.unpacking import CHUNK, inflated, scratch_file
+from service.ingest.sources import Files
 from service.ingest.uploads import REPEATABLE, Upload
 from service.limits import Limits
 from service.messages.validation import validated

@@ -45,7 +45,7 @@ def find_encoding(file: IO[bytes], given: str | None) -> tuple[str, bool]:
         if start[offset::2].count(0) > len(start) / 4 > 10 * start[1 - offset :: 2].count(0):
             return encoding, False
     if b"\0" in start:
-        raise InputError("The file is not text, xlsx or JSON")
+        raise InputError("The file is not text, nor of any format that is known here. Export it as CSV")
     decoder, lines = codecs.getincrementaldecoder("utf-8")(), 1
     while chunk := file.read(CHUNK):
         try:

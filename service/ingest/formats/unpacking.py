@@ -1,21 +1,39 @@
-"""Takes the compression off a file, and measures a workbook before it is opened."""
+"""Takes the compression off a file, within the limit on its size."""
 
+import bz2
 import gzip
+import lzma
 import re
+import struct
 import zipfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from tempfile import SpooledTemporaryFile
-from typing import IO
+from typing import IO, Any
 
 from flirti_engine.errors import InputError
 from service.limits import Limits
 
 CHUNK = 2**20
-GZIP, ZIP, OLD_EXCEL = b"\x1f\x8b", b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
-_CELL_NAME = re.compile(rb"""\sr\s*=\s*["']([A-Za-z]{0,9})(\d{1,12})["']""")
-_DAMAGE = (OSError, EOFError, zlib.error, zipfile.BadZipFile, NotImplementedError, RuntimeError, ValueError)
+ZIP = b"PK\x03\x04"
+SPARE_MEMBERS = 1000  # of an archive, beside two for each curve: macOS adds one to each file
+_COMPRESSIONS: dict[str, tuple[re.Pattern[bytes], Callable[[IO[bytes]], Any]]] = {
+    "gzip": (re.compile(rb"\x1f\x8b"), lambda file: gzip.GzipFile(fileobj=file, mode="rb")),
+    "bzip2": (re.compile(rb"BZh\d1AY&SY"), bz2.BZ2File),
+    "xz": (re.compile(rb"\xfd7zXZ\0"), lzma.LZMAFile),
+}
+_DAMAGE = (
+    OSError,
+    EOFError,
+    RuntimeError,
+    ValueError,
+    OverflowError,
+    struct.error,
+    zlib.error,
+    lzma.LZMAError,
+    zipfile.BadZipFile,
+)
 
 
 def scratch_file() -> IO[bytes]:
@@ -30,19 +48,38 @@ def first_bytes(file: IO[bytes], count: int) -> bytes:
     return start
 
 
-def unpacked(file: IO[bytes], limits: Limits) -> AbstractContextManager[IO[bytes]]:
-    return _gunzipped(file, limits) if first_bytes(file, 2) == GZIP else nullcontext(file)
+def compression_of(start: bytes) -> str | None:
+    return next((name for name, (mark, _) in _COMPRESSIONS.items() if mark.match(start)), None)
+
+
+def check_unpacked(size: int, limits: Limits) -> None:
+    limits.check("max_unpacked_bytes", size, "The size after decompression, in bytes,")
 
 
 @contextmanager
-def _gunzipped(file: IO[bytes], limits: Limits) -> Iterator[IO[bytes]]:
-    with scratch_file() as plain, gzip.GzipFile(fileobj=file, mode="rb") as packed:
-        try:
-            while chunk := packed.read(CHUNK):
-                plain.write(chunk)
-                limits.check("max_unpacked_bytes", plain.tell(), "The size after decompression, in bytes,")
-        except (EOFError, zlib.error, gzip.BadGzipFile):
-            raise InputError("The gzip data are damaged or cut short") from None
+def undamaged(what: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError:
+        raise
+    except _DAMAGE:
+        raise InputError(f"The {what} is damaged or cut short") from None
+
+
+def unpacked(file: IO[bytes], limits: Limits) -> AbstractContextManager[IO[bytes]]:
+    compression = compression_of(first_bytes(file, 10))
+    return nullcontext(file) if compression is None else _decompressed(file, compression, limits)
+
+
+@contextmanager
+def _decompressed(file: IO[bytes], compression: str, limits: Limits) -> Iterator[IO[bytes]]:
+    with scratch_file() as plain, _COMPRESSIONS[compression][1](file) as packed:
+        while True:
+            with undamaged(f"{compression} file"):
+                chunk = packed.read(CHUNK)
+            if not plain.write(chunk):
+                break
+            check_unpacked(plain.tell(), limits)
         plain.seek(0)
         yield plain
 
@@ -56,36 +93,23 @@ def inflated(file: IO[bytes], limits: Limits) -> IO[bytes]:
             packed = inflater.unconsumed_tail or file.read(CHUNK)
             if not (plain.write(inflater.decompress(packed, CHUNK)) or packed):
                 break
-            limits.check("max_unpacked_bytes", plain.tell(), "The size after decompression, in bytes,")
+            check_unpacked(plain.tell(), limits)
     if not inflater.eof:
         raise InputError("The deflate data are damaged or cut short")
     return plain
 
 
-def check_workbook(file: IO[bytes], limits: Limits) -> None:
-    """A sheet is loaded as one rectangle, so a lone cell far away could take all memory."""
-    try:
-        with zipfile.ZipFile(file) as archive:
-            if "xl/workbook.xml" not in archive.namelist():
-                raise zipfile.BadZipFile
-            members = archive.infolist()  # zipfile holds each to the size that it declares
-            size = sum(member.file_size for member in members)
-            limits.check("max_unpacked_bytes", size, "The size after decompression, in bytes,")
-            for member in members:
-                with archive.open(member) as part:
-                    cells = _extent(part)
-                limits.check("max_values", cells / 2, "Half the number of cells that a sheet spans")
-    except _DAMAGE:
-        raise InputError("The file is a zip archive, but not a sound xlsx workbook") from None
+def checked_archive(file: IO[bytes], limits: Limits) -> zipfile.ZipFile:
+    """zipfile holds each member to the size that it declares, if it is stored or deflated."""
     file.seek(0)
-
-
-def _extent(part: IO[bytes]) -> int:
-    rows, letters, rest = 0, b"", b""
-    while chunk := part.read(CHUNK):
-        if names := _CELL_NAME.findall(rest + chunk):
-            columns, numbers = map(set, zip(*names, strict=True))
-            rows = max(rows, *map(int, numbers))
-            letters = max(letters, *map(bytes.upper, columns), key=lambda name: (len(name), name))
-        rest = chunk[-64:]
-    return rows * sum(26**place * (letter - 64) for place, letter in enumerate(reversed(letters)))
+    entries = sum(chunk.count(b"PK\x01\x02") for chunk in iter(lambda: file.read(CHUNK), b""))
+    limits.check("max_curves", (entries - SPARE_MEMBERS) / 2, "The number of files in the archive")
+    with undamaged("zip archive or xlsx workbook"):
+        archive = zipfile.ZipFile(file)
+    for member in archive.infolist():
+        if member.flag_bits & 1:
+            raise InputError("The zip archive has a password. Make it again without one")
+        if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+            raise InputError("The zip archive uses an unusual compression. Make it again with deflate")
+    check_unpacked(sum(member.file_size for member in archive.infolist()), limits)
+    return archive

@@ -13,10 +13,10 @@ import numpy as np
 
 from api_schemas.files import FileOptions
 from flirti_engine.arrays import Floats
-from flirti_engine.dataset.dataset import DAYS
+from flirti_engine.curves.sampled import LARGEST
 from flirti_engine.errors import InputError, quote
-from service.ingest.cells import Decimal, Place, is_number, plain_digits
-from service.ingest.tables import moments
+from service.ingest.cells import Decimal, Place, is_monotonic, is_number, plain_digits
+from service.ingest.tables import cycles, moments
 
 Key = tuple[str, str]  # what stands before and after the number
 Series = dict[int, str]  # the number's text, by the title's position
@@ -40,6 +40,7 @@ class Axis:
     t: Floats
     unit: str | None
     warnings: list[str]
+    assumed: list[str]
 
 
 def all_series(titles: Sequence[str]) -> dict[Key, Series]:
@@ -74,28 +75,44 @@ def find_axis(titles: Sequence[str], options: FileOptions, decimal: Decimal, pla
                     f"{place(position)} stands among the sampling points, but is not written like "
                     f"{quote(titles[positions[0]])}. Mend it, or set prefix to leave it out"
                 )
+
+    def where(index: int) -> str:
+        return place(positions[index])
+
     if key[0] == MOMENT:
-        t, unit = np.array(moments.read_moments(texts, options.dates, lambda k: place(positions[k]))), key[1]
-        falls = np.diff(t) < 0
-        if unit != DAYS and falls.sum() == 1 < len(falls) and t[-1] <= t[0]:  # past midnight or December
-            t[1:] += falls.cumsum() * (24 if unit == moments.HOURS else 12)
+        times: moments.Moments | None = moments.read_moments(texts, options.dates, where)
     else:
         t = _values(texts, decimal, bare=not key[0])
         unit = titles[positions[0]][-len(key[1]) :].strip(" ._()[]") if key[1] else ""
-        if dated := moments.from_digits(t) if not key[1] else None:
-            t, unit = dated
-    _check_repeats(t, [titles[at] for at in positions], lambda k: place(positions[k]))
-    return Axis(positions, t, unit or None, _check_ends(t, lambda k: place(positions[k])))
+        times = (
+            None
+            if key[1]
+            else moments.from_digits(t) or (moments.from_dotted(texts) if key[0] in ("", "x") else None)
+        )
+    assumed = []
+    if times:
+        t, unit, assumed = times.t, times.unit, [*times.assumed]
+    periods = times.periods if times else cycles.COUNTED_PERIODS
+    if (moved := cycles.unwrapped(t, periods, is_counted=not times)) is not None:
+        t = moved
+        assumed.append(cycles.ASSUMED)
+    _check_repeats(t, [titles[at] for at in positions], where, is_cyclic=bool(times and periods))
+    return Axis(positions, t, unit or None, _check_ends(t, where) + _rotation_warnings(t, where), assumed)
+
+
+def points_in(titles: Sequence[str], options: FileOptions, decimal: Decimal) -> Floats | None:
+    """If nearly all of these titles give points that are in order."""
+    try:
+        t = find_axis(titles, options, decimal, str).t
+    except InputError:
+        return None
+    return t if is_monotonic(t) and len(t) > len(titles) / 2 else None
 
 
 def unit_in(title: str) -> str | None:
     """As in `Wavelength (nm)`."""
     match = re.search(r"[(\[]([^()\[\]]{1,30})[)\]]$", title)
     return match[1].strip() if match else None
-
-
-def is_monotonic(t: Floats) -> bool:
-    return bool(np.all(np.diff(t) > 0) or np.all(np.diff(t) < 0))
 
 
 def _choose(titles: Sequence[str], prefix: str | None) -> tuple[Key, Series]:
@@ -121,7 +138,7 @@ def _choose(titles: Sequence[str], prefix: str | None) -> tuple[Key, Series]:
 def _values(texts: list[str], decimal: Decimal, bare: bool) -> Floats:
     """Titles can have another decimal mark than the cells, so 1,002 and 1.002 need a second look."""
     plain = [re.sub(r"[^-\d.,eE+]|[.,](?=.*[.,])", "", text) for text in texts]
-    as_decimals = np.array([float(text.replace(",", ".")) for text in plain])
+    as_decimals = np.array([float(text.replace(",", ".")) for text in plain]).clip(-2 * LARGEST, 2 * LARGEST)
     marked = [_GROUPED.fullmatch(text) for text in plain if "," in text or "." in text]
     if not marked or not all(marked):
         return as_decimals
@@ -150,10 +167,21 @@ def _check_ends(t: Floats, place: Place) -> list[str]:
     return warnings
 
 
-def _check_repeats(t: Floats, titles: list[str], place: Place) -> None:
+def _rotation_warnings(t: Floats, place: Place) -> list[str]:
+    falls = np.flatnonzero(np.diff(t) < 0)
+    if len(t) < 4 or len(falls) != 1 or t[-1] > t[0]:
+        return []
+    return [
+        f"At {place(int(falls[0]) + 1).lower()} the points begin again, and they were sorted by size. "
+        "If the file's order is the true one, number them on."
+    ]
+
+
+def _check_repeats(t: Floats, titles: list[str], place: Place, is_cyclic: bool) -> None:
     order = np.argsort(t, kind="stable")
     usual_step = np.median(np.diff(t[order]))
     for one, other in pairwise(order.tolist()):
         renamed = titles[other] == f"{titles[one]}.1" and usual_step > 0.5  # by R or pandas
         if t[one] == t[other] or renamed:
-            raise InputError(f"{place(other)} repeats the sampling point of {place(one)}. Remove one of them")
+            advice = cycles.REPEAT_ADVICE if is_cyclic else "Remove one of them"
+            raise InputError(f"{place(other)} repeats the sampling point of {place(one)}. {advice}")

@@ -7,6 +7,9 @@ from playwright.sync_api import expect
 
 from tests.service.api.browsing import fit_from_start_page, spectra
 from tests.service.harness import ENDLESS, QUICK, body_of, serving
+from tests.service.ingest import study
+from tests.service.ingest.tables import text
+from tests.service.ingest.writers import spectra_zip
 
 pytestmark = pytest.mark.slow
 KEY, PREDICT_KEY = "full-0123456789abcdef", "predict-0123456789abcdef"
@@ -60,6 +63,18 @@ def test_a_bad_file_is_explained_and_can_be_mended_on_the_page(api, page, tmp_pa
     page.get_by_label("missing").fill("lost")
     page.get_by_label("missing").press("Enter")
     expect(page.locator("#understood")).to_contain_text("9, of 4 points")
+
+
+def test_a_zip_of_spectra_and_a_file_without_a_header(api, page, tmp_path):
+    (tmp_path / "scans.zip").write_bytes(spectra_zip(study.IDS, study.T, study.X, study.Y))
+    (tmp_path / "bare.csv").write_text(text([[*x, y] for x, y in zip(study.X, study.Y, strict=True)]))
+    page.goto(api.server.url)
+    page.set_input_files("#file", tmp_path / "scans.zip")
+    expect(page.locator("#understood")).to_contain_text("joined by matching")
+    page.set_input_files("#file", tmp_path / "bare.csv")
+    page.select_option("[name=response]", "last")
+    expect(page.locator("#understood")).to_contain_text("its first row is a curve")
+    expect(page.locator("#understood")).to_contain_text("12, of 10 points")
 
 
 def test_a_job_shows_progress_and_can_be_cancelled(api, dataset_id, page):

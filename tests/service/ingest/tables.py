@@ -7,7 +7,8 @@ import numpy as np
 from openpyxl import Workbook
 
 from api_schemas.files import DatasetOptions
-from service.ingest.files import Files, read_dataset
+from service.ingest.sources import Files
+from service.ingest.uploads import Upload, read_dataset
 from service.limits import Limits
 
 T = [900.0, 902.0, 904.0, 906.0, 908.0]
@@ -63,7 +64,7 @@ def as_bytes(content):
 
 def read(content, responses=None, limits=None, **options):
     files = Files(*(io.BytesIO(as_bytes(each)) for each in (content, responses) if each is not None))
-    return read_dataset(files, DatasetOptions(**options), limits or Limits())
+    return read_dataset(Upload(files, DatasetOptions(**options)), limits or Limits())
 
 
 def assert_is_the_table(named, t=T, x=X, ids=IDS):

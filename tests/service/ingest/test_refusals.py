@@ -50,9 +50,10 @@ CURVES_ONLY = [[row[0], *row[2:]] for row in rows()]
         (text(rows()).encode() + b"\xe9,1,2,3,4,5,6", "Row 8 is not UTF-8"),
         (text(rows()).replace("\ne,", '\n"e,'), "Row 6 has a quote that is never closed"),
         ("", "holds no table"),
-        (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR", "not text, xlsx or JSON"),
+        (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR", "is a picture"),
+        (b"\1\2\3\0" * 9, "not text, nor of any format"),
         (b"\xd0\xcf\x11\xe0" + bytes(100), "Save it as xlsx"),
-        (workbook(data=rows())[:-50], "not a sound xlsx"),
+        (workbook(data=rows())[:-50], "xlsx workbook is damaged"),
     ],
     ids=lambda value: value[:30] if isinstance(value, str) else "file",
 )
@@ -118,8 +119,8 @@ def test_a_comma_before_three_digits_is_not_guessed_at(decimal, value):
         (CURVES_ONLY, [["id", "y"], [731, 1], [732, 2]], "No id is in both files"),
         (CURVES_ONLY, [["id", "y"], ["b", 1], ["b", 2]], "In the responses, row 3, .* repeats the id"),
         ([row[1:] for row in CURVES_ONLY], [["y"], *zip(Y[1:])], "6 curves but 5 responses"),
-        (X, [["y"], *zip(Y)], "Add a header"),
-        ([[0, 1, 2, 3, 4], *([k + 1, *x[1:]] for k, x in enumerate(X))], [["y"], *zip(Y)], "Set layout"),
+        (X, [["y"], *zip(Y[2:])], "seems to have no header, and 4 responses"),
+        (X[:5], [["y"], *zip(Y[1:])], "Set layout"),
     ],
 )
 def test_files_that_cannot_be_joined(curves, responses, cause):

@@ -1,0 +1,49 @@
+"""Numbers that probably stand for a gap, though the option missing does not name them."""
+
+import numpy as np
+
+from flirti_engine.arrays import Floats
+from flirti_engine.errors import InputError
+
+COMMON_CODES = (-999.0, -9999.0, -99999.0, -999.9)
+# These are also ordinary values, so they count only if they lie well beyond all others.
+OTHER_CODES = (
+    99.0,
+    -99.0,
+    99.9,
+    -99.9,
+    999.0,
+    999.9,
+    9999.0,
+    9999.9,
+    -9999.9,
+    99999.0,
+    32767.0,
+    -32768.0,
+    65535.0,
+)
+WELL_BEYOND, BEYOND_BELIEF = 5.0, 1e5  # times the size of the next value
+LEAST_HUGE, MOST_CODES = 1e6, 3
+
+
+def code_warnings(values: Floats, what: str) -> list[str]:
+    """Refuses a value that no measurement on the scale of the others could take."""
+    found = [code for code in COMMON_CODES if (values == code).any()]
+    size = float(max(np.fmax.reduce(values, None), -np.fmin.reduce(values, None)))
+    for _ in range(MOST_CODES):
+        if size < LEAST_HUGE and size not in np.abs(OTHER_CODES):
+            break
+        code = size if (values == size).any() else -size
+        below = float(np.max(np.abs(values), where=np.abs(values) < size, initial=0.0))
+        if size >= LEAST_HUGE and 0 < BEYOND_BELIEF * below < size:
+            raise InputError(
+                f"The value {code:.9g} in {what} is far beyond all others. "
+                "If it marks a gap, name it in the option missing"
+            )
+        found += [code] * (code in OTHER_CODES and 0 < WELL_BEYOND * below < size)
+        size = below
+    return [
+        f"The value {code:g} occurs in {what}, and was read as a number. "
+        "If it marks a gap, name it in the option missing."
+        for code in found
+    ]

@@ -1,0 +1,69 @@
+"""MATLAB, NumPy and R files, read by their libraries in a process of their own.
+
+Those libraries trust the sizes that a file declares, and a damaged file can crash them. So the process
+has a cap on its memory and its time, and hands back plain arrays.
+"""
+
+import json
+import os
+import re
+import shutil
+import subprocess
+import sys
+from dataclasses import dataclass
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import IO, Any, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from flirti_engine.errors import InputError
+from service.errors import TooLargeError
+from service.limits import Limits
+
+Kind = Literal["MATLAB", "NumPy", "R"]
+SECONDS = 120
+TOO_LARGE, REFUSED = 3, 4  # exit statuses
+_MARKS: dict[Kind, bytes] = {
+    "MATLAB": rb"MATLAB 5\.0 MAT",
+    "NumPy": rb"\x93NUMPY",
+    "R": rb"RD[XA][23]\r?\n|X\n\0\0\0[\x02\x03]|A\r?\n[23]\r?\n\d{6}\r?\n",
+}
+
+
+@dataclass(frozen=True)
+class Variable:
+    name: str  # with those of the structures around it, parted by dots
+    values: NDArray[Any]  # numbers or text
+    row_names: list[str] | None = None
+    column_names: list[str] | None = None
+    is_category: bool = False
+
+
+def kind_of(start: bytes) -> Kind | None:
+    return next((kind for kind, mark in _MARKS.items() if re.match(mark, start)), None)
+
+
+def load(file: IO[bytes], kind: Kind, limits: Limits) -> list[Variable]:
+    room = min(limits.max_unpacked_bytes, 16 * limits.max_values)
+    with TemporaryDirectory() as name:
+        folder = Path(name)
+        with (folder / "given").open("wb") as copy:
+            file.seek(0)
+            shutil.copyfileobj(file, copy)
+        command = [sys.executable, "-P", "-m", f"{__package__}.array_process", kind, name, str(room)]
+        variables = os.environ | {"OPENBLAS_NUM_THREADS": "1"}
+        try:
+            done = subprocess.run(command, capture_output=True, timeout=SECONDS, env=variables)
+        except subprocess.TimeoutExpired:
+            raise InputError(f"The {kind} file was not read in {SECONDS} s. Save less in it") from None
+        if done.returncode == TOO_LARGE:
+            raise TooLargeError(
+                f"The {kind} file declares more than FLIRTI_MAX_UNPACKED_BYTES and FLIRTI_MAX_VALUES allow"
+            )
+        if done.returncode:
+            cause = done.stdout.decode() if done.returncode == REFUSED else "is damaged, or cannot be read"
+            raise InputError(f"The {kind} file {cause}")
+        described = json.loads((folder / "variables").read_text())
+        return [Variable(values=np.load(folder / f"{at}.npy"), **each) for at, each in enumerate(described)]

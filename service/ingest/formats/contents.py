@@ -1,0 +1,107 @@
+"""What a file holds, whatever its format."""
+
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Protocol
+
+import numpy as np
+
+from api_schemas.files import Layout
+from flirti_engine.arrays import Floats, Ints
+from service.ingest.cells import Decimal
+
+Row = tuple[int, list[str]]  # with its number as a spreadsheet shows it
+Block = tuple[Sequence[int], Sequence[Sequence[str]]]  # some rows' numbers, and their cells by column
+
+
+class Coded(Sequence[str]):
+    """A column that repeats a few texts."""
+
+    def __init__(self, texts: list[str], codes: Ints) -> None:
+        self.texts, self.codes = texts, codes
+
+    @classmethod
+    def of(cls, cells: Sequence[str]) -> "Coded":
+        if isinstance(cells, Coded):
+            return cells
+        codes: dict[str, int] = {}
+        listed = [codes.setdefault(text, len(codes)) for text in cells]
+        return cls(list(codes), np.array(listed, np.int64))
+
+    def first_places(self) -> Ints:
+        """Of each text."""
+        places = np.empty(len(self.texts), np.int64)
+        places[self.codes[::-1]] = np.arange(len(self))[::-1]
+        return places
+
+    def __len__(self) -> int:
+        return len(self.codes)
+
+    def __getitem__(self, index: Any) -> Any:
+        if isinstance(index, slice):
+            return [self.texts[code] for code in self.codes[index].tolist()]
+        return self.texts[self.codes[index]]
+
+
+class Shortcuts(Protocol):
+    """What a large text can tell without being parsed row by row."""
+
+    def has_more_rows(self, count: float, width: int) -> bool:
+        """Whether more than `count` rows have cells in them, as far as counting characters shows."""
+
+    def plain_blocks(self, after: int, width: int, varied: int) -> Generator[Block, None, int | None]:
+        """The rows below row `after`, for as long as each is one line that splits into `width` cells.
+
+        All columns but `varied` should repeat their texts.
+        Returns the number of the last row that it gave, or None at the end of the text.
+        """
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """Rows of text that can be gone through more than once."""
+
+    rows: Callable[[], Iterator[Row]]  # without the empty ones
+    format: str
+    name: str = ""
+    usual_decimal: Decimal | None = None
+    warnings: list[str] = field(default_factory=list)
+    assumed: list[str] = field(default_factory=list)
+    shortcuts: Shortcuts | None = None
+    # The rest is for formats that say more than a text does.
+    decimal: Decimal | None = None
+    layout: Layout | None = None  # and then the first row is the header
+    is_numbered: bool = False  # the titles only count the points
+    categories: frozenset[str] = frozenset()  # the titles of columns that hold labels
+    response: str | None = None  # the title of the column that is the response unless another is named
+
+
+@dataclass(frozen=True)
+class Spectrum:
+    name: str
+    t: Floats
+    x: Floats
+    unit: str | None
+    labels: dict[str, str] = field(default_factory=dict)  # other names that it goes by
+
+
+@dataclass(frozen=True)
+class Member:
+    path: str  # only ever a name: nothing is written there
+    open: Callable[[], "Contents"]
+
+
+@dataclass(frozen=True)
+class Contents:
+    format: str
+    sheets: list[Sheet] = field(default_factory=list)
+    spectra: list[Spectrum] = field(default_factory=list)
+    members: list[Member] = field(default_factory=list)
+
+
+def filled(rows: Iterable[Row]) -> Iterator[Row]:
+    return (row for row in rows if any(map(str.strip, row[1])))
+
+
+def number_text(value: float) -> str:
+    return repr(value).removesuffix(".0")

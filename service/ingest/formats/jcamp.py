@@ -1,0 +1,134 @@
+"""JCAMP-DX spectra: plain or compressed, and one or several to a file."""
+
+import re
+from array import array
+from collections.abc import Iterable, Iterator
+from itertools import repeat
+
+import numpy as np
+
+from flirti_engine.arrays import Floats
+from flirti_engine.curves.sampled import LARGEST, MIN_POINTS
+from flirti_engine.errors import InputError, quote
+from service.ingest.formats.contents import Spectrum
+from service.limits import Limits
+
+UNITS = {"NANOMETERS": "nm", "MICROMETERS": "µm", "1/CM": "cm-1", "SECONDS": "s", "MINUTES": "min"}
+_UNREAD = {"NTUPLES": "several variables (NTUPLES)", "PEAKTABLE": "a table of peaks"}
+# In the compressed forms a letter stands for a sign and a first digit: of a value, a difference or a count.
+_LETTERS = {
+    letter: (kind, f"{sign}{digit}")
+    for kind, letters, sign, first in (
+        ("value", "@ABCDEFGHI", "", 0),
+        ("value", "abcdefghi", "-", 1),
+        ("difference", "%JKLMNOPQR", "", 0),
+        ("difference", "jklmnopqr", "-", 1),
+        ("count", "STUVWXYZs", "", 1),
+    )
+    for digit, letter in enumerate(letters, first)
+}
+# E is a digit too, so an exponent needs its sign, or else a decimal point before it and a space after it.
+_NUMBER = r"[+-]?(?:\d*\.\d+[eE]\d\d?(?=[\s,;])|(?:\d+\.?\d*|\.\d+)(?:[eE][+-]\d+)?)"
+_TOKEN = re.compile(rf"{_NUMBER}|[@%A-Za-s]\d*\.?\d*|[^\s,;]", re.ASCII)
+
+
+def is_jcamp(head: list[str]) -> bool:
+    return any(re.match(r"## ?(jcamp[- _]?dx|xydata|xypoints) *=", line) for line in head)
+
+
+def read_spectra(lines: Iterable[str], limits: Limits) -> list[Spectrum]:
+    spectra: list[Spectrum] = []
+    fields: dict[str, str] = {}
+    table, values = None, 0
+    for number, line in _without_comments(lines):
+        if not line.startswith("##"):
+            if table:
+                table.add(line, number)
+            continue
+        if table:
+            spectra.append(table.spectrum())
+            values += len(spectra[-1].t)
+            limits.check_table(len(spectra), 0, values)
+        label, _, value = line[2:].partition("=")
+        label, table = re.sub(r"[-\s/_]", "", label).upper(), None
+        if label == "TITLE":
+            fields = {}
+        fields[label] = value.strip()
+        if label in ("XYDATA", "XYPOINTS"):
+            table = _Table(fields, value, limits)
+    if table:
+        raise InputError("The JCAMP-DX file is cut short: it has no ##END")
+    if not spectra:
+        held = next((what for label, what in _UNREAD.items() if label in fields), "no spectrum")
+        raise InputError(f"The JCAMP-DX file holds {held}. Export each spectrum as XYDATA, or as CSV")
+    return spectra
+
+
+def _without_comments(lines: Iterable[str]) -> Iterator[tuple[int, str]]:
+    stripped = (line.partition("$$")[0].strip() for line in lines)
+    return ((number, line) for number, line in enumerate(stripped, 1) if line)
+
+
+class _Table:
+    def __init__(self, fields: dict[str, str], form: str, limits: Limits) -> None:
+        self._fields, self._values, form = fields, array("d"), form.replace(" ", "").upper()
+        self._is_paired = form in ("(XY..XY)", "(XY)")
+        if not (self._is_paired or form == "(X++(Y..Y))"):
+            raise InputError(f"JCAMP-DX data of the form {quote(form)} are not read. Export them as CSV")
+        self._count = int(self._field("NPOINTS"))
+        limits.check_table(0, self._count)
+        self._room = self._count * (1 + self._is_paired)
+        self._ends_in_difference = False
+
+    def add(self, line: str, number: int) -> None:
+        try:
+            self._add(_TOKEN.findall(line + " ")[not self._is_paired :])
+        except (ValueError, IndexError, OverflowError) as fault:
+            cause = fault if isinstance(fault, InputError) else "is damaged"
+            raise InputError(f"Line {number} of the JCAMP-DX file {cause}") from None
+
+    def _add(self, tokens: list[str]) -> None:
+        values, step = self._values, None
+        for index, token in enumerate(tokens):
+            kind, digit = _LETTERS.get(token[0], ("value", token[0]))
+            amount = np.nan if token == "?" else float(digit + token[1:])
+            if index == 0 and kind != "value":
+                raise ValueError
+            if kind == "count":
+                for _ in repeat(None, min(int(amount) - 1, self._room + 1 - len(values))):
+                    values.append(values[-1] + (step or 0.0))
+            elif index == 0 and self._ends_in_difference:  # it repeats the last value, as a check
+                if abs(amount - values[-1]) > 1e-6 * abs(amount):
+                    raise InputError("fails the check on the line before it, so one of them is damaged")
+            else:
+                step = amount if kind == "difference" else None
+                values.append(amount if step is None else values[-1] + step)
+            if len(values) > self._room:
+                raise InputError(f"goes beyond the {self._count} points of ##NPOINTS")
+        self._ends_in_difference = step is not None
+
+    def spectrum(self) -> Spectrum:
+        values = np.array(self._values)
+        if len(values) != self._room or self._count < MIN_POINTS:
+            found = len(values) // (1 + self._is_paired)
+            raise InputError(f"The JCAMP-DX spectrum has {found} points, but ##NPOINTS is {self._count}")
+        if self._is_paired:
+            t, x = self._scaled(values[::2], "XFACTOR"), values[1::2]
+        else:
+            t, x = np.linspace(self._field("FIRSTX"), self._field("LASTX"), self._count), values
+        title, unit = self._fields.get("TITLE", "")[:200], self._fields.get("XUNITS", "")[:30]
+        return Spectrum(title, t, self._scaled(x, "YFACTOR"), UNITS.get(unit.upper(), unit.lower() or None))
+
+    def _scaled(self, values: Floats, factor: str) -> Floats:
+        if (np.abs(values) > LARGEST).any():
+            raise InputError(f"The JCAMP-DX spectrum has a number above {LARGEST:g}")
+        return values * (self._field(factor) if factor in self._fields else 1.0)
+
+    def _field(self, label: str) -> float:
+        text = self._fields.get(label, "").replace(",", ".")
+        if (
+            not re.fullmatch(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", text[:50], re.ASCII)
+            or abs(float(text[:50])) > LARGEST
+        ):
+            raise InputError(f"The JCAMP-DX file needs a number in ##{label}")
+        return float(text[:50])

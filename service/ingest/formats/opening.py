@@ -1,0 +1,82 @@
+"""Tells a file's format by its content, and opens it."""
+
+import io
+import re
+import zipfile
+from functools import partial
+from itertools import islice
+from typing import IO
+
+from api_schemas.files import FileOptions
+from flirti_engine.errors import InputError
+from service.ingest.formats import array_files, jcamp, signatures, time_series, variables
+from service.ingest.formats.contents import Contents, Member
+from service.ingest.formats.delimited import delimited_sheet
+from service.ingest.formats.text import Text
+from service.ingest.formats.unpacking import (
+    ZIP,
+    check_unpacked,
+    checked_archive,
+    compression_of,
+    first_bytes,
+    undamaged,
+)
+from service.ingest.formats.workbook import read_workbook
+from service.limits import Limits
+
+_CLUTTER = re.compile(r"(^|/)(__MACOSX/|\.[^./]|~\$|Thumbs\.db$|desktop\.ini$)|/$", re.IGNORECASE)
+HEAD_LINES = 300
+
+
+class Opener:
+    """Opens one upload. Its limits hold for an archive and all that is in it together."""
+
+    def __init__(self, options: FileOptions, wanted: list[str], limits: Limits) -> None:
+        self._options, self._wanted, self._limits = options, wanted, limits
+        self._unpacked = 0
+
+    def open(self, file: IO[bytes], is_member: bool = False, is_alone: bool = True) -> Contents:
+        start = first_bytes(file, 512)
+        if compression_of(start) and not is_member:
+            raise InputError("The file is compressed twice. Unpack it once")
+        if start.startswith((ZIP, b"PK\x05\x06")):
+            return self._zipped(file, is_member, is_alone)
+        if kind := array_files.kind_of(start):
+            return self._arrays(file, kind, is_alone)
+        if compression_of(start):
+            raise InputError("A compressed file within an archive is not read. Send it by itself")
+        signatures.refuse_known(start)
+        text = Text(file, self._options.encoding, self._limits)
+        head = [line[:100].strip().casefold() for line in islice(text.lines(), HEAD_LINES)]
+        if jcamp.is_jcamp(head):
+            return Contents("JCAMP-DX", spectra=jcamp.read_spectra(text.lines(), self._limits))
+        sheet = time_series.sheet_of(text, head, self._limits) or delimited_sheet(text)
+        return Contents(sheet.format, [sheet])
+
+    def _zipped(self, file: IO[bytes], is_member: bool, is_alone: bool) -> Contents:
+        archive = checked_archive(file, self._limits)
+        self._unpacked += sum(member.file_size for member in archive.infolist())
+        check_unpacked(self._unpacked, self._limits)
+        paths = set(archive.namelist())
+        if "xl/workbook.xml" in paths:
+            return read_workbook(file, archive, self._options.decimal, self._limits)
+        signatures.refuse_known_archive(paths)
+        if paths and all(path.endswith(".npy") for path in paths):
+            return self._arrays(file, "NumPy", is_alone)
+        if is_member:
+            raise InputError("An archive within an archive is not read. Put all files into one")
+        named = [(each.filename.replace("\\", "/"), each) for each in archive.infolist()]
+        kept = sorted((pair for pair in named if not _CLUTTER.search(pair[0])), key=lambda pair: pair[0])
+        members = [Member(path, partial(self._member, archive, each, len(kept) == 1)) for path, each in kept]
+        return Contents("zip", members=members)
+
+    def _member(self, archive: zipfile.ZipFile, member: zipfile.ZipInfo, is_alone: bool) -> Contents:
+        with undamaged("zip archive"), archive.open(member) as packed:
+            content = packed.read(member.file_size + 1)
+        return self.open(io.BytesIO(content), True, is_alone)
+
+    def _arrays(self, file: IO[bytes], kind: array_files.Kind, is_alone: bool) -> Contents:
+        if not is_alone:  # each takes a process
+            raise InputError(f"A {kind} file among other files is not read. Send it by itself")
+        found = array_files.load(file, kind, self._limits)
+        return Contents(kind, [variables.sheet_of(found, kind, self._options, self._wanted, self._limits)])

@@ -1,0 +1,86 @@
+"""Quick ways through a large delimited text. Where a line is out of the ordinary, the slow way takes over."""
+
+from collections.abc import Generator, Sequence
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
+
+from flirti_engine.arrays import Ints
+from service.ingest.formats.contents import Block, Coded
+from service.ingest.formats.text import Text
+
+BLOCK_CHARACTERS = 2**20
+LONGEST_CELL, WORD = 100, 8  # in bytes
+
+
+class TextShortcuts:
+    def __init__(self, text: Text, separator: str) -> None:
+        self._text, self._separator = text, separator
+
+    def has_more_rows(self, count: float, width: int) -> bool:
+        if (lines := self._text.line_ends()) <= count:
+            return False
+        separators = empty = 0
+        with self._text.opened() as text:
+            while block := text.read(BLOCK_CHARACTERS):
+                separators += block.count(self._separator)
+                empty += block.count("\n" + self._separator * (width - 1))
+        return min(lines, separators // max(width - 1, 1)) - empty > count
+
+    def plain_blocks(self, after: int, width: int, varied: int) -> Generator[Block, None, int | None]:
+        with self._text.opened() as text:
+            skipped = (text.readline(BLOCK_CHARACTERS) for _ in range(after))
+            if any(line.count('"') % 2 or not line.endswith("\n") for line in skipped):
+                return after
+            while block := text.read(BLOCK_CHARACTERS) + text.readline(BLOCK_CHARACTERS):
+                is_whole = block.endswith("\n") or not text.read(1)
+                if (
+                    not is_whole
+                    or (columns := self._columns(block.removesuffix("\n"), width, varied)) is None
+                ):
+                    return after
+                yield range(after + 1, (after := after + len(columns[0])) + 1), columns
+        return None
+
+    def _columns(self, block: str, width: int, varied: int) -> list[Sequence[str]] | None:
+        if '"' in block:
+            quoted = "".join(block.split('"')[1::2])
+            if self._separator in quoted or "\n" in quoted or '""' in block:
+                return None
+            block = block.replace('"', "")
+        if any(each in block for each in "\0\x1a\ufeff"):
+            return None
+        data = np.frombuffer(f"{block}\n".encode() + bytes(LONGEST_CELL), np.uint8)
+        ends = np.flatnonzero((data == ord(self._separator)) | (data == ord("\n")))
+        if not np.array_equal(
+            np.flatnonzero(data[ends] == ord("\n")), np.arange(width - 1, len(ends) + width - 1, width)
+        ):
+            return None
+        lengths = np.diff(ends, prepend=-1) - 1
+        if lengths.max() > LONGEST_CELL:
+            return None
+        starts = ends - lengths
+        cells = [_cells(data, starts[at::width], lengths[at::width]) for at in range(width)]
+        columns: list[Sequence[str]] = [
+            _texts(each) if at == varied else _coded(each) for at, each in enumerate(cells)
+        ]
+        return columns if all(map(str.strip, Coded.of(columns[0 if varied else -1]).texts)) else None
+
+
+def _cells(data: NDArray[np.uint8], starts: Ints, lengths: Ints) -> NDArray[np.bytes_]:
+    size = max(int(lengths.max()), WORD)
+    cells = sliding_window_view(data, size)[starts] * (np.arange(size) < lengths[:, None])
+    return np.asarray(cells.view(f"S{size}")[:, 0])
+
+
+def _texts(cells: NDArray[np.bytes_]) -> list[str]:
+    return b"\0".join(cells.tolist()).decode().split("\0")
+
+
+def _coded(cells: NDArray[np.bytes_]) -> Coded:
+    """Only the first cell of each run is sorted, and as a number if it is short."""
+    keys = cells.view(np.uint64) if cells.itemsize == WORD else cells
+    is_first = np.r_[True, keys[1:] != keys[:-1]]
+    texts, codes = np.unique(keys[is_first], return_inverse=True)
+    return Coded(_texts(texts.view(cells.dtype)), codes[is_first.cumsum() - 1])

@@ -1,0 +1,213 @@
+"""Lays named arrays out as one sheet: a matrix of curves, its axis, and what has a value for each curve."""
+
+import re
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from api_schemas.files import FileOptions
+from flirti_engine.errors import InputError, quote
+from service.ingest.cells import is_monotonic
+from service.ingest.formats.array_files import Variable
+from service.ingest.formats.contents import Row, Sheet, number_text
+from service.limits import Limits
+
+_AXIS_NAME = re.compile(
+    r"wave|lambda|axis|argvals|freq|shift|grid|^(t|tt|wl|wn|wv|nm|ppm|mz|times?|days?|dates?|ages?)$",
+    re.IGNORECASE,
+)
+_ROW_NAMES = "row names"
+MOST_RESPONSES = 30  # columns of a second matrix that are offered as responses or covariates
+
+
+def sheet_of(
+    found: list[Variable], kind: str, options: FileOptions, wanted: list[str], limits: Limits
+) -> Sheet:
+    variables = _with_short_names(found)
+    matrix = _curves(variables, options.value, wanted)
+    others = [each for each in variables if each is not matrix]
+    if matrix is None:
+        return _side_by_side(others, kind, limits)
+    axis = _axis(matrix, others, options.time, wanted)
+    is_turned = _has_curves_in_columns(matrix, axis, others, wanted, options.layout)
+    if is_turned is None:
+        return _by_itself(matrix, kind, limits)
+    if is_turned:
+        matrix = Variable(matrix.name, matrix.values.T, matrix.column_names, matrix.row_names)
+    count, points = matrix.values.shape
+    limits.check_table(count, points)
+    axis = axis if axis and len(axis.values) == points else None
+    side = [column for each in others if each is not axis for column in _columns(each, count)]
+    names = [each for each in side if each.name.endswith(_ROW_NAMES)]
+    side = [each for each in side if not each.name.endswith(_ROW_NAMES)]
+    ids = matrix.row_names or (_texts(names[0].values) if names else None)
+    titles = _texts(axis.values) if axis else matrix.column_names
+    columns = [ids] * bool(ids) + [_texts(each.values) for each in side]
+
+    def rows() -> Iterator[Row]:
+        yield 0, [""] * bool(ids) + [each.name for each in side] + (titles or _counted(points))
+        for row, curve in enumerate(matrix.values):
+            yield row + 1, [column[row] for column in columns if column] + _texts(curve)
+
+    return Sheet(
+        rows,
+        kind,
+        assumed=[
+            f"The curves are {quote(matrix.name)}{f', at the points {quote(axis.name)}' if axis else ''}."
+        ],
+        decimal="point",
+        layout="rows",
+        is_numbered=titles is None,
+        categories=frozenset(each.name for each in side if each.is_category),
+        response=side[0].name if len(side) == 1 else None,
+    )
+
+
+def _with_short_names(variables: list[Variable]) -> list[Variable]:
+    """The structure around them is left out of the names, as far as they stay apart."""
+    inner = [each.name.partition(".")[2] or each.name for each in variables]
+    counts = Counter(inner)
+    return [
+        replace(each, name=name) if counts[name] == 1 else each
+        for each, name in zip(variables, inner, strict=True)
+    ]
+
+
+def _named(variables: Sequence[Variable], names: Sequence[str]) -> list[Variable]:
+    folded = {name.casefold() for name in names}
+    return [
+        each
+        for each in variables
+        if {each.name.casefold(), *map(str.casefold, each.column_names or ())} & folded
+    ]
+
+
+def _one(candidates: list[Variable], name: str | None, option: str, what: str) -> Variable:
+    chosen = candidates if name is None else _named(candidates, [name])
+    if len(chosen) != 1:
+        listed = ", ".join(quote(each.name) for each in candidates[:6]) or "its arrays, if one fits"
+        raise InputError(f"It is not clear which array holds {what}. Set {option} to one of {listed}")
+    return chosen[0]
+
+
+def _curves(variables: list[Variable], name: str | None, wanted: list[str]) -> Variable | None:
+    matrices = [each for each in variables if each.values.ndim == 2 and each.values.dtype.kind != "U"]
+    if not matrices:
+        if deep := [each for each in variables if each.values.ndim > 2]:
+            raise InputError(f"{quote(deep[0].name)} has more than two dimensions. Save one curve to a row")
+        return None
+    if name is None and len(matrices) > 1:
+        asked = _named(variables, wanted)
+        matrices = [each for each in matrices if not any(each is other for other in asked)]
+        matrices = [each for each in matrices if each.name.casefold() != "y"] or matrices
+        if asked:
+            matrices = [each for each in matrices if len(asked[0].values) in each.values.shape] or matrices
+    return _one(matrices, name, "value", "the curves")
+
+
+def _axis(matrix: Variable, others: list[Variable], name: str | None, wanted: list[str]) -> Variable | None:
+    vectors = [each for each in others if each.values.ndim == 1 and len(each.values) in matrix.values.shape]
+    if name is not None:
+        return _one(vectors, name, "time", "the sampling points")
+    asked = _named(others, wanted)
+    counts = {len(each.values) for each in asked} if len(set(matrix.values.shape)) > 1 else set()
+    ordered = [
+        each
+        for each in vectors
+        if len(each.values) not in counts and not any(each is other for other in asked) and _is_ordered(each)
+    ]
+    titled = [each for each in ordered if _AXIS_NAME.search(each.name)]
+    # Without a response to show which side the curves are on, a sorted vector could belong to either.
+    candidates = titled or [each for each in ordered if counts and each.values.dtype.kind != "U"]
+    return _one(candidates, None, "time", "the sampling points") if candidates else None
+
+
+def _is_ordered(vector: Variable) -> bool:
+    if vector.values.dtype.kind == "U":
+        return len(set(vector.values)) == len(vector.values) and all(
+            re.search(r"\d", each) for each in vector.values
+        )
+    return bool(np.isfinite(vector.values).all()) and is_monotonic(vector.values.astype(float))
+
+
+def _has_curves_in_columns(
+    matrix: Variable, axis: Variable | None, others: list[Variable], wanted: list[str], layout: str
+) -> bool | None:
+    """None if nothing but the matrix itself can tell."""
+    rows, columns = matrix.values.shape
+    vectors = [each for each in others if each is not axis and len(each.values) in (rows, columns)]
+    if not (axis or vectors):
+        return None
+    if layout != "auto":
+        return layout == "columns"
+    if axis and rows != columns:
+        return bool(len(axis.values) == rows)
+    lengths = {len(each.values) for each in _named(vectors, wanted) or vectors}
+    if rows == columns or len(lengths) > 1:
+        raise InputError(f"The curves could be the rows or the columns of {quote(matrix.name)}. Set layout")
+    return lengths == {columns}
+
+
+def _columns(variable: Variable, count: int) -> list[Variable]:
+    values = variable.values
+    if values.ndim == 1:
+        return [variable] * (len(values) == count)
+    if values.ndim > 2 or len(values) != count or values.shape[1] > MOST_RESPONSES:
+        return []
+    names = variable.column_names or [f"{variable.name} ({_letters(at)})" for at in range(values.shape[1])]
+    return list(map(Variable, names, values.T))
+
+
+def _letters(index: int) -> str:
+    """As in a spreadsheet. Numbered titles would pass for sampling points."""
+    return "A" * (index // 26) + chr(ord("A") + index % 26)
+
+
+def _by_itself(matrix: Variable, kind: str, limits: Limits) -> Sheet:
+    limits.check_table(0, min(matrix.values.shape), matrix.values.size)
+    names = matrix.row_names
+
+    def rows() -> Iterator[Row]:
+        if matrix.column_names:
+            yield 0, [""] * bool(names) + matrix.column_names
+        for row, values in enumerate(matrix.values):
+            yield row + 1, ([names[row]] if names else []) + _texts(values)
+
+    return Sheet(rows, kind, decimal="point")
+
+
+def _side_by_side(vectors: list[Variable], kind: str, limits: Limits) -> Sheet:
+    """A data frame, or one curve with its axis."""
+    vectors = [each for each in vectors if each.values.ndim == 1]
+    if len({len(each.values) for each in vectors}) != 1:
+        raise InputError(f"The {kind} file holds neither a matrix of curves nor one table. Save those alone")
+    count = len(vectors[0].values)
+    limits.check("max_values", count * len(vectors) / 2, "Half the number of cells")
+    leading = _AXIS_NAME if len(vectors) == 2 else re.compile(f"{_ROW_NAMES}$")
+    vectors = sorted(vectors, key=lambda each: not leading.search(each.name))
+
+    def rows() -> Iterator[Row]:
+        if len(vectors) > 1:
+            yield 0, [each.name.removesuffix(_ROW_NAMES) for each in vectors]
+        for start in range(0, count, 1000):
+            block = zip(*(_texts(each.values[start : start + 1000]) for each in vectors), strict=True)
+            yield from enumerate(map(list, block), start + 1)
+
+    categories = frozenset(each.name for each in vectors if each.is_category)
+    return Sheet(rows, kind, decimal="point", categories=categories)
+
+
+def _counted(points: int) -> list[str]:
+    return list(map(str, range(1, points + 1)))
+
+
+def _texts(values: NDArray[Any]) -> list[str]:
+    return list(
+        map(number_text, values.astype(float).tolist())
+        if values.dtype.kind == "f"
+        else map(str, values.tolist())
+    )

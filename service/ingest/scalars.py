@@ -1,0 +1,47 @@
+"""What a column of responses means."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from flirti_engine.dataset.dataset import DAYS
+from flirti_engine.errors import InputError, quote
+from service.ingest.cells import is_number
+from service.ingest.tables import moments
+from service.ingest.tables.column import Column
+
+
+def read_response(column: Column, dates: str | None) -> tuple[ArrayLike, list[str]]:
+    """With warnings."""
+    labels = list(dict.fromkeys(column.cells))
+    if len(labels) > 2 and (times := _as_times(column, labels, dates)):
+        what = (
+            "dates, which were turned into " + DAYS
+            if times.unit == DAYS
+            else "times, which were turned into numbers"
+        )
+        values = dict(zip(labels, times.t.tolist(), strict=True))
+        advice = " Across years, give the day of the year." * bool(
+            times.unit == DAYS and np.ptp(times.t) > 366
+        )
+        return [values[text] for text in column.cells], [f"{quote(column.title)} holds {what}.{advice}"]
+    if column.is_category and len(labels) > 2 and all(map(is_number, labels)):
+        return column.values(), [f"{quote(column.title)} holds {len(labels)} classes, taken as amounts."]
+    found = column.scalars()
+    if isinstance(found[0], str) and len(labels) > 2:
+        raise InputError(
+            f"{column.place(column.cells.index(labels[2]))}: {quote(labels[2])} is a third label, "
+            "but there can be only two classes. See the options response and missing"
+        )
+    return np.array(found, object), []
+
+
+def _as_times(column: Column, labels: list[str], dates: str | None) -> moments.Moments | None:
+    if all(len(text) == 8 and text.isascii() and text.isdigit() for text in labels):
+        return moments.from_digits(np.array(labels, float))
+    if (
+        is_number(labels[0])
+        or not (parts := moments.parts_of(labels[0]))
+        or moments.unit_of(parts) == moments.MONTHS
+    ):
+        return None
+    return moments.read_moments(labels, dates, lambda index: column.place(column.cells.index(labels[index])))

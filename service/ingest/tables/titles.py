@@ -1,0 +1,101 @@
+"""The titles that people give their columns, and finding a column by its title."""
+
+import re
+from collections.abc import Collection, Sequence
+
+from flirti_engine.errors import InputError, quote
+
+ID_TITLES = ("id", "sample", "sample id", "curve", "name", "sample name", "station", "subject", "patient", "")
+TIME_TITLES = (
+    "t",
+    "time",
+    "wavelength",
+    "wavenumber",
+    "wl",
+    "nm",
+    "date",
+    "day",
+    "hour",
+    "month",
+    "frequency",
+    "age",
+    "wavelengths",
+    "wavenumbers",
+    "wave number",
+    "lambda",
+    "raman shift",
+    "ppm",
+    "m/z",
+    "cm-1",
+    "datetime",
+    "date time",
+    "timestamp",
+    "week",
+    "doy",
+    "year",
+)
+VALUE_TITLES = ("x", "value", "absorbance", "reflectance", "transmittance", "intensity", "signal", "abs")
+COUNTER_TITLES = (
+    "",
+    "index",
+    "idx",
+    "i",
+    "n",
+    "no",
+    "nr",
+    "row",
+    "pixel",
+    "channel",
+    "band",
+    "point",
+    "cycle",
+)
+
+
+def find_title(titles: Sequence[str], name: str) -> int | None:
+    """In any letter case, unless that leaves a doubt."""
+    exact = [at for at, title in enumerate(titles) if title == name]
+    found = exact or [at for at, title in enumerate(titles) if title.casefold() == name.strip().casefold()]
+    if len(found) > 1:
+        raise InputError(
+            f"Titles {found[0] + 1} and {found[1] + 1} are both {quote(name)}. Rename one of them"
+        )
+    return found[0] if found else None
+
+
+def is_time_title(title: str) -> bool:
+    """Also with a unit after it, as in `Wavelength nm` and `time/s`."""
+    plain = plain_title(title)
+    return plain in TIME_TITLES or re.sub(r"[ /]+(in )?([a-zµ]{1,3}|cm-1)$", "", plain) in TIME_TITLES
+
+
+def plain_title(title: str) -> str:
+    """`Sample_ID` is `sample id`, and `Time (h)` is `time`."""
+    return re.sub(r"[\s_.#]+", " ", re.sub(r"[(\[].*|^unnamed: 0$", "", title.casefold())).strip()
+
+
+def usual_title(
+    titles: Sequence[str], usual: Sequence[str], taken: Collection[int | None] = ()
+) -> int | None:
+    """The position of the first of the usual titles. Only the first column may have none."""
+    plain = [
+        plain_title(title) if at not in taken and (title or at == 0) else None
+        for at, title in enumerate(titles)
+    ]
+    return next((plain.index(name) for name in usual if name in plain), None)
+
+
+def require_title(titles: Sequence[str], name: str, option: str) -> int:
+    found = find_title(titles, name)
+    if found is None:
+        raise InputError(f"No column is titled {quote(name)}. Set {option} to one of {listed(titles)}")
+    return found
+
+
+def other_titles(titles: Sequence[str], used: Collection[int | None]) -> list[str]:
+    return [title for at, title in enumerate(titles) if at not in used and title]
+
+
+def listed(titles: Sequence[str]) -> str:
+    named = [title for title in titles if title and not re.search(r"\d", title)] or list(titles)
+    return ", ".join(map(quote, named[:6])) + ", ..." * (len(named) > 6)

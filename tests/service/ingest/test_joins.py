@@ -1,0 +1,118 @@
+"""Curves meet their own responses, and scans of one sample stay together."""
+
+import pytest
+
+from flirti_engine import InputError
+from tests.service.ingest.study import IDS, SHUFFLED, X, Y, assert_is_the_study, lab, long, wide
+from tests.service.ingest.tables import read, turned, workbook
+
+LOTS, COUNTER = list(range(4100, 4184, 7)), list(range(1, 13))
+PLOTS, YEARS = list("ABCD") * 3, [2019] * 4 + [2020] * 4 + [2021] * 4
+
+
+def numbered(table, title="", first=1):
+    return [[title, *table[0]], *([k, *row] for k, row in enumerate(table[1:], first))]
+
+
+JOINS = {
+    "numbers": (wide(batch=LOTS), lab(batch=LOTS, y=Y)),
+    "numbers under two titles": (wide(lot=LOTS), lab(y=Y, charge=LOTS)),
+    "a counter and its shuffle": (wide(no=COUNTER), lab(y=Y, no=COUNTER)),
+    "second and last": (wide(day=["2024-05-06"] * 12, code=IDS), lab(y=Y, site=PLOTS, LabNo=IDS)),
+    "key behind the curve": ([[*row[1:], row[0]] for row in wide(code=IDS)], lab(code=IDS, fat=Y)),
+    "R's row numbers": (numbered(wide(specimen=IDS)), numbered(lab(specimen=IDS, fat=Y))),
+    "pandas' row numbers": (numbered(wide(lot=LOTS), first=0), numbered(lab(lot=LOTS, y=Y), first=0)),
+    "row numbers titled id": (numbered(wide(tube=IDS), "id"), numbered(lab(tube=IDS, y=Y), "id")),
+    "row numbers beside small keys": (
+        numbered(wide(pot=[k + 1 for k in SHUFFLED[::-1]])),
+        numbered(lab(pot=[k + 1 for k in SHUFFLED[::-1]], y=Y)),
+    ),
+    "unrelated ids beside a key": (
+        wide(id=[f"scan{k}" for k in LOTS], tube=IDS),
+        lab(id=LOTS, tube=IDS, y=Y),
+    ),
+    "letter case and extensions": (wide(file=[f"{each.lower()}.spc" for each in IDS]), lab(id=IDS, y=Y)),
+    "leading zeros": (wide(id=[f"{k:04}" for k in COUNTER]), lab(id=COUNTER, y=Y)),
+    "two columns together": (wide(plot=PLOTS, year=YEARS), lab(year=YEARS, plot=PLOTS, y=Y)),
+    "more responses than curves": (wide(tube=IDS), [*lab(code=IDS, y=Y), *([f"T{k}", k] for k in range(40))]),
+    "responses without a header": (wide(id=IDS), lab(id=IDS, y=Y)[1:]),
+    "a curve to a column": (turned(wide(nm=IDS)), lab(y=Y, code=IDS)),
+    "a key in a second row": (turned(wide(id=COUNTER, tube=IDS)), lab(tube=IDS, y=Y)),
+    "a long file": ([row[:3] for row in long(wide()[0])], lab(y=Y, code=IDS)),
+    "no header": (wide(id=IDS)[1:], lab(id=IDS, y=Y)),
+}
+
+
+@pytest.mark.parametrize("case", JOINS)
+def test_the_column_whose_values_match_joins_two_files_or_sheets(case):
+    curves, responses = JOINS[case]
+    t = range(1, 11) if case == "no header" else wide()[0]
+    assert_is_the_study(named := read(curves, responses), t)
+    assert "joined by matching" in named.understood.assumed[-1]
+    assert named.data.groups is None
+    if "header" not in case:
+        assert_is_the_study(read(workbook(lab=responses, notes=[["Read me"], ["first"]], scans=curves)))
+
+
+def test_id_may_name_the_key_of_either_file():
+    for name in ("scan", "LabNo"):
+        assert_is_the_study(read(wide(scan=IDS), lab(LabNo=IDS, fat=Y, ash=LOTS), id=name, response="fat"))
+
+
+@pytest.mark.parametrize(
+    ("curves", "responses", "cause"),
+    [
+        (wide(a=IDS, b=IDS[::-1]), lab(code=IDS, y=Y), "could be joined by 'a' or by 'b'"),
+        (wide(day=["x"] * 12, tube=IDS), lab(code=[f"T{k}" for k in LOTS], y=Y), "No id is in both"),
+        (numbered(wide(tube=IDS)), numbered(lab(tube=[f"T{k}" for k in LOTS], y=Y)), "No id is in both"),
+        (wide(day=[1.5] * 12, site=PLOTS), lab(site=PLOTS, y=Y), "Both files have 'site'"),
+        (numbered(wide(tube=IDS)), numbered(lab(tube=[IDS[1], *IDS[1:]], y=Y)), "repeats the id 'S02'"),
+        (wide(), lab(id=IDS, y=Y), "Only one of the two files has ids"),
+    ],
+    ids=range(6),
+)
+def test_order_never_stands_in_for_a_key_that_fails(curves, responses, cause):
+    with pytest.raises(InputError, match=cause):
+        read(curves, responses)
+
+
+def test_a_join_by_order_is_warned_of_if_one_file_has_names():
+    assert "Only one file has 'tube'" in read(wide(), lab(tube=IDS, y=Y)).warnings[0]
+
+
+def test_the_option_id_settles_two_keys():
+    assert_is_the_study(read(wide(a=IDS, b=IDS[::-1]), lab(code=IDS, y=Y), id="a"))
+
+
+SAMPLES, TWICE = sorted(IDS[:6] * 2), [Y[k // 2] for k in range(12)]
+SCANS = [f"{name}_{k % 2 + 1}" for k, name in enumerate(SAMPLES)]
+OF_SAMPLES = [["code", "y"], *zip(IDS[:6], Y[:6], strict=True)]
+
+
+@pytest.mark.parametrize(
+    ("curves", "responses"),
+    [
+        (wide(id=SAMPLES, y=TWICE), None),
+        (turned(wide(id=SAMPLES, y=TWICE)), None),
+        (wide(id=SCANS, y=TWICE), None),
+        (wide(id=[name + "ab"[k % 2] for k, name in enumerate(SAMPLES)], y=TWICE), None),
+        (wide(specimen=SAMPLES, scan=[1, 2] * 6, y=TWICE), None),
+        (wide(id=IDS, specimen=[k // 2 + 70 for k in range(12)], y=TWICE), None),
+        (wide(id=SAMPLES), OF_SAMPLES),
+        (wide(id=SCANS), OF_SAMPLES),
+        (wide(id=COUNTER, code=SAMPLES), OF_SAMPLES),
+        (wide(id=SAMPLES), lab(id=SAMPLES, y=TWICE)),
+    ],
+    ids=range(10),
+)
+def test_replicates_are_grouped_and_that_is_said(curves, responses):
+    named = read(curves, responses)
+    assert named.data.row_groups().tolist() == [k // 2 for k in range(12)]
+    assert (named.data.y.tolist(), named.data.curves.x.tolist()) == (TWICE, X)
+    assert "12 curves are replicates of 6 samples" in named.warnings[0]
+    assert read(curves, responses, group="none").data.groups is None
+
+
+@pytest.mark.parametrize("side", [{"id": SCANS, "y": Y}, {"id": IDS, "site": PLOTS, "y": [0, 1] * 6}])
+def test_names_that_only_look_alike_are_no_replicates(side):
+    assert read(wide(**side)).data.groups is None
