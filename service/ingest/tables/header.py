@@ -113,25 +113,32 @@ def _is_row_of_points(
 ) -> bool:
     """Or else it is a curve that has no id and no response."""
     side = [text for text in row if not is_value(text)]
-    if not (side and below and _gives_points(row)) or any(is_value(each[0]) and row[0] for each in below):
+    if not (side and below and _gives_points(row)):
         return False
-    if any(side):
-        return is_time_title(row[0]) or _has_title(side, {*ID_TITLES, *wanted} - {""})
-    others_rise = sum(_gives_points(each[len(side) :]) for each in below) > len(below) / 2
-    is_plain = not any(map(is_number, titles)) or is_run(row[len(side) :], beyond=below[0][len(side) :])
-    return not row[0] and is_plain and (len(side) > 1 or has_units or not others_rise)
+    if is_time_title(row[0]) or _has_title(side, {*ID_TITLES, *wanted} - {""}):
+        return True
+    roles = [at for at, title in enumerate(titles) if _has_title([title], {*ID_TITLES, *wanted} - {""})] or [
+        0
+    ]
+    if any(row[at] for at in roles):
+        return False
+    curve = [at for at, text in enumerate(row) if is_value(text)]
+    others = [[each[at] for at in curve if at < len(each)] for each in below]
+    others_rise = sum(map(_gives_points, others)) > len(others) / 2
+    is_plain = not any(map(is_number, titles)) or is_run([row[at] for at in curve], beyond=others[0])
+    return is_plain and (len(side) > 1 or has_units or not others_rise)
 
 
 def _combined(points: Cells, words: list[Cells]) -> Cells:
-    titles = []
+    titles, middle = [], len(points) // 2
+    unit = next(filter(None, (_AXIS_UNIT.fullmatch(row[middle]) for row in words if middle < len(row))), None)
     for at, point in enumerate(points):
         texts = [row[at] for row in words if at < len(row) and row[at]]
         if is_value(point):
-            unit = next(filter(None, map(_AXIS_UNIT.fullmatch, texts)), None)
             titles.append(f"{point} {unit[1]}" if unit and is_number(point) else point)
         else:
-            own = [point] * bool(point and not is_time_title(point))
-            titles.append(next(iter(own + texts), ""))
+            own = [point] * bool(point and _has_title([point], ID_TITLES))
+            titles.append(next(iter([*own, *texts, point])))
     return titles
 
 

@@ -54,7 +54,7 @@ def test_dry_run_says_the_same_and_stores_nothing(api):
 @pytest.mark.parametrize(
     ("request_", "cause"),
     [
-        ({"content": gzip.compress(TABLE)[:-9]}, "gzip data are damaged"),
+        ({"content": gzip.compress(TABLE)[:-9]}, "gzip file is damaged"),
         ({"content": TABLE, "params": {"reponse": "y"}}, "Unknown query parameter 'reponse'"),
         ({"content": TABLE, "params": {"encoding": "rot13"}}, "encoding 'rot13' is not known"),
         ({"content": AS_JSON, "params": {"response": "y"}}, "response is for files"),

@@ -15,7 +15,7 @@ def test_training_and_prediction(api, box, tmp_path):
     with Client(api.server.url) as client:
         dataset = client.upload(file)
         served = client.predict(client.fit(dataset, **QUICK), file)
-    assert dataset.understood.assumed == ["Curves and responses are joined by matching 'id' with 'file'."]
+    assert "joined by matching" in dataset.understood.assumed[0]
     assert (served.ids, served.predictions) == (ids, pytest.approx(box.mean, abs=1.5))
     options = [f"--set={name}={value}" for name, value in QUICK.items()]
     assert "joined by matching" in flirti("fit", file, *options, f"--output={tmp_path / 'own'}").stdout

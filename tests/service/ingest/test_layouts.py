@@ -106,6 +106,11 @@ def test_headers_of_several_rows(name):
     assert_are_the_curves(new_curves([[*row[:1], *row[2:]] for row in table], UNEVEN), UNEVEN)
 
 
+def test_a_header_of_several_rows_with_the_ids_last_and_a_column_of_notes():
+    table = [*HEADERS["names, units, points"], *wide(id=IDS, y=Y)[1:]]
+    assert_is_the_study(read([[*row[1:], row[0], "note"] for row in table]), UNEVEN)
+
+
 def test_a_first_curve_without_a_response_is_no_header():
     named = read(wide(BANDS, [RISING[0], *RISING], y=["", *Y]))
     assert_is_the_study(named, NUMBERED, RISING)
