@@ -1,7 +1,5 @@
 """From a dataset to a model: cross-validate, choose, fit, bootstrap and test."""
 
-from functools import partial
-
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
@@ -18,10 +16,11 @@ from flirti_engine.model.results import Coefficients, Detail, Draws, HeldOut, Me
 from flirti_engine.parallel.progress import Listener, Progress
 from flirti_engine.problem.options import DEFAULT_FOLDS, MAX_GRID_SIZE, FitOptions
 from flirti_engine.problem.study import Study, make_study
-from flirti_engine.tuning import cross_validation, grids, selection
+from flirti_engine.tuning import grids, selection
 from flirti_engine.tuning.cells import choose_bases
 from flirti_engine.tuning.cross_validation import Search
-from flirti_engine.tuning.search import NESTED_STAGE, SEARCH_STAGE, Tuned, nested_error, plan, tune
+from flirti_engine.tuning.planning import plan
+from flirti_engine.tuning.search import NESTED_STAGE, SEARCH_STAGE, Tuned, nested_error, tune
 
 _THREADS = ThreadpoolController()
 
@@ -58,13 +57,11 @@ def fit(
 
 def _fit(dataset: Dataset, study: Study, options: FitOptions, progress: Progress) -> Model:
     fold_seed, bootstrap_seed, permutation_seed, nested_seed = np.random.SeedSequence(options.seed).spawn(4)
-    run = partial(progress.run, SEARCH_STAGE, part=1 / 2)
+    run = progress.runner(SEARCH_STAGE)
     search, posterior = plan(study, options, np.random.default_rng(fold_seed), run)
-    tuned = tune(search, run)
+    tuned = tune(study, search, run)
     final = fit_once(search.whole, tuned.tuning)
-    rows, linear = cross_validation.held_out_predictions(
-        search, study.validation or study.sample, tuned.tuning
-    )
+    rows, linear = tuned.held_out.rows, tuned.held_out.linear
     if not (np.isfinite(final.gaps[0]) and len(rows)):
         raise FitError("Neither the compiled solver nor cvxpy found a solution. Try a smaller grid_size.")
 

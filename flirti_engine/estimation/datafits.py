@@ -27,6 +27,8 @@ SATURATED = 1e-3
 # A GLM's pilot is fitted this often, each time with the variances of the one before.
 PILOT_ROUNDS = 4
 LEAST_UNEXPLAINED = 0.05
+# For each coefficient: rows, and the sum of their variances, which rare or separated classes keep small.
+MANY_ROWS, MUCH_INFORMATION = 40, 5
 FITS_AT_ONCE = 50  # to bound the memory
 
 
@@ -35,6 +37,7 @@ class Datafit(ABC):
     count: float  # of rows, by their weights
     squares: LeastSquares  # the deviance, or its approximation at beta = 0
     spread: Spread
+    null_effects: Floats  # the best fixed effects at beta = 0
 
     @abstractmethod
     def __init__(self, sample: Sample, family: Family) -> None: ...
@@ -57,6 +60,10 @@ class Datafit(ABC):
     @abstractmethod
     def approximation(self, centre: Coefficients) -> LeastSquares:
         """The deviance near `centre`, with the part of it that no eta can explain."""
+
+    @abstractmethod
+    def is_nearly_quadratic(self, centre: Coefficients) -> bool:
+        """Whether the approximation around `centre` serves for all fits that the data allow."""
 
     @abstractmethod
     def understatement(self, squares: LeastSquares, centre: Coefficients, eta: Floats) -> Floats:
@@ -82,7 +89,7 @@ class Quadratic(Datafit):
         self.family, self.count, sample = family, float(sample.weights.sum()), self.reduced(sample)
         rows = Residualised.of(sample)
         self.squares = compress(rows, sample.y - sample.offset)
-        self.spread = rows.spread(self.squares.design)
+        self.spread, self.null_effects = rows.spread(self.squares.design), self.squares.effects_of_y
 
     @staticmethod
     def reduced(sample: Sample) -> Sample:
@@ -100,6 +107,9 @@ class Quadratic(Datafit):
 
     def approximation(self, centre: Coefficients) -> LeastSquares:
         return self.squares
+
+    def is_nearly_quadratic(self, centre: Coefficients) -> bool:
+        return True
 
     def understatement(self, squares: LeastSquares, centre: Coefficients, eta: Floats) -> Floats:
         return np.zeros(len(eta))
@@ -124,6 +134,14 @@ class Quadratic(Datafit):
         return found if found.certified.all() else found[: found.certified.argmin() + 1]
 
 
+class Approximated(Quadratic):
+    """Stands in for another deviance near one fit, at the cost of a sum of squares."""
+
+    def __init__(self, exact: Datafit, squares: LeastSquares, count: float) -> None:
+        self.family, self.squares, self.count = exact.family, squares, count
+        self.spread, self.null_effects = exact.spread, exact.null_effects
+
+
 class Reweighted(Datafit):
     """Any other deviance, as a sequence of weighted sums of squares. It needs all the rows."""
 
@@ -132,7 +150,7 @@ class Reweighted(Datafit):
         self._factored = factored = FactoredSample.of(sample, family, Residualised.of(sample))
         self._null = null = null_predictions(factored)
         self.squares = Approximation(factored, null, factored.variances(null)).squares
-        self.spread = factored.rows.spread(factored.triangle)
+        self.spread, self.null_effects = factored.rows.spread(factored.triangle), self.squares.effects_of_y
 
     @staticmethod
     def reduced(sample: Sample) -> Sample:
@@ -163,8 +181,15 @@ class Reweighted(Datafit):
         approximation.squares.target[-1] = np.sqrt(max(unexplained, 0.0))
         return approximation.squares
 
+    def is_nearly_quadratic(self, centre: Coefficients) -> bool:
+        sample, size = self._sample, len(centre.eta)
+        information = self.family.variance(centre.linear(sample)) @ sample.weights
+        return bool(len(sample) >= MANY_ROWS * size and information >= MUCH_INFORMATION * size)
+
     def understatement(self, squares: LeastSquares, centre: Coefficients, eta: Floats) -> Floats:
         every, sample = np.vstack([centre.eta, eta]), self._sample
+        if self.is_nearly_quadratic(centre):
+            return np.zeros(len(eta))
         exact = [
             self._deviance(
                 sample.offset + squares.fixed_effects(part) @ sample.fixed.T + part @ sample.integrals.T

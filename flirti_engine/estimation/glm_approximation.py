@@ -1,11 +1,12 @@
 """The quadratic approximation of a GLM's deviance, as a least-squares problem of a fixed size."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.linalg import lapack, qr
 
 from flirti_engine.arrays import Floats
+from flirti_engine.model.results import Coefficients
 from flirti_engine.problem.design import LeastSquares, Residualised, Sample, leading_rows
 from flirti_engine.problem.families import Family
 
@@ -73,3 +74,12 @@ class Approximation:
         wanted = np.concatenate([np.zeros(len(self._upper) + 1 - len(dual)), dual[:-1]])
         missing = wanted - lapack.dtrtrs(self._upper, (rough * roots) @ axes, trans=1)[0]
         return np.asarray(rough + self._variances * (axes @ lapack.dtrtrs(self._upper, missing)[0]) / roots)
+
+
+def working_sample(sample: Sample, family: Family, centre: Coefficients) -> Sample:
+    """The weighted least-squares problem that approximates the deviance around `centre`."""
+    linear = centre.linear(sample)
+    variances = family.variance(linear)
+    variances = np.maximum(variances, LEAST_VARIANCE * max(variances.max(), LEAST_VARIANCE))
+    y = linear - sample.offset + (sample.y - family.mean(linear)) / variances
+    return replace(sample, y=y, offset=np.zeros(len(y)), weights=sample.shares * variances)

@@ -1,12 +1,12 @@
 """What all fits of one sample share."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from flirti_engine.arrays import Floats
-from flirti_engine.estimation.datafits import Datafit, datafit_of
+from flirti_engine.estimation.datafits import Approximated, Datafit, datafit_of
 from flirti_engine.model.results import Coefficients
 from flirti_engine.problem.design import Sample
 from flirti_engine.problem.families import FAMILIES
@@ -45,8 +45,12 @@ class Training:
         size = np.abs(self.pilot.eta)
         return 0.5 / (size / size.max() + LEAST_PILOT) if size.any() else np.ones(len(size))
 
+    def approximated(self, centre: Coefficients) -> "Training":
+        exact = self.datafit
+        return replace(self, datafit=Approximated(exact, exact.approximation(centre), exact.count))
+
     def null(self) -> Coefficients:
-        return Coefficients(np.zeros(self.space.size), self.datafit.squares.effects_of_y)
+        return Coefficients(np.zeros(self.space.size), self.datafit.null_effects)
 
     @cached_property
     def pilot(self) -> Coefficients:

@@ -1,7 +1,5 @@
 """The draws of beta behind bands, intervals and findings."""
 
-from dataclasses import replace
-
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve, solve_triangular
 
@@ -11,23 +9,13 @@ from flirti_engine.estimation.fits import Fits
 from flirti_engine.estimation.paths import fit_once
 from flirti_engine.estimation.posterior import Posterior
 from flirti_engine.estimation.training import prepare
-from flirti_engine.model.results import Coefficients, Draws, Tuning
+from flirti_engine.model.results import Draws, Tuning
 from flirti_engine.problem.design import Sample
-from flirti_engine.problem.families import FAMILIES, Family
+from flirti_engine.problem.families import FAMILIES
 from flirti_engine.problem.options import FitOptions
 from flirti_engine.problem.study import Study
 
 STAGE = "bootstrap"
-LEAST_VARIANCE = 1e-11
-
-
-def working_sample(sample: Sample, family: Family, centre: Coefficients) -> Sample:
-    """The weighted least-squares problem that approximates the deviance around `centre`."""
-    linear = centre.linear(sample)
-    variances = family.variance(linear)
-    variances = np.maximum(variances, LEAST_VARIANCE * max(variances.max(), LEAST_VARIANCE))
-    y = linear - sample.offset + (sample.y - family.mean(linear)) / variances
-    return replace(sample, y=y, offset=np.zeros(len(y)), weights=sample.shares * variances)
 
 
 def wild_draws(working: Sample, posterior: Posterior, random: np.random.Generator) -> Draws:

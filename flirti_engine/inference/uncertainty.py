@@ -4,6 +4,7 @@ import numpy as np
 
 from flirti_engine.arrays import Floats
 from flirti_engine.estimation.fits import Fits
+from flirti_engine.estimation.glm_approximation import working_sample
 from flirti_engine.estimation.pilot import smooth_draws
 from flirti_engine.estimation.posterior import AtomRegression, Posterior
 from flirti_engine.estimation.reference import CHAINS
@@ -56,7 +57,7 @@ def draw(
         refits = progress.repeat(bootstrap.STAGE, bootstrap.refit, arguments, seed, options.bootstrap)
         kept = [Draws(fits.eta, fits.fixed_effects) for fits in refits if fits.certified[0]]
         return _joined(kept) if kept else None, refits
-    working = bootstrap.working_sample(study.sample, search.family, posterior.centre)
+    working = working_sample(study.sample, search.family, posterior.centre)
     count = max(options.bootstrap, FEWEST_STATES)
     sparse = _joined(
         progress.repeat(bootstrap.STAGE, bootstrap.wild_draws, (working, posterior), seed, count)

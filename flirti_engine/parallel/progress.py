@@ -11,6 +11,8 @@ from flirti_engine.parallel.task import PickledTask
 
 Result = TypeVar("Result")
 Listener = Callable[[float, str], None]
+# Calls a task with each item on the workers, as this share of a stage.
+Runner = Callable[[Callable[[Any], Any], Sequence[object], float], list[Any]]
 
 REPEATS_PER_TASK = 10
 
@@ -36,6 +38,9 @@ class Progress:
             self._done += part * self._shares[stage] / len(calls)
             self._report(stage)
         return results
+
+    def runner(self, stage: str, share: float = 1.0) -> Runner:
+        return lambda task, items, part: self.run(stage, task, items, share * part)
 
     def repeat(
         self,

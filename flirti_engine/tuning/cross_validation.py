@@ -1,18 +1,17 @@
 """Scores each lambda of one penalty by its out-of-fold deviance."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 
 from flirti_engine.arrays import Floats
 from flirti_engine.estimation.fits import Fits
-from flirti_engine.estimation.paths import LAMBDAS_PER_DECADE, Path, fit_once
+from flirti_engine.estimation.paths import LAMBDAS_PER_DECADE, Path
 from flirti_engine.estimation.reference import Reference
 from flirti_engine.estimation.training import Training
 from flirti_engine.model.results import Candidate, Coefficients, Tuning
-from flirti_engine.problem.design import Sample
 from flirti_engine.problem.families import FAMILIES, Family
 from flirti_engine.problem.options import FitOptions
 from flirti_engine.problem.penalty import Penalty
@@ -37,7 +36,9 @@ class Search:
     options: FitOptions
     reference: Reference  # the whole sample's
     has_sparse_weights: bool  # the reference's, in place of the smooth pilot's
-    sigma: float | None  # for Theorem 2's lambda
+    sigma: float | None = None  # for Theorem 2's lambda
+    approximated: Training | None = None  # a GLM's whole sample, if its folds' trainings are approximated too
+    approximation_is_enough: bool = False  # so that only the chosen fit need be exact
 
     @property
     def family(self) -> Family:
@@ -142,7 +143,7 @@ def _is_past_its_best(found: PathScores) -> bool:
 
 def _candidates(search: Search, penalty: Penalty, lambdas: Floats, fits: list[Fits]) -> list[Candidate]:
     whole, errors = fits[0], np.zeros(len(lambdas))
-    for fold_fits, fold in zip(fits[-len(search.folds) :], search.folds, strict=True):
+    for fold_fits, fold in zip(fits[len(fits) - len(search.folds) :], search.folds, strict=True):
         rows = fold.held_out
         errors += search.family.deviance(rows.y, fold_fits.linear(rows)) @ rows.weights / search.count
     zero_shares = search.whole.space.zero_share(whole.eta)
@@ -168,13 +169,3 @@ def _has_turned(search: Search, found: PathScores) -> bool:
         return True
     scores = misfits if search.options.selection == "min_cv" else search.scores(found.candidates)
     return bool(scores[-1] - scores.min() > CLEAR_RISE) and grown_since_best(scores)
-
-
-def held_out_predictions(search: Search, scored: Sample, tuning: Tuning) -> tuple[Sample, Floats]:
-    """The rows of `scored`, fold by fold, with their predictions. A fold that no solver can fit has none."""
-    rows = np.concatenate([fold.rows for fold in search.folds])
-    linear = np.concatenate(
-        [fit_once(fold.training, tuning).linear(scored.subset(fold.rows))[0] for fold in search.folds]
-    )
-    found = np.isfinite(linear)
-    return replace(scored, integrals=scored.integrals[:, :0]).subset(rows[found]), linear[found]

@@ -1,29 +1,29 @@
-"""Plans the search for a tuning, runs it, and measures the whole procedure by nested cross-validation."""
+"""Runs the search for a tuning, and measures the whole procedure by nested cross-validation."""
 
-from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 
 from flirti_engine.errors import FitError
 from flirti_engine.estimation.paths import Path, fit_once
-from flirti_engine.estimation.posterior import Posterior
-from flirti_engine.estimation.reference import CHAINS, CHAINS_IN_A_FOLD, estimate_reference
-from flirti_engine.estimation.training import Training, reduced, unweighted
 from flirti_engine.model.results import Tuning
-from flirti_engine.parallel.progress import Progress
+from flirti_engine.parallel.progress import Progress, Runner
 from flirti_engine.problem.families import FAMILIES
-from flirti_engine.problem.options import FitOptions, is_automatic
+from flirti_engine.problem.options import FitOptions
+from flirti_engine.problem.penalty import Penalty
 from flirti_engine.problem.study import Study
-from flirti_engine.tuning import cross_validation, folds, grids, selection
-from flirti_engine.tuning.cross_validation import PathScores, Search
+from flirti_engine.tuning import folds, grids, selection
+from flirti_engine.tuning.cross_validation import PathScores, Search, score_path
+from flirti_engine.tuning.held_out import HeldOutRows, predict_held_out
+from flirti_engine.tuning.planning import PLANNING_SHARE, plan
 from flirti_engine.tuning.selection import Choice
 
 SEARCH_STAGE, NESTED_STAGE = "cross-validation", "nested cross-validation"
-# Calls a task with each item, on the workers.
-Runner = Callable[[Callable[[Any], Any], Sequence[object]], list[Any]]
+CROSS_VALIDATED_PATHS = 4
+SCREENING_SHARE = 0.2
+# Approximated folds stand if they miss the chosen fit's exact error by less than this share of it.
+CLOSE_ENOUGH = 0.1
 
 
 @dataclass(frozen=True)
@@ -31,52 +31,58 @@ class Tuned:
     paths: list[PathScores]
     choice: Choice | None  # None if no candidate could be certified in all folds
     tuning: Tuning
+    held_out: HeldOutRows
 
 
-def plan(
-    study: Study, options: FitOptions, random: np.random.Generator, run: Runner
-) -> tuple[Search, Posterior]:
-    """Each fold has weights of its own, so that nothing in its fit has seen its held-out rows."""
-    labels = study.fold_labels
-    if study.validation is not None:
-        whole = unweighted(study.sample, study.space, options)
-        split = [folds.Fold(whole, reduced(study.validation, options), np.arange(len(study.validation)))]
-    else:
-        if labels is None:
-            labels = folds.assign_folds(study.sample, FAMILIES[options.family], options.fold_count, random)
-        whole, split = folds.make_folds(study.sample, labels, study.space, options)
-    sparse = is_automatic(options) and whole.can_place_zeros
-    others = [fold.training for fold in split if options.adaptive and fold.training is not whole]
-    items = [(whole, CHAINS), *((training, CHAINS_IN_A_FOLD * sparse) for training in others)]
-    found = run(partial(_pilots, sparse), items)
-    for (training, _), (weights, *_) in zip(items, found, strict=True):
-        if options.adaptive:
-            training.cell_weights[:] = weights
-    _, reference, posterior = found[0]
-    search = Search(whole, split, options, reference, sparse, None)
-    if options.lambda_rule == "theorem2":
-        # The pilot's held-out error needs no lambda, and errs on the large side.
-        sigma = options.sigma or search.held_out_error([fold.training.pilot for fold in split]) ** 0.5
-        return replace(search, sigma=sigma), posterior
-    return search, posterior
-
-
-def _pilots(sparse: bool, item: tuple[Training, int]) -> tuple[Any, ...]:
-    """The cells' weights, and for the whole sample its reference and posterior."""
-    training, chains = item
-    if not chains:
-        return (training.pilot_weights(),)
-    reference, posterior = estimate_reference(training, chains)
-    weights = reference.cell_weights if sparse else training.pilot_weights()
-    return (weights, reference, posterior) if chains == CHAINS else (weights,)
-
-
-def tune(search: Search, run: Runner) -> Tuned:
-    # The high derivatives take longest. They start first, so that the workers end together.
+def tune(study: Study, search: Search, run: Runner) -> Tuned:
     penalties = grids.penalties(search.options, search.whole.space if search.has_sparse_weights else None)
-    paths = run(partial(cross_validation.score_path, search), penalties[::-1])[::-1]
+    if search.approximated is not None and search.approximation_is_enough:
+        search = replace(search, whole=search.approximated, approximated=None)
+    promising = _promising(search, penalties, run)
+    tuned = _tuned(study, search, promising, run, 1 - PLANNING_SHARE - SCREENING_SHARE)
+    if search.approximated is not None and not _is_close(search, tuned):
+        exact = [folds.exact_fold(study.sample, fold, search.options) for fold in search.folds]
+        search = replace(search, folds=exact, approximated=None)
+        tuned = _tuned(study, search, promising, run, 0.0)
+    if len(promising) < len(penalties) and not (tuned.choice and tuned.choice.is_best_by_reference):
+        tuned = _tuned(study, search, penalties, run, 0.0)
+    if search.approximated is None or tuned.choice is None:
+        return tuned
+    return replace(tuned, choice=tuned.choice.with_error(tuned.held_out.error(search.family)))
+
+
+def _promising(search: Search, penalties: list[Penalty], run: Runner) -> list[Penalty]:
+    """The reference scores a path from the whole sample alone, so the folds need only follow the best."""
+    if (
+        not search.has_sparse_weights
+        or search.options.omegas is not None
+        or len(penalties) <= CROSS_VALIDATED_PATHS
+    ):
+        return penalties
+    alone = replace(search, whole=search.approximated or search.whole, folds=[])
+    best = [min(path.scores, default=np.inf) for path in _paths(alone, penalties, run, SCREENING_SHARE)]
+    order = np.argsort(np.maximum(best, min(best) + selection.TIE), kind="stable")
+    return [penalties[index] for index in sorted(order[:CROSS_VALIDATED_PATHS])]
+
+
+def _paths(search: Search, penalties: list[Penalty], run: Runner, share: float) -> list[PathScores]:
+    # The high derivatives take longest. They start first, so that the workers end together.
+    return run(partial(score_path, search), penalties[::-1], share)[::-1]
+
+
+def _tuned(study: Study, search: Search, penalties: list[Penalty], run: Runner, share: float) -> Tuned:
+    paths = _paths(search, penalties, run, share)
     choice = selection.choose(search, paths)
-    return Tuned(paths, choice, choice.chosen.tuning if choice else _only_tuning(search))
+    tuning = choice.chosen.tuning if choice else _only_tuning(search)
+    return Tuned(paths, choice, tuning, predict_held_out(study, search, tuning, run))
+
+
+def _is_close(search: Search, tuned: Tuned) -> bool:
+    """It is not where the classes are well apart."""
+    if tuned.choice is None or not tuned.choice.is_best_by_reference:
+        return False
+    exact = tuned.held_out.error(search.family)
+    return abs(tuned.choice.chosen.cv_error - exact) <= CLOSE_ENOUGH * exact
 
 
 def nested_error(study: Study, options: FitOptions, random: np.random.Generator, progress: Progress) -> float:
@@ -89,9 +95,9 @@ def nested_error(study: Study, options: FitOptions, random: np.random.Generator,
         if study.fold_labels is not None:
             given = study.fold_labels[inside]
             inner = replace(inner, fold_labels=given if len(set(given)) > 1 else None)
-        run = partial(progress.run, NESTED_STAGE, part=1 / 2 / options.nested_folds)
+        run = progress.runner(NESTED_STAGE, 1 / options.nested_folds)
         search, _ = plan(inner, options, random, run)
-        fits = fit_once(search.whole, tune(search, run).tuning)
+        fits = fit_once(search.whole, tune(inner, search, run).tuning)
         if not fits.certified[0]:
             raise FitError("A fit of the nested cross-validation could not be certified.")
         total += float(family.deviance(held_out.y, fits.linear(held_out)[0]) @ held_out.weights)

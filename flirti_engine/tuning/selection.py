@@ -5,7 +5,7 @@ predicts like the reference, and uses held-out errors only to rule out those tha
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -23,6 +23,15 @@ TIE = 1e-7
 class Choice:
     chosen: Candidate
     candidates: list[Candidate]
+    is_best_by_reference: bool  # no held-out error has ruled out a better score
+
+    def with_error(self, cv_error: float) -> "Choice":
+        chosen = replace(self.chosen, cv_error=cv_error)
+        return replace(
+            self,
+            chosen=chosen,
+            candidates=[chosen if each is self.chosen else each for each in self.candidates],
+        )
 
 
 def choose(search: Search, paths: Sequence[PathScores]) -> Choice | None:
@@ -37,7 +46,8 @@ def choose(search: Search, paths: Sequence[PathScores]) -> Choice | None:
         scores = search.scores(candidates, 0.0)
     else:  # few fits really differ, so the best score is no fluke
         scores = search.scores(candidates)
-    return Choice(candidates[int(np.argmax(scores <= scores.min() + TIE))], candidates)
+    is_best = scores.min() == min(score for path in paths for score in path.scores)
+    return Choice(candidates[int(np.argmax(scores <= scores.min() + TIE))], candidates, bool(is_best))
 
 
 def edge_warnings(choice: Choice, options: FitOptions) -> list[str]:
