@@ -108,3 +108,7 @@ class Job(Reply):
     created_at: datetime
     started_at: datetime | None
     finished_at: datetime | None
+    queue_position: int | None = None
+    """The unfinished jobs that are ahead of it: 0 once it runs, and null once it has ended."""
+    estimated_seconds: float | None = None
+    """Roughly how long a running job still needs."""

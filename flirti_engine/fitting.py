@@ -14,10 +14,11 @@ from flirti_engine.model.curve_summary import CurveSummary, spreads, training_me
 from flirti_engine.model.model import Model
 from flirti_engine.model.results import Coefficients, Detail, Draws, HeldOut, Metrics
 from flirti_engine.parallel.progress import Listener, Progress
-from flirti_engine.problem.options import DEFAULT_FOLDS, MAX_GRID_SIZE, FitOptions
+from flirti_engine.problem.options import MAX_GRID_SIZE, FitOptions
 from flirti_engine.problem.study import Study, make_study
-from flirti_engine.tuning import grids, selection
+from flirti_engine.tuning import selection
 from flirti_engine.tuning.cells import choose_bases
+from flirti_engine.tuning.cost import expected_cost
 from flirti_engine.tuning.cross_validation import Search
 from flirti_engine.tuning.planning import plan
 from flirti_engine.tuning.search import NESTED_STAGE, SEARCH_STAGE, Tuned, nested_error, tune
@@ -52,7 +53,7 @@ def fit(
         bases = choose_bases(dataset, study, options, min(max_cells, MAX_GRID_SIZE))
         if tuple(bases) != study.space.bases:
             study = make_study(dataset, options, validation, bases)
-        return _fit(dataset, study, options, Progress(_costs(options), on_progress))
+        return _fit(dataset, study, options, Progress(_stage_seconds(study, options), on_progress))
 
 
 def _fit(dataset: Dataset, study: Study, options: FitOptions, progress: Progress) -> Model:
@@ -100,13 +101,13 @@ def _fit(dataset: Dataset, study: Study, options: FitOptions, progress: Progress
     )
 
 
-def _costs(options: FitOptions) -> dict[str, float]:
-    paths = len(grids.penalties(options)) * ((options.fold_count or DEFAULT_FOLDS) + 1)
+def _stage_seconds(study: Study, options: FitOptions) -> dict[str, float]:
+    cost = expected_cost(study, options)
     return {
-        SEARCH_STAGE: paths,
-        NESTED_STAGE: paths * options.nested_folds,
-        bootstrap.STAGE: options.bootstrap / (1 if options.bands == "fixed_tuning" else 5),
-        permutation.STAGE: options.permutations * len(options.main_derivatives()) / 2,
+        SEARCH_STAGE: cost.search,
+        NESTED_STAGE: cost.nested,
+        bootstrap.STAGE: cost.bootstrap,
+        permutation.STAGE: cost.permutations,
     }
 
 

@@ -4,9 +4,10 @@ from pydantic import BaseModel, Field
 
 from flirti_engine.dataset.dataset import Dataset
 from flirti_engine.errors import InputError
-from flirti_engine.problem.options import DEFAULT_FOLDS, MAX_GRID_SIZE, FitOptions
+from flirti_engine.problem.options import MAX_GRID_SIZE, FitOptions
 from flirti_engine.problem.study import make_study
 from flirti_engine.tuning import grids
+from flirti_engine.tuning.cost import expected_cost, fold_count
 from service.errors import TooLargeError
 
 
@@ -19,6 +20,7 @@ class Limits(BaseModel):
     max_values: int = Field(50_000_000, ge=1)
     max_grid_size: int = Field(MAX_GRID_SIZE, ge=2, le=MAX_GRID_SIZE)
     max_work: float = Field(1e11, gt=0)
+    max_job_bytes: float | None = Field(None, gt=0)
     max_queued_jobs: int = Field(1000, ge=1)
     max_job_seconds: float = Field(3600, gt=0)
 
@@ -31,14 +33,23 @@ class Limits(BaseModel):
         self.check("max_points", points, "The number of points on a curve")
         self.check("max_values", curves * points if values is None else values, "The number of values")
 
-    def check_job(self, dataset: Dataset, options: FitOptions, validation: Dataset | None = None) -> None:
-        """Also raises InputError for all that can be known to fail before fitting."""
+    def check_job(self, dataset: Dataset, options: FitOptions, validation: Dataset | None = None) -> float:
+        """Returns its expected seconds on one core. Also raises InputError for all that is known to fail."""
         study = make_study(dataset, options, validation)
         cells = sum(term.basis.cells for term in study.terms)
         self.check("max_grid_size", cells, "The number of cells, grid_size,", InputError)
-        given = study.fold_labels
-        folds = (options.fold_count or DEFAULT_FOLDS) if given is None else len(set(given))
+        folds, cost = fold_count(study, options), expected_cost(study, options)
         paths = len(grids.penalties(options)) * (folds + 1) * (1 + options.nested_folds)
         fits = paths + options.bootstrap + options.permutations * len(options.main_derivatives())
         what = "The job's work (its paths, resamples and permutations, times curves, times cells)"
         self.check("max_work", fits * len(study.sample) * cells, what, InputError)
+        if (room := self.room_for_a_job) and cost.memory > room:
+            raise InputError(
+                f"The job would need about {cost.memory / 1e6:,.0f} MB, where {room / 1e6:,.0f} MB are to be "
+                "had. Lower grid_size or folds, or leave the tuning to the default. See FLIRTI_MAX_JOB_BYTES"
+            )
+        return cost.seconds
+
+    @property
+    def room_for_a_job(self) -> float | None:
+        return self.max_job_bytes

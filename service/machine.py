@@ -20,6 +20,16 @@ def cores(root: Path = Path("/")) -> int:
     return min(found)
 
 
+def memory(root: Path = Path("/")) -> int | None:
+    """In bytes."""
+    found = [os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")] if hasattr(os, "sysconf") else []
+    for folder in _control_groups(root, "memory"):
+        for name in ("memory.max", "memory.limit_in_bytes"):
+            with suppress(OSError, ValueError):
+                found.append(int((folder / name).read_text()))
+    return min(found, default=None)
+
+
 def check_can_serve() -> None:
     """Fitting processes are watched and ended as process groups."""
     if sys.platform == "win32":

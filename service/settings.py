@@ -15,6 +15,7 @@ from service.limits import Limits
 
 DEFAULT_PORT = 8000
 SHORTEST_KEY = 16
+IDLE_PROCESS_BYTES = 200e6
 
 
 def _own_port(value: object) -> object:
@@ -69,6 +70,18 @@ class Settings(BaseSettings, Limits):
     @property
     def database(self) -> Path | str:
         return self.data_dir if self.database_url is None else self.database_url.get_secret_value()
+
+    @property
+    def room_for_a_job(self) -> float | None:
+        """By default this machine's memory, if the jobs are fitted here."""
+        if (
+            self.max_job_bytes
+            or not self.workers
+            or self.dask_address
+            or (memory := machine.memory()) is None
+        ):
+            return self.max_job_bytes
+        return max(memory - (self.workers + 2) * IDLE_PROCESS_BYTES, memory / 4)
 
     def check_exposure(self) -> None:
         if not (_is_loopback(self.host) or self.api_keys or self.predict_keys or self.allow_no_key):

@@ -29,8 +29,11 @@ class FactoredSample:
         axes, triangle, order = qr(rows.integrals, mode="economic", pivoting=True)
         triangle = leading_rows(triangle, order, rows.noise)[: len(sample) - rows.axes.shape[1] + 1]
         triangle[-1] = 0.0
-        axes = np.linalg.qr(np.hstack([rows.axes, axes[:, : len(triangle) - 1]]))
-        return cls(sample, family, rows, axes.Q * np.sign(axes.R.diagonal()), triangle)
+        # By columns, so that LAPACK needs no further copy.
+        axes = np.vstack([rows.axes.T, axes.T[: len(triangle) - 1]]).T
+        axes, upper = qr(axes, overwrite_a=True, mode="economic")
+        axes *= np.sign(upper.diagonal())
+        return cls(sample, family, rows, axes, triangle)
 
     def variances(self, linear: Floats) -> Floats:
         variances = self.family.variance(linear)

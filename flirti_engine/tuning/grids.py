@@ -6,6 +6,7 @@ from flirti_engine.problem.space import CoefficientSpace
 
 # omega = kappa^d balances the two penalties on features about 1 / kappa of the domain wide.
 KAPPAS = (2.0, 5.0, 14.0, 37.0, 100.0)
+CROSS_VALIDATED_PATHS = 4  # of the default's, by their best scores
 # The most cells at which whole paths are certified, for each method and derivative: see docs/performance.md.
 MOST_CELLS = {("lasso", 3): 1000, ("lasso", 4): 300, ("dantzig", 3): 1000, ("dantzig", 4): 200}
 

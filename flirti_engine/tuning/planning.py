@@ -20,7 +20,10 @@ from flirti_engine.problem.study import Study
 from flirti_engine.tuning import folds
 from flirti_engine.tuning.cross_validation import Search
 
-PLANNING_SHARE = 0.5  # of the search's time
+
+def planning_share(options: FitOptions) -> float:
+    """Of the search's time."""
+    return 0.35 if is_automatic(options) else 0.1
 
 
 def plan(
@@ -41,7 +44,7 @@ def plan(
     sparse = is_automatic(options) and whole.can_place_zeros
     others = [fold.training for fold in split if options.adaptive and fold.training is not whole]
     items = [(whole, CHAINS), *((training, CHAINS_IN_A_FOLD * sparse) for training in others)]
-    found = run(partial(_pilots, sparse), items, PLANNING_SHARE)
+    found = run(partial(_pilots, sparse), items, planning_share(options))
     for (training, _), (weights, *_) in zip(items, found, strict=True):
         if options.adaptive:
             training.cell_weights[:] = weights
@@ -70,7 +73,7 @@ def _approximated_plan(
     """Each fold keeps only a quadratic approximation, as a rule around its own reference."""
     sample, is_large = study.sample, len(study.sample) >= MANY_ROWS * study.space.size
     task = partial(_approximated_training, sample, study.space, options)
-    share = PLANNING_SHARE / (1 + is_large)
+    share = planning_share(options) / (1 + is_large)
     (approximated, reference, posterior), *found = run(task, [whole, *held * (not is_large)], share)
     whole.cell_weights[:] = approximated.cell_weights
     is_enough = whole.datafit.is_nearly_quadratic(reference.mean)

@@ -16,11 +16,10 @@ from flirti_engine.problem.study import Study
 from flirti_engine.tuning import folds, grids, selection
 from flirti_engine.tuning.cross_validation import PathScores, Search, score_path
 from flirti_engine.tuning.held_out import HeldOutRows, predict_held_out
-from flirti_engine.tuning.planning import PLANNING_SHARE, plan
+from flirti_engine.tuning.planning import plan, planning_share
 from flirti_engine.tuning.selection import Choice
 
 SEARCH_STAGE, NESTED_STAGE = "cross-validation", "nested cross-validation"
-CROSS_VALIDATED_PATHS = 4
 SCREENING_SHARE = 0.2
 # Approximated folds stand if they miss the chosen fit's exact error by less than this share of it.
 CLOSE_ENOUGH = 0.1
@@ -39,7 +38,13 @@ def tune(study: Study, search: Search, run: Runner) -> Tuned:
     if search.approximated is not None and search.approximation_is_enough:
         search = replace(search, whole=search.approximated, approximated=None)
     promising = _promising(search, penalties, run)
-    tuned = _tuned(study, search, promising, run, 1 - PLANNING_SHARE - SCREENING_SHARE)
+    tuned = _tuned(
+        study,
+        search,
+        promising,
+        run,
+        1 - planning_share(search.options) - SCREENING_SHARE * (len(promising) < len(penalties)),
+    )
     if search.approximated is not None and not _is_close(search, tuned):
         exact = [folds.exact_fold(study.sample, fold, search.options) for fold in search.folds]
         search = replace(search, folds=exact, approximated=None)
@@ -56,13 +61,13 @@ def _promising(search: Search, penalties: list[Penalty], run: Runner) -> list[Pe
     if (
         not search.has_sparse_weights
         or search.options.omegas is not None
-        or len(penalties) <= CROSS_VALIDATED_PATHS
+        or len(penalties) <= grids.CROSS_VALIDATED_PATHS
     ):
         return penalties
     alone = replace(search, whole=search.approximated or search.whole, folds=[])
     best = [min(path.scores, default=np.inf) for path in _paths(alone, penalties, run, SCREENING_SHARE)]
     order = np.argsort(np.maximum(best, min(best) + selection.TIE), kind="stable")
-    return [penalties[index] for index in sorted(order[:CROSS_VALIDATED_PATHS])]
+    return [penalties[index] for index in sorted(order[: grids.CROSS_VALIDATED_PATHS])]
 
 
 def _paths(search: Search, penalties: list[Penalty], run: Runner, share: float) -> list[PathScores]:

@@ -33,7 +33,7 @@ class Parts:
         self.metrics = Metrics(self.activity, self.supervisor)
         self.stopping = threading.Event()  # ends long polls
 
-    def enqueue(self, request: JobRequest, key: str | None = None) -> Job:
-        job = self.jobs.add(request, self.limits.max_queued_jobs, key)
+    def enqueue(self, request: JobRequest, seconds: float, key: str | None = None) -> Job:
+        job = self.jobs.add(request, self.limits.max_queued_jobs, key, seconds)
         self.supervisor.wake()
         return job

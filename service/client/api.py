@@ -86,6 +86,10 @@ class Client:
             if time.monotonic() >= deadline:
                 raise TimeoutError(f"{state.id} is still {state.status}")
 
+    def job(self, job: Job | str) -> Job:
+        """Its present state, with its place in the queue and its time left."""
+        return Job(**self._send("GET", _path("jobs", job)).json())
+
     def cancel(self, job: Job | str) -> Job:
         return Job(**self._send("POST", f"{_path('jobs', job)}/cancel").json())
 

@@ -9,8 +9,12 @@ from api_schemas import DatasetPreview
 from api_schemas.files import DatasetOptions
 from api_schemas.jobs import Options
 from flirti_engine import sentences
+from flirti_engine.dataset.dataset import Dataset
 from flirti_engine.model.labels import legible
 from flirti_engine.model.model import Model
+from flirti_engine.problem.options import FitOptions
+from flirti_engine.problem.study import make_study
+from flirti_engine.tuning.cost import expected_cost
 from service import settings
 from service.client import ServiceError
 from service.commands import terminal
@@ -21,6 +25,8 @@ from service.messages.datasets import preview
 from service.messages.options import to_options
 from service.messages.validation import validated
 from service.storage import model_file
+
+WORTH_SHARING = 6.0  # seconds of fitting, since other processes take a few to start
 
 
 @dataclass(frozen=True)
@@ -70,13 +76,26 @@ def _here(command: FitCommand) -> Model:
         named = read_dataset(Upload(files, validated(DatasetOptions, command.reading)), settings.load())
     options = to_options(validated(Options, command.options_for(preview(named))).model_dump())
     with terminal.progress_bar() as show:
-        from flirti_engine.fitting import fit  # these two are slow to load
+        from joblib import parallel_config  # these are slow to load
+
+        from flirti_engine.fitting import fit
         from service.report.page import report
 
-        model = fit(named.data, options, on_progress=show)
+        with parallel_config(n_jobs=_workers(named.data, options)):
+            model = fit(named.data, options, on_progress=show)
     command.model_path.write_bytes(model_file.write(model, named.name))
     command.report_path.write_text(report(model, named.name), "utf-8")
     return model
+
+
+def _workers(dataset: Dataset, options: FitOptions) -> int:
+    seconds = expected_cost(make_study(dataset, options), options).seconds
+    if seconds < WORTH_SHARING:
+        return 1
+    from service.jobs.pool_process import load_solver  # slow to load
+
+    load_solver(options.method)  # here, or each process would compile it
+    return max(settings.load().workers, 1)
 
 
 def _on_server(command: FitCommand, url: str) -> Model:
@@ -85,7 +104,7 @@ def _on_server(command: FitCommand, url: str) -> Model:
         job = client.start(dataset, **command.options_for(dataset))
         try:
             with terminal.progress_bar() as show:
-                stored = client.wait(job, on_progress=show)
+                stored = client.wait(job, on_progress=lambda *_: show(*terminal.state_of(client.job(job))))
         except KeyboardInterrupt:
             with suppress(ServiceError):
                 client.cancel(job)

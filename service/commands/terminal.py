@@ -10,6 +10,7 @@ from typing import Any
 from rich.console import Console
 from rich.progress import Progress
 
+from api_schemas import Job
 from api_schemas.files import DatasetOptions, PredictionOptions
 from flirti_engine.errors import InputError, quote
 from flirti_engine.model.labels import legible
@@ -54,6 +55,13 @@ def progress_bar() -> Iterator[Any]:
             )
 
         yield show
+
+
+def state_of(job: Job) -> tuple[float, str]:
+    if job.queue_position:
+        return job.progress, f"behind {job.queue_position} in the queue"
+    seconds = round(job.estimated_seconds or 0)
+    return job.progress, job.stage + f", about {seconds} s to go" * bool(seconds)
 
 
 def warn(warnings: Iterable[str]) -> None:

@@ -1,6 +1,6 @@
 """Jobs as clients see them. `service.storage.queue` has the workers' side."""
 
-from sqlalchemy import func, select, update
+from sqlalchemy import Connection, func, select, update
 
 from api_schemas import Job, JobRequest, Page
 from service.errors import ConflictError, QueueFullError
@@ -8,6 +8,9 @@ from service.storage import rows
 from service.storage.backends import now
 from service.storage.database import REFERENCES, Database
 from service.storage.tables import datasets, jobs
+
+# Until a job has run for about this long, its expected time counts for more than its pace so far.
+SECONDS_OF_TRUST = 2.0
 
 
 class JobStore:
@@ -18,9 +21,11 @@ class JobStore:
         """The job that a request with this key has made."""
         with self._database.reading() as connection:
             record = rows.IdempotencyKey.of(key, request.model_dump()).earlier(connection, jobs)
-        return None if record is None else Job(**record)
+            return None if record is None else _jobs(connection, [record])[0]
 
-    def add(self, request: JobRequest, most_queued: int, key: str | None = None) -> Job:
+    def add(
+        self, request: JobRequest, most_queued: int, key: str | None = None, seconds: float | None = None
+    ) -> Job:
         uses = request.model_dump(include={"dataset_id", "validation_dataset_id"})
         options, idempotency = (
             request.model_dump(exclude=set(uses)),
@@ -29,7 +34,7 @@ class JobStore:
         fresh = {"status": "queued", "stage": "queued", "progress": 0.0, "attempt": 0, "crashes": 0}
         with self._database.writing(REFERENCES) as connection:
             if record := idempotency.earlier(connection, jobs):
-                return Job(**record)
+                return _jobs(connection, [record])[0]
             for dataset_id in filter(None, uses.values()):
                 rows.find(connection, datasets, dataset_id)  # it may just have been deleted
             if (
@@ -40,15 +45,17 @@ class JobStore:
                     f"The queue holds {most_queued:,} jobs, the limit that FLIRTI_MAX_QUEUED_JOBS sets. "
                     "Try again later."
                 )
-            return Job(**rows.add(connection, jobs, options=options, **uses, **fresh, **vars(idempotency)))
+            values = {**uses, **fresh, **vars(idempotency), "options": options, "expected_seconds": seconds}
+            return _jobs(connection, [rows.add(connection, jobs, **values)])[0]
 
     def describe(self, job_id: str) -> Job:
         with self._database.reading() as connection:
-            return Job(**rows.find(connection, jobs, job_id))
+            return _jobs(connection, [rows.find(connection, jobs, job_id)])[0]
 
     def page(self, limit: int, cursor: str | None) -> Page[Job]:
         with self._database.reading() as connection:
-            return Page[Job](**rows.page(connection, jobs, limit, cursor))
+            page = rows.page(connection, jobs, limit, cursor)
+            return Page[Job](items=_jobs(connection, page["items"]), next=page["next"])
 
     def cancel(self, job_id: str) -> Job:
         unfinished = update(jobs).where(jobs.c.id == job_id, jobs.c.finished_at.is_(None))
@@ -61,3 +68,21 @@ class JobStore:
         if job.status != "cancelled":
             raise ConflictError(f"The job has already {job.status}, so it cannot be cancelled.")
         return job
+
+
+def _jobs(connection: Connection, records: list[rows.Record]) -> list[Job]:
+    """With each one's place in the queue, or its time left."""
+    found, ahead = [Job(**record) for record in records], {}
+    if any(job.status == "queued" for job in found):
+        unfinished = select(jobs.c.id).where(jobs.c.status.in_(("queued", "running")))
+        in_turn = connection.scalars(unfinished.order_by(jobs.c.status == "queued", jobs.c.position))
+        ahead = {job_id: place for place, job_id in enumerate(in_turn)}
+    for job, record in zip(found, records, strict=True):
+        if job.status == "queued":
+            job.queue_position = ahead.get(job.id, 0)
+        elif job.status == "running" and job.started_at:
+            job.queue_position, elapsed = 0, (now(connection) - job.started_at).total_seconds()
+            if expected := record["expected_seconds"]:
+                pace = (elapsed + SECONDS_OF_TRUST) / (expected * job.progress + SECONDS_OF_TRUST)
+                job.estimated_seconds = round(pace * expected * (1 - job.progress), 1)
+    return found

@@ -32,9 +32,13 @@ class JobQueue:
     def __init__(self, database: Database) -> None:
         self._database = database
 
-    def claim(self, lease: timedelta) -> Claim | None:
-        """Take the oldest waiting job, after taking back those whose leases have run out."""
-        waiting = jobs.c.status == "queued"
+    def has_waiting(self, most_seconds: float) -> bool:
+        with self._database.reading() as connection:
+            return connection.scalar(select(jobs.c.id).where(_waiting(most_seconds)).limit(1)) is not None
+
+    def claim(self, lease: timedelta, most_seconds: float | None = None) -> Claim | None:
+        """Take the oldest waiting job this short, after taking back those whose leases have run out."""
+        waiting = _waiting(most_seconds)
         with self._database.reading() as connection:
             lapsed = (jobs.c.status == "running") & (jobs.c.lease_until < now(connection))
             if connection.scalar(select(jobs.c.id).where(waiting | lapsed).limit(1)) is None:
@@ -94,6 +98,11 @@ class JobQueue:
     def _update(self, claim: Claim, **values: object) -> None:
         with self._database.writing() as connection:
             connection.execute(update(jobs).where(claim.holds).values(values))
+
+
+def _waiting(most_seconds: float | None) -> ColumnElement[bool]:
+    queued = jobs.c.status == "queued"
+    return queued if most_seconds is None else queued & (jobs.c.expected_seconds <= most_seconds)
 
 
 def _ended(connection: Connection, status: str) -> rows.Record:

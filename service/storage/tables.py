@@ -114,4 +114,5 @@ jobs = _table(
     Column("lease_until", Moment),
     Column("started_at", Moment),
     Column("finished_at", Moment),
+    Column("expected_seconds", Float),  # on one core; unknown for a job from format 1
 )

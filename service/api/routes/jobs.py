@@ -20,8 +20,8 @@ def start_job(request: JobRequest, response: Response, service: Service, key: Re
     job = service.jobs.earlier(request, key)  # first, since its dataset may be gone by now
     if job is None:
         dataset, validation = service.datasets.load_pair(request.dataset_id, request.validation_dataset_id)
-        service.limits.check_job(dataset, to_options(request.model_dump()), validation)
-        job = service.enqueue(request, key)
+        seconds = service.limits.check_job(dataset, to_options(request.model_dump()), validation)
+        job = service.enqueue(request, seconds, key)
     response.headers["Location"] = f"{router.prefix}/{job.id}"
     return job
 

@@ -101,8 +101,8 @@ async def start_fit(request: Request, service: Service) -> Response:
     def start(upload: Upload[FitForm]) -> Response:
         named = read_dataset(upload, service.limits)
         options = upload.options.model_dump(include={"family", "permutations"})
-        service.limits.check_job(named.data, to_options(options))
-        job = service.enqueue(JobRequest(dataset_id=service.datasets.add(named).id, **options))
+        seconds = service.limits.check_job(named.data, to_options(options))
+        job = service.enqueue(JobRequest(dataset_id=service.datasets.add(named).id, **options), seconds)
         return PlainTextResponse(f"/ui/jobs/{job.id}")
 
     with await uploads.receive(request, FitForm(), service.limits) as upload:

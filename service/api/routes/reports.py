@@ -1,24 +1,34 @@
 """matplotlib is slow to load, so each route imports what draws."""
 
+from functools import lru_cache
+
 from fastapi import APIRouter, Response
 from fastapi.responses import HTMLResponse
 
 from service.api.routes.parameters import Level, Predictor, Service, documented_media
 from service.report import html
+from service.storage.models import ModelStore
 
 router = APIRouter(prefix="/v1/models/{model_id}", tags=["reports"])
 
+KEPT_REPORTS = 16
 HEADERS = {"Content-Security-Policy": html.POLICY}
 
 
 @router.get("/report", response_class=HTMLResponse)
 def get_report(model_id: str, service: Service) -> Response:
     """Beta, what its regions mean and how far to trust them, as one HTML file that can be mailed."""
+    return HTMLResponse(_report(service.models, service.models.load(model_id).summary.id), headers=HEADERS)
+
+
+@lru_cache(KEPT_REPORTS)
+def _report(models: ModelStore, model_id: str) -> str:
+    """A model never changes."""
     from service.report.page import report
 
-    stored = service.models.load(model_id)
+    stored = models.load(model_id)
     origin = stored.summary.model_dump(include={"id", "dataset_id", "validation_dataset_id"})
-    return HTMLResponse(report(stored.model, stored.summary.name, origin), headers=HEADERS)
+    return report(stored.model, stored.summary.name, origin)
 
 
 @router.get("/beta.svg", response_class=Response, responses=documented_media("image/svg+xml"))

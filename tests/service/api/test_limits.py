@@ -1,7 +1,10 @@
 import gzip
 
+import numpy as np
 import pytest
 
+from flirti_engine import FitOptions, InputError, common_grid, make_dataset
+from service.limits import Limits
 from tests.service.harness import serving
 from tests.service.ingest.tables import T, X, Y, as_bytes, rows, workbook
 
@@ -50,3 +53,11 @@ def test_job_past_a_limit_is_refused(strict):
     assert "FLIRTI_MAX_GRID_SIZE" in strict.post("/v1/jobs", 422, dataset_id=dataset_id, grid_size=31)
     assert "FLIRTI_MAX_WORK" in strict.post("/v1/jobs", 422, dataset_id=dataset_id, bootstrap=1000)
     assert "FLIRTI_MAX_BODY_BYTES" in strict.post("/v1/jobs", 413, dataset_id=dataset_id, folds=[1] * 20_000)
+
+
+def test_a_job_that_cannot_fit_in_memory_is_refused_with_what_to_lower():
+    x = np.random.default_rng(0).normal(size=(5000, 100))
+    data, limits = make_dataset(common_grid(range(100), x), 1.0 * (x[:, 0] > 0)), Limits(max_job_bytes=1e8)
+    assert limits.check_job(data, FitOptions(family="binomial")) > 0
+    with pytest.raises(InputError, match=r"need about 1\d\d MB, where 100 MB .* Lower grid_size or folds"):
+        limits.check_job(data, FitOptions(family="binomial", selection="min_cv"))

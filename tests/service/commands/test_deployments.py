@@ -71,6 +71,16 @@ def test_workers_follow_the_cpu_quota(tmp_path, monkeypatch, membership, files, 
     assert machine.cores(tmp_path) == cores
 
 
+@pytest.mark.parametrize(
+    ("membership", "file"), [("0::/", "memory.max"), ("5:memory:/", "memory/memory.limit_in_bytes")]
+)
+def test_a_containers_memory_is_found(tmp_path, membership, file):
+    for name, text in (("proc/self/cgroup", membership), (f"sys/fs/cgroup/{file}", "123456789")):
+        (tmp_path / name).parent.mkdir(parents=True)
+        (tmp_path / name).write_text(text + "\n")
+    assert machine.memory(tmp_path) == 123456789
+
+
 def test_kernels_are_loaded_from_a_cache_that_cannot_be_written(tmp_path):
     (tmp_path / "kernel.py").write_text(
         "from flirti_engine.solvers.compiled import entry_point\n@entry_point\ndef double(x): return 2 * x\n"

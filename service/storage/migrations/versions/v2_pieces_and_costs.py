@@ -1,4 +1,4 @@
-"""Large arrays go into pieces, since pg_dump cannot write a value of over 500 MB."""
+"""Jobs get their expected time. Large arrays go into pieces: pg_dump cannot write one of over 500 MB."""
 
 import sqlalchemy as sa
 from alembic import op
@@ -10,6 +10,7 @@ PIECE_BYTES = 2**26
 
 
 def upgrade() -> None:
+    op.add_column("jobs", sa.Column("expected_seconds", sa.Float))
     op.create_table(
         "array_pieces",
         sa.Column("owner_id", sa.String, primary_key=True),
