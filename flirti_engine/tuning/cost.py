@@ -34,7 +34,7 @@ def expected_cost(study: Study, options: FitOptions) -> Cost:
     n, cells, penalties = len(study.sample), study.space.size, len(grids.penalties(options))
     folds = 0 if study.validation is not None else fold_count(study, options)
     is_glm, is_default = not FAMILIES[options.family].is_quadratic, is_automatic(options)
-    quadratic_path = 1e-4 * cells * (min(cells, n) / 100) ** 0.6 * (5 if options.method == "dantzig" else 1)
+    quadratic_path = 1e-4 * cells * (min(cells, n) / 100) ** 0.6 * (3 if options.method == "dantzig" else 1)
     exact_path = quadratic_path * (3 + n * cells / 2e4) if is_glm else quadratic_path
     reading = 1e-7 * n * cells  # one pass that factors all the curves
     if is_default:
@@ -44,7 +44,8 @@ def expected_cost(study: Study, options: FitOptions) -> Cost:
     else:
         length = 1.0 if options.lambdas is None else min(len(options.lambdas) / 20 + 0.1, 2.0)
         search = (folds + 1) * (penalties * length * exact_path + PATHS_PER_PILOT * quadratic_path) + reading
-    draw = 1.7 * exact_path + reading if options.bands == "fixed_tuning" else 6e-4 + 5.5e-7 * n
+    refit = (0.4 if is_default else 1.7) * exact_path + reading  # the default's refits need no pilot
+    draw = refit if options.bands == "fixed_tuning" else 6e-4 + 5.5e-7 * n
     copies = 3 if not is_glm else 9 if is_default else 4 * (folds + 1)
     return Cost(
         search=search,
