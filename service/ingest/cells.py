@@ -37,6 +37,11 @@ def is_number(text: str) -> bool:
     return any(form.fullmatch(plain_digits(text)) for form in _FORMS.values())
 
 
+def shape_of(text: str) -> str:
+    """`S01` and `T7` have the same."""
+    return re.sub(r"[^\W\d_]+", "a", re.sub(r"\d+", "9", text[:100]))
+
+
 def is_monotonic(t: Floats) -> bool:
     return bool(np.all(t[1:] > t[:-1]) or np.all(t[1:] < t[:-1]))
 

@@ -59,7 +59,10 @@ class _Match:
 def read_responses(table: Table, request: ReadingRequest) -> Responses:
     titles, rows = table.titles, []
     if headless := is_number(titles[-1]) and not request.positions(titles):
-        rows.append((table.first_row, titles))
+        is_title = titles == ["0"] and not all(map(str.isdigit, table.sample(0)))  # as pandas writes one
+        rows += [(table.first_row, titles)] * (not is_title)
+    if headless and not table.head:  # all in one row
+        rows, titles = [(table.first_row, [text]) for text in titles], titles[:1]
     for row in table.body():
         rows.append(row)
         request.limits.check_table(len(rows), len(titles))
@@ -80,7 +83,7 @@ def read_responses(table: Table, request: ReadingRequest) -> Responses:
         count=len(rows),
         ids=None if id_at is None else column(id_at),
         columns={name: column(at) for name, at in wanted.items()},
-        spare=list(map(column, possible_keys(titles, used))),
+        spare=list(map(column, possible_keys(titles, used, table.sample))),
         others=[title for at, title in enumerate(titles) if at not in used and title and not headless],
     )
 
@@ -152,7 +155,9 @@ def _best_match(reading: Reading, responses: Responses, request: ReadingRequest)
     if (broken := max(found, key=lambda each: each.rank)).fault and (not sound or best.own.is_counter()):
         raise InputError(broken.fault)
     for rival in sound:
-        if rival.rank == best.rank and _joined(rival, values) != _joined(best, values):
+        is_as_good = rival.rank[:3] == best.rank[:3] and rival.rank[4] >= best.rank[4]
+        is_by_chance = rival.rank != best.rank and all(map(str.isdigit, rival.own.cells))
+        if is_as_good and not is_by_chance and _joined(rival, values) != _joined(best, values):
             raise InputError(
                 f"The files could be joined by {quote(best.own.title)} or by {quote(rival.own.title)}, "
                 "with different results. Set id to the right one"
@@ -174,7 +179,9 @@ def _match(
     are_ids = own is own_ids and other is other_ids
     spelling, count = _spelling(own_names, other_names)
     # Small whole numbers meet by chance, so without a title in their favour they must match both ways.
-    is_weak = not (is_named or is_same or are_ids) and all(map(str.isdigit, own_names))
+    is_weak = not (is_named or is_same or are_ids) and all(
+        name.isdigit() and len(name) < 4 for name in own_names
+    )
     needed = 0 if are_ids else (max if is_weak else min)(len(own_names), len(other_names)) / 2
     if count <= needed or (count < 2 and len(own.cells) > 1 and not are_ids):
         return None
@@ -197,7 +204,7 @@ def _spelling(own: set[str], other: set[str]) -> tuple[Callable[[str], str], int
     """How the curves' names are best compared, and how many of the responses' they then meet."""
     best: tuple[Callable[[str], str], int] = (str, len(own & other))
     if best[1] < min(len(own), len(other)) and len(loose := set(map(_loose, other))) == len(other):
-        for spelling in (_loose, _of_replicate):
+        for spelling in (_loose, _of_replicate, _without_shared_words(own)):
             names = set(map(spelling, own))
             is_faithful = spelling is _of_replicate or len(names) == len(own)
             if is_faithful and len(names & loose) > max(best[1], min(len(names), len(loose)) / 2, 2):
@@ -206,9 +213,16 @@ def _spelling(own: set[str], other: set[str]) -> tuple[Callable[[str], str], int
 
 
 def _loose(name: str) -> str:
-    """Without what spreadsheets and file systems change: letter case, marks, extensions and leading zeros."""
-    name = _EXTENSION.sub("", name.casefold())
-    return re.sub(r"^x?0*(\d+)(\.0+)?$", r"\1", re.sub(r"[\s_.-]+(?!0+$)", " ", name).strip())
+    """Without what spreadsheets and file systems change: letter case, marks, paths and leading zeros."""
+    name = _EXTENSION.sub("", re.split(r"[/\\](?=[^/\\]*\.[a-z]+$)", name.casefold())[-1])
+    name = re.sub(r"[\s_.-]+", " ", re.sub(r"^x?(\d+)(\.0+)?$", r"\1", name)).strip()
+    return re.sub(r"(?<!\d)0+(?=\d)", "", name)
+
+
+def _without_shared_words(names: set[str]) -> Callable[[str], str]:
+    """Such as an instrument adds to each file's name."""
+    shared = set.intersection(*(set(_loose(name).split()) for name in names))
+    return lambda name: " ".join(word for word in _loose(name).split() if word not in shared)
 
 
 def _of_replicate(name: str) -> str:
@@ -254,7 +268,12 @@ def _check_order(reading: Reading, responses: Responses, match: _Match | None) -
     titled = {plain_title(each.title): each for each in own}
     for each in other:
         twin = titled.get(plain_title(each.title))
-        if match is None and twin and twin.cells != each.cells and set(twin.cells) & set(each.cells):
+        if (
+            match is None
+            and twin
+            and twin.cells != each.cells
+            and (set(twin.cells) & set(each.cells) or _holds_names(each) or _holds_names(twin))
+        ):
             raise InputError(
                 f"Both files have {quote(each.title)}, but it joins no curve to one row. See the option id"
             )

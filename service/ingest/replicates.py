@@ -8,6 +8,7 @@ from flirti_engine.dataset.dataset import MIN_GROUPS
 from flirti_engine.errors import quote
 from service.ingest.cells import is_number
 from service.ingest.tables.column import Column
+from service.ingest.tables.header import is_value
 
 _SCAN_NUMBER = re.compile(
     r"(?<=.)([ _.-]+(rep|scan|r)?[ _.-]?(\d{1,3}|[a-f])|(?<=\d)((rep|r)\d{1,2}|[a-f])| ?\(\d\d?\))$",
@@ -27,7 +28,8 @@ def find_groups(ids: Sequence[Column], spare: Sequence[Column], y: Column) -> tu
         for each in ids[:1]
         if not any(map(is_number, each.cells[:20]))
     ]
-    likely = [each for each in (*spare, *stems) if _explains(each, y)]
+    likely = [each for each in spare if _explains(each, y) or _are_names(each, y)]
+    likely += [each for each in stems if _explains(each, y)]
     for column in (*ids, *likely):
         names = [name or f"row {row}" for row, name in enumerate(column.cells, 1)]
         if (count := len(set(names))) == len(names):
@@ -52,4 +54,15 @@ def _explains(names: Column, y: Column) -> bool:
         and responses > MIN_GROUPS
         and count / 2 < responses
         and count <= 0.75 * len(y.cells)
+    )
+
+
+def _are_names(names: Column, y: Column) -> bool:
+    """Of a few scans each, which share their response."""
+    count = len(set(names.cells))
+    is_constant = len(set(zip(names.cells, y.cells, strict=True))) == count
+    return (
+        is_constant
+        and count >= len(y.cells) / 3
+        and all(text and not is_value(text) for text in names.cells[:50])
     )

@@ -1,5 +1,7 @@
 """What a column of responses means."""
 
+import re
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -32,11 +34,15 @@ def read_response(column: Column, dates: str | None) -> tuple[ArrayLike, list[st
             f"{column.place(column.cells.index(labels[2]))}: {quote(labels[2])} is a third label, "
             "but there can be only two classes. See the options response and missing"
         )
-    return np.array(found, object), []
+    is_dated = len(labels) > 4 and all(
+        re.fullmatch(r"\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])", text) for text in labels
+    )
+    doubt = f"{quote(column.title)} may hold dates, but was read as numbers. Write dates in full."
+    return np.array(found, object), [doubt] * is_dated
 
 
 def _as_times(column: Column, labels: list[str], dates: str | None) -> moments.Moments | None:
-    if all(len(text) == 8 and text.isascii() and text.isdigit() for text in labels):
+    if all(re.fullmatch(r"\d{8}(\.0)?", text, re.ASCII) for text in labels):
         return moments.from_digits(np.array(labels, float))
     if (
         is_number(labels[0])

@@ -105,14 +105,12 @@ def _open(file: IO[bytes], request: ReadingRequest, has_curves: bool) -> _Found:
 def _tables(contents: Contents, request: ReadingRequest) -> list[Table]:
     sheets = contents.sheets
     if len(sheets) == 1 and contents.format != "xlsx":
-        return [find_table(sheets[0], request.options, request.columns)]
+        return [find_table(sheets[0], request.options, request.titles)]
     named = (request.options.sheet or "").casefold()
     tables: list[Table] = []
     for sheet in sheets:
         try:
-            table = (
-                find_table(sheet, request.options, request.columns) if _has_table(sheet, request) else None
-            )
+            table = find_table(sheet, request.options, request.titles) if _has_table(sheet, request) else None
         except InputError:
             if not named or sheet.name.casefold() == named:
                 raise
@@ -185,7 +183,9 @@ def _contents_of(
 
 def _lists_the_files(table: Table, name: str, stems: set[str], request: ReadingRequest) -> bool:
     """Such a table of ids and responses can look like a spectrum, if the ids are numbers."""
-    first = set(table.sample(0))
+    if len(table.titles) == 1 and len(stems) <= 2:  # beside one matrix
+        return True
+    first, stems = ({text.lstrip("0") for text in each} for each in (table.sample(0), stems))
     has_wish = bool(request.positions(table.titles)) and [title.casefold() for title in table.titles] != [
         "x",
         "y",
@@ -217,6 +217,9 @@ def _curve_table(tables: list[Table], request: ReadingRequest) -> Table:
         ]
     else:
         chosen = tables if len(tables) == 1 else [each for each in tables if holds_curves(each, request)]
+        chosen = [
+            each for each in chosen if not any(_has_responses_for(each, other, request) for other in chosen)
+        ]
     if len(chosen) == 1:
         return chosen[0]
     if not tables:
@@ -225,8 +228,18 @@ def _curve_table(tables: list[Table], request: ReadingRequest) -> Table:
     raise InputError(f"{which}. Set sheet to one of {_few([quote(each.sheet.name) for each in tables])}")
 
 
+def _has_responses_for(table: Table, curves: Table, request: ReadingRequest) -> bool:
+    """A laboratory's titles, such as C14, C16 and C18, can look like a short curve."""
+    is_narrow = 2 * len(table.titles) <= len(curves.titles)
+    return is_narrow and bool(request.positions(table.titles)) and not request.positions(curves.titles)
+
+
 def _response_table(tables: list[Table], request: ReadingRequest, is_needed: bool) -> Table | None:
-    tables = [each for each in tables if is_needed or not holds_curves(each, request)]
+    tables = [
+        each
+        for each in tables
+        if is_needed or request.positions(each.titles) or not holds_curves(each, request)
+    ]
     fitting = [each for each in tables if request.positions(each.titles)]
     if not fitting and len(tables) == 1 and (is_needed or request.response):
         return tables[0]

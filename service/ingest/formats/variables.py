@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from api_schemas.files import FileOptions
 from flirti_engine.errors import InputError, quote
-from service.ingest.cells import is_monotonic
+from service.ingest.cells import is_monotonic, is_number
 from service.ingest.formats.array_files import Variable
 from service.ingest.formats.contents import Row, Sheet, number_text
 from service.limits import Limits
@@ -32,7 +32,7 @@ def sheet_of(
     others = [each for each in variables if each is not matrix]
     if matrix is None:
         return _side_by_side(others, kind, limits)
-    axis = _axis(matrix, others, options.time, wanted)
+    axis = _axis(matrix, others, options, wanted)
     is_turned = _has_curves_in_columns(matrix, axis, others, wanted, options.layout)
     if is_turned is None:
         return _by_itself(matrix, kind, limits)
@@ -109,10 +109,12 @@ def _curves(variables: list[Variable], name: str | None, wanted: list[str]) -> V
     return _one(matrices, name, "value", "the curves")
 
 
-def _axis(matrix: Variable, others: list[Variable], name: str | None, wanted: list[str]) -> Variable | None:
+def _axis(
+    matrix: Variable, others: list[Variable], options: FileOptions, wanted: list[str]
+) -> Variable | None:
     vectors = [each for each in others if each.values.ndim == 1 and len(each.values) in matrix.values.shape]
-    if name is not None:
-        return _one(vectors, name, "time", "the sampling points")
+    if options.time is not None:
+        return _one(vectors, options.time, "time", "the sampling points")
     asked = _named(others, wanted)
     counts = {len(each.values) for each in asked} if len(set(matrix.values.shape)) > 1 else set()
     ordered = [
@@ -121,9 +123,18 @@ def _axis(matrix: Variable, others: list[Variable], name: str | None, wanted: li
         if len(each.values) not in counts and not any(each is other for other in asked) and _is_ordered(each)
     ]
     titled = [each for each in ordered if _AXIS_NAME.search(each.name)]
-    # Without a response to show which side the curves are on, a sorted vector could belong to either.
-    candidates = titled or [each for each in ordered if counts and each.values.dtype.kind != "U"]
+    # Unless something shows which side the curves are on, a sorted vector could belong to either.
+    counts |= {len(each.values) for each in vectors if not _is_ordered(each) or not _is_numbers(each)}
+    if options.layout != "auto":
+        counts = {matrix.values.shape[options.layout == "columns"]}
+    candidates = titled or [
+        each for each in ordered if counts and len(each.values) not in counts and _is_numbers(each)
+    ]
     return _one(candidates, None, "time", "the sampling points") if candidates else None
+
+
+def _is_numbers(vector: Variable) -> bool:
+    return vector.values.dtype.kind != "U" or all(is_number(each.strip()) for each in vector.values)
 
 
 def _is_ordered(vector: Variable) -> bool:

@@ -11,7 +11,7 @@ from zipfile import ZipFile
 from python_calamine import CalamineSheet, CalamineWorkbook
 
 from flirti_engine.errors import InputError
-from service.ingest.cells import Decimal, find_decimal, is_number
+from service.ingest.cells import Decimal, find_decimal, is_number, is_run
 from service.ingest.formats.contents import Contents, Row, Sheet, filled, number_text
 from service.ingest.formats.unpacking import CHUNK, undamaged
 from service.limits import Limits
@@ -54,15 +54,21 @@ def _refuse(doubt: InputError) -> Iterator[Row]:
 
 
 def _texts_with_commas(sheet: CalamineSheet) -> Iterator[tuple[str, str]]:
-    """Those of the first row and column may be sampling points, whose order shows what a comma means."""
-    first_row = None
+    """Not those of a first row or column that is in order: they are sampling points."""
+    has_begun, first_column = False, []
     for number, values in enumerate(sheet.iter_rows(), 1):
-        if first_row is None:
-            first_row = number if sum(value != "" for value in values) > len(values) / 2 else None
-        elif str in set(map(type, values[1:])):
-            for column, value in enumerate(values[1:], 2):
-                if isinstance(value, str) and "," in value and is_number(value.strip()):
-                    yield value.strip(), f"Row {number}, column {column}"
+        is_first = not has_begun and sum(value != "" for value in values) > len(values) / 2
+        has_begun |= is_first
+        if has_begun and str in set(map(type, values)):
+            texts = [
+                (value.strip(), column) for column, value in enumerate(values, 1) if isinstance(value, str)
+            ]
+            found = [(text, column) for text, column in texts if "," in text and is_number(text)]
+            first_column += [(text, f"Row {number}, column 1") for text, column in found[:1] if column == 1]
+            if not (is_first and is_run([text for text, _ in found])):
+                yield from ((text, f"Row {number}, column {column}") for text, column in found if column > 1)
+    if not is_run([text for text, _ in first_column]):
+        yield from first_column
 
 
 def _rows(sheet: CalamineSheet, decimal: Decimal) -> Iterator[Row]:

@@ -11,6 +11,7 @@ from service.ingest.cells import is_monotonic, is_number
 from service.ingest.layouts import columns, rows
 from service.ingest.layouts.reading import Reading, ReadingRequest
 from service.ingest.tables.axis import all_series, points_in
+from service.ingest.tables.column import is_counter
 from service.ingest.tables.table import Table
 from service.ingest.tables.titles import ID_TITLES, is_time_title, plain_title
 
@@ -96,14 +97,29 @@ def _is_like_ids(table: Table, request: ReadingRequest) -> bool:
     first, below = table.titles[0], table.sample(0)
     if request.knows([first, *below]) and first in request.known_ids:
         return not request.knows(table.titles[1:])
+    known, rest = request.model_points, table.numbers.lenient(table.titles[1:])
+    is_as_wide = known is not None and len(known) == len(rest)
     if is_number(first) or any(map(is_number, below)):
-        return False
+        are_whole = (
+            all(map(str.isdigit, [first, *below])) and len({first, *below}) > len(below) and (rest % 1).any()
+        )
+        is_placed = _response_position(request, len(table.titles)) is not None
+        return bool(
+            are_whole
+            and (
+                (is_placed and is_counter([first, *below]))
+                or (is_as_wide and not _is_header(table, rest, request))
+            )
+        )
     series = next(iter(all_series([first, *below]).values()), {})
-    return (
-        0 in series
-        or not is_monotonic(table.numbers.lenient(table.titles[1:]))
-        or request.options.header is False
-    )
+    is_data = request.options.header is False or not is_monotonic(rest)
+    return 0 in series or is_data or (is_as_wide and not _is_header(table, rest, request))
+
+
+def _is_header(table: Table, points: Floats, request: ReadingRequest) -> bool:
+    """Whether the first row, after its first cell, may give the points."""
+    others = _some_values(table, list(range(1, len(table.titles))))
+    return is_monotonic(points) and bool(_with_axis("rows", points, len(others), others, request))
 
 
 def _ways(table: Table, request: ReadingRequest, side: dict[int, str]) -> list[_Way]:
@@ -125,7 +141,9 @@ def _ways(table: Table, request: ReadingRequest, side: dict[int, str]) -> list[_
         and not request.knows(labels)
         and (t := points_in(labels, options, decimal)) is not None
     ):
-        ways.append(_Way("columns", width, height, t))  # X900, X902, ... can pass for ids
+        ways.append(
+            _Way("columns", width, height, t, is_number(labels[0]) and request.suits(t))
+        )  # X900, X902, ... can pass for ids
     if any(way.is_clear and options.layout in ("auto", way.layout) for way in ways):
         return ways
     ways += [_Way("rows", height, width)] * (width > 1)
@@ -147,27 +165,20 @@ def _with_axis(
     """The way in which the first row or column gives the points, unless it is plainly one more curve."""
     if t is None:
         return []
-    is_clear, known = _is_axis(t, others, request), request.model_points
-    rises_like_others = sum(map(is_monotonic, others)) > len(others) / 2
-    if known is not None and len(known) == len(t) and rises_like_others and not is_clear:
-        return []
-    return [_Way(layout, curves, len(t), t, is_clear)]
-
-
-def _is_axis(t: Floats, others: Floats, request: ReadingRequest) -> bool:
-    known = request.model_points
-    if (
-        known is not None
-        and len(known) == len(t)
-        and np.allclose(np.sort(t), known, 0, EVEN * np.diff(known).min())
-    ):
-        return True
-    steps, others = np.abs(np.diff(t)), others[~np.isnan(others)]
-    if len(t) > 3 and np.ptp(steps) <= EVEN * steps.min():
-        return True
-    return bool(len(others)) and not others.min() - np.ptp(others) <= np.median(t) <= others.max() + np.ptp(
-        others
+    known, values, steps = request.model_points, others[~np.isnan(others)], np.abs(np.diff(t))
+    is_as_long = known is not None and len(known) == len(t)
+    is_known = (
+        known is not None and is_as_long and np.allclose(np.sort(t), known, 0, EVEN * np.diff(known).min())
     )
+    is_beyond = len(values) and not values.min() - np.ptp(values) <= np.median(t) <= values.max() + np.ptp(
+        values
+    )
+    is_even = len(t) > 3 and np.ptp(steps) <= EVEN * steps.min()
+    if is_known or is_beyond or not (is_as_long and sum(map(is_monotonic, others)) > len(others) / 2):
+        return [_Way(layout, curves, len(t), t, bool(is_known or is_beyond or is_even))]
+    return [_Way(layout, curves, len(t), t)] * bool(
+        is_even
+    )  # it rises as the others do, and is not the model's
 
 
 def _fits(way: _Way, request: ReadingRequest, side: dict[int, str]) -> bool:

@@ -77,8 +77,9 @@ def _rows_or_columns(table: Table, request: ReadingRequest, across: int) -> Layo
     names = [labels, *map(table.sample, range(min(columns.LEADING, len(table.titles) - across)))]
     by_row = _evidence(table.titles, any(map(request.knows, names)), table, request)
     by_column = _evidence(labels, request.knows(table.titles), table, request)
-    by_row += (False, request.response_count == len(labels) - 1)
-    by_column += (is_time_title(labels[0]), request.response_count == len(table.titles) - len(axis.every))
+    by_row = (*by_row[:3], request.response_count == len(labels) - 1, by_row[3], False)
+    is_counted = request.response_count == len(table.titles) - len(axis.every)
+    by_column = (*by_column[:3], is_counted, by_column[3], is_time_title(labels[0]))
     if by_row == by_column and any(by_row[:3]):
         raise InputError(
             "Both the first row and the first column could be the sampling points. "

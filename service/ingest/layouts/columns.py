@@ -44,6 +44,7 @@ def axis_columns(table: Table, request: ReadingRequest) -> AxisColumns:
         return AxisColumns([chosen], sorted({0, chosen, *candidates}))
     every = [0, *candidates]
     real = [at for at in every if not is_counter(_values(table, at))] or [*candidates, 0]
+    real = [at for at in real if plain_title(titles[at]) not in COUNTER_TITLES] or real
     units = {moments.unit_of(parts): at for at in real[::-1] if (parts := _first_moment(table, at))}
     if (
         len(units) == 2
@@ -145,13 +146,13 @@ def _is_axis(table: Table, at: int, request: ReadingRequest) -> bool:
         (is_time_title(title) or plain_title(title) in COUNTER_TITLES[1:]) and is_run(values)
     ):
         return True
-    if at > 1 or not (
-        plain_title(table.titles[0]) in COUNTER_TITLES and is_counter(_values(table, 0)) and is_run(values)
-    ):
+    if at > 1 or is_time_title(table.titles[0]) or not (is_counter(_values(table, 0)) and is_run(values)):
         return False
     series = next(iter(all_series(table.titles[1:]).values()), {})
-    later = range(2, min(len(table.titles), 12))
-    return 0 not in series and (len(series) > 1 or not any(is_run(_values(table, other)) for other in later))
+    others_rise = any(is_run(_values(table, other)) for other in range(2, min(len(table.titles), 12)))
+    return 0 not in series and (
+        not others_rise or (len(series) > 1 and plain_title(table.titles[0]) in COUNTER_TITLES)
+    )
 
 
 def _first_moment(table: Table, at: int) -> moments.Parts | None:

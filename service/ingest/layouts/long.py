@@ -26,7 +26,14 @@ from service.ingest.tables.titles import (
     usual_title,
 )
 
-PERIODS = {"month": (12,), "hour": (24,), "week": (52, 53), "day": (365, 366), "doy": (365, 366)}
+PERIODS = {
+    "month": (12,),
+    "hour": (24, 2400),
+    "time": (24, 2400),
+    "week": (52, 53),
+    "day": (365, 366),
+    "doy": (365, 366),
+}
 
 
 def looks_long(table: Table, request: ReadingRequest) -> bool:
@@ -103,6 +110,10 @@ def _times(
         times = replace(times, t=times.t[t.astype(np.int32)])
     else:
         times = moments.from_digits(t) or moments.Moments(t, "")
+    if plain_title(table.titles[at.time]) == "date" and not times.unit and t.max() < 32 and (t % 1).any():
+        raise InputError(
+            f"{table.place(lines.numbers[0], at.time)} may be a date without its year. Write it in full"
+        )
     if at.date is not None and lines.dates.rows:
         days = moments.read_moments(list(lines.dates.codes), order, table.places(lines.dates.rows, at.date))
         if (joined := _with_dates(times.t, days.t[np.frombuffer(lines.days, np.int32)], owners)) is not None:
@@ -111,12 +122,22 @@ def _times(
             ), []
     periods = times.periods or (() if times.unit else PERIODS.get(plain_title(table.titles[at.time]), ()))
     if not periods:
-        return times, []
+        return times, _restart_warnings(times.t[owners == 0])
     if (moved := cycles.unwrapped_curves(times.t, owners, periods, is_counted=not times.unit)) is not None:
         return replace(times, t=moved, assumed=(*times.assumed, cycles.ASSUMED)), []
     is_split = np.ptp(times.t) < periods[0] and cycles.cut_at_gap(np.unique(times.t), periods[0]) is not None
     doubt = "The points have a long gap. If they run over midnight or New Year, sort the lines that way."
-    return times, [doubt] * bool(is_split)
+    is_clock = bool(times.unit) or (
+        times.t.max() <= periods[0] and plain_title(table.titles[at.time]) != "time"
+    )
+    return times, [doubt] * bool(is_split and is_clock) + _restart_warnings(times.t[owners == 0])
+
+
+def _restart_warnings(t: Floats) -> list[str]:
+    restarts = len(t) > 3 and np.count_nonzero(np.diff(t) < 0) == 1 and t[-1] < t[0]
+    return [
+        "The first curve's points begin again, and were sorted by size. If that is wrong, mend them."
+    ] * bool(restarts)
 
 
 def _with_dates(hours: Floats, days: Floats, owners: Ints) -> Floats | None:

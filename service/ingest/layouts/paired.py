@@ -27,24 +27,30 @@ def read_paired(table: Table, request: ReadingRequest) -> Reading | None:
     rows = [*table.preamble, (table.first_row, table.titles), *table.head]
     width = max(len(row) for _, row in table.head[:20])
     filled = [at for at in range(width) if any(_cell(row, at) for _, row in table.head[:20])]
-    if len(filled) < 4 or len(filled) % 2:
+    filled = filled[len(filled) % 2 :]  # an odd one out numbers the rows
+    if len(filled) < 4:
         return None
-    pairs = list(zip(filled[::2], filled[1::2], strict=True))
-    start = next((at for at, (_, row) in enumerate(rows) if _holds_points(row, pairs)), len(rows))
-    header = [row for row in rows[:start] if len(row[1]) > pairs[-1][0]]
-    if not _are_axes(pairs, header, rows[start:]):
-        return None
+    for points, values in ((filled[::2], filled[1::2]), (filled[1::2], filled[::2])):
+        pairs = list(zip(points, values, strict=True))
+        start = next((at for at, (_, row) in enumerate(rows) if _holds_points(row, pairs)), len(rows))
+        header = [row for row in rows[:start] if len(row[1]) > min(pairs[-1])]
+        if _are_axes(pairs, header, rows[start:]):
+            return _read(table, pairs, header, rows[start][0], request)
+    return None
+
+
+def _read(table: Table, pairs: Pairs, header: list[Row], first_row: int, request: ReadingRequest) -> Reading:
     request.limits.check_table(len(pairs), 0)
-    side = _side_columns(table, header, pairs, request)
+    values, footer = _values(table, first_row, pairs, request)
+    side = _side_columns(table, header + footer, pairs, request)
     names = side[0].cells if side else [f"column {at + 1}" for _, at in pairs]
-    unit = next(filter(None, (unit_in(row[pairs[0][0]]) for _, row in header)), None)
-    values = _values(table, rows[start][0], pairs, request)
+    unit = next(filter(None, (unit_in(_cell(row, pairs[0][0])) for _, row in header)), None)
     spectra = []
     for name, (t, x) in zip(names, values.T.reshape(len(pairs), 2, -1), strict=True):
         has_point = ~(np.isnan(t) & np.isnan(x))  # a shorter curve leaves its last rows empty
         spectra.append(Spectrum(name, t[has_point], x[has_point], unit))
     reading = stacked(spectra, side, request)
-    reading.assumed.append("The columns come in pairs: each curve's sampling points, and then its values.")
+    reading.assumed.append("The columns come in pairs, with each curve's own sampling points.")
     return reading
 
 
@@ -90,23 +96,31 @@ def _side_columns(table: Table, header: list[Row], pairs: Pairs, request: Readin
             and any(second)
             and first != second
         )
-        cells, title = (second, first[0]) if is_titled else (first, "")
-        if len(set(cells)) > 1 or request.positions([title]):
-            found.append(Column(title, cells, partial(_place, number, [x for _, x in pairs]), table.numbers))
+        for cells, title in [(second, first[0])] if is_titled else [(second, ""), (first, "")]:
+            if len(set(cells)) > 1 or request.positions([title]):
+                found.append(
+                    Column(title, cells, partial(_place, number, [x for _, x in pairs]), table.numbers)
+                )
     return sorted(found, key=lambda column: bool(request.positions([column.title])))
 
 
-def _values(table: Table, first_row: int, pairs: Pairs, request: ReadingRequest) -> Floats:
-    positions, values = [at for pair in pairs for at in pair], array("d")
+def _values(table: Table, first_row: int, pairs: Pairs, request: ReadingRequest) -> tuple[Floats, list[Row]]:
+    """With the rows of responses below them. Other rows there are an instrument's notes."""
+    positions, values, footer, has_ended = [at for pair in pairs for at in pair], array("d"), [], False
     for number, cells in table.sheet.rows():
-        if number < first_row or (len(cells) == 1 and not is_number(cells[0].strip())):
+        if number < first_row:
             continue
-        if any(map(str.strip, cells[positions[-1] + 1 :])):
-            raise InputError(f"Row {number} has cells beyond the last pair of columns")
         own = [_cell(cells, at) for at in positions]
-        values.frombytes(table.numbers.read(own, partial(_place, number, positions)).tobytes())
-        request.limits.check_table(len(pairs), len(values) // len(positions))
-    return np.frombuffer(values).reshape(-1, len(positions))
+        if has_ended and _holds_points(cells, pairs):
+            raise InputError(f"Row {number} has sampling points, but stands below a row that has none")
+        if has_ended := has_ended or not any(map(is_number, own[::2])):
+            footer += [(number, cells)] * bool(request.positions(own[:1]))
+        elif any(map(str.strip, cells[max(positions) + 1 :])):
+            raise InputError(f"Row {number} has cells beyond the last pair of columns")
+        else:
+            values.frombytes(table.numbers.read(own, partial(_place, number, positions)).tobytes())
+            request.limits.check_table(len(pairs), len(values) // len(positions))
+    return np.frombuffer(values).reshape(-1, len(positions)), footer
 
 
 def _place(row: int, columns: list[int], index: int) -> str:

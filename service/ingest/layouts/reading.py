@@ -1,7 +1,7 @@
 """What each layout's reader is asked for, and what it gives."""
 
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -57,6 +57,11 @@ class ReadingRequest:
 
     def knows(self, names: Collection[str]) -> bool:
         return len(self.known_ids.intersection(names)) > len(set(names)) / 2
+
+    @property
+    def titles(self) -> list[str]:
+        """All that the request names."""
+        return [*self.columns, *filter(None, (self.options.id, self.options.time, self.options.value))]
 
     @property
     def model_points(self) -> Floats | None:
@@ -116,10 +121,18 @@ class Reading:
             )
 
 
-def possible_keys(titles: Sequence[str], used: Collection[int | None]) -> list[int]:
-    """Numbered titles come last, since they may be of another curve."""
-    free = [at for at in range(len(titles)) if at not in used]
-    return sorted(free, key=lambda at: bool(re.search(r"\d", titles[at])))[:MOST_POSSIBLE_KEYS]
+def possible_keys(
+    titles: Sequence[str], used: Collection[int | None], sample: Callable[[int], list[str]] = lambda _: []
+) -> list[int]:
+    """Those whose cells vary most. Numbered titles come last, since they may be of another curve."""
+    free = sorted(
+        (at for at in range(len(titles)) if at not in used), key=lambda at: bool(re.search(r"\d", titles[at]))
+    )
+    if len(free) > MOST_POSSIBLE_KEYS:
+        free = sorted(
+            free[:500], key=lambda at: -len({text for text in sample(at) if not re.search(r"\d[.,]\d", text)})
+        )
+    return free[:MOST_POSSIBLE_KEYS]
 
 
 def axis_titles(titles: Sequence[str], taken: Collection[int | None], request: ReadingRequest) -> list[str]:

@@ -30,7 +30,7 @@ def read_rows(table: Table, request: ReadingRequest) -> Reading:
     if id_at is None:
         id_at = _find_ids(table, [*wanted.values(), *axis.positions])
     used = {at for at in (*wanted.values(), id_at) if at is not None}
-    spare = possible_keys(titles, {*used, *axis.positions})
+    spare = possible_keys(titles, {*used, *axis.positions}, table.sample)
     kept: dict[int, list[str]] = {at: [] for at in (*used, *spare)}
     numbers: list[int] = []
     values, warnings, curve_cells = array("d"), [], itemgetter(*axis.positions)

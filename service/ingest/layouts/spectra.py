@@ -16,6 +16,7 @@ from service.ingest.tables.column import Column
 from service.ingest.tables.header import is_value
 from service.ingest.tables.table import Table
 from service.ingest.tables.titles import VALUE_TITLES, find_title, usual_title
+from service.limits import Limits
 
 FEWEST_POINTS = 3
 
@@ -74,23 +75,19 @@ def only_spectrum(table: Table, name: str, request: ReadingRequest) -> Spectrum 
     """None if the table holds anything but one curve."""
     if len(table.head) == 1 and points_in(table.titles, request.options, table.numbers.decimal) is not None:
         return _first_of(rows.read_rows(table, request), name)
-    if sum(map(is_value, first := table.sample(0))) < max(FEWEST_POINTS - 1, len(first) / 2):
+    if sum(map(is_value, first := table.sample(0)[:5])) < max(FEWEST_POINTS - 1, len(first) / 2):
         return None
     if len(table.titles) == 1:
-        x = _numbers(table, 0)
+        (x,) = _numbers(table, [0], request.limits)
         return Spectrum(name, np.arange(1.0, len(x) + 1), x, None)
     axis = columns.axis_columns(table, request)
     if (value_at := _value_column(table, axis.every, request)) is None:
         return None
-    if len(axis.used) > 1 or not all(map(is_number, table.sample(axis.used[0]))):
+    if len(axis.used) > 1 or not is_number(table.sample(axis.used[0])[0]):
         reading = columns.read_columns(table, request)
         return _first_of(reading, name, value_at - sum(at < value_at for at in axis.every))
-    t = _numbers(table, axis.used[0])
-    return (
-        Spectrum(name, t, _numbers(table, value_at), unit_in(table.titles[axis.used[0]]))
-        if is_monotonic(t)
-        else None
-    )
+    t, x = _numbers(table, [axis.used[0], value_at], request.limits)
+    return Spectrum(name, t, x, unit_in(table.titles[axis.used[0]])) if is_monotonic(t) else None
 
 
 def _value_column(table: Table, axes: list[int], request: ReadingRequest) -> int | None:
@@ -106,10 +103,19 @@ def _first_of(reading: Reading, name: str, row: int = 0) -> Spectrum:
     return Spectrum(name, reading.t, reading.x[row].copy(), reading.unit)
 
 
-def _numbers(table: Table, column: int) -> Floats:
-    top = [([table.first_row], [[text] for text in table.titles])] * is_number(table.titles[0])
-    parts = [
-        table.numbers.read(list(cells[column]), table.places(own, column))
-        for own, cells in chain(top, table.blocks(column))
+def _numbers(table: Table, positions: list[int], limits: Limits) -> list[Floats]:
+    """Down to the last row that begins with a number. An instrument's notes may follow."""
+    first = table.first_row + (not is_number(table.titles[0]))
+    rows = []
+    for row in table.sheet.rows():
+        rows += [row] * (row[0] >= first)
+        limits.check_table(0, len(rows) // 2)
+    while rows and not is_number(rows[-1][1][0].strip()):
+        rows.pop()
+    for number, cells in rows:
+        if len(cells) <= max(positions):
+            raise InputError(f"Row {number} has {len(cells)} cells, but row {table.first_row} has more")
+    numbers = [number for number, _ in rows]
+    return [
+        table.numbers.read([cells[at] for _, cells in rows], table.places(numbers, at)) for at in positions
     ]
-    return np.concatenate(parts)

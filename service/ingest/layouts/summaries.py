@@ -31,11 +31,9 @@ def is_summary(name: str) -> bool:
 
 
 def without_summaries(reading: Reading) -> Reading:
-    names = reading.ids.cells if reading.ids else [""] * len(reading.x)
+    names = _names(reading)
     odd = {row for row, name in enumerate(names) if is_summary(name)}
-    doubtful = {
-        row: word for row, name in enumerate(names) if (word := name.casefold().rstrip(":")) in _DOUBTFUL
-    }
+    doubtful = {row: word for row, name in enumerate(names) if (word := _word(name)) in _DOUBTFUL}
     others = [row for row in range(len(names)) if row not in odd and row not in doubtful]
     if len(others) < 2:
         return reading
@@ -59,6 +57,24 @@ def without_summaries(reading: Reading) -> Reading:
         name = f" ({quote(names[row])})" if names[row] else ""
         reading.warnings.append(f"{reading.curve_place(row)}{name} sums up the curves, and was left out.")
     return reading.take([row for row in range(len(names)) if row not in odd])
+
+
+def _names(reading: Reading) -> list[str]:
+    """A summary's name can stand in any column that tells the curves apart."""
+    names = list(reading.ids.cells) if reading.ids else [""] * len(reading.x)
+    for column in reading.spare:
+        own = {
+            row: text
+            for row, text in enumerate(column.cells)
+            if text[:1].isalpha() and (is_summary(text) or _word(text) in _DOUBTFUL)
+        }
+        if len(set(own.values())) == len(own) and len(set(column.cells)) > len(names) / 4:
+            names = [own.get(row, name) for row, name in enumerate(names)]
+    return names
+
+
+def _word(name: str) -> str:
+    return name.casefold().replace(".", "").rstrip(":")
 
 
 def _mean(x: Floats) -> Floats:

@@ -31,6 +31,7 @@ STRAY = 20
 _NUMBER = re.compile(
     r"(?:(?<![^\s_(=\[])-)?\d+(?:,\d{3}\.\d+|\.\d{3},\d+|[.,]\d+)?(?:[eE][+-]?\d+)?", re.ASCII
 )
+_IN_FULL = "If they are dates or times, write them in full, with the year"
 _GROUPED = re.compile(r"-?[1-9]\d{0,2}([.,])\d{3}")
 
 
@@ -70,10 +71,16 @@ def find_axis(titles: Sequence[str], options: FileOptions, decimal: Decimal, pla
     positions, texts = list(series), list(series.values())
     if options.prefix is None:
         for position in set(range(positions[0], positions[-1])) - set(positions):
-            if re.search(r"\d", titles[position]):
+            if re.search(r"\d", titles[position]) or (titles[position] and key == (MOMENT, moments.MONTHS)):
                 raise InputError(
                     f"{place(position)} stands among the sampling points, but is not written like "
                     f"{quote(titles[positions[0]])}. Mend it, or set prefix to leave it out"
+                )
+        for position in {positions[0] - 1, positions[-1] + 1} & set(range(len(titles))):
+            if key != BARE and _skeleton(titles[position]) == _skeleton(titles[positions[0]]):
+                raise InputError(
+                    f"{place(position)} is written like the sampling points, but differs in a second number. "
+                    f"{_IN_FULL}. Otherwise set prefix"
                 )
 
     def where(index: int) -> str:
@@ -97,7 +104,7 @@ def find_axis(titles: Sequence[str], options: FileOptions, decimal: Decimal, pla
         t = moved
         assumed.append(cycles.ASSUMED)
     _check_repeats(t, [titles[at] for at in positions], where, is_cyclic=bool(times and periods))
-    return Axis(positions, t, unit or None, _check_ends(t, where) + _rotation_warnings(t, where), assumed)
+    return Axis(positions, t, unit or None, _check_ends(t, where) + _order_warnings(t, where), assumed)
 
 
 def points_in(titles: Sequence[str], options: FileOptions, decimal: Decimal) -> Floats | None:
@@ -115,6 +122,10 @@ def unit_in(title: str) -> str | None:
     return match[1].strip() if match else None
 
 
+def _skeleton(title: str) -> str:
+    return re.sub(r"\d+", "9", title.casefold())
+
+
 def _choose(titles: Sequence[str], prefix: str | None) -> tuple[Key, Series]:
     if prefix is not None:
         titles = [title if title.casefold().startswith(prefix.casefold()) else "" for title in titles]
@@ -128,9 +139,10 @@ def _choose(titles: Sequence[str], prefix: str | None) -> tuple[Key, Series]:
     for _, other in ranked[1:]:
         if len(other) >= min(RIVAL_SIZE, len(best)) and not set(other) <= set(best):
             one, two = (quote(titles[next(iter(series))]) for series in (best, other))
+            dates = f". {_IN_FULL}" * (_skeleton(one) == _skeleton(two))
             raise InputError(
                 f"Two series of titles could be the curve, from {one} and from {two}. "
-                "Set prefix to how the right ones begin"
+                f"Set prefix to how the right ones begin{dates}"
             )
     return ranked[0]
 
@@ -167,13 +179,13 @@ def _check_ends(t: Floats, place: Place) -> list[str]:
     return warnings
 
 
-def _rotation_warnings(t: Floats, place: Place) -> list[str]:
-    falls = np.flatnonzero(np.diff(t) < 0)
-    if len(t) < 4 or len(falls) != 1 or t[-1] > t[0]:
+def _order_warnings(t: Floats, place: Place) -> list[str]:
+    if is_monotonic(t):
         return []
+    rises = np.diff(t) > 0
+    where = place(int((rises != rises[0]).argmax()) + 1).lower()
     return [
-        f"At {place(int(falls[0]) + 1).lower()} the points begin again, and they were sorted by size. "
-        "If the file's order is the true one, number them on."
+        f"At {where} the points go out of order, and they were sorted by size. If that is wrong, mend them."
     ]
 
 

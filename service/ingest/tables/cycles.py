@@ -8,7 +8,7 @@ from service.ingest.cells import is_monotonic
 ASSUMED = "The points begin again, as after midnight or New Year, and were put in that order."
 REPEAT_ADVICE = "If the points run past midnight or New Year for a second round, give their full dates"
 # Of months, hours, weeks and days, where titles are only numbers.
-COUNTED_PERIODS = (12, 24, 52, 53, 365, 366)
+COUNTED_PERIODS = (12, 24, 52, 53, 365, 366, 2400)
 LEAP_DAY = 789  # 29 February of the year that dates without one are put in
 CLEAR_GAP = 2.5  # times any other
 

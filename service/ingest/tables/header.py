@@ -5,7 +5,7 @@ from collections.abc import Collection
 from itertools import pairwise
 from statistics import median_high
 
-from service.ingest.cells import is_number, is_run
+from service.ingest.cells import MISSING, is_number, is_run, shape_of
 from service.ingest.formats.contents import Row
 from service.ingest.tables import moments
 from service.ingest.tables.titles import ID_TITLES, TIME_TITLES, VALUE_TITLES, is_time_title, plain_title
@@ -15,6 +15,7 @@ Cells = list[str]
 NARROW = 4
 LONGEST_PREAMBLE, MOST_HEADER_ROWS = 100, 5
 _AXIS_UNIT = re.compile(r"[(\[]?(nm|[uµ]m|cm-1|1/cm|m?s|min|h|days?|k?hz|ppm|m/z|k?ev)[)\]]?", re.IGNORECASE)
+_NUMBER_AND_UNIT = re.compile(rf"^([\d.,]+) ?{_AXIS_UNIT.pattern}$", re.IGNORECASE)
 
 
 def is_value(text: str) -> bool:
@@ -46,10 +47,22 @@ def _narrow_start(rows: list[Cells], data: list[Cells], width: int) -> int:
     if width == 2 and any(is_value(row[0]) for row in data):
         points = [at for at, row in enumerate(rows) if len(row) == 2 and all(map(is_value, row))]
         start = points[0] if len(points) > len(data) / 2 else start
-    if width > 2 and start > 1 and len(rows[start - 2]) == width:  # a row of units lies between
+    shapes = {shape_of(row[0]) for row in rows[start : start + 20]}
+    while start and _has_a_gap_or_data(rows[start - 1], shapes, width):
+        start -= 1
+    has_units = start > 1 and len(rows[start - 2]) == width and (width > 2 or not rows[start - 1][0])
+    if has_units:
         return start - 2
     above = rows[start - 1] if start else []
     return start - 1 if len(above) >= max(width - (width > 2), 1) else start
+
+
+def _has_a_gap_or_data(row: Cells, shapes: set[str], width: int) -> bool:
+    """Whether a row above the first three whole ones belongs with them."""
+    if shape_of(row[0]) not in shapes or len(row) > width or _has_title(row, {*ID_TITLES, *TIME_TITLES, "y"}):
+        return False
+    has_gap = any(text.casefold() in MISSING for text in [*row[1:], *[""] * (width - len(row))])
+    return has_gap or _is_data(row, width) or (len(row) == width and "9" in shape_of(row[0]) and width == 2)
 
 
 def _named_start(rows: list[Cells], start: int, width: int, wanted: set[str]) -> int | None:
@@ -60,7 +73,8 @@ def _named_start(rows: list[Cells], start: int, width: int, wanted: set[str]) ->
         is_words = len(row) >= width and len(set(row)) == len(row) and not any(map(is_value, row[:100]))
         if len(usual.intersection(plain)) > 1 and (is_words or at == start):
             return at
-        if _gives_points(row) and width > NARROW:
+        is_in_the_data = at >= start + 2 and all(is_value(each[0]) for each in rows[at - 2 : at + 1])
+        if is_in_the_data or (_gives_points(row) and width > NARROW):
             break
     return None
 
@@ -86,11 +100,24 @@ def _merged(rows: list[Cells], start: int, titles: Cells, wanted: set[str]) -> t
     """Names, units and sampling points can each have a row."""
     if len(titles) <= NARROW or is_value(titles[0]):
         return start, titles
+    has_points = _gives_points(titles) and (not titles[0] or is_time_title(titles[0]))
+    if (
+        has_points
+        and start
+        and _names_roles(rows[start - 1], wanted)
+        and not any(map(is_value, rows[start - 1]))
+    ):
+        return start, _combined(titles, [rows[start - 1]])  # one merged cell stands over all the points
     words: list[Cells] = []
     for at, row in enumerate(rows[start + 1 : start + MOST_HEADER_ROWS], start + 1):
         if len(row) > len(titles):
             break
         row = row + [""] * (len(titles) - len(row))
+        if all(parts := [_NUMBER_AND_UNIT.fullmatch(text) for text in row[len(row) // 2 :][:3]]):
+            words.append(
+                [parts[0][2] if parts[0] and _NUMBER_AND_UNIT.fullmatch(text) else "" for text in row]
+            )
+            row = [_NUMBER_AND_UNIT.sub(r"\1", text) for text in row]
         if not any(map(is_value, row)):
             words.append(row)
         elif _is_row_of_points(row, titles, rows[at + 1 : at + 20], bool(words), wanted):
@@ -98,12 +125,7 @@ def _merged(rows: list[Cells], start: int, titles: Cells, wanted: set[str]) -> t
             return at + len(after), _combined(row, [titles, *words, *after])
         else:
             break
-    if (
-        words
-        and not titles[0]
-        and _gives_points(titles)
-        and _has_title(words[0], {*ID_TITLES, *wanted} - {""})
-    ):
+    if words and has_points and _names_roles(words[0], wanted):
         return start + len(words), _combined(titles, words)
     return start, titles
 
@@ -115,18 +137,26 @@ def _is_row_of_points(
     side = [text for text in row if not is_value(text)]
     if not (side and below and _gives_points(row)):
         return False
-    if is_time_title(row[0]) or _has_title(side, {*ID_TITLES, *wanted} - {""}):
-        return True
-    roles = [at for at, title in enumerate(titles) if _has_title([title], {*ID_TITLES, *wanted} - {""})] or [
-        0
-    ]
-    if any(row[at] for at in roles):
-        return False
     curve = [at for at, text in enumerate(row) if is_value(text)]
     others = [[each[at] for at in curve if at < len(each)] for each in below]
+    if row[0].casefold() not in MISSING and (
+        len(side) == 1 or row[0].casefold() in wanted
+    ):  # as with a curve to a column
+        is_turned = any(is_value(each[0]) or each[0].casefold() in wanted for each in below)
+        return not is_turned and (is_time_title(row[0]) or plain_title(row[0]) in ID_TITLES)
+    if is_time_title(row[0]) or _names_roles(side, wanted):
+        return True
+    roles = [at for at, title in enumerate(titles) if _names_roles([title], wanted)] or [0]
+    is_beyond = is_run([row[at] for at in curve], beyond=[text for each in others for text in each[:50]])
+    if any(row[at].casefold() not in MISSING for at in roles):
+        has_no_id = row[roles[0]].casefold() in MISSING and not any(is_value(row[at]) for at in roles)
+        return has_no_id and is_beyond
     others_rise = sum(map(_gives_points, others)) > len(others) / 2
-    is_plain = not any(map(is_number, titles)) or is_run([row[at] for at in curve], beyond=others[0])
-    return is_plain and (len(side) > 1 or has_units or not others_rise)
+    return (is_beyond or not any(map(is_number, titles))) and (len(side) > 1 or has_units or not others_rise)
+
+
+def _names_roles(row: Cells, wanted: set[str]) -> bool:
+    return _has_title(row, {*ID_TITLES, *wanted} - {""})
 
 
 def _combined(points: Cells, words: list[Cells]) -> Cells:

@@ -18,7 +18,7 @@ LEAP_YEAR = 1972  # of dates that have none
 ORDERS = ("day_first", "month_first", "year_first")
 FIRST_YEAR = 69  # of the 1900s, in two digits
 
-_NAMES = {"sept": 9} | {
+_NAMES = {"sept": 9, "mär": 3, "mrz": 3, "mai": 5, "okt": 10, "dez": 12} | {
     name.casefold(): k for k in range(1, 13) for name in (calendar.month_name[k], calendar.month_abbr[k])
 }
 _MONTH = "|".join(_NAMES)
@@ -28,9 +28,11 @@ _ZONE = r"(?: ?(?:z|utc|(?P<zone>[+-]\d\d):?(?P<zone_minutes>\d\d)))?"
 _ISO = r"x?(?P<year>\d{4})(?P<mark>[-/.])(?P<month>\d\d?)(?P=mark)(?P<day>\d\d?)"
 _DATES = (
     _ISO,
-    r"(?P<year>\d{4})-(?P<month>0\d|1[0-2])",
+    r"(?P<year>\d{4})[-m](?P<month>0\d|1[0-2])",
+    r"(?P<month>0?[1-9]|1[0-2])/(?P<year>\d{4})",
+    r"x?(?P<day>\d\d?)\.(?P<month>\d\d?)\.",
     r"(?P<r>x)?(?P<one>\d\d?)(?P<mark>[-/.])(?P<other>\d\d?)(?P=mark)(?P<last>\d{4}|\d\d)",
-    rf"x?(?P<day>\d\d?)[-. ]*(?P<month>{_MONTH})(?:[-., ]+(?P<year>\d{{4}}|\d\d))?",
+    rf"x?(?P<day>\d\d?)[-. ]*(?P<month>{_MONTH})(?:[-., ]*(?P<year>\d{{4}}|\d\d))?",
     rf"(?P<month>{_MONTH})(?P<mark>\.? |[-./'])(?P<number>\d\d?)",
     rf"(?P<month>{_MONTH})[-. ]+(?:(?P<day>\d\d?),? )?(?P<year>\d{{4}})",
 )
@@ -38,6 +40,7 @@ _FORMS = [
     *(re.compile(rf"{form}(?:[t ]+{_CLOCK}{_ZONE})?", re.ASCII) for form in _DATES),
     re.compile(_ISO + _R_CLOCK, re.ASCII),
     re.compile(rf"(?:(?P<days>\d{{1,4}})(?:\.| ?d | days?,? ))?{_CLOCK}", re.ASCII),
+    re.compile(r"x?(?P<hour>\d\d?)(?:\.(?P<minute>[0-5]\d))?[ .]?(?P<half>[ap]m)", re.ASCII),
     re.compile(rf"(?P<name>{_MONTH})"),
 ]
 Parts = dict[str, str]
@@ -102,6 +105,8 @@ def read_moments(texts: Sequence[str], order: str | None, place: Place) -> Momen
 
 def from_digits(t: Floats) -> Moments | None:
     """If these numbers are dates such as 20240131, or even times such as 0930."""
+    if 190_000 < t.min() <= t.max() < 2_101_000 and not (t[:1000] % 1).any():
+        return _from_years(t)
     if not (t.min() >= 0 and t.max() <= 21_000_000) or 2400 < t.max() < 19_000_000 or (t[:1000] % 1).any():
         return None
     if t.max() <= 2400 and (t[:: len(t) // 1000 + 1] % 100).max() >= 60:  # before the slow sorting
@@ -124,13 +129,44 @@ def from_digits(t: Floats) -> Moments | None:
     return None
 
 
+def _from_years(t: Floats) -> Moments | None:
+    """202112 and 2021365, if they run over New Year."""
+    points = np.unique(t)
+    scale, last, unit = (100, 12, "M") if points[-1] < 210_100 else (1000, 366, "D")
+    years, parts = np.divmod(points, scale)
+    if (
+        years[0] < 1900
+        or years[0] == years[-1]
+        or parts.min() < 1
+        or parts.max() > last
+        or (points % 1).any()
+    ):
+        return None
+    moments = (
+        (years.astype(int) - 1970).astype("datetime64[Y]").astype(f"datetime64[{unit}]")
+        + parts.astype(int)
+        - 1
+    )
+    days = moments.astype("datetime64[D]").astype(float)
+    if np.ptp(np.diff(days)) >= np.median(np.diff(days)) * 3:
+        return None
+    return Moments(
+        days[points.searchsorted(t)], DAYS, (), (f"Numbers such as {points[0]:.0f} are read as dates.",)
+    )
+
+
 def from_dotted(texts: Sequence[str]) -> Moments | None:
-    """If these numbers are times of day, as R writes 08:30 in a title."""
+    """If these numbers are times of day, or months, as R writes 08:30 and 2021-12 in titles."""
+    if all(re.fullmatch(r"\d{4}\.(0\d|1[0-2])", text) for text in texts):
+        return _from_years(np.array([float(text.replace(".", "")) for text in texts]))
     if not all(re.fullmatch(r"([01]?\d|2[0-4])\.[0-5]\d", text) for text in texts):
         return None
     digits = np.array([float(text.replace(".", "")) for text in texts])
-    if not (any(re.match(r"0\d", text) for text in texts) or _is_even_only_as_a_clock(np.unique(digits))):
-        return None
+    if not _is_even_only_as_a_clock(np.unique(digits)):
+        if not any(re.match(r"0\d", text) for text in texts):
+            return None
+        if (digits % 5).any() and (digits % 100).min() > 0 and (digits % 100).max() <= 31:
+            raise InputError(f"{quote(texts[0])} may be a date without its year, or a time. Write it in full")
     return Moments(
         (digits // 100 * 60 + digits % 100) / 60,
         HOURS,
@@ -214,7 +250,8 @@ def _likely(readings: dict[str, Floats], first: Parts) -> list[str]:
         found += [
             order
             for order in rivals
-            if np.ptp(readings[order]) < span / 2 and (order == "year_first" or "r" in first)
+            if (np.ptp(readings[order]) < span / 2 and (order == "year_first" or "r" in first))
+            or (order == "month_first" and "r" in first and len(first["one"]) + len(first["other"]) < 4)
         ]
     elif "r" in first or min(faults[order] for order in usual) > 1:  # one fault is a slip in typing
         found = rivals

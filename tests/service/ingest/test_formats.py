@@ -102,6 +102,9 @@ ZIPS = {
     "with preambles": one_to_a_file(
         write=lambda name, x: [["Sample", name], ["Scans", 32], ["nm", "A"], *zip(T, x, strict=True)]
     ),
+    "with notes below": one_to_a_file(
+        write=lambda _, x: [["NPOINTS", 10], *zip(T, x, strict=True), [], ["Sample name", "x"], ["Scans", 16]]
+    ),
     "descending": one_to_a_file(write=lambda _, x: list(zip(T, x, strict=True))[::-1]),
     "with pixels and a dark": one_to_a_file(
         write=lambda _, x: [
@@ -137,6 +140,10 @@ def test_a_table_of_numbered_files_is_no_spectrum(titles):
     )
 
 
+def test_a_zip_of_a_matrix_and_its_responses():
+    assert_is_the_study(read(zipped({"X.csv": X, "y.csv": list(zip(Y))})), NUMBERED)
+
+
 def test_folders_can_be_the_classes():
     files = {f"{'ab'[k % 2]}/{path}": rows for k, (path, rows) in enumerate(one_to_a_file().items())}
     data = read(zipped(files), response="folder").data
@@ -152,6 +159,7 @@ def test_compressed_files(pack):
 def test_structures_frames_and_lone_matrices():
     study = {"spectra": ARRAYS["X"], "lambda": T, "names": np.array(IDS, object), "dose": np.arange(12.0)}
     assert_is_the_study(read(mat(study=study, note="made up"), LAB))
+    assert_is_the_study(read(mat(spectra=X, protein=Y, x=T)))
     assert_is_the_study(read(mat(X=X, Y=np.c_[Y, Y[::-1]], wl=T), response="Y (A)"))
     assert_is_the_study(read(r_file(frame(wide([f"X{t}" for t in T], id=IDS, y=Y)))))
     assert_is_the_study(read(r_file(frame(long(T)), file_format="ascii", compression="bzip2")))

@@ -7,6 +7,7 @@ from tests.service.ingest.study import IDS, SHUFFLED, X, Y, assert_is_the_study,
 from tests.service.ingest.tables import read, turned, workbook
 
 LOTS, COUNTER = list(range(4100, 4184, 7)), list(range(1, 13))
+DATES = [f"2024-03-{day}" for day in range(13, 25)]
 PLOTS, YEARS = list("ABCD") * 3, [2019] * 4 + [2020] * 4 + [2021] * 4
 
 
@@ -39,6 +40,18 @@ JOINS = {
     "a curve to a column": (turned(wide(nm=IDS)), lab(y=Y, code=IDS)),
     "a key in a second row": (turned(wide(id=COUNTER, tube=IDS)), lab(tube=IDS, y=Y)),
     "a long file": ([row[:3] for row in long(wide()[0])], lab(y=Y, code=IDS)),
+    "R's row numbers alone": (numbered(wide([f"X{t}" for t in wide()[0]])), [["", "x"], *enumerate(Y, 1)]),
+    "an early gap": (wide(id=IDS), [*lab(id=IDS, y=Y)[:3], ["S99", "NA"], *lab(id=IDS, y=Y)[3:]]),
+    "an early empty cell": (wide(id=LOTS), [*lab(id=LOTS, y=Y)[:2], [4000, ""], *lab(id=LOTS, y=Y)[2:]]),
+    "a row of units": (wide(id=IDS), [["id", "y"], ["", "%"], *lab(id=IDS, y=Y)[1:]]),
+    "a key after many columns": (
+        wide(**{f"note {chr(k)}": ["a"] * 12 for k in range(97, 120)}, code=IDS),
+        lab(code=IDS, y=Y),
+    ),
+    "an instrument's endings": (wide(file=[f"{each}.Sample.Raw" for each in IDS]), lab(id=IDS, y=Y)),
+    "paths": (wide(id=IDS), lab(file=[f"C:\\data\\{each}.csv" for each in IDS], y=Y)),
+    "numbers among many more": (wide(batch=LOTS), [*lab(lot=LOTS, y=Y), *([5000 + k, k] for k in range(30))]),
+    "analytes that are numbered": (wide(id=IDS), lab(id=IDS, y=Y, C14=Y, C16=Y, C18=Y)),
     "no header": (wide(id=IDS)[1:], lab(id=IDS, y=Y)),
 }
 
@@ -68,8 +81,14 @@ def test_id_may_name_the_key_of_either_file():
         (wide(day=[1.5] * 12, site=PLOTS), lab(site=PLOTS, y=Y), "Both files have 'site'"),
         (numbered(wide(tube=IDS)), numbered(lab(tube=[IDS[1], *IDS[1:]], y=Y)), "repeats the id 'S02'"),
         (wide(), lab(id=IDS, y=Y), "Only one of the two files has ids"),
+        (wide(batch=LOTS), lab(batch=[f"B{k}" for k in LOTS], y=Y), "Both files have 'batch'"),
+        (
+            wide(date=DATES, code=IDS),
+            [[day, *row] for day, row in zip(["date", *DATES], lab(lab=IDS, y=Y), strict=True)],
+            "by 'date' or by 'code'",
+        ),
     ],
-    ids=range(6),
+    ids=range(8),
 )
 def test_order_never_stands_in_for_a_key_that_fails(curves, responses, cause):
     with pytest.raises(InputError, match=cause):
@@ -113,6 +132,10 @@ def test_replicates_are_grouped_and_that_is_said(curves, responses):
     assert read(curves, responses, group="none").data.groups is None
 
 
-@pytest.mark.parametrize("side", [{"id": SCANS, "y": Y}, {"id": IDS, "site": PLOTS, "y": [0, 1] * 6}])
+@pytest.mark.parametrize("side", [{"id": SCANS, "y": Y}, {"id": IDS, "site": PLOTS, "y": [0, 1, 1] * 4}])
 def test_names_that_only_look_alike_are_no_replicates(side):
     assert read(wide(**side)).data.groups is None
+
+
+def test_a_few_replicates_of_two_classes_are_grouped():
+    assert len(set(read(wide(specimen=[*IDS[:10], *IDS[:2]], y=[0, 1] * 6)).data.groups)) == 10

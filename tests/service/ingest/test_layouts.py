@@ -50,6 +50,14 @@ AXES = {
     "a counter in second place": [
         [row[1], row[0], *row[2:]] for row in beside("pixel", NUMBERED, turned(wide(nm=IDS)))
     ],
+    "pixels from 100": beside("pixel", range(100, 110), turned(wide(wavelength=IDS))),
+    "a counter under any title": beside("Data point", NUMBERED, turned(wide(Energie=IDS))),
+    "pairs with numbered titles": pairs(lambda k: (f"nm{k}", IDS[k])),
+    "pairs after a counter": beside("", NUMBERED, pairs(lambda k: ("nm", IDS[k]))),
+    "pairs with the values first": [
+        [row[k ^ 1] for k in range(24)] for row in pairs(lambda k: ("nm", IDS[k]))
+    ],
+    "pairs above notes": [*pairs(lambda k: (IDS[k], "")), [], ["S01"], ["Scan rate", 600]],
     "pairs": pairs(lambda k: ("Wavelength", IDS[k])),
     "pairs that R has renamed": pairs(lambda k: (f"nm.{k}".removesuffix(".0"), IDS[k])),
     "pairs under two rows": pairs(lambda k: (IDS[k], ""), lambda k: ("Wavelength (nm)", "Abs")),
@@ -94,6 +102,11 @@ HEADERS = {
     "pixels, then untitled points": [["id", "y", *NUMBERED], ["", "", *UNEVEN]],
     "points, then names": [["", "", *UNEVEN], ["id", "y", *["Abs"] * 10]],
     "bands, then the whole header": [["", "", *BANDS], ["id", "y", *UNEVEN]],
+    "R's NA beside the points": [["id", "y", *BANDS], ["NA", "NA", *UNEVEN]],
+    "a unit beside the points": [["id", "y", *BANDS], ["", "%", *UNEVEN]],
+    "points with their unit": [["id", "y", *BANDS], ["", "", *(f"{t} nm" for t in UNEVEN)]],
+    "a merged cell": [["id", "y", "Absorbance", *[""] * 9], ["", "", *UNEVEN]],
+    "titled points, then names": [["Wavelength", "", *UNEVEN], ["id", "y", *BANDS]],
     "a wide preamble": [["Range", 1, 2], ["Calibration", *X[0], 0], [], ["id", "y", *UNEVEN]],
     "a rising preamble": [["Gains", 0, *RISING[0]], ["id", "y", *UNEVEN]],
 }
@@ -235,3 +248,32 @@ def test_too_many_values_are_refused_before_any_is_parsed(form):
     content = content.replace(re.search(r"0\.\d{6}", content)[0], '"high"', 1)
     with pytest.raises(TooLargeError, match="FLIRTI_MAX_VALUES"):
         read(content, limits=Limits(max_values=15_000))
+
+
+@pytest.mark.parametrize("title", ["y", "age"])
+def test_a_sorted_row_above_curves_in_columns_is_not_their_axis(title):
+    table = turned(wide(id=IDS, **{title: sorted(Y)} | {"y": sorted(Y)}))
+    assert_is_the_study(read(table), y=sorted(Y))
+
+
+def test_a_summary_is_known_by_any_column_of_names_but_a_grade_is_none():
+    table = wide(**{"": range(1, 13)}, code=IDS, y=Y)
+    assert_is_the_study(
+        read([*table, [13, "Mean", 13.2, *MEAN], [14, "S.D.", 1, *np.std(X, axis=0).tolist()]])
+    )
+    assert_is_the_study(read(wide(id=IDS, grade=["good", "average", "poor"] * 4, y=Y)))
+
+
+def test_decimal_commas_in_a_workbooks_first_column():
+    assert_is_the_study(read(workbook(a=wide(y=[f"{each:.2f}".replace(".", ",") for each in Y]))))
+    with pytest.raises(InputError, match="decimals or thousands"):
+        read(workbook(a=wide(y=[f"{each / 3:.3f}".replace(".", ",") for each in Y])))
+
+
+def test_ids_before_curves_without_a_header():
+    t, x = np.linspace(0, 1, 10).tolist(), (np.array(RISING[:3]) / 7 - 0.1).tolist()
+    assert_are_the_curves(new_curves(wide(x=x, id=["ann", "bob", "cy"])[1:], t), t, x)
+    assert_are_the_curves(new_curves(wide(id=range(4100, 4112))[1:]))
+    assert_is_the_study(
+        read([[k, *row, y] for k, (row, y) in enumerate(zip(X, Y, strict=True))], response="last"), NUMBERED
+    )

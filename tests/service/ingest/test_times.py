@@ -43,6 +43,15 @@ POINTS = {
     "month and year": case([date(2021 + k // 12, k % 12 + 1, 1) for k in range(7, 17)], "{:%b-%y}"),
     "month and day": case(series(date(1972, 1, 25), 2), "{:%b-%d}"),
     "a winter's days": case(series(date(1972, 11, 5), 16), "{:%d-%b}"),
+    "a German winter's days": case(series(date(1972, 11, 5), 12), "{:%d.%m.}"),
+    "a German winter's months": (["Okt", "Nov", "Dez", "Jan", "Feb", "Mrz"], range(10, 16)),
+    **{
+        f"months as {form}": case([date(2021 + k // 12, k % 12 + 1, 1) for k in range(7, 17)], f"{{:{form}}}")
+        for form in ("%m/%Y", "%YM%m", "%Y%m")
+    },
+    "days of the year": case(series(date(1999, 11, 5), 12), "{:%Y%j}"),
+    "a night in whole hours": ([f"{time(hour % 24):%I %p}" for hour in range(20, 30)], range(20, 30)),
+    "a night in numbers": ([hour % 24 for hour in range(20, 30)], range(20, 30)),
     "a winter's months": (["Oct", "Nov", "Dec", "Jan", "Feb", "Mar"], range(10, 16)),
     "July to June": ([f"{date(2000, k % 12 + 1, 1):%B}" for k in range(6, 16)], range(7, 17)),
     "a night": ([f"{hour % 24:02}:00" for hour in range(20, 30)], range(20, 30)),
@@ -171,3 +180,15 @@ def test_a_response_that_is_a_date(form):
     named = read(wide(id=IDS, y=list(map(form.format, dates))))
     assert_is_the_study(named, y=days(*dates))
     assert "holds dates" in named.warnings[0]
+
+
+@pytest.mark.parametrize("form", ["{:%d/%m}", "X{:%m.%d}", "{:%m/%y}"])
+def test_dates_that_cannot_be_told_are_not_read_in_part(form):
+    step = 31 if "y" in form else 12
+    with pytest.raises(InputError, match="in full"):
+        read(wide(list(map(form.format, series(date(2021, 9, 5), step))), id=IDS, y=Y))
+
+
+def test_a_long_files_dates_that_look_like_numbers_are_refused():
+    with pytest.raises(InputError, match="date without its year"):
+        read(long([f"{each:%d.%m}" for each in series(date(2021, 11, 5), 12)], "date"))
