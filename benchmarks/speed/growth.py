@@ -22,7 +22,7 @@ ROWS = {
     "p = 300": (FitOptions(grid_size=300, bootstrap=0), COUNTS),
     "p = 1,000, d up to 3": (FitOptions(grid_size=1000, bootstrap=0, derivatives=(1, 2, 3)), COUNTS),
     "p = 100, with bands": (FitOptions(grid_size=100), COUNTS),
-    "p = 100, binomial": (FitOptions(grid_size=100, bootstrap=0, family="binomial"), COUNTS[:-1]),
+    "p = 100, binomial": (FitOptions(grid_size=100, bootstrap=0, family="binomial"), COUNTS),
 }
 
 

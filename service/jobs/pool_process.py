@@ -18,10 +18,12 @@ def load_solver(method: Method) -> None:
     """A tiny fit in this process, which compiles the solver or loads it from the cache."""
     dataset = make_dataset(common_grid(range(10), np.eye(10)), range(10))
     options = FitOptions(method=method, derivatives=[1], omegas=[1.0], folds=2, bootstrap=0)
+    gc.disable()  # numba's objects are many and stay, and loky may collect garbage every second
     with parallel_config("sequential"):
         fit(dataset, options)
     gc.collect()
-    gc.freeze()  # numba's objects are many and stay, and loky may collect garbage every second
+    gc.freeze()
+    gc.enable()
 
 
 def start(runner_pid: int) -> None:

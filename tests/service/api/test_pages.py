@@ -2,11 +2,12 @@
 
 import json
 
+import numpy as np
 import pytest
 from playwright.sync_api import expect
 
 from tests.service.api.browsing import fit_from_start_page, spectra
-from tests.service.harness import ENDLESS, QUICK, body_of, serving
+from tests.service.harness import ENDLESS, QUICK, serving
 from tests.service.ingest import study
 from tests.service.ingest.tables import text
 from tests.service.ingest.writers import spectra_zip
@@ -102,12 +103,18 @@ def try_out(page, method, path, body=None, **parameters):
 
 
 def test_the_whole_flow_can_be_tried_out_in_docs(api, page, box):
+    x = box.x[:20, :8].round(2)  # the page is slow to show a large body
+    small = {
+        "t": list(range(8)),
+        "curves": x.tolist(),
+        "y": (np.trapezoid(x[:, 2:6]) + box.x[:20, 9] / 10).round(2).tolist(),
+    }
     page.goto(f"{api.server.url}/docs")
-    dataset = try_out(page, "post", "/v1/datasets", body_of(box))
+    dataset = try_out(page, "post", "/v1/datasets", small)
     job = try_out(page, "post", "/v1/jobs", {"dataset_id": dataset["id"], **QUICK})
     model_id = try_out(page, "get", "/v1/jobs/{job_id}", job_id=job["id"], wait="50")["model_id"]
     assert try_out(page, "get", "/v1/models/{model_id}/beta", model_id=model_id)["findings"]
-    body = {"curves": box.x[:3].tolist(), "explain": True}
+    body = {"curves": small["curves"][:3], "explain": True}
     reply = try_out(page, "post", "/v1/models/{model_id}/predict", body, model_id=model_id)
-    assert reply["predictions"] == pytest.approx(box.mean[:3], abs=1.5)
+    assert reply["predictions"] == pytest.approx(small["y"][:3], abs=0.5)
     assert reply["explanation"]

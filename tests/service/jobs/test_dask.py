@@ -24,7 +24,9 @@ def test_cluster_gives_the_local_pools_model_whatever_dies(tmp_path, api, datase
         assert spread.get(spread.fit(own_id, **OPTIONS) + "/export") == local
         counts = tasks_by_worker(cluster.address)
         assert [count > 0 for count in counts.values()] == [True, True]
-        assert sum(counts.values()) == 4 + 10 + 6 + 2  # pilots, penalties, resamples and permutations
+        assert (
+            sum(counts.values()) == 4 + 10 + 4 + 6 + 2
+        )  # pilots, paths, the best in folds, draws, permutations
         assert not spread.children("--process-name")
 
         job = spread.start(own_id, **LONG)
