@@ -2,6 +2,8 @@
 
 from typing import Literal
 
+from pydantic import Field
+
 from api_schemas.common import Reply
 
 
@@ -63,6 +65,8 @@ class SignShares(Reply):
 class Beta(Reply):
     model_id: str
     predictor: str | None
+    class_: str | None = Field(None, alias="class")
+    """For a multinomial model: the class whose curve this is, against the others."""
     unit: str | None
     """Of t."""
     multiplies: str

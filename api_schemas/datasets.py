@@ -90,7 +90,7 @@ class DatasetRequest(Rows):
     )
 
     y: Listed[Scalar]
-    """The response of each curve: all numbers, all booleans, or two different strings."""
+    """The response of each curve: all numbers, all booleans, or up to 20 different strings."""
     name: Text | None = None
     response_name: Text | None = None
     """What reports call y."""
@@ -124,7 +124,7 @@ class DatasetPreview(Reply):
     groups: int | None
     """How many there are."""
     classes: Labels | None
-    """If y holds labels: the two, of which the second counts as 1."""
+    """If y holds labels: those, in order. Of two, the second counts as 1."""
     binary: bool
     """Whether y holds two labels, or only 0 and 1, as the family `binomial` needs."""
     understood: Understood | None

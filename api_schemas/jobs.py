@@ -42,8 +42,8 @@ class PredictorOptions(Request):
 
 class Options(PredictorOptions):
     method: Literal["lasso", "dantzig"] = "lasso"
-    family: Literal["gaussian", "binomial", "poisson"] = "gaussian"
-    """`binomial` is logistic regression for two classes, and `poisson` is for counts."""
+    family: Literal["gaussian", "binomial", "poisson", "multinomial"] = "gaussian"
+    """`binomial` is for two classes, `multinomial` for more, and `poisson` for counts."""
     derivatives: Listed[int] = Field([1, 2, 3, 4])
     """Candidates for d, the derivative of beta that is kept sparse: 1 gives steps, 2 straight pieces."""
     extra_derivatives: dict[Literal["1", "2", "3", "4"], float | None] | None = None

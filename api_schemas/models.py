@@ -90,6 +90,14 @@ class CovariateEffect(Reply):
     upper: float | None
 
 
+class ClassCurve(Reply):
+    label: str
+    intercept: float
+    covariates: list[CovariateEffect]
+    tuning: Tuning
+    zero_share: float
+
+
 class Model(Reply):
     id: str
     name: str | None
@@ -104,7 +112,9 @@ class Model(Reply):
     intercept: float
     covariates: list[CovariateEffect]
     classes: Labels | None
-    """If y held labels: the two. Predictions are the probability of the second."""
+    """If y held labels: those, in order. With two, predictions are the probability of the second."""
+    class_curves: list[ClassCurve] | None = None
+    """For `multinomial`. The model's own `intercept`, `covariates` and `tuning` are the first class's."""
     tuning: Tuning
     metrics: Metrics
     certificate: Certificate

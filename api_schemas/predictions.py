@@ -43,9 +43,12 @@ class Predictions(Reply):
     model_id: str
     ids: list[str] | None
     predictions: list[float]
-    """On the scale of y: probabilities for `binomial`."""
+    """On the scale of y: probabilities for `binomial`, and that of the likeliest class for `multinomial`."""
+    classes: Labels | None = None
+    probabilities: list[list[float]] | None = None
+    """For `multinomial`: a row for each curve, in the order of `classes`."""
     labels: Labels | None
-    """The likelier class of each curve, if y held labels."""
+    """The likeliest class of each curve, if y held labels."""
     lower: list[float] | None
     upper: list[float] | None
     outlying: list[bool]

@@ -57,6 +57,7 @@ def draw_effect(
     level: float = 0.95,
     size: tuple[float, float] = SIZE,
 ) -> Figure:
+    model = model.for_class()
     effect = model.effect(predictor)
     figure.set_size_inches(size)
     figure.set_layout_engine("constrained")

@@ -1,6 +1,7 @@
 """Says in plain words what a model has found. They speak of association, never of cause."""
 
 from dataclasses import dataclass
+from itertools import product
 from typing import Literal
 
 import numpy as np
@@ -33,11 +34,11 @@ def number(value: float) -> str:
 def summary(model: Model) -> list[str]:
     """The lines of a plain-text report."""
     lines = []
-    for term in model.terms:
-        if term.name is not None:
-            lines.append(f"{labels.legible(term.name)}:")
-        lines += [f"{_MARKS[each.kind]} {each.claim}" for each in findings(model, term)]
-        lines += [f"  {each}" for each in (*regions(model, term), resolution(model, term)) if each]
+    for (title, part), term in product(labels.by_class(model), model.terms):
+        if names := [labels.legible(each) for each in (title, term.name) if each is not None]:
+            lines.append(", ".join(names) + ":")
+        lines += [f"{_MARKS[each.kind]} {each.claim}" for each in findings(part, term)]
+        lines += [f"  {each}" for each in (*regions(part, term), resolution(part, term)) if each]
     return [*lines, accuracy(model)]
 
 
@@ -54,7 +55,7 @@ def findings(model: Model, term: Term) -> list[Sentence]:
         for run in _cancelling_runs(found, effect, spread)
     ]
     said += [Sentence("unsure", _either(model, term, each)) for each in rivals]
-    nothing = f"These data do not establish any stretch of the curve that goes with {labels.response(model)}."
+    nothing = f"These data do not establish any stretch of the curve that goes with {_subject(model)}."
     return said or [Sentence("unsure", nothing)]
 
 
@@ -109,7 +110,17 @@ def _listed(term: Term, stretches: list[Region] | list[Finding]) -> str:
     return ", ".join(others) + " and " * bool(others) + last + labels.unit(term)
 
 
+def _subject(model: Model) -> str:
+    return (
+        labels.classes(model)[1]
+        if FAMILIES[model.options.family].has_class_curves
+        else labels.response(model)
+    )
+
+
 def _outcome(model: Model) -> str:
+    if FAMILIES[model.options.family].has_class_curves:
+        return f"odds of {labels.classes(model)[1]} against the other classes"
     return f"odds of {labels.classes(model)[1]}" if labels.has_classes(model) else labels.response(model)
 
 

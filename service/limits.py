@@ -42,7 +42,7 @@ class Limits(BaseModel):
         paths = len(grids.penalties(options)) * (folds + 1) * (1 + options.nested_folds)
         fits = paths + options.bootstrap + options.permutations * len(options.main_derivatives())
         what = "The job's work (its paths, resamples and permutations, times curves, times cells)"
-        self.check("max_work", fits * len(study.sample) * cells, what, InputError)
+        self.check("max_work", (study.class_count or 1) * fits * len(study.sample) * cells, what, InputError)
         if (room := self.room_for_a_job) and cost.memory > room:
             raise InputError(
                 f"The job would need about {cost.memory / 1e6:,.0f} MB, where {room / 1e6:,.0f} MB are to be "

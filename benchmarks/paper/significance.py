@@ -46,7 +46,10 @@ def rejects(weather: Dataset, number: int) -> bool:
     """Our test alone, which needs no search at all."""
     noise = replace(weather, y=np.random.default_rng([SEED, number]).standard_normal(len(weather.y)))
     options, seed = replace(OPTIONS, seed=number), np.random.SeedSequence(number)
-    test = permutation.test(make_study(noise, options), options, seed, Progress({permutation.STAGE: 1}, None))
+    study = make_study(noise, options)
+    test = permutation.test(
+        [study.sample], study.space, options, seed, Progress({permutation.STAGE: 1}, None)
+    )
     return test is not None and test.p_value <= 0.05
 
 

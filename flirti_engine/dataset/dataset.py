@@ -1,7 +1,7 @@
 """Curves with their responses, checked for all that would make a fit meaningless."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,7 @@ from flirti_engine.arrays import Floats, Ints
 from flirti_engine.curves.basis import Basis
 from flirti_engine.curves.sampled import Curves, check_are_curves, check_magnitudes, varies
 from flirti_engine.dataset.covariates import Column, check_estimable, read_columns
-from flirti_engine.dataset.responses import Classes, check_count, encode_response, per_curve
+from flirti_engine.dataset.responses import Classes, check_count, encode_response, number_labels, per_curve
 from flirti_engine.errors import InputError, about_predictor, quote
 
 MIN_CURVES = 5
@@ -45,7 +45,7 @@ class Dataset:
 
     predictors: list[Predictor]
     y: Floats
-    classes: Classes | None = None  # the labels that y = 0 and y = 1 stand for
+    classes: Classes | None = None  # the labels that y = 0, 1, 2... stand for
     offset: Floats | None = None
     weights: Floats | None = None
     groups: list[str] | None = None
@@ -58,6 +58,17 @@ class Dataset:
         if self.predictors[0].name is None:
             return self.predictors[0].curves
         return {str(each.name): each.curves for each in self.predictors}
+
+    def labelled(self, known: Classes | None = None) -> "Dataset":
+        """With y as the number of each curve's class, among its own labels or among `known` ones."""
+        own = self.classes or number_labels(self.y)
+        codes = self.y.astype(int) if self.classes else np.unique(self.y, return_inverse=True)[1]
+        places = {str(label): place for place, label in enumerate(known or own)}
+        for label in (label for label in own if str(label) not in places):
+            raise InputError(f"y has the label {quote(str(label))}, which the training data do not have")
+        return replace(
+            self, y=np.array([places[str(label)] for label in own], float)[codes], classes=known or own
+        )
 
     def row_weights(self) -> Floats:
         return np.ones(len(self.y)) if self.weights is None else self.weights

@@ -10,6 +10,7 @@ from flirti_engine.curves.sampled import check_magnitudes
 from flirti_engine.errors import InputError
 
 Classes = list[str] | list[bool]
+MAX_CLASSES = 20
 NUMBER, BOOLEAN, TEXT = "a number", "a boolean", "text"
 
 
@@ -35,14 +36,24 @@ def kind_of(values: ArrayLike, name: str) -> str:
 
 
 def encode_response(y: ArrayLike, count: int) -> tuple[Floats, Classes | None]:
-    """Labels become 0 and 1, in their sorted order."""
+    """Labels become 0, 1, 2..., in their sorted order."""
     kind = kind_of(y, "y")
     if kind == NUMBER:
         return per_curve(y, "y", count), None
     classes, firsts, codes = np.unique(np.asarray(y, object), return_index=True, return_inverse=True)
-    if len(classes) > 2:
-        raise InputError(f"y[{np.sort(firsts)[2]}] is a third label, but there can be only two classes")
+    if len(classes) > MAX_CLASSES:
+        place = np.sort(firsts)[MAX_CLASSES]
+        raise InputError(f"y[{place}] is one label too many: there can be {MAX_CLASSES} classes")
     return per_curve(codes, "y", count), cast(Classes, list(map(str if kind == TEXT else bool, classes)))
+
+
+def number_labels(y: Floats) -> list[str]:
+    """For whole numbers that stand for classes, in their order."""
+    if (odd := (y != y.round()) | (abs(y) > 1e15)).any():
+        raise InputError(f"y[{odd.argmax()}] must be a label or a whole number, to stand for a class")
+    if len(values := np.unique(y)) > MAX_CLASSES:
+        raise InputError(f"y has {len(values)} different values, but there can be {MAX_CLASSES} classes")
+    return [str(int(value)) for value in values]
 
 
 def _kind(item: object) -> str:

@@ -1,8 +1,9 @@
 """What the estimators share: fitting to a table of curves, and reading the result."""
 
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from numbers import Integral
 from typing import TYPE_CHECKING, Any, Self
 
@@ -22,6 +23,9 @@ from flirti_engine.errors import InputError
 from flirti_engine.estimator import frames
 from flirti_engine.estimator.titles import is_same_title, points_in
 from flirti_engine.fitting import fit
+from flirti_engine.model import labels
+from flirti_engine.model.effect import Effect
+from flirti_engine.model.model import Model
 from flirti_engine.model.results import Coefficients, Finding, Predictions, Region
 from flirti_engine.problem.options import Bands, FitOptions, Selection
 from flirti_engine.problem.penalised import Method
@@ -94,9 +98,9 @@ class FLiRTI(BaseEstimator):  # type: ignore[misc]
         validation = None if X_val is None else self._dataset(X_val, y_val, False, **companions)
         with parallel_config(**({} if self.n_jobs is None else {"n_jobs": self.n_jobs})):
             self.model_ = fit(dataset, FitOptions(**self._options()), validation=validation)
-        self.t_, self.beta_ = self.model_.effect().centres, self.model_.beta()
-        self.findings_ = self.model_.effect().findings()
-        self.intercept_ = float(self._coefficients.fixed_effects[0])
+        self.t_, self.beta_ = self.model_.effect().centres, self._each(Model.beta, np.array)
+        self.findings_ = self._each(lambda part: part.effect().findings(), list)
+        self.intercept_ = self._each(lambda part: float(self._coefficients(part).fixed_effects[0]), np.array)
         return self
 
     @property
@@ -107,9 +111,8 @@ class FLiRTI(BaseEstimator):  # type: ignore[misc]
         if term.preprocessing.snv:
             raise AttributeError("With SNV the model is not linear in X, so it has no coef_. See beta_")
         blocks = (np.eye(min(_BLOCK, count - start), count, start) for start in range(0, count, _BLOCK))
-        return np.concatenate(
-            [term.integrals(common_grid(self._points, each)) @ self._coefficients.eta for each in blocks]
-        )
+        eta = self._each(lambda part: self._coefficients(part).eta, np.array)
+        return np.hstack([eta @ term.integrals(common_grid(self._points, each)).T for each in blocks])
 
     def predict_interval(
         self,
@@ -119,7 +122,10 @@ class FLiRTI(BaseEstimator):  # type: ignore[misc]
         offset: ArrayLike | None = None,
         covariates: Covariates = None,
     ) -> Floats:
-        """A row of lower and upper limits for each curve: of its y, or of the second class's probability."""
+        """A row of lower and upper limits for each curve: of its y, or of a class's probability.
+
+        That is the second of two classes, or the likeliest of more.
+        """
         found = self._predictions(X, offset, covariates, level)
         if found.lower is None or found.upper is None:
             raise InputError("Intervals for probabilities need bootstrap above 0")
@@ -134,33 +140,41 @@ class FLiRTI(BaseEstimator):  # type: ignore[misc]
 
     def findings_frame(self, level: float = 0.95) -> Any:
         check_is_fitted(self)
-        if (found := self.model_.effect().findings(level)) is None:
+        if self.model_.effect().findings(level) is None:
             raise InputError("Findings need bootstrap above 0, and the default bands")
-        return frames.stretches(Finding, found)
+        return self._frame(lambda effect: frames.stretches(Finding, effect.findings(level) or ()))
 
     def regions_frame(self, level: float = 0.95) -> Any:
         check_is_fitted(self)
-        return frames.stretches(Region, self.model_.effect().regions(level))
+        return self._frame(lambda effect: frames.stretches(Region, effect.regions(level)))
 
     def beta_frame(self, level: float = 0.95) -> Any:
         check_is_fitted(self)
-        return frames.beta(self.model_.effect(), level)
+        return self._frame(lambda effect: frames.beta(effect, level))
 
-    def plot(self, level: float = 0.95, *, ax: "Axes | None" = None) -> "Figure | Axes":
+    def plot(self, level: float = 0.95, *, ax: "Axes | None" = None, label: object = None) -> "Figure | Axes":
         """A new pyplot figure of the findings, beta and its band, over some of the training curves.
 
-        With `ax`, the curves are left out and the rest is drawn there.
+        With `ax`, the curves are left out and the rest is drawn there. `label` picks a class.
         """
         check_is_fitted(self)
         from flirti_engine import plot  # slow to load
 
+        model = self.model_.for_class(label)
         if ax is None:
-            return plot.draw_effect(plot.pyplot_figure(), self.model_, level=level)
-        return plot.draw_beta_alone(ax, self.model_.effect(), level)
+            return plot.draw_effect(plot.pyplot_figure(), model, level=level)
+        return plot.draw_beta_alone(ax, model.effect(), level)
 
-    @property
-    def _coefficients(self) -> Coefficients:
-        return self.model_.average if self.averaged else self.model_.coefficients
+    def _coefficients(self, model: Model) -> Coefficients:
+        return model.average if self.averaged else model.coefficients
+
+    def _each(self, read: Callable[[Model], Any], gather: Callable[[list[Any]], Any]) -> Any:
+        """What is read from the model, or gathered from its classes if each has a curve."""
+        found = [read(part) for _, part in labels.by_class(self.model_)]
+        return gather(found) if len(found) > 1 else found[0]
+
+    def _frame(self, read: Callable[[Effect], Any]) -> Any:
+        return self._each(lambda part: read(part.effect()), partial(frames.by_class, self.model_.classes))
 
     def _options(self) -> dict[str, Any]:
         own = ("t", "domain", "averaged", "n_jobs", "random_state")

@@ -23,6 +23,11 @@ def stretches(kind: type[Finding | Region], rows: Sequence[Finding | Region]) ->
     return _frame(own | sizes)
 
 
+def by_class(classes: Sequence[object] | None, parts: list[Any]) -> Any:
+    joined = import_module("pandas").concat(parts, keys=classes, names=["class", None])
+    return joined.reset_index(level=0).reset_index(drop=True)
+
+
 def _frame(columns: dict[str, Any]) -> Any:
     try:
         return import_module("pandas").DataFrame(columns)

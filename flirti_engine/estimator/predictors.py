@@ -11,9 +11,10 @@ from sklearn.utils.multiclass import check_classification_targets
 
 from flirti_engine.arrays import Floats
 from flirti_engine.dataset.dataset import Dataset
-from flirti_engine.dataset.responses import Classes
+from flirti_engine.dataset.responses import MAX_CLASSES, Classes
 from flirti_engine.errors import InputError
 from flirti_engine.estimator.base import Covariates, FLiRTI
+from flirti_engine.model.prediction import likeliest
 from flirti_engine.problem.options import LambdaRule
 
 
@@ -55,25 +56,32 @@ class FLiRTIRegressor(RegressorMixin, FLiRTI):  # type: ignore[misc]
 
 @dataclass(kw_only=True, repr=False, eq=False)
 class FLiRTIClassifier(ClassifierMixin, FLiRTI):  # type: ignore[misc]
-    """Like FLiRTIRegressor, for two classes. Beta raises the log odds of the second of `classes_`."""
+    """Like FLiRTIRegressor, for classes. With two, beta raises the log odds of the second of `classes_`.
+
+    With more, `beta_`, `coef_`, `intercept_` and `findings_` have an entry for each class.
+    """
 
     def decision_function(
         self, X: ArrayLike, *, offset: ArrayLike | None = None, covariates: Covariates = None
     ) -> Floats:
-        """The log odds of the second class."""
+        """The log odds of the second of two classes, or a score for each of more."""
         return self._predictions(X, offset, covariates).linear
 
     def predict_proba(
         self, X: ArrayLike, *, offset: ArrayLike | None = None, covariates: Covariates = None
     ) -> Floats:
-        second = self._predictions(X, offset, covariates).values
-        return np.column_stack([1.0 - second, second])
+        found = self._predictions(X, offset, covariates)
+        return (
+            np.column_stack([1.0 - found.values, found.values])
+            if found.probabilities is None
+            else found.probabilities
+        )
 
     def predict(
         self, X: ArrayLike, *, offset: ArrayLike | None = None, covariates: Covariates = None
     ) -> NDArray[Any]:
-        is_second = self.decision_function(X, offset=offset, covariates=covariates) > 0
-        return np.asarray(self.classes_[1 * is_second])
+        codes = likeliest(self.decision_function(X, offset=offset, covariates=covariates))
+        return np.asarray(self.classes_[codes])
 
     def score(
         self,
@@ -89,7 +97,7 @@ class FLiRTIClassifier(ClassifierMixin, FLiRTI):  # type: ignore[misc]
         return float(accuracy_score(y, predicted, sample_weight=sample_weight))
 
     def _options(self) -> dict[str, Any]:
-        return super()._options() | {"family": "binomial"}
+        return super()._options() | {"family": "binomial" if len(self.classes_) == 2 else "multinomial"}
 
     def _dataset(self, X: ArrayLike, y: ArrayLike | None, first: bool, **companions: Any) -> Dataset:
         return replace(super()._dataset(X, y, first, **companions), classes=self._labels())
@@ -107,11 +115,8 @@ class FLiRTIClassifier(ClassifierMixin, FLiRTI):  # type: ignore[misc]
             self.classes_ = np.unique(y)
         if len(self.classes_) == 1:
             raise InputError("y has only one class, so there is nothing to explain")
-        if len(self.classes_) > 2 or not np.isin(y, self.classes_).all():
-            raise InputError("Only binary classification is supported. There are more than two classes.")
-        return np.asarray(y == self.classes_[1], np.float64)
-
-    def __sklearn_tags__(self) -> Any:
-        tags = super().__sklearn_tags__()
-        tags.classifier_tags.multi_class = False
-        return tags
+        if len(self.classes_) > MAX_CLASSES:
+            raise InputError(f"y has {len(self.classes_)} classes, but there can be {MAX_CLASSES}")
+        if not np.isin(y, self.classes_).all():
+            raise InputError("y_val has a class that y does not have")
+        return np.searchsorted(self.classes_, y).astype(np.float64)

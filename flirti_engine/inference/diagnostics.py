@@ -6,6 +6,7 @@ from flirti_engine.errors import quote
 from flirti_engine.estimation.fits import Fits
 from flirti_engine.estimation.training import IDENTIFYING_RANK
 from flirti_engine.model.results import Certificate, Metrics
+from flirti_engine.problem.families import Family
 from flirti_engine.problem.options import FitOptions
 from flirti_engine.problem.study import Study
 from flirti_engine.tuning.cross_validation import PathScores, Search
@@ -59,24 +60,22 @@ def grid_warnings(study: Study, options: FitOptions) -> list[str]:
     ]
 
 
-def model_warnings(final: Fits, study: Study, search: Search, metrics: Metrics) -> list[str]:
+def model_warnings(study: Study, family: Family, search: Search, metrics: Metrics) -> list[str]:
     rival = "the covariates alone" if study.covariates else "the mean"
-    if not final.eta.any():
-        found = [
+    if metrics.zero_share > 1.0 - 1e-9:
+        return [
             f"Beta is zero everywhere: the model ignores the curves, and is no better than {rival}. {_ADVICE}"
         ]
-    else:
-        found = _accuracy_warnings(search, metrics, rival) + _rank_warnings(study, search, metrics)
-    return found + search.family.warnings(study.sample.y, final.linear(study.sample)[0])
+    return _accuracy_warnings(family, search.count, metrics, rival) + _rank_warnings(study, search, metrics)
 
 
-def _accuracy_warnings(search: Search, metrics: Metrics, rival: str) -> list[str]:
+def _accuracy_warnings(family: Family, count: float, metrics: Metrics, rival: str) -> list[str]:
     error, margin = metrics.cv_error, LUCK * metrics.cv_error_is_optimistic
     if metrics.nested_cv_error is not None:
         error, margin = metrics.nested_cv_error, 0.0
     if error is None:
         return []
-    own, null = search.count * search.family.misfit(np.array([error, metrics.null_cv_error]))
+    own, null = count * family.misfit(np.array([error, metrics.null_cv_error]))
     if null - own > margin:
         return []
     return [

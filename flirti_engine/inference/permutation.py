@@ -15,14 +15,13 @@ from flirti_engine.parallel.progress import Progress
 from flirti_engine.problem.design import Residualised, Sample
 from flirti_engine.problem.options import FitOptions
 from flirti_engine.problem.space import CoefficientSpace
-from flirti_engine.problem.study import Study
 from flirti_engine.tuning import grids
 
 STAGE = "permutation test"
 # Enough for a shape or two, and too few to fit noise well.
 MOST_DEGREES = 5
 SATURATED = 0.99
-# RunnerSettings that differ only among equal rows must count as hits, whatever the rounding.
+# Orders that differ only among equal rows must count as hits, whatever the rounding.
 TIE = 1e-7
 
 
@@ -59,19 +58,25 @@ def permute(sample: Sample, random: np.random.Generator) -> Sample:
 
 
 def test(
-    study: Study, options: FitOptions, seed: np.random.SeedSequence, progress: Progress
+    samples: list[Sample],
+    space: CoefficientSpace,
+    options: FitOptions,
+    seed: np.random.SeedSequence,
+    progress: Progress,
 ) -> PermutationTest | None:
+    """The samples differ only in y, as the classes' indicators do. The best of their fits counts."""
     if not options.permutations:
         return None
-    arguments = (study.sample, study.space, options)
+    arguments = (samples, space, options)
     permuted = np.array(progress.repeat(STAGE, _permuted_fit, arguments, seed, options.permutations))
-    observed = best_small_fit(*arguments)
+    observed = max(best_small_fit(sample, space, options) for sample in samples)
     return PermutationTest(
         float(1 + np.sum(permuted >= observed - TIE)) / (1 + len(permuted)), observed, permuted
     )
 
 
 def _permuted_fit(
-    sample: Sample, space: CoefficientSpace, options: FitOptions, random: np.random.Generator
+    samples: list[Sample], space: CoefficientSpace, options: FitOptions, random: np.random.Generator
 ) -> float:
-    return best_small_fit(permute(sample, random), space, options)
+    permuted = permute(samples[0], random)
+    return max(best_small_fit(replace(permuted, y=sample.y), space, options) for sample in samples)

@@ -31,6 +31,16 @@ def classes(model: Model) -> list[str]:
     return [f"{response(model)} = {legible(label)}" for label in model.classes or (0, 1)]
 
 
+def by_class(model: Model) -> list[tuple[str | None, Model]]:
+    """Each class that has a curve of its own, with the model that reads it. Otherwise the model, unnamed."""
+    if model.class_fits is None:
+        return [(None, model)]
+    return [
+        (title, model.for_class(label))
+        for title, label in zip(classes(model), model.classes or (), strict=True)
+    ]
+
+
 def has_dates(term: Term) -> bool:
     return term.unit == DAYS and term.basis.start > _FIRST_DAY and term.basis.end < _LAST_DAY
 

@@ -1,7 +1,7 @@
 """A fitted model: all that is needed to read beta, to draw it and to predict, without the dataset."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -22,6 +22,7 @@ from flirti_engine.model.results import (
     Certificate,
     Coefficients,
     CovariateEffect,
+    CurveFit,
     Detail,
     Draws,
     Explanation,
@@ -37,10 +38,15 @@ from flirti_engine.problem.options import FitOptions
 from flirti_engine.problem.space import CoefficientSpace
 from flirti_engine.problem.terms import Term
 
+OTHER_CLASSES = "another class"
+
 
 @dataclass(frozen=True, repr=False)
 class Model:
-    """On the link's scale, a prediction is intercept + covariates' effects + the integral of X(t) beta(t)."""
+    """On the link's scale, a prediction is intercept + covariates' effects + the integral of X(t) beta(t).
+
+    A multinomial model has such a score for each class, which `for_class` reads. Its own beta is the first's.
+    """
 
     terms: list[Term]
     covariates: list[Covariate]
@@ -61,6 +67,7 @@ class Model:
     details: list[Detail] | None  # for each term
     permutation_test: PermutationTest | None
     warnings: list[str]
+    class_fits: list[CurveFit] | None = None
 
     def __repr__(self) -> str:
         cells = sum(term.basis.cells for term in self.terms)
@@ -73,6 +80,22 @@ class Model:
     @property
     def intercept(self) -> float:
         return float(self.coefficients.fixed_effects[0])
+
+    def for_class(self, label: object = None) -> "Model":
+        """One class of a multinomial model against the others, to read and draw. By default, the first."""
+        if self.class_fits is None:
+            if label is not None:
+                raise InputError("Only a multinomial model has a curve for each class")
+            return self
+        names = [str(each) for each in self.classes or ()]
+        if label is not None and str(label) not in names:
+            raise InputError(f"The model has no class {quote(str(label))}. Its first is {quote(names[0])}")
+        code = 0 if label is None else names.index(str(label))
+        summary = replace(self.curve_summary, y=1.0 * (self.curve_summary.y == code))
+        own = vars(self.class_fits[code])
+        return replace(
+            self, **own, class_fits=None, classes=[OTHER_CLASSES, names[code]], curve_summary=summary
+        )
 
     def effect(self, predictor: str | None = None) -> Effect:
         """Beta(t) of the predictor with this name, or of the first."""
@@ -124,11 +147,22 @@ class Model:
         """
         if averaged and explain:
             raise InputError("averaged predictions have no regions, so they cannot be explained")
+        family = FAMILIES[self.options.family]
+        if family.has_class_curves and self.class_fits is None:
+            raise InputError("One class's curve cannot predict alone. Use the whole model")
+        if family.has_class_curves and (explain or offset is not None):
+            raise InputError("A multinomial model takes neither explain nor offset")
         rows = prediction.new_rows(self.terms, self.covariates, curves, offset, covariates)
         if offset is None and self.has_offset:
             rows.warnings.append("The model was fitted with an offset. None is given, so it is taken as 0.")
-        used = self.average if averaged else self.coefficients
-        linear = rows.offset + rows.fixed.dot(used.fixed_effects) + rows.integrals.dot(used.eta)
+        if self.class_fits is None:
+            linear = rows.linear(self.average if averaged else self.coefficients)
+            values, probabilities = family.mean(linear), None
+        else:
+            used = (each.average if averaged else each.coefficients for each in self.class_fits)
+            linear = np.column_stack(list(map(rows.linear, used)))
+            probabilities = family.mean(linear)
+            values = probabilities.max(axis=1)
         limits = None if level is None else self._intervals(rows, linear, level)
         outlying = self.curve_distribution.distances(rows.integrals) > 1.0
         if np.count_nonzero(outlying):
@@ -137,16 +171,17 @@ class Model:
                 "Their predictions and intervals cannot be trusted."
             )
         return Predictions(
-            values=FAMILIES[self.options.family].mean(linear),
+            values=values,
             lower=limits[0] if limits else None,
             upper=limits[1] if limits else None,
             labels=None
             if self.classes is None
-            else np.array(self.classes, object)[1 * (linear > 0)].tolist(),
+            else np.array(self.classes, object)[prediction.likeliest(linear)].tolist(),
             outlying=outlying,
             explanation=self._explanation(rows) if explain else None,
             warnings=rows.warnings,
             linear=linear,
+            probabilities=probabilities,
         )
 
     @property
@@ -166,7 +201,8 @@ class Model:
         bands.check_level(level)
         family = FAMILIES[self.options.family]
         if family.has_classes:
-            return prediction.probability_intervals(family, self.draws, rows, level)
+            draws = [each.draws for each in self.class_fits] if self.class_fits else [self.draws]
+            return prediction.probability_intervals(family, draws, rows, linear, level)
         return prediction.conformal_intervals(family, self.held_out, rows, linear, level)
 
     def _explanation(self, rows: prediction.NewRows) -> Explanation:

@@ -6,15 +6,17 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from flirti_engine.arrays import Floats
+from flirti_engine.arrays import Floats, Ints
 from flirti_engine.curves.sampled import Curves
 from flirti_engine.dataset.covariates import Covariate, fixed_columns, read_columns
 from flirti_engine.dataset.responses import per_curve
 from flirti_engine.model import bands
 from flirti_engine.model.bands import Limits
-from flirti_engine.model.results import Draws, HeldOut
+from flirti_engine.model.results import Coefficients, Draws, HeldOut
 from flirti_engine.problem.families import Family
 from flirti_engine.problem.terms import Term, integrate, match
+
+ROWS_AT_ONCE = 1000
 
 
 @dataclass(frozen=True)
@@ -24,6 +26,9 @@ class NewRows:
     fixed: Floats
     offset: Floats
     warnings: list[str]
+
+    def linear(self, by: Coefficients) -> Floats:
+        return np.asarray(self.offset + self.fixed.dot(by.fixed_effects) + self.integrals.dot(by.eta))
 
 
 def new_rows(
@@ -40,12 +45,33 @@ def new_rows(
     return NewRows(matched, integrate(terms, matched), fixed, shift, warnings)
 
 
-def probability_intervals(family: Family, draws: Draws | None, rows: NewRows, level: float) -> Limits | None:
-    if draws is None:
+def likeliest(linear: Floats) -> Ints:
+    """Each row's class, from its log odds or its scores."""
+    return np.asarray(linear.argmax(axis=1) if linear.ndim > 1 else 1 * (linear > 0))
+
+
+def probability_intervals(
+    family: Family, draws: Sequence[Draws | None], rows: NewRows, linear: Floats, level: float
+) -> Limits | None:
+    """With draws for each class, of the likeliest class's probability."""
+    if len(known := [each for each in draws if each]) < len(draws):
         rows.warnings.append("Intervals for probabilities need a model with a bootstrap.")
         return None
-    drawn = rows.offset + draws.fixed_effects @ rows.fixed.T + draws.eta @ rows.integrals.T
-    return bands.percentiles(family.mean(drawn), level)
+    count, limits = min(len(each.eta) for each in known), []
+    for part in np.array_split(np.arange(len(linear)), len(linear) // ROWS_AT_ONCE + 1):
+        drawn = [
+            rows.offset[part]
+            + each.fixed_effects[:count] @ rows.fixed[part].T
+            + each.eta[:count] @ rows.integrals[part].T
+            for each in known
+        ]
+        if family.has_class_curves:
+            means = family.mean(np.stack(drawn, axis=-1))[:, np.arange(len(part)), likeliest(linear[part])]
+        else:
+            means = family.mean(drawn[0])
+        limits.append(bands.percentiles(means, level))
+    lower, upper = np.hstack(limits)
+    return lower, upper
 
 
 def conformal_intervals(

@@ -189,8 +189,24 @@ class Predictions:
     values: Floats
     lower: Floats | None
     upper: Floats | None
-    labels: list[str] | list[bool] | None  # the likelier class, if the training y had labels
+    labels: list[str] | list[bool] | None  # the likeliest class, if the training y had labels
     outlying: Flags
     explanation: Explanation | None
     warnings: list[str]
     linear: Floats  # the values on the link's scale
+    probabilities: Floats | None = None  # of each class. `values` then has that of the likeliest
+
+
+@dataclass(frozen=True)
+class CurveFit:
+    """What belongs to one beta. A multinomial model has one for each class."""
+
+    coefficients: Coefficients
+    average: Coefficients
+    tuning: Tuning
+    metrics: Metrics  # for a class, of the regression of its indicator
+    certificate: Certificate
+    candidates: list[Candidate]
+    means: TrainingMeans
+    draws: Draws | None
+    details: list[Detail] | None

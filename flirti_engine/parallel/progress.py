@@ -1,6 +1,7 @@
 """Runs tasks through joblib, on whatever backend the caller has set, and reports the share done."""
 
 from collections.abc import Callable, Mapping, Sequence
+from copy import copy
 from functools import partial
 from typing import Any, TypeVar
 
@@ -23,7 +24,13 @@ class Progress:
     def __init__(self, stages: Mapping[str, float], listener: Listener | None) -> None:
         self._shares = {stage: cost / sum(stages.values()) for stage, cost in stages.items()}
         self._listener = listener
-        self._done = 0.0
+        self._done = [0.0]  # shared with its parts
+
+    def part(self, share: float) -> "Progress":
+        """For one of several passes through the stages."""
+        found = copy(self)
+        found._shares = {stage: share * whole for stage, whole in self._shares.items()}
+        return found
 
     def run(
         self, stage: str, task: Callable[[Any], Result], items: Sequence[object], part: float = 1.0
@@ -35,12 +42,12 @@ class Progress:
         self._report(stage)
         for result in Parallel(return_as="generator", batch_size=1)(calls):
             results.append(result)
-            self._done += part * self._shares[stage] / len(calls)
+            self._done[0] += part * self._shares[stage] / len(calls)
             self._report(stage)
         return results
 
-    def runner(self, stage: str, share: float = 1.0) -> Runner:
-        return lambda task, items, part: self.run(stage, task, items, share * part)
+    def runner(self, stage: str) -> Runner:
+        return partial(self.run, stage)
 
     def repeat(
         self,
@@ -59,7 +66,7 @@ class Progress:
 
     def _report(self, stage: str) -> None:
         if self._listener is not None:
-            self._listener(min(self._done, 1.0), stage)
+            self._listener(min(self._done[0], 1.0), stage)
 
 
 def _repeat(

@@ -4,12 +4,12 @@ from abc import ABC, abstractmethod
 from typing import Literal
 
 import numpy as np
-from scipy.special import expit, xlogy
+from scipy.special import expit, log_softmax, softmax, xlogy
 
 from flirti_engine.arrays import Flags, Floats
 from flirti_engine.errors import InputError
 
-FamilyName = Literal["gaussian", "binomial", "poisson"]
+FamilyName = Literal["gaussian", "binomial", "poisson", "multinomial"]
 
 # With two of each kind that a fit needs, every fold's training part has one.
 FEWEST_IN_STRATUM = 2
@@ -21,6 +21,7 @@ FEW_EVENTS = 10
 class Family(ABC):
     is_quadratic = False  # whether the deviance is a sum of squares in `linear`
     has_classes = False  # whether y is a class, whose probability is predicted
+    has_class_curves = False  # whether each class has a beta, and a column of `linear`
     # An offset is a logarithm or a log of odds. Beyond this it is surely an exposure that was not logged.
     largest_offset = 100.0
     dispersions = (1.0, 1.0)  # the least and the greatest
@@ -178,7 +179,37 @@ class Poisson(Family):
         )
 
 
-FAMILIES: dict[FamilyName, Family] = {"gaussian": Gaussian(), "binomial": Binomial(), "poisson": Poisson()}
+class Multinomial(Family):
+    """Here y numbers the classes from 0, and the last axis of `linear` has a score for each."""
+
+    has_classes = has_class_curves = True
+    link_scale = "score for {}"
+
+    def mean(self, linear: Floats) -> Floats:
+        return np.asarray(softmax(linear, axis=-1))
+
+    def variance(self, linear: Floats) -> Floats:
+        return self.mean(linear) * (1 - self.mean(linear))
+
+    def deviance(self, y: Floats, linear: Floats) -> Floats:
+        return np.asarray(-2 * log_softmax(linear, axis=-1)[..., np.arange(len(y)), y.astype(int)])
+
+    def misfit(self, mean_deviance: Floats) -> Floats:
+        return mean_deviance
+
+    def start(self, y: Floats) -> Floats:
+        return np.asarray(y[:, None] == np.arange(y.max() + 1), np.float64)
+
+    def needs(self, y: Floats) -> dict[str, Flags]:
+        return {f"its class number {code + 1:.0f}": y == code for code in np.unique(y)}
+
+
+FAMILIES: dict[FamilyName, Family] = {
+    "gaussian": Gaussian(),
+    "binomial": Binomial(),
+    "poisson": Poisson(),
+    "multinomial": Multinomial(),
+}
 
 
 def _refuse(wrong: Flags, wanted: str) -> None:

@@ -1,7 +1,7 @@
 """A dataset as the regression sees it, checked against the options."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -28,10 +28,17 @@ class Study:
     sample: Sample  # without the rows of weight zero
     fold_labels: Ints | None  # if the user gave them
     validation: Sample | None
+    class_count: int  # 0 unless each class has a curve of its own
 
     @property
     def space(self) -> CoefficientSpace:
         return CoefficientSpace(tuple(term.basis for term in self.terms))
+
+    def within(self, rows: Flags) -> "Study":
+        """Of only these rows of the sample."""
+        labels = None if self.fold_labels is None else self.fold_labels[rows]
+        usable = labels is not None and len(set(labels)) > 1
+        return replace(self, sample=self.sample.subset(rows), fold_labels=labels if usable else None)
 
     def levels(self) -> Iterator[Flags]:
         """The rows of each level of each category."""
@@ -47,6 +54,8 @@ def make_study(
 ) -> Study:
     """Raises InputError for all that can be known to fail before fitting. `bases` replace the usual ones."""
     options.check()
+    if FAMILIES[options.family].has_class_curves:
+        dataset = dataset.labelled()
     _check_response(dataset, options)
     for name in set(options.predictors or ()) - {each.name for each in dataset.predictors}:
         raise InputError(f"predictors has options for {quote(name)}, which the dataset does not have")
@@ -57,6 +66,8 @@ def make_study(
     fixed = covariates.fixed_columns(known, dataset.covariates, len(dataset.y))
     standardiser = covariates.standardiser(known, fixed)
     sample, held_out = _sample(dataset, integrals, fixed @ standardiser), None
+    if FAMILIES[options.family].has_class_curves:
+        _check_classes(sample, dataset.classes or [])
     _check_groups(sample, options)
     if validation is not None:
         if options.folds is not None:
@@ -64,13 +75,16 @@ def make_study(
                 "folds cannot be set together with a validation dataset, which takes their place"
             )
         try:
+            if FAMILIES[options.family].has_class_curves:
+                validation = validation.labelled(dataset.classes)
             _check_validation(dataset, options, validation)
             integrals = terms.integrate(found, terms.match(found, validation.curves)[0])
             fixed = covariates.fixed_columns(known, validation.covariates, len(validation.y))
         except InputError as error:
             raise InputError(f"In the validation dataset, {error}") from None
         held_out = _sample(validation, integrals, fixed @ standardiser)
-    return Study(found, known, standardiser, sample, _fold_labels(dataset, options), held_out)
+    classes = len(dataset.classes or ()) * FAMILIES[options.family].has_class_curves
+    return Study(found, known, standardiser, sample, _fold_labels(dataset, options), held_out, classes)
 
 
 def _sample(dataset: Dataset, integrals: Floats, fixed: Floats) -> Sample:
@@ -81,14 +95,29 @@ def _sample(dataset: Dataset, integrals: Floats, fixed: Floats) -> Sample:
 
 def _check_response(dataset: Dataset, options: FitOptions) -> None:
     family = FAMILIES[options.family]
-    if dataset.classes is not None and not family.has_classes:
-        raise InputError(f"y holds class labels, so family must be binomial, not {options.family}")
+    if dataset.classes is not None:
+        count = len(dataset.classes)
+        if options.family != (needed := "binomial" if count == 2 else "multinomial"):
+            raise InputError(
+                f"y holds {count} class labels, so family must be {needed}, not {options.family}"
+            )
+    if family.has_class_curves and dataset.offset is not None:
+        raise InputError("offset has no meaning for the multinomial family")
     family.check(dataset.y)
     if dataset.offset is not None and (large := abs(dataset.offset) > family.largest_offset).any():
         raise InputError(
             f"offset[{large.argmax()}] must be at most {family.largest_offset:g} in size. "
             "It is on the link's scale: for counts, the logarithm of the exposure."
         )
+
+
+def _check_classes(sample: Sample, classes: Sequence[object]) -> None:
+    for code, label in enumerate(classes):
+        if (count := len(set(sample.groups[sample.y == code]))) < FEWEST_IN_STRATUM:
+            raise InputError(
+                f"y has the class {quote(str(label))} in {count} of its curves or groups, where a fit needs "
+                f"{FEWEST_IN_STRATUM}. Check the label's spelling"
+            )
 
 
 def _check_groups(sample: Sample, options: FitOptions) -> None:

@@ -35,17 +35,17 @@ def choose_bases(dataset: Dataset, study: Study, options: FitOptions, most_cells
     sample = study.sample
     some = np.linspace(0, len(sample) - 1, min(len(sample), MOST_ROWS)).astype(int)
     rows, fixed = np.flatnonzero(dataset.row_weights() > 0)[some], sample.fixed[some]
-    y = FAMILIES[options.family].start(sample.y[some]) - sample.offset[some]
+    ys = np.atleast_2d(FAMILIES[options.family].start(sample.y[some]).T) - sample.offset[some]
     folds = np.unique(sample.groups[some], return_inverse=True)[1] % FOLDS
     for index, (term, predictor) in enumerate(zip(study.terms, dataset.predictors, strict=True)):
         curves = term.prepared(predictor.curves.take(rows))
         room = most_cells - sum(basis.cells for basis in bases) + term.basis.cells
         if not (others := list(_other_bases(term, curves, room))):
             continue
-        least = _held_out_error(term.basis.integrals(curves), fixed, y, folds)
+        least = _total_error(term.basis.integrals(curves), fixed, ys, folds)
         for other in others:
-            error = _held_out_error(other.integrals(curves), fixed, y, folds)
-            if error < least * min(CLEARLY_LOWER, np.exp(-CLEAR_GAIN / len(y))):
+            error = _total_error(other.integrals(curves), fixed, ys, folds)
+            if error < least * min(CLEARLY_LOWER, np.exp(-CLEAR_GAIN / len(some))):
                 bases[index], least = other, error
     return bases
 
@@ -77,6 +77,10 @@ def _ranks(t: Floats) -> tuple[Floats, Floats]:
     distinct, counts = np.unique(t, return_counts=True)
     middles = counts.cumsum() - counts / 2
     return distinct, (middles - middles[0]) / (np.ptp(middles) or 1.0)
+
+
+def _total_error(integrals: Floats, fixed: Floats, ys: Floats, folds: Ints) -> float:
+    return sum(_held_out_error(integrals, fixed, y, folds) for y in ys)
 
 
 def _held_out_error(integrals: Floats, fixed: Floats, y: Floats, folds: Ints) -> float:

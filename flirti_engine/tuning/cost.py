@@ -3,7 +3,7 @@
 The constants come from timing random walks of 100 to 100,000 curves and 100 to 600 cells.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from flirti_engine.problem.families import FAMILIES
 from flirti_engine.problem.options import DEFAULT_FOLDS, FitOptions, is_automatic
@@ -31,6 +31,10 @@ def fold_count(study: Study, options: FitOptions) -> int:
 
 
 def expected_cost(study: Study, options: FitOptions) -> Cost:
+    if count := study.class_count:
+        one = expected_cost(replace(study, class_count=0), replace(options, family="gaussian"))
+        seconds = (count * each for each in (one.search, one.nested, one.bootstrap, one.permutations))
+        return Cost(*seconds, memory=one.memory)  # type: ignore[misc]
     n, cells, penalties = len(study.sample), study.space.size, len(grids.penalties(options))
     folds = 0 if study.validation is not None else fold_count(study, options)
     is_glm, is_default = not FAMILIES[options.family].is_quadratic, is_automatic(options)

@@ -10,9 +10,10 @@ from flirti_engine.estimation.glm_approximation import working_sample
 from flirti_engine.estimation.training import Training, reduced, unweighted
 from flirti_engine.model.results import Coefficients
 from flirti_engine.problem.design import Residualised, Sample, compress, compressed_rows
-from flirti_engine.problem.families import Family
+from flirti_engine.problem.families import FAMILIES, Family
 from flirti_engine.problem.options import DEFAULT_FOLDS, FitOptions
 from flirti_engine.problem.space import CoefficientSpace
+from flirti_engine.problem.study import Study
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,12 @@ def assign_folds(sample: Sample, family: Family, count: int | None, random: np.r
     needed = [np.bincount(groups, rows) / np.bincount(groups) for rows in family.needs(sample.y).values()]
     order = np.lexsort((random.permutation(groups.max() + 1), *needed))
     return (np.argsort(order) % (count or DEFAULT_FOLDS))[groups]
+
+
+def fold_labels(study: Study, options: FitOptions, random: np.random.Generator) -> Ints:
+    if study.fold_labels is not None:
+        return study.fold_labels
+    return assign_folds(study.sample, FAMILIES[options.family], options.fold_count, random)
 
 
 def make_folds(

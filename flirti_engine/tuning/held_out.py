@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from flirti_engine.arrays import Floats
+from flirti_engine.arrays import Floats, Ints
 from flirti_engine.estimation.paths import fit_once
 from flirti_engine.model.results import Tuning
 from flirti_engine.parallel.progress import Runner
@@ -23,6 +23,7 @@ class HeldOutRows:
 
     rows: Sample  # without their integrals
     linear: Floats
+    places: Ints  # in the sample that is scored
 
     def error(self, family: Family) -> float:
         return float(family.deviance(self.rows.y, self.linear) @ self.rows.shares)
@@ -36,7 +37,8 @@ def predict_held_out(study: Study, search: Search, tuning: Tuning, run: Runner) 
         parts = run(partial(_exactly, scored, search.options, tuning), search.folds, 0.0)
     rows, linear = np.concatenate([fold.rows for fold in search.folds]), np.concatenate(parts)
     found = np.isfinite(linear)
-    return HeldOutRows(replace(scored, integrals=scored.integrals[:, :0]).subset(rows[found]), linear[found])
+    bare = replace(scored, integrals=scored.integrals[:, :0])
+    return HeldOutRows(bare.subset(rows[found]), linear[found], rows[found])
 
 
 def _exactly(sample: Sample, options: FitOptions, tuning: Tuning, fold: Fold) -> Floats:

@@ -30,13 +30,11 @@ def plan(
     study: Study, options: FitOptions, random: np.random.Generator, run: Runner
 ) -> tuple[Search, Posterior]:
     """Each fold has weights of its own, so that nothing in its fit has seen its held-out rows."""
-    labels = study.fold_labels
     if study.validation is not None:
         whole = unweighted(study.sample, study.space, options)
         split = [folds.Fold(whole, reduced(study.validation, options), np.arange(len(study.validation)))]
     else:
-        if labels is None:
-            labels = folds.assign_folds(study.sample, FAMILIES[options.family], options.fold_count, random)
+        labels = folds.fold_labels(study, options, random)
         is_quick = is_automatic(options) and not FAMILIES[options.family].is_quadratic
         if is_quick and (whole := unweighted(study.sample, study.space, options)).can_place_zeros:
             return _approximated_plan(study, options, whole, folds.rows_by_fold(labels), run)

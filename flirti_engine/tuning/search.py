@@ -1,4 +1,4 @@
-"""Runs the search for a tuning, and measures the whole procedure by nested cross-validation."""
+"""Runs the search for a tuning."""
 
 from dataclasses import dataclass, replace
 from functools import partial
@@ -6,20 +6,18 @@ from functools import partial
 import numpy as np
 
 from flirti_engine.errors import FitError
-from flirti_engine.estimation.paths import Path, fit_once
+from flirti_engine.estimation.paths import Path
 from flirti_engine.model.results import Tuning
-from flirti_engine.parallel.progress import Progress, Runner
-from flirti_engine.problem.families import FAMILIES
-from flirti_engine.problem.options import FitOptions
+from flirti_engine.parallel.progress import Runner
 from flirti_engine.problem.penalty import Penalty
 from flirti_engine.problem.study import Study
 from flirti_engine.tuning import folds, grids, selection
 from flirti_engine.tuning.cross_validation import PathScores, Search, score_path
 from flirti_engine.tuning.held_out import HeldOutRows, predict_held_out
-from flirti_engine.tuning.planning import plan, planning_share
+from flirti_engine.tuning.planning import planning_share
 from flirti_engine.tuning.selection import Choice
 
-SEARCH_STAGE, NESTED_STAGE = "cross-validation", "nested cross-validation"
+STAGE = "cross-validation"
 SCREENING_SHARE = 0.2
 # Approximated folds stand if they miss the chosen fit's exact error by less than this share of it.
 CLOSE_ENOUGH = 0.1
@@ -37,7 +35,7 @@ def tune(study: Study, search: Search, run: Runner) -> Tuned:
     penalties = grids.penalties(search.options, search.whole.space if search.has_sparse_weights else None)
     if search.approximated is not None and search.approximation_is_enough:
         search = replace(search, whole=search.approximated, approximated=None)
-    promising = _promising(search, penalties, run)
+    promising = _promising(search, penalties, run, SCREENING_SHARE)
     tuned = _tuned(
         study,
         search,
@@ -48,6 +46,7 @@ def tune(study: Study, search: Search, run: Runner) -> Tuned:
     if search.approximated is not None and not _is_close(search, tuned):
         exact = [folds.exact_fold(study.sample, fold, search.options) for fold in search.folds]
         search = replace(search, folds=exact, approximated=None)
+        promising = _promising(search, penalties, run, 0.0)
         tuned = _tuned(study, search, promising, run, 0.0)
     if len(promising) < len(penalties) and not (tuned.choice and tuned.choice.is_best_by_reference):
         tuned = _tuned(study, search, penalties, run, 0.0)
@@ -56,7 +55,7 @@ def tune(study: Study, search: Search, run: Runner) -> Tuned:
     return replace(tuned, choice=tuned.choice.with_error(tuned.held_out.error(search.family)))
 
 
-def _promising(search: Search, penalties: list[Penalty], run: Runner) -> list[Penalty]:
+def _promising(search: Search, penalties: list[Penalty], run: Runner, share: float) -> list[Penalty]:
     """The reference scores a path from the whole sample alone, so the folds need only follow the best."""
     if (
         not search.has_sparse_weights
@@ -65,7 +64,7 @@ def _promising(search: Search, penalties: list[Penalty], run: Runner) -> list[Pe
     ):
         return penalties
     alone = replace(search, whole=search.approximated or search.whole, folds=[])
-    best = [min(path.scores, default=np.inf) for path in _paths(alone, penalties, run, SCREENING_SHARE)]
+    best = [min(path.scores, default=np.inf) for path in _paths(alone, penalties, run, share)]
     order = np.argsort(np.maximum(best, min(best) + selection.TIE), kind="stable")
     return [penalties[index] for index in sorted(order[: grids.CROSS_VALIDATED_PATHS])]
 
@@ -88,25 +87,6 @@ def _is_close(search: Search, tuned: Tuned) -> bool:
         return False
     exact = tuned.held_out.error(search.family)
     return abs(tuned.choice.chosen.cv_error - exact) <= CLOSE_ENOUGH * exact
-
-
-def nested_error(study: Study, options: FitOptions, random: np.random.Generator, progress: Progress) -> float:
-    """The mean deviance on curves that neither the fit nor the choice of its tuning has seen."""
-    sample, family, total = study.sample, FAMILIES[options.family], 0.0
-    labels = folds.assign_folds(sample, family, options.nested_folds, random)
-    for label in range(options.nested_folds):
-        inside, held_out = labels != label, sample.subset(labels == label)
-        inner = replace(study, sample=sample.subset(inside))
-        if study.fold_labels is not None:
-            given = study.fold_labels[inside]
-            inner = replace(inner, fold_labels=given if len(set(given)) > 1 else None)
-        run = progress.runner(NESTED_STAGE, 1 / options.nested_folds)
-        search, _ = plan(inner, options, random, run)
-        fits = fit_once(search.whole, tune(inner, search, run).tuning)
-        if not fits.certified[0]:
-            raise FitError("A fit of the nested cross-validation could not be certified.")
-        total += float(family.deviance(held_out.y, fits.linear(held_out)[0]) @ held_out.weights)
-    return float(total / sample.weights.sum())
 
 
 def _only_tuning(search: Search) -> Tuning:

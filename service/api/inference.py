@@ -46,6 +46,8 @@ def metadata(name: str, model: Model) -> ModelMetadata:
                 name="labels", datatype="BYTES" if isinstance(model.classes[0], str) else "BOOL", shape=[-1]
             )
         )
+    if model.class_fits:
+        outputs.append(Tensor(name="probabilities", datatype="FP64", shape=[-1, len(model.class_fits)]))
     return ModelMetadata(name=name, platform="flirti", inputs=_required_inputs(model), outputs=outputs)
 
 
@@ -73,6 +75,7 @@ def infer(
         "predictions": found.values,
         "outlying": found.outlying,
         "labels": labels,
+        "probabilities": found.probabilities,
         "lower": found.lower,
         "upper": found.upper,
     }

@@ -97,9 +97,9 @@ def datatype_of(values: Array) -> Datatype:
 
 def write_output(name: str, values: Array, binary: bool) -> tuple[Output, bytes]:
     datatype = datatype_of(values)
-    output = Output(name=name, datatype=datatype, shape=[len(values)])
+    output = Output(name=name, datatype=datatype, shape=list(values.shape))
     if not binary:
-        return output.model_copy(update={"data": values.tolist()}), b""
+        return output.model_copy(update={"data": values.ravel().tolist()}), b""
     if datatype == "BYTES":
         raw = b"".join(len(text).to_bytes(4, "little") + text for text in map(str.encode, values))
     else:

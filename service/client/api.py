@@ -96,8 +96,12 @@ class Client:
     def model(self, name: str) -> Model:
         return Model(**self._send("GET", _path("models", name)).json())
 
-    def beta(self, model: Model | str, level: float = 0.95, predictor: str | None = None) -> Beta:
-        query = {"level": level, **({} if predictor is None else {"predictor": predictor})}
+    def beta(
+        self, model: Model | str, level: float = 0.95, predictor: str | None = None, label: object = None
+    ) -> Beta:
+        """`label` picks a class of a multinomial model."""
+        asked = {"level": level, "predictor": predictor, "class": label}
+        query = {name: value for name, value in asked.items() if value is not None}
         return Beta(**self._send("GET", f"{_path('models', model)}/beta", params=query).json())
 
     def predict(self, model: Model | str, curves: Curves, **fields: object) -> Predictions:

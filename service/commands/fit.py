@@ -40,7 +40,8 @@ class FitCommand:
 
     def options_for(self, dataset: DatasetPreview) -> dict[str, Any]:
         """Also says what was read, which decides the family unless that is given."""
-        options = {"family": "binomial" if dataset.binary else "gaussian"} | self.options
+        family = "binomial" if dataset.binary else "multinomial" if dataset.classes else "gaussian"
+        options = {"family": family} | self.options
         for curve in dataset.predictors:
             domain = f"{curve.domain[0]:.10g} to {curve.domain[1]:.10g} {legible(curve.unit or '')}".strip()
             print(f"Read {dataset.n:,} curves of {curve.points:,} points, from {domain}.")

@@ -1,11 +1,13 @@
 """What a column of responses means."""
 
 import re
+from collections import Counter
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from flirti_engine.dataset.dataset import DAYS
+from flirti_engine.dataset.responses import MAX_CLASSES
 from flirti_engine.errors import InputError, quote
 from service.ingest.cells import is_number
 from service.ingest.tables import moments
@@ -27,13 +29,20 @@ def read_response(column: Column, dates: str | None) -> tuple[ArrayLike, list[st
         )
         return [values[text] for text in column.cells], [f"{quote(column.title)} holds {what}.{advice}"]
     if column.is_category and len(labels) > 2 and all(map(is_number, labels)):
-        return column.values(), [f"{quote(column.title)} holds {len(labels)} classes, taken as amounts."]
+        doubt = f"holds {len(labels)} classes, taken as amounts unless the family is multinomial."
+        return column.values(), [f"{quote(column.title)} {doubt}"]
     found = column.scalars()
     if isinstance(found[0], str) and len(labels) > 2:
-        raise InputError(
-            f"{column.place(column.cells.index(labels[2]))}: {quote(labels[2])} is a third label, "
-            "but there can be only two classes. See the options response and missing"
-        )
+        # One stray word among two classes, or a column of names, must not pass for more classes.
+        counts = Counter(column.cells)
+        for label in [*labels[MAX_CLASSES:], *(each for each in labels if counts[each] == 1)]:
+            cause = (
+                "the only one of its class" if counts[label] == 1 else f"one label more than {MAX_CLASSES}"
+            )
+            raise InputError(
+                f"{column.place(column.cells.index(label))}: {quote(label)} is {cause}. "
+                "See the options response and missing"
+            )
     is_dated = len(labels) > 4 and all(
         re.fullmatch(r"\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])", text) for text in labels
     )

@@ -33,6 +33,7 @@ def summarise(model: Model, name: str | None) -> dict[str, Any]:
         "covariates": [asdict(effect) for effect in model.covariate_effects()],
         "intercept": model.intercept,
         "classes": model.classes,
+        "class_curves": model.class_fits and [_class_curve(model, str(each)) for each in model.classes or ()],
         "tuning": asdict(model.tuning),
         "metrics": asdict(model.metrics),
         "certificate": asdict(model.certificate),
@@ -42,14 +43,28 @@ def summarise(model: Model, name: str | None) -> dict[str, Any]:
     }
 
 
-def beta(stored: StoredModel, predictor: str | None, level: float, t: list[float] | None) -> api_schemas.Beta:
-    model = stored.model
+def _class_curve(model: Model, label: str) -> dict[str, Any]:
+    part = model.for_class(label)
+    return {
+        "label": label,
+        "intercept": part.intercept,
+        "covariates": [asdict(effect) for effect in part.covariate_effects()],
+        "tuning": asdict(part.tuning),
+        "zero_share": part.metrics.zero_share,
+    }
+
+
+def beta(
+    stored: StoredModel, predictor: str | None, level: float, t: list[float] | None, label: str | None
+) -> api_schemas.Beta:
+    model = stored.model.for_class(label)
     effect = model.effect(predictor)
     band, whole = effect.band(level, t), effect.simultaneous_band(level, t)
     return api_schemas.Beta.model_validate(
         {
             "model_id": stored.summary.id,
             "predictor": effect.term.name,
+            "class": model.classes[1] if model.classes and stored.model.class_fits else None,
             "unit": effect.term.unit,
             "multiplies": effect.term.preprocessing.describe(),
             "findings": effect.findings(level),
@@ -70,8 +85,8 @@ def beta(stored: StoredModel, predictor: str | None, level: float, t: list[float
     )
 
 
-def cross_validation(stored: StoredModel) -> api_schemas.CrossValidation:
-    model = stored.model
+def cross_validation(stored: StoredModel, label: str | None) -> api_schemas.CrossValidation:
+    model = stored.model.for_class(label)
     chosen = next((each for each in model.candidates if each.tuning == model.tuning), None)
     return api_schemas.CrossValidation.model_validate(
         {"model_id": stored.summary.id, "candidates": model.candidates, "chosen": chosen}

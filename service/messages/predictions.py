@@ -59,4 +59,6 @@ def predict(model: Model, new: NewCurves) -> Predictions:
 def answer(model_id: str, model: Model, new: NewCurves) -> api_schemas.Predictions:
     found = predict(model, new)
     lists = {"predictions": found.values.tolist(), "outlying": found.outlying.tolist()}
+    if found.probabilities is not None:
+        lists |= {"classes": model.classes, "probabilities": found.probabilities.tolist()}
     return api_schemas.Predictions(model_id=model_id, ids=new.ids, **vars(found) | lists)

@@ -15,6 +15,7 @@ FORMULA_STARTS = ("=", "+", "-", "@")
 def beta(reply: Beta) -> bytes:
     columns: Columns = [
         ("predictor", None if reply.predictor is None else [reply.predictor] * len(reply.t)),
+        ("class", None if reply.class_ is None else [reply.class_] * len(reply.t)),
         *((name, getattr(reply, name)) for name in ("t", "beta", "lower", "upper")),
         *((f"simultaneous_{name}", values) for name, values in reply.simultaneous or ()),
         *((f"share_{name}", values) for name, values in reply.sign_shares or ()),
@@ -26,6 +27,8 @@ def beta(reply: Beta) -> bytes:
 def predictions(reply: Predictions) -> bytes:
     columns: Columns = [("id", reply.ids), ("prediction", reply.predictions), ("label", reply.labels)]
     columns += [("lower", reply.lower), ("upper", reply.upper), ("outlying", reply.outlying)]
+    for label, values in zip(reply.classes or (), zip(*reply.probabilities or (), strict=True), strict=True):
+        columns.append((f"probability of {label}", values))
     if reply.explanation:
         columns.append(("baseline", [reply.explanation.baseline] * len(reply.predictions)))
         columns += [(_title(part), part.values) for part in reply.explanation.contributions]

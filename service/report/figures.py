@@ -99,15 +99,20 @@ def predictions(axes: Axes, model: Model) -> None:
 
 
 def calibration(axes: Axes, model: Model) -> None:
-    held_out = model.held_out
-    chance, order = (
-        FAMILIES[model.options.family].mean(held_out.linear),
-        np.argsort(held_out.linear, kind="stable"),
-    )
+    """Among three or more classes, of the one that is predicted."""
+    held_out, chance = model.held_out, FAMILIES[model.options.family].mean(model.held_out.linear)
+    happened, outcome = held_out.y, f"Share with {labels.legible(labels.classes(model)[1], 20)}"
+    if model.class_fits:
+        happened, chance, outcome = (
+            held_out.y == chance.argmax(axis=1),
+            chance.max(axis=1),
+            "Share that is right",
+        )
+    order = np.argsort(chance, kind="stable")
     bins = np.array_split(order, min(max(len(order) // 15, 3), 10, len(order)))
     predicted, observed = (
         np.array([np.average(values[rows], weights=held_out.weights[rows]) for rows in bins])
-        for values in (chance, held_out.y)
+        for values in (chance, happened)
     )
     # Wilson's interval, which stays within 0 and 1.
     pull = 1.96**2 / np.array([held_out.weights[rows].sum() for rows in bins])
@@ -119,7 +124,7 @@ def calibration(axes: Axes, model: Model) -> None:
     axes.vlines(predicted, centre - half, centre + half, color=PALE_BLUE, linewidth=2.5)
     axes.plot(predicted, observed, "o", color=BLUE, markersize=5)
     axes.set_xlabel("Probability predicted out of fold", **TEXT)
-    axes.set_ylabel(f"Share with {labels.legible(labels.classes(model)[1], 20)}", **TEXT)
+    axes.set_ylabel(outcome, **TEXT)
 
 
 def surface(axes: Axes, model: Model) -> None:

@@ -6,7 +6,7 @@ from dataclasses import asdict
 
 from api_schemas.jobs import Options
 from flirti_engine import sentences
-from flirti_engine.model import labels
+from flirti_engine.model import classification, labels
 from flirti_engine.model.model import Model
 from flirti_engine.plot import NARROW_SIZE
 from service.report import figures, html
@@ -19,15 +19,18 @@ def report(model: Model, name: str | None, origin: dict[str, str | None] | None 
     origin = origin or {}
     predictors = [
         {
-            "name": term.name,
+            "name": ", ".join(each for each in (title, term.name) if each is not None),
             "multiplies": term.preprocessing.describe(),
-            "findings": sentences.findings(model, term),
-            "regions": sentences.regions(model, term),
-            "resolution": sentences.resolution(model, term),
-            "wide": _inline(figures.effect(model, term.name, "svg")),
-            "narrow": _inline(figures.effect(model, term.name, "svg", size=NARROW_SIZE)),
-            "selection": model.draws and _inline(figures.small(figures.selection, model, term.name)),
+            "findings": sentences.findings(part, term),
+            "regions": sentences.regions(part, term),
+            "resolution": sentences.resolution(part, term),
+            "wide": _inline(figures.effect(part, term.name, "svg")),
+            "narrow": _inline(figures.effect(part, term.name, "svg", size=NARROW_SIZE)),
+            "selection": part.draws
+            and not title
+            and _inline(figures.small(figures.selection, part, term.name)),
         }
+        for title, part in labels.by_class(model)
         for term in model.terms
     ]
     return html.render(
@@ -40,12 +43,14 @@ def report(model: Model, name: str | None, origin: dict[str, str | None] | None 
         response=labels.response(model),
         predictors=predictors,
         accuracy=sentences.accuracy(model),
-        scale=sentences.scale(model),
+        parts=[(title, part, sentences.scale(part)) for title, part in labels.by_class(model)],
+        confusion=classification.confusion(model.held_out) if labels.has_classes(model) else None,
+        auc=classification.auc(model.held_out) if labels.has_classes(model) else None,
         number=sentences.number,
         predictions=_inline(
             figures.small(figures.calibration if labels.has_classes(model) else figures.predictions, model)
         ),
-        surface=model.candidates and _inline(figures.small(figures.surface, model)),
+        surface=model.candidates and not model.class_fits and _inline(figures.small(figures.surface, model)),
         permutations=model.permutation_test and _inline(figures.small(figures.permutations, model)),
         request=_request(model, origin),
     )

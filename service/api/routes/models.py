@@ -7,7 +7,7 @@ from api_schemas import Beta, CrossValidation, Model, Page, Permutations
 from service.api.problems import documented
 from service.api.routes import uploads
 from service.api.routes.csv_replies import ALSO_CSV, as_csv, wants_csv
-from service.api.routes.parameters import Cursor, Level, Limit, Predictor, RetryKey, Service
+from service.api.routes.parameters import Cursor, Label, Level, Limit, Predictor, RetryKey, Service
 from service.ingest.sources import Files
 from service.ingest.uploads import opened
 from service.messages import models, spreadsheets
@@ -60,16 +60,17 @@ def get_beta(
     t: Points = None,
     predictor: Predictor = None,
     format: Format = None,
+    label: Label = None,
 ) -> Beta | Response:
     """Beta(t) in the units of the data, with its confidence bands and its regions."""
-    reply = models.beta(service.models.load(model_id), predictor, level, t)
+    reply = models.beta(service.models.load(model_id), predictor, level, t, label)
     return as_csv(spreadsheets.beta(reply), "beta", reply.warnings) if wants_csv(request, format) else reply
 
 
 @router.get("/{model_id}/cv")
-def get_cross_validation(model_id: str, service: Service) -> CrossValidation:
+def get_cross_validation(model_id: str, service: Service, label: Label = None) -> CrossValidation:
     """The held-out error of every candidate that was tried, and the one that was chosen."""
-    return models.cross_validation(service.models.load(model_id))
+    return models.cross_validation(service.models.load(model_id), label)
 
 
 @router.get("/{model_id}/permutations", responses=documented(409))

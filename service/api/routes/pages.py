@@ -43,7 +43,7 @@ LAYOUTS = {"rows": "a curve to a row", "columns": "a curve to a column", "long":
 
 
 class FitForm(DatasetOptions):
-    family: Literal["gaussian", "binomial", "poisson"] = "gaussian"
+    family: Literal["gaussian", "binomial", "poisson", "multinomial"] = "gaussian"
     permutations: int = 0
 
 

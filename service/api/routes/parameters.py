@@ -20,6 +20,9 @@ Limit = Annotated[int, Query(ge=1, le=1000, description="The most items on a pag
 Cursor = Annotated[str | None, Query(pattern="^[0-9]{1,9}$", description="`next` of the page before.")]
 Level = Annotated[float, Query(gt=0, lt=1, description="The band's confidence level.")]
 Predictor = Annotated[str | None, Query(description="The name of a predictor. By default, the first.")]
+Label = Annotated[
+    str | None, Query(alias="class", description="A class of a multinomial model. By default, the first.")
+]
 RetryKey = Annotated[
     str | None,
     Header(

@@ -5,7 +5,7 @@ from functools import lru_cache
 from fastapi import APIRouter, Response
 from fastapi.responses import HTMLResponse
 
-from service.api.routes.parameters import Level, Predictor, Service, documented_media
+from service.api.routes.parameters import Label, Level, Predictor, Service, documented_media
 from service.report import html
 from service.storage.models import ModelStore
 
@@ -33,23 +33,27 @@ def _report(models: ModelStore, model_id: str) -> str:
 
 @router.get("/beta.svg", response_class=Response, responses=documented_media("image/svg+xml"))
 def get_plot_as_svg(
-    model_id: str, service: Service, level: Level = 0.95, predictor: Predictor = None
+    model_id: str, service: Service, level: Level = 0.95, predictor: Predictor = None, label: Label = None
 ) -> Response:
     """The report's first figure: beta, its band and its zero regions, over the curves."""
     from service.report.figures import effect
 
     return Response(
-        effect(service.models.load(model_id).model, predictor, "svg", level), 200, HEADERS, "image/svg+xml"
+        effect(service.models.load(model_id).model.for_class(label), predictor, "svg", level),
+        200,
+        HEADERS,
+        "image/svg+xml",
     )
 
 
 @router.get("/beta.png", response_class=Response, responses=documented_media("image/png"))
 def get_plot_as_png(
-    model_id: str, service: Service, level: Level = 0.95, predictor: Predictor = None
+    model_id: str, service: Service, level: Level = 0.95, predictor: Predictor = None, label: Label = None
 ) -> Response:
     """The same figure, at 200 dots to the inch."""
     from service.report.figures import effect
 
     return Response(
-        effect(service.models.load(model_id).model, predictor, "png", level), media_type="image/png"
+        effect(service.models.load(model_id).model.for_class(label), predictor, "png", level),
+        media_type="image/png",
     )

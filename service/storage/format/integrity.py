@@ -1,11 +1,13 @@
 """Checks that the parts of a model from outside fit together."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from flirti_engine.arrays import Floats
 from flirti_engine.curves.sampled import LARGEST, MIN_POINTS, SMALLEST_SPREAD
+from flirti_engine.dataset.responses import MAX_CLASSES
 from flirti_engine.errors import InputError
 from flirti_engine.model.model import Model
 from flirti_engine.problem.families import FAMILIES
@@ -53,8 +55,15 @@ def check_model(model: Model) -> None:
     _require(
         sum(term.basis.cells for term in model.terms) <= MAX_GRID_SIZE, "model.terms", "have fewer cells"
     )
+    _check_classes(model)
     _check_sizes(model)
     _check_ranges(model)
+    for index, fit in enumerate(model.class_fits or ()):
+        try:
+            _check_sizes(part := replace(model, **vars(fit)))
+            _check_ranges(part)
+        except InputError as error:
+            raise InputError(f"for model.class_fits[{index}], {error}") from None
 
 
 def _require(holds: object, place: str, demand: str) -> None:
@@ -99,6 +108,22 @@ def _check_term(term: Term, place: str) -> None:
         smoother.check()
 
 
+def _check_classes(model: Model) -> None:
+    family, classes = FAMILIES[model.options.family], model.classes or []
+    if family.has_class_curves:
+        _require(2 < len(set(classes)) == len(classes) <= MAX_CLASSES, "model.classes", "be 3 to 20 labels")
+        _require(
+            len(model.class_fits or ()) == len(classes), "model.class_fits", "have an entry for each class"
+        )
+        _require(
+            np.isin(model.held_out.y, range(len(classes))).all(), "model.held_out.y", "number the classes"
+        )
+    else:
+        two = model.classes is None or (len(set(classes)) == len(classes) == 2 and family.has_classes)
+        _require(two, "model.classes", "be two labels")
+        _require(model.class_fits is None, "model.class_fits", "be null")
+
+
 def _check_sizes(model: Model) -> None:
     size = sum(term.basis.size for term in model.terms)
     effects = 1 + sum(len(each.effects) for each in model.covariates)
@@ -111,7 +136,8 @@ def _check_sizes(model: Model) -> None:
     if model.permutation_test is not None:
         _check_shape(model.permutation_test.permuted_r2, "model.permutation_test.permuted_r2", None)
     _check_shape(model.held_out.y, "model.held_out.y", None)
-    _check_shape(model.held_out.linear, "model.held_out.linear", len(model.held_out.y))
+    scores = [len(model.class_fits)] if model.class_fits else []
+    _check_shape(model.held_out.linear, "model.held_out.linear", len(model.held_out.y), *scores)
     _check_shape(model.held_out.weights, "model.held_out.weights", len(model.held_out.y))
     _check_shape(model.curve_distribution.centre, "model.cloud.centre", size)
     _check_shape(model.curve_distribution.axes, "model.cloud.axes", None, size)
@@ -146,12 +172,6 @@ def _check_ranges(model: Model) -> None:
         "have spreads above 0",
     )
     _require(model.held_out.weights.min() > 0, "model.held_out.weights", "be above 0")
-    two = model.classes is None or (len(set(model.classes)) == len(model.classes) == 2)
-    _require(
-        two and (not model.classes or FAMILIES[model.options.family].has_classes),
-        "model.classes",
-        "be two labels",
-    )
     for index, each in enumerate(model.covariates):
         levels = each.levels is None or len(set(each.levels)) == len(each.levels) > 1
         _require(levels, f"model.covariates[{index}].levels", "hold two or more different levels")

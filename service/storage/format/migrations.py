@@ -11,7 +11,7 @@ def _model_to_format_2(model: Content) -> Content:
     for term in model["terms"] if isinstance(model.get("terms"), list) else ():
         if isinstance(term, dict) and isinstance(term.get("basis"), dict):  # parsing names what is damaged
             term["basis"]["cuts"] = None
-    return model | {"details": None}
+    return model | {"details": None, "class_fits": None}
 
 
 OF_DATASETS: list[Migration] = []

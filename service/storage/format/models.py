@@ -73,7 +73,7 @@ class PredictorOptions(Record):
 class Options(Record):
     stands_for = options.FitOptions
     method: Literal["lasso", "dantzig"]
-    family: Literal["gaussian", "binomial", "poisson"]
+    family: Literal["gaussian", "binomial", "poisson", "multinomial"]
     derivatives: list[int]
     extra_derivatives: dict[int, float | None] | None
     omegas: list[float] | None
@@ -186,6 +186,19 @@ class PermutationTest(Record):
     permuted_r2: Array
 
 
+class CurveFit(Record):
+    stands_for = results.CurveFit
+    coefficients: Coefficients
+    average: Coefficients
+    tuning: Tuning
+    metrics: Metrics
+    certificate: Certificate
+    candidates: list[Candidate]
+    means: TrainingMeans
+    draws: Draws | None
+    details: list[Detail] | None
+
+
 class Model(Record):
     stands_for = FittedModel
     terms: list[Term]
@@ -207,6 +220,7 @@ class Model(Record):
     details: list[Detail] | None
     permutation_test: PermutationTest | None
     warnings: list[str]
+    class_fits: list[CurveFit] | None
 
 
 MODEL: Format[FittedModel] = Format(Model, migrations.OF_MODELS)

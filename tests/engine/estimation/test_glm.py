@@ -89,7 +89,7 @@ def test_unfinished_steps_fail_the_certificate(box, curves, method, monkeypatch)
         ("poisson", [2, -1] * 40, r"y\[1\] must be a count"),
         ("poisson", [7] + [0] * 79, "a count above zero in only one"),
         ("gaussian", ["a", "b"] * 40, "family must be binomial"),
-        ("binomial", ["b", "b", "c", "a"] * 20, r"y\[3\] is a third label"),
+        ("binomial", ["b", "b", "c", "a"] * 20, "3 class labels, so family must be multinomial"),
         ("binomial", ["a", 1] * 40, r"y\[1\] is a number, but y\[0\] is text"),
     ],
 )

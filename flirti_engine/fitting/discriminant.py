@@ -1,0 +1,141 @@
+"""Three or more classes: a least-squares beta for each class against the rest, scaled to a softmax's score.
+
+As in linear discriminant analysis, squares keep their information where classes are well apart, and the
+likelihood does not. The scales come from held-out scores, so the probabilities are not overconfident.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.optimize import minimize
+
+from flirti_engine.arrays import Floats
+from flirti_engine.fitting.regression import Regression, regress
+from flirti_engine.model.results import Coefficients, CurveFit, Draws, Metrics, TrainingMeans
+from flirti_engine.parallel.progress import Runner
+from flirti_engine.problem.design import Sample
+from flirti_engine.problem.families import FAMILIES
+from flirti_engine.problem.options import FitOptions
+from flirti_engine.problem.study import Study
+from flirti_engine.tuning import folds
+from flirti_engine.tuning.held_out import HeldOutRows
+
+# Standard deviations of normal priors, which keep the scales finite for classes that are wholly apart: of
+# the shared slope, of the logarithm of each class's own factor, and of the intercepts.
+SLOPE_PRIOR, FACTOR_PRIOR, INTERCEPT_PRIOR = 10.0, 1.0, 10.0
+LARGEST_LOG = 7.0
+_FAMILY = FAMILIES["multinomial"]
+
+
+@dataclass(frozen=True)
+class Scales:
+    slopes: Floats  # positive, so that each beta keeps its signs
+    intercepts: Floats
+
+    @classmethod
+    def fitted(cls, scores: Floats, rows: Sample) -> "Scales":
+        count, centre = scores.shape[1], rows.shares @ scores
+        centred, indicators = scores - centre, np.eye(count)[rows.y.astype(int)]
+
+        def loss(point: Floats) -> tuple[float, Floats]:
+            shared, factors, intercepts = np.split(point, [1, 1 + count])
+            slopes = np.exp(shared + factors)
+            linear = centred * slopes + intercepts
+            misses = (_FAMILY.mean(linear) - indicators) * rows.weights[:, None]
+            by_factor = (misses * centred).sum(axis=0) * slopes
+            sizes = np.r_[np.exp(shared) / SLOPE_PRIOR, factors / FACTOR_PRIOR, intercepts / INTERCEPT_PRIOR]
+            gradient = np.r_[
+                by_factor.sum() + sizes[0] ** 2,
+                by_factor + factors / FACTOR_PRIOR**2,
+                misses.sum(axis=0) + intercepts / INTERCEPT_PRIOR**2,
+            ]
+            return float(_FAMILY.deviance(rows.y, linear) @ rows.weights + sizes @ sizes) / 2, gradient
+
+        bounds = [(-LARGEST_LOG, LARGEST_LOG)] * (1 + count) + [(-np.inf, np.inf)] * count
+        best = minimize(loss, np.zeros(1 + 2 * count), jac=True, bounds=bounds, tol=1e-12).x
+        slopes = np.exp(best[0] + best[1 : 1 + count])
+        return cls(slopes, best[1 + count :] - centre * slopes)
+
+    def linear(self, scores: Floats) -> Floats:
+        return scores * self.slopes + self.intercepts
+
+    def applied(self, code: int, fit: CurveFit) -> CurveFit:
+        slope, shift = self.slopes[code], self.intercepts[code] * np.eye(1, len(fit.means.fixed))[0]
+        own, average = (
+            Coefficients(slope * each.eta, slope * each.fixed_effects + shift)
+            for each in (fit.coefficients, fit.average)
+        )
+        return replace(
+            fit,
+            coefficients=own,
+            average=average,
+            means=TrainingMeans(fit.means.fixed, [slope * each for each in fit.means.cell_products]),
+            draws=fit.draws and Draws(slope * fit.draws.eta, slope * fit.draws.fixed_effects + shift),
+        )
+
+
+@dataclass(frozen=True)
+class Discriminant:
+    study: Study
+    regressions: list[Regression]  # of each class's indicator
+    scales: Scales
+    held_out: HeldOutRows
+
+    def linear(self, sample: Sample) -> Floats:
+        return self.scales.linear(np.column_stack([each.linear(sample) for each in self.regressions]))
+
+    @property
+    def metrics(self) -> Metrics:
+        sample, scored = self.study.sample, self.study.validation or self.study.sample
+        parts, blind = (
+            [each.metrics for each in self.regressions],
+            np.empty((len(scored), len(self.regressions))),
+        )
+        for code, regression in enumerate(self.regressions):
+            for fold in regression.search.folds:
+                blind[fold.rows, code] = fold.training.null().linear(scored.subset(fold.rows))
+        null = np.column_stack([each.search.whole.null().linear(sample) for each in self.regressions])
+        return Metrics(
+            r2=1
+            - _error(self.linear(sample), sample) / _error(Scales.fitted(null, sample).linear(null), sample),
+            cv_error=self.held_out.error(_FAMILY),
+            cv_error_is_optimistic=True,
+            nested_cv_error=None,
+            null_cv_error=_error(Scales.fitted(blind, scored).linear(blind), scored),
+            degrees_of_freedom=sum(each.degrees_of_freedom for each in parts),
+            zero_share=float(np.mean([each.zero_share for each in parts])),
+            sigma=None,
+        )
+
+
+def discriminate(study: Study, options: FitOptions, random: np.random.Generator, run: Runner) -> Discriminant:
+    shared = replace(study, fold_labels=folds.fold_labels(study, options, random))
+    scored, count = study.validation or study.sample, study.class_count
+    regressions = [
+        regress(
+            _of_class(shared, code),
+            replace(options, family="gaussian"),
+            random,
+            lambda task, items, part: run(task, items, part / count),
+        )
+        for code in range(count)
+    ]
+    scores = np.full((len(scored), count), np.nan)
+    for code, regression in enumerate(regressions):
+        scores[regression.tuned.held_out.places, code] = regression.tuned.held_out.linear
+    places = np.flatnonzero(np.isfinite(scores).all(axis=1))
+    rows = replace(scored, integrals=scored.integrals[:, :0]).subset(places)
+    scales = Scales.fitted(scores[places], rows)
+    return Discriminant(study, regressions, scales, HeldOutRows(rows, scales.linear(scores[places]), places))
+
+
+def _of_class(study: Study, code: int) -> Study:
+    def indicated(sample: Sample) -> Sample:
+        return replace(sample, y=1.0 * (sample.y == code))
+
+    validation = None if study.validation is None else indicated(study.validation)
+    return replace(study, sample=indicated(study.sample), validation=validation, class_count=0)
+
+
+def _error(linear: Floats, rows: Sample) -> float:
+    return float(_FAMILY.deviance(rows.y, linear) @ rows.shares)
