@@ -4,6 +4,7 @@ from api_schemas.aliases import Alias, AliasRequest
 from api_schemas.beta import Beta
 from api_schemas.common import Health, Page, Problem, Readiness
 from api_schemas.datasets import Dataset, DatasetPreview, DatasetRequest, OwnCurve
+from api_schemas.evaluation import Evaluation
 from api_schemas.jobs import Job, JobRequest
 from api_schemas.models import CrossValidation, Model, Permutations
 from api_schemas.predictions import PredictionRequest, Predictions
@@ -16,6 +17,7 @@ __all__ = [
     "Dataset",
     "DatasetPreview",
     "DatasetRequest",
+    "Evaluation",
     "Health",
     "Job",
     "JobRequest",

@@ -2,7 +2,7 @@
 
 from datetime import datetime
 
-from pydantic import ConfigDict
+from pydantic import ConfigDict, Field
 
 from api_schemas.common import Reply, Request, Text
 
@@ -14,7 +14,14 @@ class AliasRequest(Request):
     """Another alias stands for the model that it names now."""
 
 
+class EarlierTarget(Reply):
+    model_id: str
+    until: datetime
+
+
 class Alias(Reply):
     name: str
     model_id: str
     updated_at: datetime
+    history: list[EarlierTarget] = Field(default_factory=list)
+    """What it stood for before, the latest first. A rollback goes to the first of these."""

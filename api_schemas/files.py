@@ -59,6 +59,15 @@ class DatasetOptions(FileOptions):
     """Say what was understood, and store nothing. Also for JSON."""
 
 
+class EvaluationOptions(DatasetOptions):
+    """`response` and `covariates` default to the model's."""
+
+    level: Level = 0.95
+    """Of the intervals whose coverage is counted."""
+    format: Literal["json", "html"] = "json"
+    """`html` is one file with the figures and a plot."""
+
+
 class PredictionOptions(FileOptions):
     level: Level | None = None
     averaged: bool = False

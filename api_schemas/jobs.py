@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 from pydantic import ConfigDict, Discriminator, Field, Tag
 
 from api_schemas.common import Listed, Reply, Request, Text
-from api_schemas.datasets import Domain
+from api_schemas.datasets import Domain, Group
 
 Status = Literal["queued", "running", "succeeded", "failed", "cancelled"]
 
@@ -40,7 +40,21 @@ class PredictorOptions(Request):
     preprocessing: Preprocessing | None = None
 
 
-class Options(PredictorOptions):
+Pretreatment = Annotated[
+    Annotated[Preprocessing, Tag("<steps>")] | Annotated[Literal["auto"], Tag("<auto>")],
+    Discriminator(lambda value: "<auto>" if isinstance(value, str) else "<steps>"),
+]
+
+
+class Options(Request):
+    periodic: bool = False
+    """The domain's end joins its start, as a year's does."""
+    preprocessing: Pretreatment | None = None
+    """`auto` chooses among none, SNV and a first derivative by cross-validation."""
+    outliers: Literal["warn", "drop"] = "warn"
+    """What to do with training rows that look wrong: name them, or also fit without them."""
+    exclude: Listed[Group] | None = None
+    """The ids of curves to leave out. If the dataset has no ids, their numbers from 0."""
     method: Literal["lasso", "dantzig"] = "lasso"
     family: Literal["gaussian", "binomial", "poisson", "multinomial"] = "gaussian"
     """`binomial` is for two classes, `multinomial` for more, and `poisson` for counts."""

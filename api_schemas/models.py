@@ -3,9 +3,9 @@
 from datetime import datetime
 from typing import Literal
 
-from pydantic import Field
+from pydantic import ConfigDict, Field
 
-from api_schemas.common import Reply
+from api_schemas.common import Reply, Request, Text
 from api_schemas.datasets import Labels
 
 
@@ -33,6 +33,31 @@ class Metrics(Reply):
     """The share of the domain on which beta is exactly zero."""
     sigma: float | None
     """The noise level behind lambda, with the rule `theorem2`."""
+    cv_error_without_suspects: float | None = None
+    """If suspects were dropped. The other errors still count them."""
+
+
+class Baseline(Reply):
+    """The standard method, tuned on the same folds and with the same pretreatment."""
+
+    method: str
+    """`pls`, or `ridge` for classes and counts."""
+    components: int | None
+    """Of PLS."""
+    cv_error: float
+    cv_error_without_suspects: float | None
+    is_clearly_better: bool
+
+
+class Suspect(Reply):
+    index: int
+    """Counted from 0 in the dataset."""
+    id: str | None
+    reasons: list[str]
+    """What is odd: `response`, `curve` or both."""
+    observed: float | None
+    predicted: float | None
+    """By a fit that has not seen it. Null for classes, as is `observed`."""
 
 
 class Certificate(Reply):
@@ -78,6 +103,8 @@ class ModelPredictor(Reply):
     grid_size: int
     multiplies: str
     """The curve that beta is integrated against, after any preprocessing."""
+    preprocessing: dict[str, object] | None = None
+    """The steps that were given or chosen, as a job takes them."""
 
 
 class CovariateEffect(Reply):
@@ -101,7 +128,7 @@ class ClassCurve(Reply):
 class Model(Reply):
     id: str
     name: str | None
-    """That of its dataset."""
+    """That of its dataset, unless it was renamed."""
     response_name: str | None
     dataset_id: str | None
     """Null for an imported model, as is `job_id`."""
@@ -117,7 +144,16 @@ class Model(Reply):
     """For `multinomial`. The model's own `intercept`, `covariates` and `tuning` are the first class's."""
     tuning: Tuning
     metrics: Metrics
+    baseline: Baseline | None = None
+    suspects: list[Suspect] | None = None
+    """Training rows that look wrong. Null if the model is from a version that did not look."""
     certificate: Certificate
     permutation_test: PermutationTest | None
     options: dict[str, object]
     warnings: list[str]
+
+
+class ModelChange(Request):
+    model_config = ConfigDict(json_schema_extra={"examples": [{"name": "moisture, spring batch"}]})
+
+    name: Text | None

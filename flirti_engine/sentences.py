@@ -39,7 +39,7 @@ def summary(model: Model) -> list[str]:
             lines.append(", ".join(names) + ":")
         lines += [f"{_MARKS[each.kind]} {each.claim}" for each in findings(part, term)]
         lines += [f"  {each}" for each in (*regions(part, term), resolution(part, term)) if each]
-    return [*lines, accuracy(model)]
+    return [*lines, *filter(None, (pretreatment(model), accuracy(model), baseline(model)))]
 
 
 def findings(model: Model, term: Term) -> list[Sentence]:
@@ -98,7 +98,50 @@ def accuracy(model: Model) -> str:
     what, own, null = family.error_name, family.error(error), family.error(metrics.null_cv_error)
     hopeful = metrics.cv_error_is_optimistic and metrics.nested_cv_error is None
     caveat = " The same curves helped to choose the tuning, so it may be more on new ones." * hopeful
-    return f"On held-out curves the {what} is {number(own)}, against {number(null)} for {rival}.{caveat}"
+    said = f"On held-out curves the {what} is {number(own)}, against {number(null)} for {rival}.{caveat}"
+    if metrics.cv_error_without_suspects is not None:
+        said += (
+            f" That counts the suspects that were left out of the fit. Without them it is "
+            f"{number(family.error(metrics.cv_error_without_suspects))}, "
+            "which holds only if they really are mistakes."
+        )
+    if model.options.exclude is not None and len(model.options.exclude):
+        said += " It does not count the curves that were excluded by their ids."
+    return said
+
+
+def pretreatment(model: Model) -> str | None:
+    if model.options.preprocessing != "auto":
+        return None
+    free = [term for term in model.terms if term.name not in (model.options.predictors or ())]
+    if not free or free[0].working_points is None:
+        return "No pretreatment was clearly better than none, so β multiplies the curve as it was measured."
+    seen = free[0].preprocessing.describe()
+    return f"Cross-validation chose a pretreatment. The findings are about {seen}, which β multiplies."
+
+
+def baseline(model: Model) -> str | None:
+    """Both errors are of the curves that the model was fitted to."""
+    rival, metrics, family = model.baseline, model.metrics, FAMILIES[model.options.family]
+    if rival is None or metrics.cv_error is None:
+        return None
+    name = (
+        "ridge regression"
+        if rival.components is None
+        else f"PLS with {rival.components} component{'s' * (rival.components > 1)}"
+    )
+    theirs, own = (
+        number(family.error(kept if kept is not None else every))
+        for kept, every in (
+            (rival.cv_error_without_suspects, rival.cv_error),
+            (metrics.cv_error_without_suspects, metrics.cv_error),
+        )
+    )
+    where = "On the same folds" + ", without the suspects" * (rival.cv_error_without_suspects is not None)
+    said = f"{where}, tuned {name} has a {family.error_name} of {theirs}, where this model has {own}."
+    if rival.is_clearly_better:
+        return f"{said} That method is clearly better here, so prefer it if you only need predictions."
+    return f"{said} That method is not clearly better."
 
 
 def _ends(term: Term, stretch: Finding | Region) -> list[str]:

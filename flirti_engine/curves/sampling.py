@@ -9,6 +9,7 @@ from flirti_engine.curves.sampled import CommonGrid, Curves, has_gaps
 from flirti_engine.errors import InputError
 
 MUCH_COARSER = 2.5
+STRETCHED = 1.5  # in both the reach and the steps of t
 
 
 @dataclass(frozen=True)
@@ -30,16 +31,29 @@ class Sampling:
 
     def check(self, curves: Curves) -> list[str]:
         """Refuse curves that stop a step or more short, and return warnings about the others."""
-        usual = (
-            isinstance(curves, CommonGrid) and self.t is not None and curves.t.tobytes() == self.t.tobytes()
-        )
-        warnings = [] if usual else self._check_points(curves)
+        warnings = [] if self._is_usual(curves) else self._check_points(curves)
         if has_gaps(curves.x):
             gappy = [row for row, (_, x) in enumerate(curves) if np.isnan(x).any()]
             warnings.append(
                 f"Curves with missing points: {len(gappy)}, first curves[{gappy[0]}]. They are filled in."
             )
         return warnings
+
+    def stretch(self, curves: Curves) -> Floats | None:
+        """Each curve's reach over that in training, where its t seems to be in smaller units; else 1."""
+        if self._is_usual(curves):
+            return None
+        first, last = curves.ends()
+        reach = (last - first) / (max(self.end - self.start, self.step) if self.t is None else np.ptp(self.t))
+        steps = (last - first) / (curves.point_counts() - 1) / self.step
+        # Curves with points of their own differ in both, so there it takes more.
+        stretched = np.minimum(reach, steps) > STRETCHED ** (3 if self.t is None else 1)
+        return np.where(stretched, reach, 1.0) if stretched.any() else None
+
+    def _is_usual(self, curves: Curves) -> bool:
+        return (
+            isinstance(curves, CommonGrid) and self.t is not None and curves.t.tobytes() == self.t.tobytes()
+        )
 
     def _check_points(self, curves: Curves) -> list[str]:
         first, last = curves.ends()
@@ -48,9 +62,12 @@ class Sampling:
         if short.any():
             row = int(short.argmax())
             place = "t" if isinstance(curves, CommonGrid) else f"curves[{row}].t"
+            apart = min(last[row], self.end) - max(first[row], self.start) < (self.end - self.start) / 2
             raise InputError(
                 f"{place} runs from {first[row]:.10g} to {last[row]:.10g}, which does not cover "
                 f"the model's domain: it needs {self.start:.10g} to {self.end:.10g}"
+                + ". Its units may differ from those in training"
+                * bool(apart)
             )
         steps = (last - first) / (curves.point_counts() - 1)
         if not (coarse := steps > MUCH_COARSER * self.step).any():

@@ -1,13 +1,13 @@
 """Curves with their responses, checked for all that would make a fit meaningless."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from flirti_engine.arrays import Floats, Ints
+from flirti_engine.arrays import Flags, Floats, Ints
 from flirti_engine.curves.basis import Basis
 from flirti_engine.curves.sampled import Curves, check_are_curves, check_magnitudes, varies
 from flirti_engine.dataset.covariates import Column, check_estimable, read_columns
@@ -51,6 +51,7 @@ class Dataset:
     groups: list[str] | None = None
     covariates: dict[str, Column] = field(default_factory=dict)
     response_name: str | None = None
+    ids: list[str] | None = None
 
     @property
     def curves(self) -> Curves | dict[str, Curves]:
@@ -69,6 +70,24 @@ class Dataset:
         return replace(
             self, y=np.array([places[str(label)] for label in own], float)[codes], classes=known or own
         )
+
+    def rows_named(self, names: Sequence[str | int]) -> Flags:
+        """By their ids. Without any, rows are numbered from 0."""
+        ids, wanted = self.ids or list(map(str, range(len(self.y)))), set(map(str, names))
+        for name in sorted(wanted - set(ids)):
+            known = "the id of no curve" if self.ids else "no row's number. These curves have no ids"
+            raise InputError(f"exclude has {quote(name)}, which is {known}")
+        return np.array([each in wanted for each in ids])
+
+    def without(self, rows: Flags) -> "Dataset":
+        """They keep their places, with weight zero."""
+        if not rows.any():
+            return self
+        try:
+            _check_rows(found := replace(self, weights=self.row_weights() * ~rows))
+        except InputError as error:
+            raise InputError(f"Without the curves that are left out, {error}") from None
+        return found
 
     def row_weights(self) -> Floats:
         return np.ones(len(self.y)) if self.weights is None else self.weights
@@ -102,8 +121,13 @@ def make_dataset(
     groups: ArrayLike | None = None,
     covariates: Mapping[str, ArrayLike] | None = None,
     response_name: str | None = None,
+    ids: ArrayLike | None = None,
+    for_fitting: bool = True,
 ) -> Dataset:
-    """Several predictors come as curves by name, and then their domains and units too."""
+    """Several predictors come as curves by name, and then their domains and units too.
+
+    A test set is not `for_fitting`, so it may be small, or have one class.
+    """
     named: dict[str | None, Curves] = {**curves} if isinstance(curves, Mapping) else {None: curves}  # type: ignore[dict-item]
     if not 1 <= len(named) <= MAX_PREDICTORS:
         raise InputError(f"predictors must hold 1 to {MAX_PREDICTORS} predictors")
@@ -111,10 +135,11 @@ def make_dataset(
         check_are_curves(each)
     count = len(next(iter(named.values())))
     response, classes = encode_response(y, count)
-    if count < MIN_CURVES:
+    if count < MIN_CURVES and for_fitting:
         raise InputError(f"curves has too few curves: {count}, where a fit needs {MIN_CURVES}")
-    if groups is not None:
-        check_count(np.asarray(groups, object), "groups", count)
+    for field_name, names in (("groups", groups), ("ids", ids)):
+        if names is not None:
+            check_count(np.asarray(names, object), field_name, count)
     dataset = Dataset(
         predictors=[
             _predictor(name, each, _own(domain, name), _own(unit, name), count)
@@ -127,16 +152,28 @@ def make_dataset(
         groups=None if groups is None else [str(name) for name in np.asarray(groups, object)],
         covariates=read_columns(covariates, count),
         response_name=response_name,
+        ids=None if ids is None else [str(name) for name in np.asarray(ids, object)],
     )
-    _check_rows(dataset)
+    if for_fitting:
+        for predictor in dataset.predictors:
+            _check_curves_vary(predictor)
+    weights = dataset.row_weights()
+    if (odd := (weights != 0) & ~((weights >= 1e-9) & (weights <= 1e9))).any():
+        raise InputError(f"weights[{odd.argmax()}] must be 0, or from 1e-9 to 1e9")
+    if for_fitting:
+        _check_rows(dataset)
     return dataset
+
+
+def _check_curves_vary(predictor: Predictor) -> None:
+    cells = min(2 * int(predictor.curves.point_counts().max()) + 1, 101)
+    with about_predictor(predictor.name):
+        if not varies(Basis(*predictor.domain, cells).integrals(predictor.curves)):
+            raise InputError("curves are all identical on the domain, so they cannot explain y")
 
 
 def _check_rows(dataset: Dataset) -> None:
     weights = dataset.row_weights()
-    odd = (weights != 0) & ~((weights >= 1e-9) & (weights <= 1e9))
-    if odd.any():
-        raise InputError(f"weights[{odd.argmax()}] must be 0, or from 1e-9 to 1e9")
     if min(np.count_nonzero(weights), weights.sum()) < MIN_CURVES:
         raise InputError(f"weights count as repeats, and must leave at least {MIN_CURVES} curves above zero")
     if len(set(dataset.row_groups()[weights > 0])) < MIN_GROUPS:
@@ -156,11 +193,7 @@ def _predictor(
     with about_predictor(name):
         if len(curves) != count:
             raise InputError(f"there are {len(curves)} curves, but the first predictor has {count}")
-        start, end = checked_domain(curves, domain)
-        cells = min(2 * int(curves.point_counts().max()) + 1, 101)
-        if not varies(Basis(start, end, cells).integrals(curves)):
-            raise InputError("curves are all identical on the domain, so they cannot explain y")
-    return Predictor(name, curves, (start, end), unit)
+        return Predictor(name, curves, checked_domain(curves, domain), unit)
 
 
 def checked_domain(curves: Curves, domain: ArrayLike | None, name: str = "domain") -> tuple[float, float]:

@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from numbers import Integral
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, Literal, Self
 
 import numpy as np
 from joblib import parallel_config
@@ -25,9 +25,10 @@ from flirti_engine.estimator.titles import is_same_title, points_in
 from flirti_engine.fitting import fit
 from flirti_engine.model import labels
 from flirti_engine.model.effect import Effect
+from flirti_engine.model.evaluation import Evaluation
 from flirti_engine.model.model import Model
 from flirti_engine.model.results import Coefficients, Finding, Predictions, Region
-from flirti_engine.problem.options import Bands, FitOptions, Selection
+from flirti_engine.problem.options import Bands, FitOptions, Outliers, Selection
 from flirti_engine.problem.penalised import Method
 
 if TYPE_CHECKING:
@@ -52,7 +53,8 @@ class FLiRTI(BaseEstimator):  # type: ignore[misc]
     grid_size: int | None = None
     basis_degree: int = 0
     periodic: bool = False
-    preprocessing: Preprocessing | None = None
+    preprocessing: Preprocessing | Literal["auto"] | None = None
+    outliers: Outliers = "warn"
     adaptive: bool = True
     selection: Selection = "parsimonious"
     folds: int | Sequence[int] | None = None
@@ -131,6 +133,20 @@ class FLiRTI(BaseEstimator):  # type: ignore[misc]
             raise InputError("Intervals for probabilities need bootstrap above 0")
         return np.column_stack([found.lower, found.upper])
 
+    def evaluate(
+        self,
+        X: ArrayLike,
+        y: ArrayLike,
+        level: float = 0.95,
+        *,
+        offset: ArrayLike | None = None,
+        covariates: Covariates = None,
+    ) -> Evaluation:
+        """A test set's figures, such as `rmse`, `bias`, `slope` and `rpd`, or `accuracy` for classes."""
+        check_is_fitted(self)
+        test = self._dataset(X, y, False, offset=offset, covariates=covariates, for_fitting=False)
+        return self.model_.evaluate(test, level, averaged=self.averaged)
+
     def summary(self) -> str:
         """The findings, the regions, the accuracy and the warnings, in words."""
         check_is_fitted(self)
@@ -185,8 +201,11 @@ class FLiRTI(BaseEstimator):  # type: ignore[misc]
         }
 
     def _dataset(self, X: ArrayLike, y: ArrayLike | None, first: bool, **companions: Any) -> Dataset:
-        limits = {"ensure_min_samples": MIN_CURVES, "ensure_min_features": MIN_POINTS}
-        name = getattr(y, "name", None)
+        limits = {
+            "ensure_min_samples": MIN_CURVES if companions.get("for_fitting", True) else 1,
+            "ensure_min_features": MIN_POINTS,
+        }
+        name, index = getattr(y, "name", None), list(getattr(X, "index", ())) if hasattr(X, "columns") else []
         x, y = validate_data(
             self, X, y, reset=first, dtype=np.float64, ensure_all_finite="allow-nan", **limits
         )
@@ -200,6 +219,7 @@ class FLiRTI(BaseEstimator):  # type: ignore[misc]
             self.domain,
             unit=self._unit,
             response_name=name if isinstance(name, str) else None,
+            ids=None if index == list(range(len(index))) else list(map(str, index)),
             **companions,
         )
 
@@ -207,7 +227,7 @@ class FLiRTI(BaseEstimator):  # type: ignore[misc]
         if self.t is not None:
             return np.array(self.t), None
         titled = points_in(self._titles)
-        stretches = (self.domain, (self.preprocessing or Preprocessing()).range)
+        stretches = (self.domain, getattr(self.preprocessing, "range", None))
         # A stretch that misses the titles altogether counts the columns.
         if titled and all(
             each[0] < titled[0].max() and titled[0].min() < each[1] for each in stretches if each is not None

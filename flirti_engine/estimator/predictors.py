@@ -118,5 +118,5 @@ class FLiRTIClassifier(ClassifierMixin, FLiRTI):  # type: ignore[misc]
         if len(self.classes_) > MAX_CLASSES:
             raise InputError(f"y has {len(self.classes_)} classes, but there can be {MAX_CLASSES}")
         if not np.isin(y, self.classes_).all():
-            raise InputError("y_val has a class that y does not have")
+            raise InputError("There is a class that the training data do not have")
         return np.searchsorted(self.classes_, y).astype(np.float64)

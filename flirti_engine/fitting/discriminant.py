@@ -84,6 +84,14 @@ class Discriminant:
     def linear(self, sample: Sample) -> Floats:
         return self.scales.linear(np.column_stack([each.linear(sample) for each in self.regressions]))
 
+    def null_linear(self, sample: Sample) -> Floats:
+        """With every beta = 0."""
+        known, wanted = (
+            np.column_stack([each.null_linear(rows) for each in self.regressions])
+            for rows in (self.study.sample, sample)
+        )
+        return Scales.fitted(known, self.study.sample).linear(wanted)
+
     @property
     def metrics(self) -> Metrics:
         sample, scored = self.study.sample, self.study.validation or self.study.sample
@@ -94,10 +102,8 @@ class Discriminant:
         for code, regression in enumerate(self.regressions):
             for fold in regression.search.folds:
                 blind[fold.rows, code] = fold.training.null().linear(scored.subset(fold.rows))
-        null = np.column_stack([each.search.whole.null().linear(sample) for each in self.regressions])
         return Metrics(
-            r2=1
-            - _error(self.linear(sample), sample) / _error(Scales.fitted(null, sample).linear(null), sample),
+            r2=1 - _error(self.linear(sample), sample) / _error(self.null_linear(sample), sample),
             cv_error=self.held_out.error(_FAMILY),
             cv_error_is_optimistic=True,
             nested_cv_error=None,

@@ -48,6 +48,10 @@ class Regression:
     def linear(self, sample: Sample) -> Floats:
         return np.asarray(self.final.linear(sample)[0])
 
+    def null_linear(self, sample: Sample) -> Floats:
+        """With beta = 0."""
+        return self.search.whole.null().linear(sample)
+
     @property
     def regressions(self) -> list["Regression"]:
         return [self]

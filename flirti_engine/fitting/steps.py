@@ -1,4 +1,4 @@
-"""From a dataset to a model: cross-validate, choose, fit, bootstrap and test."""
+"""From a dataset to a model: prepare, cross-validate, fit, bootstrap, test and compare."""
 
 from dataclasses import replace
 
@@ -7,19 +7,20 @@ from threadpoolctl import ThreadpoolController
 
 from flirti_engine.dataset.dataset import Dataset
 from flirti_engine.errors import FitError, InputError, quote
+from flirti_engine.fitting import appraisal
 from flirti_engine.fitting.discriminant import Discriminant, discriminate
+from flirti_engine.fitting.preparation import Prepared, prepare
 from flirti_engine.fitting.regression import Regression, Seeds, describe, regress
 from flirti_engine.inference import bootstrap, diagnostics, permutation
-from flirti_engine.model import outliers
+from flirti_engine.model import outliers, strangers
 from flirti_engine.model.curve_summary import CurveSummary
 from flirti_engine.model.model import Model
 from flirti_engine.model.results import Certificate, CurveFit, HeldOut
 from flirti_engine.parallel.progress import Listener, Progress, Runner
 from flirti_engine.problem.families import FAMILIES
 from flirti_engine.problem.options import MAX_GRID_SIZE, FitOptions
-from flirti_engine.problem.study import Study, make_study
-from flirti_engine.tuning import folds, search
-from flirti_engine.tuning.cells import choose_bases
+from flirti_engine.problem.study import Study, make_study, without_excluded
+from flirti_engine.tuning import folds, pretreatment, search
 from flirti_engine.tuning.cost import expected_cost
 
 NESTED_STAGE = "nested cross-validation"
@@ -49,22 +50,26 @@ def fit(
     options = options or FitOptions()
     # More threads would be slower on matrices this small, and would round differently.
     with _THREADS.limit(limits=1):
-        study = make_study(dataset, options, validation)
-        bases = choose_bases(dataset, study, options, min(max_cells, MAX_GRID_SIZE))
-        if tuple(bases) != study.space.bases:
-            study = make_study(dataset, options, validation, bases)
-        if study.class_count:
-            dataset = dataset.labelled()
-        return _model(dataset, study, options, Progress(_stage_seconds(study, options), on_progress))
+        plain = make_study(dataset, options, validation)
+        dataset = without_excluded(dataset.labelled() if plain.class_count else dataset, options)
+        progress = Progress(_stage_seconds(plain, options), on_progress)
+        most_cells, run = min(max_cells, MAX_GRID_SIZE), progress.runner(pretreatment.STAGE)
+        return _model(prepare(dataset, plain, options, validation, most_cells, run), options, progress)
 
 
-def _model(dataset: Dataset, study: Study, options: FitOptions, progress: Progress) -> Model:
+def _model(prepared: Prepared, options: FitOptions, progress: Progress) -> Model:
+    dataset, study = prepared.dataset, prepared.study
     family, seeds = FAMILIES[options.family], Seeds.of(options)
     fitted = _tuned_fit(study, options, np.random.default_rng(seeds.folds), progress.runner(search.STAGE))
     metrics = fitted.metrics
+    if len(prepared.variants) > 1:
+        metrics = replace(metrics, cv_error_is_optimistic=True)
     if options.nested_folds:
-        nested = _nested_error(study, options, np.random.default_rng(seeds.nested), progress)
+        nested = _nested_error(prepared, options, np.random.default_rng(seeds.nested), progress)
         metrics = replace(metrics, nested_cv_error=nested)
+    about_fit = diagnostics.model_warnings(study, family, fitted.regressions[0].search, metrics)
+    metrics = appraisal.counting_dropped(metrics, prepared, fitted, family)
+    suspects = appraisal.named_suspects(prepared, fitted, family)
     curves, about_search = _curves(dataset, fitted, progress)
     first, held_out = fitted.regressions[0], fitted.held_out
     samples = [each.study.sample for each in fitted.regressions]
@@ -73,6 +78,9 @@ def _model(dataset: Dataset, study: Study, options: FitOptions, progress: Progre
             replace(curves[0], metrics=metrics, certificate=_weakest([each.certificate for each in curves]))
         ),
         class_fits=curves if study.class_count else None,
+        suspects=suspects,
+        baseline=appraisal.compared_baseline(prepared, fitted, family),
+        ranges=strangers.training_ranges(study),
         terms=study.terms,
         covariates=study.covariates,
         classes=dataset.classes,
@@ -85,7 +93,8 @@ def _model(dataset: Dataset, study: Study, options: FitOptions, progress: Progre
             samples, study.space, first.search.options, seeds.permutations, progress
         ),
         warnings=[
-            *diagnostics.model_warnings(study, family, first.search, metrics),
+            *diagnostics.suspect_warnings(suspects, options),
+            *about_fit,
             *family.warnings(study.sample.y, fitted.linear(study.sample)),
             *about_search,
             *diagnostics.grid_warnings(study, options),
@@ -120,19 +129,18 @@ def _weakest(certificates: list[Certificate]) -> Certificate:
 
 
 def _nested_error(
-    study: Study, options: FitOptions, random: np.random.Generator, progress: Progress
+    prepared: Prepared, options: FitOptions, random: np.random.Generator, progress: Progress
 ) -> float:
     """The mean deviance on curves that neither the fit nor the choice of its tuning has seen."""
-    sample, family, total = study.sample, FAMILIES[options.family], 0.0
+    sample, family, total = prepared.study.sample, FAMILIES[options.family], 0.0
     labels = folds.assign_folds(sample, family, options.nested_folds, random)
     run = progress.part(1 / options.nested_folds).runner(NESTED_STAGE)
     for label in range(options.nested_folds):
-        fitted, held_out = (
-            _tuned_fit(study.within(labels != label), options, random, run),
-            sample.subset(labels == label),
-        )
+        study = prepared.chosen_within(labels != label, progress.part(0.0).runner(NESTED_STAGE))
+        fitted = _tuned_fit(study.within(labels != label), options, random, run)
         if not all(each.final.certified[0] for each in fitted.regressions):
             raise FitError("A fit of the nested cross-validation could not be certified.")
+        held_out = study.sample.subset(labels == label)
         total += float(family.deviance(held_out.y, fitted.linear(held_out)) @ held_out.weights)
     return float(total / sample.weights.sum())
 
@@ -140,6 +148,7 @@ def _nested_error(
 def _stage_seconds(study: Study, options: FitOptions) -> dict[str, float]:
     cost = expected_cost(study, options)
     return {
+        pretreatment.STAGE: cost.pretreatment,
         search.STAGE: cost.search,
         NESTED_STAGE: cost.nested,
         bootstrap.STAGE: cost.bootstrap,

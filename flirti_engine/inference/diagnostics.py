@@ -5,7 +5,7 @@ import numpy as np
 from flirti_engine.errors import quote
 from flirti_engine.estimation.fits import Fits
 from flirti_engine.estimation.training import IDENTIFYING_RANK
-from flirti_engine.model.results import Certificate, Metrics
+from flirti_engine.model.results import Certificate, Metrics, Suspect
 from flirti_engine.problem.families import Family
 from flirti_engine.problem.options import FitOptions
 from flirti_engine.problem.study import Study
@@ -14,6 +14,7 @@ from flirti_engine.tuning.grids import MOST_CELLS
 
 # The gain in -2 log(likelihood) over the mean that choosing among candidates can bring by itself.
 LUCK = 2.0
+MOST_NAMED = 5
 _ADVICE = "Check the responses, or try preprocessing or more curves."
 
 
@@ -57,6 +58,24 @@ def grid_warnings(study: Study, options: FitOptions) -> list[str]:
         "so its search may be slow or incomplete. Leave it out, or use a smaller grid_size."
         for (method, order), most in MOST_CELLS.items()
         if method == options.method and order in orders and options.grid_size and cells > most
+    ]
+
+
+def suspect_warnings(suspects: list[Suspect], options: FitOptions) -> list[str]:
+    if not suspects:
+        return []
+    named = [
+        f"{each.name if each.id is None else quote(each.id)} (odd {' and '.join(each.reasons)})"
+        for each in suspects[:MOST_NAMED]
+    ]
+    listed = ", ".join(named) + f" and {len(suspects) - MOST_NAMED} more" * (len(suspects) > MOST_NAMED)
+    if options.outliers == "drop":
+        return [
+            f"Left out, since they look wrong: {listed}. Check them. The held-out errors still count them."
+        ]
+    return [
+        f"Samples that look wrong, and may have bent the fit: {listed}. Check them, and correct them or "
+        "leave them out, with exclude or with outliers set to drop."
     ]
 
 

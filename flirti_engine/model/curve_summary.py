@@ -34,6 +34,19 @@ class CurveSummary:
         curves = [_seen(term, predictor.curves, rows) for term, predictor in pairs]
         return cls(dataset.response_name, len(order), dataset.y[rows], curves)
 
+    def count_within(self, term: Term, curves: Curves, y: Floats) -> int:
+        """How many of its own curves of the first term are among these, with the same y."""
+        rows, own = np.flatnonzero(np.isin(y, self.y))[:CURVES_AT_ONCE], self.curves[0]
+        if not len(rows):
+            return 0
+        given, close = read_at(term.prepared(curves.take(rows)), own.t), 1e-9 * abs(own.x).max()
+        pairs = zip(own.x, self.y, strict=True)
+        return sum(
+            ((abs(given - x).max(axis=1) <= close) & (y[rows] == each)).any()
+            for x, each in pairs
+            if np.ptp(x)
+        )
+
 
 def _seen(term: Term, curves: Curves, rows: Ints) -> CommonGrid:
     prepared, start, end = term.prepared(curves.take(rows)), term.basis.start, term.basis.end

@@ -10,14 +10,18 @@ from numpy.typing import ArrayLike
 from flirti_engine.arrays import Floats
 from flirti_engine.curves.sampled import Curves
 from flirti_engine.dataset.covariates import Covariate
+from flirti_engine.dataset.dataset import Dataset
 from flirti_engine.dataset.responses import Classes
 from flirti_engine.errors import InputError, quote
-from flirti_engine.model import bands, prediction
+from flirti_engine.model import bands, prediction, strangers
 from flirti_engine.model.curve_summary import CurveSummary
 from flirti_engine.model.effect import Effect, seen_areas
+from flirti_engine.model.evaluation import Evaluation, evaluation
 from flirti_engine.model.explanation import explanation
+from flirti_engine.model.intervals import Intervals
 from flirti_engine.model.outliers import CurveDistribution
 from flirti_engine.model.results import (
+    Baseline,
     Candidate,
     Certificate,
     Coefficients,
@@ -30,7 +34,9 @@ from flirti_engine.model.results import (
     Metrics,
     PermutationTest,
     Predictions,
+    Suspect,
     TrainingMeans,
+    TrainingRanges,
     Tuning,
 )
 from flirti_engine.problem.families import FAMILIES
@@ -67,7 +73,11 @@ class Model:
     details: list[Detail] | None  # for each term
     permutation_test: PermutationTest | None
     warnings: list[str]
+    # Models of format 1 have none of these.
     class_fits: list[CurveFit] | None = None
+    suspects: list[Suspect] | None = None
+    baseline: Baseline | None = None
+    ranges: TrainingRanges | None = None
 
     def __repr__(self) -> str:
         cells = sum(term.basis.cells for term in self.terms)
@@ -164,12 +174,7 @@ class Model:
             probabilities = family.mean(linear)
             values = probabilities.max(axis=1)
         limits = None if level is None else self._intervals(rows, linear, level)
-        outlying = self.curve_distribution.distances(rows.integrals) > 1.0
-        if np.count_nonzero(outlying):
-            rows.warnings.append(
-                f"Curves far from the training curves: {outlying.sum()}, first curves[{outlying.argmax()}]. "
-                "Their predictions and intervals cannot be trusted."
-            )
+        outlying = strangers.flag(rows, self.terms, self.covariates, self.curve_distribution, self.ranges)
         return Predictions(
             values=values,
             lower=limits[0] if limits else None,
@@ -184,6 +189,32 @@ class Model:
             probabilities=probabilities,
         )
 
+    def evaluate(self, test: Dataset, level: float = 0.95, *, averaged: bool = False) -> Evaluation:
+        """How well the model predicts a test set. Coverage is that of intervals at `level`."""
+        family = FAMILIES[self.options.family]
+        if test.classes is not None and not family.has_classes:
+            raise InputError("y holds class labels, but the model predicts a number")
+        if family.has_class_curves or test.classes is not None:
+            test = test.labelled(self.classes or ["0", "1"])
+        family.check(test.y)
+        if not test.row_weights().any():
+            raise InputError("weights are all zero")
+        known = {
+            name: values
+            for name, values in test.covariates.items()
+            if name in {each.name for each in self.covariates}
+        }
+        wanted = None if family.has_classes else level
+        found = self.predict(test.curves, wanted, offset=test.offset, covariates=known, averaged=averaged)
+        first = next(
+            (each for each in test.predictors if each.name == self.terms[0].name), test.predictors[0]
+        )
+        if self.curve_summary.count_within(self.terms[0], first.curves, test.y):
+            found.warnings.append(
+                "Some or all of these curves were in the training data, so the figures flatter the model."
+            )
+        return evaluation(family, test.y, test.row_weights(), found, level)
+
     @property
     def _space(self) -> CoefficientSpace:
         return CoefficientSpace(tuple(term.basis for term in self.terms))
@@ -197,13 +228,17 @@ class Model:
         areas = [seen_areas(term, self.draws.eta[:, place], detail) for term, (_, place), detail in parts]
         return np.asarray(np.abs(np.hstack(areas)).max(axis=1))
 
+    @cached_property
+    def _conformal(self) -> Intervals:
+        return Intervals.of(FAMILIES[self.options.family], self.held_out)
+
     def _intervals(self, rows: prediction.NewRows, linear: Floats, level: float) -> bands.Limits | None:
         bands.check_level(level)
         family = FAMILIES[self.options.family]
         if family.has_classes:
             draws = [each.draws for each in self.class_fits] if self.class_fits else [self.draws]
             return prediction.probability_intervals(family, draws, rows, linear, level)
-        return prediction.conformal_intervals(family, self.held_out, rows, linear, level)
+        return self._conformal.around(linear, level, rows.warnings)
 
     def _explanation(self, rows: prediction.NewRows) -> Explanation:
         effects = [self.effect(term.name) for term in self.terms]

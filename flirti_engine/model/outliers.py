@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from flirti_engine.arrays import Floats
+from flirti_engine.arrays import Floats, Ints
 from flirti_engine.curves.basis import VALUES_AT_ONCE
 
 MOST_ROWS = 500
@@ -51,6 +51,19 @@ def estimate_distribution(integrals: Floats) -> CurveDistribution:
     whole = _principal_components(rows, count, least)
     limit = MARGIN * max(float(np.quantile(np.concatenate(held_out), 0.99)), 1.0)
     return CurveDistribution(whole.centre, whole.axes, whole.spreads, limit)
+
+
+def held_out_distances(integrals: Floats, known: Ints) -> Floats:
+    """Each curve's distance from the `known` rows, of which it is never one itself."""
+    known = known[np.linspace(0, len(known) - 1, min(len(known), MOST_ROWS)).astype(int)]
+    rows, folds = integrals[known], np.arange(len(known)) % FOLDS
+    least = LEAST_SPREAD * float(np.sqrt(rows.var(axis=0).sum())) or 1.0
+    count = min(len(rows) // ROWS_PER_AXIS, MOST_AXES)
+    found = _principal_components(rows, count, least).distances(integrals)
+    for fold in range(FOLDS):
+        others = _principal_components(rows[folds != fold], count, least)
+        found[known[folds == fold]] = others.distances(rows[folds == fold])
+    return found
 
 
 def _blocks(integrals: Floats) -> list[Floats]:

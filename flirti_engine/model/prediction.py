@@ -1,4 +1,4 @@
-"""New curves as rows of the regression, and the intervals around their predictions."""
+"""New curves as rows of the regression, and the intervals around their probabilities."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -12,7 +12,7 @@ from flirti_engine.dataset.covariates import Covariate, fixed_columns, read_colu
 from flirti_engine.dataset.responses import per_curve
 from flirti_engine.model import bands
 from flirti_engine.model.bands import Limits
-from flirti_engine.model.results import Coefficients, Draws, HeldOut
+from flirti_engine.model.results import Coefficients, Draws
 from flirti_engine.problem.families import Family
 from flirti_engine.problem.terms import Term, integrate, match
 
@@ -72,19 +72,3 @@ def probability_intervals(
         limits.append(bands.percentiles(means, level))
     lower, upper = np.hstack(limits)
     return lower, upper
-
-
-def conformal_intervals(
-    family: Family, held_out: HeldOut, rows: NewRows, linear: Floats, level: float
-) -> Limits:
-    """The new curve counts as one more held-out curve, whose miss might be the largest."""
-    misses = np.abs(held_out.y - family.mean(held_out.linear)) / np.sqrt(family.variance(held_out.linear))
-    order = np.argsort(misses)
-    counts = held_out.weights[order].cumsum()
-    rank = int(np.searchsorted(counts, level * (counts[-1] + 1)))
-    if rank == len(misses):
-        rows.warnings.append(
-            f"{counts[-1]:.0f} held-out curves are too few for level {level}: intervals may be short."
-        )
-    margin = misses[order[min(rank, len(misses) - 1)]] * np.sqrt(family.variance(linear))
-    return family.possible(family.mean(linear) - margin), family.mean(linear) + margin

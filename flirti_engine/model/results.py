@@ -47,6 +47,39 @@ class Metrics:
     degrees_of_freedom: int
     zero_share: float  # of the domain
     sigma: float | None  # the noise level behind Theorem 2's lambda
+    cv_error_without_suspects: float | None = None  # if any were dropped. The other errors still count them
+
+
+@dataclass(frozen=True)
+class Baseline:
+    method: Literal["pls", "ridge"]
+    components: int | None  # of PLS
+    cv_error: float
+    cv_error_without_suspects: float | None
+    is_clearly_better: bool
+
+
+@dataclass(frozen=True)
+class Suspect:
+    """A training row that looks wrong."""
+
+    index: int
+    id: str | None
+    reasons: list[Literal["response", "curve"]]
+    observed: float | None  # these two are None for classes
+    predicted: float | None  # by a fit that has not seen it
+
+    @property
+    def name(self) -> str:
+        return f"curves[{self.index}]" if self.id is None else self.id
+
+
+@dataclass(frozen=True)
+class TrainingRanges:
+    """Each row has a low end, the median and a high end."""
+
+    sizes: Floats  # for each term, of the length of a curve's integrals
+    fixed: Floats  # for each unpenalised column
 
 
 @dataclass(frozen=True)

@@ -47,6 +47,10 @@ class Family(ABC):
     def start(self, y: Floats) -> Floats:
         """A finite linear prediction near each y."""
 
+    def stabilised(self, y: Floats, offset: Floats) -> Floats:
+        """On a scale where the noise has about one size, and without the offset."""
+        return y - offset
+
     def error(self, mean_deviance: float) -> float:
         """The figure that `error_name` names."""
         return mean_deviance
@@ -121,6 +125,9 @@ class Binomial(Family):
     def start(self, y: Floats) -> Floats:
         return 2 * y - 1
 
+    def stabilised(self, y: Floats, offset: Floats) -> Floats:
+        return np.asarray(y - expit(offset))
+
     def possible(self, y: Floats) -> Floats:
         return y.clip(0.0, 1.0)
 
@@ -161,6 +168,9 @@ class Poisson(Family):
     def start(self, y: Floats) -> Floats:
         return np.log(y + 0.5)
 
+    def stabilised(self, y: Floats, offset: Floats) -> Floats:
+        return np.asarray(2 * np.sqrt(y * np.exp(np.median(offset) - offset) + 3 / 8))
+
     def possible(self, y: Floats) -> Floats:
         return y.clip(0.0)
 
@@ -199,6 +209,9 @@ class Multinomial(Family):
 
     def start(self, y: Floats) -> Floats:
         return np.asarray(y[:, None] == np.arange(y.max() + 1), np.float64)
+
+    def stabilised(self, y: Floats, offset: Floats) -> Floats:
+        return self.start(y)
 
     def needs(self, y: Floats) -> dict[str, Flags]:
         return {f"its class number {code + 1:.0f}": y == code for code in np.unique(y)}

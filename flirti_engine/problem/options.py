@@ -12,6 +12,7 @@ from flirti_engine.problem.penalised import Method
 
 Selection = Literal["parsimonious", "min_cv"]
 LambdaRule = Literal["grid", "theorem2"]
+Outliers = Literal["warn", "drop"]
 Bands = Literal["varied_tuning", "fixed_tuning"]
 
 DEFAULT_FOLDS = 10
@@ -47,7 +48,7 @@ class FitOptions:
     grid_size: int | None = None
     basis_degree: int = 0
     periodic: bool = False
-    preprocessing: Preprocessing | None = None
+    preprocessing: Preprocessing | Literal["auto"] | None = None
     predictors: Mapping[str, PredictorOptions] | None = None
     adaptive: bool = True
     selection: Selection = "parsimonious"
@@ -57,6 +58,8 @@ class FitOptions:
     bands: Bands = "varied_tuning"
     permutations: int = 0
     seed: int = 0
+    outliers: Outliers = "warn"
+    exclude: Sequence[str | int] | None = None
 
     @property
     def fold_count(self) -> int | None:
@@ -64,7 +67,8 @@ class FitOptions:
         return None if isinstance(self.folds, Sized) else self.folds
 
     def for_predictor(self, name: str | None) -> PredictorOptions:
-        shared = PredictorOptions(periodic=self.periodic, preprocessing=self.preprocessing)
+        steps = None if self.preprocessing == "auto" else self.preprocessing
+        shared = PredictorOptions(periodic=self.periodic, preprocessing=steps)
         return shared if name is None else (self.predictors or {}).get(name, shared)
 
     def main_derivatives(self) -> list[int]:
@@ -77,6 +81,9 @@ class FitOptions:
         _check_choice("family", self.family, get_args(FamilyName))
         _check_choice("selection", self.selection, get_args(Selection))
         _check_choice("bands", self.bands, get_args(Bands))
+        _check_choice("outliers", self.outliers, get_args(Outliers))
+        if isinstance(self.exclude, str):
+            raise InputError("exclude must be a list of ids")
         self._check_penalty()
         self._check_lambdas()
         self._check_predictors()
@@ -114,6 +121,10 @@ class FitOptions:
         for own in map(self.for_predictor, [None, *(self.predictors or ())]):
             if own.periodic and self.omegas is not None and 0 in self.omegas:
                 raise InputError("omegas cannot hold 0 with periodic: that estimator starts from one end")
+            if not isinstance(own.preprocessing, Preprocessing | None):
+                raise InputError(
+                    "preprocessing must be Preprocessing(...), or auto for all predictors at once"
+                )
             if own.preprocessing and own.preprocessing.savitzky_golay:
                 own.preprocessing.savitzky_golay.check()
 

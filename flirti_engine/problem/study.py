@@ -54,6 +54,7 @@ def make_study(
 ) -> Study:
     """Raises InputError for all that can be known to fail before fitting. `bases` replace the usual ones."""
     options.check()
+    dataset = without_excluded(dataset, options)
     if FAMILIES[options.family].has_class_curves:
         dataset = dataset.labelled()
     _check_response(dataset, options)
@@ -87,6 +88,10 @@ def make_study(
     return Study(found, known, standardiser, sample, _fold_labels(dataset, options), held_out, classes)
 
 
+def without_excluded(dataset: Dataset, options: FitOptions) -> Dataset:
+    return dataset if options.exclude is None else dataset.without(dataset.rows_named(options.exclude))
+
+
 def _sample(dataset: Dataset, integrals: Floats, fixed: Floats) -> Sample:
     offset = np.zeros(len(dataset.y)) if dataset.offset is None else dataset.offset
     sample = Sample(integrals, fixed, dataset.y, offset, dataset.row_weights(), dataset.row_groups())
@@ -103,7 +108,7 @@ def _check_response(dataset: Dataset, options: FitOptions) -> None:
             )
     if family.has_class_curves and dataset.offset is not None:
         raise InputError("offset has no meaning for the multinomial family")
-    family.check(dataset.y)
+    family.check(dataset.y * (dataset.row_weights() > 0))
     if dataset.offset is not None and (large := abs(dataset.offset) > family.largest_offset).any():
         raise InputError(
             f"offset[{large.argmax()}] must be at most {family.largest_offset:g} in size. "

@@ -15,7 +15,8 @@ PATHS_PER_PILOT = 3
 
 @dataclass(frozen=True)
 class Cost:
-    search: float  # in seconds, as are the next three
+    pretreatment: float  # in seconds, as are the next four
+    search: float
     nested: float
     bootstrap: float
     permutations: float
@@ -23,7 +24,7 @@ class Cost:
 
     @property
     def seconds(self) -> float:
-        return self.search + self.nested + self.bootstrap + self.permutations
+        return self.pretreatment + self.search + self.nested + self.bootstrap + self.permutations
 
 
 def fold_count(study: Study, options: FitOptions) -> int:
@@ -33,7 +34,10 @@ def fold_count(study: Study, options: FitOptions) -> int:
 def expected_cost(study: Study, options: FitOptions) -> Cost:
     if count := study.class_count:
         one = expected_cost(replace(study, class_count=0), replace(options, family="gaussian"))
-        seconds = (count * each for each in (one.search, one.nested, one.bootstrap, one.permutations))
+        seconds = (
+            count * each
+            for each in (one.pretreatment, one.search, one.nested, one.bootstrap, one.permutations)
+        )
         return Cost(*seconds, memory=one.memory)  # type: ignore[misc]
     n, cells, penalties = len(study.sample), study.space.size, len(grids.penalties(options))
     folds = 0 if study.validation is not None else fold_count(study, options)
@@ -52,6 +56,7 @@ def expected_cost(study: Study, options: FitOptions) -> Cost:
     draw = refit if options.bands == "fixed_tuning" else 6e-4 + 5.5e-7 * n
     copies = 3 if not is_glm else 9 if is_default else 4 * (folds + 1)
     return Cost(
+        pretreatment=4 * ((folds + 1) * quadratic_path + 2 * reading) * (options.preprocessing == "auto"),
         search=search,
         nested=search * options.nested_folds,
         bootstrap=options.bootstrap * draw,

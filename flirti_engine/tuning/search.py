@@ -35,7 +35,7 @@ def tune(study: Study, search: Search, run: Runner) -> Tuned:
     penalties = grids.penalties(search.options, search.whole.space if search.has_sparse_weights else None)
     if search.approximated is not None and search.approximation_is_enough:
         search = replace(search, whole=search.approximated, approximated=None)
-    promising = _promising(search, penalties, run, SCREENING_SHARE)
+    promising = _promising(search, penalties, run)
     tuned = _tuned(
         study,
         search,
@@ -46,7 +46,6 @@ def tune(study: Study, search: Search, run: Runner) -> Tuned:
     if search.approximated is not None and not _is_close(search, tuned):
         exact = [folds.exact_fold(study.sample, fold, search.options) for fold in search.folds]
         search = replace(search, folds=exact, approximated=None)
-        promising = _promising(search, penalties, run, 0.0)
         tuned = _tuned(study, search, promising, run, 0.0)
     if len(promising) < len(penalties) and not (tuned.choice and tuned.choice.is_best_by_reference):
         tuned = _tuned(study, search, penalties, run, 0.0)
@@ -55,7 +54,7 @@ def tune(study: Study, search: Search, run: Runner) -> Tuned:
     return replace(tuned, choice=tuned.choice.with_error(tuned.held_out.error(search.family)))
 
 
-def _promising(search: Search, penalties: list[Penalty], run: Runner, share: float) -> list[Penalty]:
+def _promising(search: Search, penalties: list[Penalty], run: Runner) -> list[Penalty]:
     """The reference scores a path from the whole sample alone, so the folds need only follow the best."""
     if (
         not search.has_sparse_weights
@@ -64,7 +63,7 @@ def _promising(search: Search, penalties: list[Penalty], run: Runner, share: flo
     ):
         return penalties
     alone = replace(search, whole=search.approximated or search.whole, folds=[])
-    best = [min(path.scores, default=np.inf) for path in _paths(alone, penalties, run, share)]
+    best = [min(path.scores, default=np.inf) for path in _paths(alone, penalties, run, SCREENING_SHARE)]
     order = np.argsort(np.maximum(best, min(best) + selection.TIE), kind="stable")
     return [penalties[index] for index in sorted(order[: grids.CROSS_VALIDATED_PATHS])]
 

@@ -14,7 +14,19 @@ from service.api.middleware.direct_route import DirectRoute
 from service.api.middleware.observation import Observation
 from service.api.middleware.proxy import BehindProxy, Prefixed
 from service.api.parts import Parts
-from service.api.routes import aliases, datasets, health, inference, jobs, models, pages, predictions, reports
+from service.api.routes import (
+    aliases,
+    datasets,
+    evaluations,
+    health,
+    inference,
+    jobs,
+    model_pages,
+    models,
+    pages,
+    predictions,
+    reports,
+)
 from service.api.routes.parameters import refuse_unknown_query
 
 
@@ -39,10 +51,11 @@ def create_routes() -> FastAPI:
     )
     problems.install(app)
     checks, errors = [Depends(refuse_unknown_query)], problems.documented(401, 403, 404, 422, 503)
-    for module in (datasets, jobs, models, predictions, reports, aliases, inference):
+    for module in (datasets, jobs, models, predictions, evaluations, reports, aliases, inference):
         app.include_router(module.router, dependencies=checks, responses=errors)
     app.include_router(health.router)
-    app.include_router(pages.router, include_in_schema=False)
+    for module in (pages, model_pages):
+        app.include_router(module.router, include_in_schema=False)
     generate = app.openapi
     app.openapi = cache(lambda: openapi.complete(generate()))  # type: ignore[method-assign]
     return app

@@ -9,6 +9,7 @@ from flirti_engine.curves.sampled import Curves, common_grid
 from flirti_engine.errors import InputError, about_predictor, quote
 from flirti_engine.model.model import Model
 from flirti_engine.problem.terms import Term
+from service.api.metrics import Metrics
 from service.api.tensors import Array, write_output
 from service.limits import Limits
 from service.messages.models import StoredModel
@@ -52,7 +53,12 @@ def metadata(name: str, model: Model) -> ModelMetadata:
 
 
 def infer(
-    name: str, stored: StoredModel, request: InferenceRequest, arrays: Mapping[str, Array], limits: Limits
+    name: str,
+    stored: StoredModel,
+    request: InferenceRequest,
+    arrays: Mapping[str, Array],
+    limits: Limits,
+    metrics: Metrics,
 ) -> tuple[InferenceReply, bytes | None]:
     """With the bytes that follow the reply's JSON, if any output is binary."""
     model, parameters = stored.model, request.parameters
@@ -66,6 +72,7 @@ def infer(
         averaged=parameters.averaged,
     )
     found = predict(model, new)
+    metrics.count_curves(name, found.outlying.tolist())
     labels = (
         None
         if found.labels is None

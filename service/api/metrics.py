@@ -1,10 +1,11 @@
-"""Prometheus metrics. No label holds an id or anything else that a client can make up."""
+"""Prometheus metrics. No label holds anything that a client can make up, and the models' are capped."""
 
-from collections.abc import Iterator
+import threading
+from collections.abc import Iterator, Sequence
 from functools import cache
 from typing import get_args
 
-from prometheus_client import CollectorRegistry, Histogram, Metric, ProcessCollector, generate_latest
+from prometheus_client import CollectorRegistry, Counter, Histogram, Metric, ProcessCollector, generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily
 from prometheus_client.registry import Collector
 
@@ -13,7 +14,9 @@ from service.errors import DatabaseDownError
 from service.jobs.supervisor import Supervisor
 from service.storage.activity import Activity
 
-METHODS = frozenset(("GET", "HEAD", "POST", "PUT", "DELETE"))
+METHODS = frozenset(("GET", "HEAD", "POST", "PUT", "PATCH", "DELETE"))
+MOST_NAMES = 100  # of aliases, and again of ids. Later ones are counted together
+OTHER = "(other)"
 BUCKETS = (0.001, 0.005, 0.025, 0.1, 0.5, 2.5, 10, 60)
 
 
@@ -28,11 +31,37 @@ class Metrics:
             registry=self._registry,
         )
         self._series = cache(self._durations.labels)
+        self._curve_counters = [
+            Counter(
+                f"flirti_{kind}_curves",
+                f"{meaning}, by the alias or id asked for.",
+                ("model",),
+                registry=self._registry,
+            )
+            for kind, meaning in (
+                ("predicted", "Curves that were predicted"),
+                ("outlying", "Those that were flagged"),
+            )
+        ]
+        self._by_name: dict[bool, dict[str, list[Counter]]] = {True: {}, False: {}}
+        self._naming = threading.Lock()
         self._registry.register(_State(activity, supervisor))
         ProcessCollector(registry=self._registry)
 
     def record(self, method: str, route: str, status: int, seconds: float) -> None:
         self._series(method if method in METHODS else "other", route, status).observe(seconds)
+
+    def count_curves(self, name: str, outlying: Sequence[bool]) -> None:
+        """`name` is the id or an alias of a model that exists."""
+        known = self._by_name[name.startswith("model_")]
+        if name not in known:
+            with self._naming:
+                name = name if len(known) < MOST_NAMES else OTHER
+                known[name] = [each.labels(name) for each in self._curve_counters]
+        predicted, flagged = known[name]
+        predicted.inc(len(outlying))
+        if count := sum(outlying):
+            flagged.inc(count)
 
     def as_text(self) -> bytes:
         return generate_latest(self._registry)

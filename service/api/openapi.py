@@ -7,6 +7,7 @@ from typing import Any
 from pydantic.json_schema import models_json_schema
 
 from api_schemas import DatasetRequest, PredictionRequest, Problem
+from api_schemas.evaluation import EvaluationRequest
 from api_schemas.inference import InferenceRequest
 from service.api.problems import MEDIA_TYPE
 
@@ -25,7 +26,8 @@ def complete(document: dict[str, Any]) -> dict[str, Any]:
     schemas = document["components"]["schemas"]
     # FastAPI does not see these: the routes that take them read their bodies themselves.
     unseen = [
-        (model, "validation") for model in (Problem, DatasetRequest, PredictionRequest, InferenceRequest)
+        (model, "validation")
+        for model in (Problem, DatasetRequest, EvaluationRequest, PredictionRequest, InferenceRequest)
     ]
     schemas |= models_json_schema(unseen, ref_template="#/components/schemas/{model}")[1]["$defs"]  # type: ignore[arg-type]
     document["components"]["securitySchemes"] = {"key": {"type": "http", "scheme": "bearer"}}

@@ -1,5 +1,6 @@
 """The client's methods."""
 
+import re
 import time
 import warnings
 from collections.abc import Callable, Mapping, Sequence
@@ -10,7 +11,7 @@ from urllib.parse import quote
 
 from numpy.typing import ArrayLike
 
-from api_schemas import Alias, Beta, Dataset, Job, Model, Predictions
+from api_schemas import Alias, Beta, Dataset, Evaluation, Job, Model, Predictions
 from flirti_engine.errors import InputError
 from service.client import bodies
 from service.client.transport import Transport
@@ -107,6 +108,26 @@ class Client:
     def predict(self, model: Model | str, curves: Curves, **fields: object) -> Predictions:
         body = bodies.with_curves(curves, fields)
         return Predictions(**self._send("POST", f"{_path('models', model)}/predict", **body).json())
+
+    def evaluate(
+        self,
+        model: Model | str,
+        test: Curves | Dataset,
+        y: ArrayLike | None = None,
+        level: float = 0.95,
+        **fields: object,
+    ) -> Evaluation:
+        """The test set is a stored Dataset or its id, or is given as to `upload`."""
+        if isinstance(test, Dataset) or (isinstance(test, str) and re.fullmatch("dataset_[0-9a-f]+", test)):
+            body = bodies.as_json({"dataset_id": _id(test, "dataset"), **fields})
+        else:
+            body = bodies.with_curves(test, {"y": y, **fields})
+        path = f"{_path('models', model)}/evaluate"
+        return Evaluation(**self._send("POST", path, params={"level": level}, **body).json())
+
+    def roll_back(self, alias: str) -> Alias:
+        """To the model that it stood for before."""
+        return Alias(**self._send("POST", f"{_path('aliases', alias)}/rollback").json())
 
     def set_alias(self, name: str, model: Model | str) -> Alias:
         body = bodies.as_json({"model_id": _id(model, "model")})

@@ -75,6 +75,24 @@ def predict(
 
 
 @app.command()
+def evaluate(
+    model: Annotated[str, typer.Argument(help="A model file, or with --url an id or alias.")],
+    file: Table,
+    responses: Annotated[Path | None, typer.Option(help="A second file that holds the response.")] = None,
+    output: Annotated[Path | None, typer.Option(help="An HTML file for the figures and a plot.")] = None,
+    url: Annotated[
+        str | None, typer.Option(help="The model's server. Its key comes from FLIRTI_API_KEY.")
+    ] = None,
+    pairs: Pairs = None,
+) -> None:
+    """Print how well a model predicts a test set."""
+    with _loading():
+        from service.commands import evaluate
+
+    evaluate.run(model, file, responses, pairs or [], output, url)
+
+
+@app.command()
 def serve(
     host: Annotated[str | None, typer.Option(help="Address to listen on.", show_default="127.0.0.1")] = None,
     port: Annotated[int | None, typer.Option(help="0 takes a free port.", show_default="8000")] = None,

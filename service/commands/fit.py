@@ -82,8 +82,8 @@ def _here(command: FitCommand) -> Model:
         from flirti_engine.fitting import fit
         from service.report.page import report
 
-        with parallel_config(n_jobs=_workers(named.data, options)):
-            model = fit(named.data, options, on_progress=show)
+        with parallel_config(n_jobs=_workers(named.with_ids, options)):
+            model = fit(named.with_ids, options, on_progress=show)
     command.model_path.write_bytes(model_file.write(model, named.name))
     command.report_path.write_text(report(model, named.name), "utf-8")
     return model

@@ -6,7 +6,6 @@ from pathlib import Path
 from api_schemas.files import PredictionOptions
 from service import settings
 from service.commands import terminal
-from service.errors import StartError
 from service.ingest.sources import Files
 from service.ingest.uploads import Upload, read_new_curves
 from service.messages import predictions, spreadsheets
@@ -17,15 +16,12 @@ from service.storage.model_file import load_model
 def run(model: str, file: Path, pairs: list[str], output: Path | None, url: str | None) -> None:
     reading, unknown = terminal.split_options(pairs, PredictionOptions)
     options = validated(PredictionOptions, reading | unknown)
-    if output and any(output.resolve() == Path(source).resolve() for source in (file, model)):
-        raise StartError(f"--output would overwrite the input {output}")
+    terminal.check_spares(output, file, model)
     if url:
         with terminal.connect(url) as client:
             reply = client.predict(model, file, **reading)
-    elif not Path(model).is_file():
-        raise StartError(f"There is no model file {model}. For a model on a server, add --url")
     else:
-        loaded = load_model(model)
+        loaded = load_model(terminal.model_path(model))
         with file.open("rb") as curves:
             new = read_new_curves(Upload(Files(curves), options), loaded, settings.load())
         reply = predictions.answer(model, loaded, new)

@@ -5,6 +5,7 @@ import os
 import sys
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
+from pathlib import Path
 from typing import Any
 
 from rich.console import Console
@@ -15,6 +16,7 @@ from api_schemas.files import DatasetOptions, PredictionOptions
 from flirti_engine.errors import InputError, quote
 from flirti_engine.model.labels import legible
 from service.client import Client
+from service.errors import StartError
 from service.ingest.uploads import REPEATABLE
 
 _WAITING = "waiting (a first run compiles the solver)"
@@ -22,6 +24,17 @@ _WAITING = "waiting (a first run compiles the solver)"
 
 def connect(url: str) -> Client:
     return Client(url, os.environ.get("FLIRTI_API_KEY"), retries=4)
+
+
+def model_path(name: str) -> Path:
+    if not Path(name).is_file():
+        raise StartError(f"There is no model file {name}. For a model on a server, add --url")
+    return Path(name)
+
+
+def check_spares(output: Path | None, *inputs: Path | str | None) -> None:
+    if output and any(output.resolve() == Path(each).resolve() for each in inputs if each):
+        raise StartError(f"--output would overwrite the input {output}")
 
 
 def split_options(
@@ -36,6 +49,8 @@ def split_options(
             raise InputError(f"--set takes an option as NAME=VALUE, which {quote(pair)} is not")
         if name in schema.model_fields:
             reading[name] = [*reading.get(name, ()), value] if name in REPEATABLE else value
+        elif name == "exclude" and not value.startswith("["):
+            others[name] = [*others.get(name, ()), value]
         else:
             others[name] = value
             with suppress(ValueError):

@@ -25,10 +25,27 @@ from service.messages.predictions import NewCurves
 
 MOST_LISTED = 100
 NO_GROUPS = "none"
+SEVERAL = "The model has several predictors, which a file cannot hold. Send JSON"
 
 
-def read_dataset(files: Files, options: DatasetOptions, limits: Limits) -> NamedDataset:
-    source = read_source(files, _request(options, limits))
+def read_test_set(files: Files, model: Model, options: DatasetOptions, limits: Limits) -> NamedDataset:
+    if len(model.terms) > 1:
+        raise InputError(SEVERAL)
+    usual = {
+        "response": options.response or model.curve_summary.response_name,
+        "covariates": options.covariates or [each.name for each in model.covariates],
+        "group": NO_GROUPS,
+    }
+    return read_dataset(files, options.model_copy(update=usual), limits, model)
+
+
+def read_dataset(
+    files: Files, options: DatasetOptions, limits: Limits, tested: Model | None = None
+) -> NamedDataset:
+    request = _request(options, limits)
+    if tested is not None:
+        request = replace(request, sampling=tested.terms[0].sampling, unit=tested.terms[0].unit)
+    source = read_source(files, request)
     roles = {
         role: [
             name for name in names if name in source.reading.columns or (role, name) != ("group", NO_GROUPS)
@@ -48,7 +65,7 @@ def read_dataset(files: Files, options: DatasetOptions, limits: Limits) -> Named
         groups, warnings = find_groups(ids, reading.spare, found["response"][0])
         found |= {"group": [groups]} if groups else {}
         reading.warnings += warnings
-    data = _dataset(reading, found, options)
+    data = _dataset(reading, found, options, tested)
     return NamedDataset(
         data=data,
         name=options.name,
@@ -67,7 +84,7 @@ def other_columns(files: Files, options: DatasetOptions, limits: Limits) -> list
 
 def read_new_curves(file: IO[bytes], model: Model, options: PredictionOptions, limits: Limits) -> NewCurves:
     if len(model.terms) > 1:
-        raise InputError("The model has several predictors, which a file cannot hold. Send JSON")
+        raise InputError(SEVERAL)
     term, names = model.terms[0], [covariate.name for covariate in model.covariates]
     wanted = [*names, *filter(None, [options.offset])]
     reading = read_source(
@@ -80,13 +97,7 @@ def read_new_curves(file: IO[bytes], model: Model, options: PredictionOptions, l
     ):
         reading = replace(reading, t=reading.t - reading.t.min(), unit=ELAPSED)
     curves = reading.curves()
-    covariates: dict[str, ArrayLike] = {}
-    for covariate in model.covariates:
-        column = _column(reading, covariate.name, None)
-        covariates[covariate.name] = np.array(
-            column.filled().texts() if covariate.levels else replace(column, is_category=False).scalars(),
-            object,
-        )
+    covariates = dict(_covariate(replace(_column(reading, name, None), title=name), model) for name in names)
     offset = _column(reading, options.offset, "offset").values() if options.offset else None
     if reading.unit and term.unit and reading.unit.casefold() != term.unit.casefold():
         reading.warnings.append(
@@ -119,9 +130,11 @@ def _request(options: DatasetOptions, limits: Limits) -> ReadingRequest:
     return ReadingRequest(options, limits, [response, *others], response, options.response is not None)
 
 
-def _dataset(reading: Reading, found: dict[str, list[Column]], options: DatasetOptions) -> Dataset:
+def _dataset(
+    reading: Reading, found: dict[str, list[Column]], options: DatasetOptions, tested: Model | None
+) -> Dataset:
     curves, (response,) = reading.curves(), found["response"]
-    y, warnings = read_response(response, options.dates)
+    y, warnings = read_response(response, options.dates, may_have_lone_labels=tested is not None)
     reading.warnings += warnings + code_warnings(curves.x, "the curves")
     data = make_dataset(
         curves,
@@ -131,14 +144,22 @@ def _dataset(reading: Reading, found: dict[str, list[Column]], options: DatasetO
         offset=found["offset"][0].values() if "offset" in found else None,
         weights=found["weights"][0].values() if "weights" in found else None,
         groups=np.array(found["group"][0].filled().texts(), object) if "group" in found else None,
-        covariates={
-            column.title[:200]: np.array(column.scalars(), object) for column in found.get("covariates", ())
-        },
+        covariates=dict(_covariate(column, tested) for column in found.get("covariates", ())),
         response_name=response.title[:200],
+        for_fitting=tested is None,
     )
     for title, values in ((response.title, data.y), *data.covariates.items()):
         reading.warnings += [] if isinstance(values, list) else code_warnings(values, quote(title))
     return data
+
+
+def _covariate(column: Column, model: Model | None) -> tuple[str, ArrayLike]:
+    """Under the model's name for it, and of the model's kind."""
+    for known in model.covariates if model else ():
+        if known.name.casefold() == column.title[:200].casefold():
+            values = column.filled().texts() if known.levels else replace(column, is_category=False).scalars()
+            return known.name, np.array(values, object)
+    return column.title[:200], np.array(column.scalars(), object)
 
 
 def _column(reading: Reading, name: str, option: str | None) -> Column:

@@ -14,12 +14,13 @@ from pydantic import TypeAdapter, ValidationError
 from api_schemas import DatasetRequest, OwnCurve, PredictionRequest
 from api_schemas.common import Request
 from api_schemas.datasets import Curve
+from api_schemas.evaluation import EvaluationRequest
 from flirti_engine.errors import InputError
 from service.errors import UnreadableError
 from service.limits import Limits
 from service.messages.validation import invalid, validated
 
-Body = TypeVar("Body", DatasetRequest, PredictionRequest)
+Body = TypeVar("Body", DatasetRequest, EvaluationRequest, PredictionRequest)
 Path = tuple[str | int, ...]
 
 SMALL_BYTES = 2**16

@@ -14,7 +14,9 @@ from service.ingest.tables import moments
 from service.ingest.tables.column import Column
 
 
-def read_response(column: Column, dates: str | None) -> tuple[ArrayLike, list[str]]:
+def read_response(
+    column: Column, dates: str | None, may_have_lone_labels: bool = False
+) -> tuple[ArrayLike, list[str]]:
     """With warnings."""
     labels = list(dict.fromkeys(column.cells))
     if len(labels) > 2 and (times := _as_times(column, labels, dates)):
@@ -32,7 +34,7 @@ def read_response(column: Column, dates: str | None) -> tuple[ArrayLike, list[st
         doubt = f"holds {len(labels)} classes, taken as amounts unless the family is multinomial."
         return column.values(), [f"{quote(column.title)} {doubt}"]
     found = column.scalars()
-    if isinstance(found[0], str) and len(labels) > 2:
+    if isinstance(found[0], str) and len(labels) > 2 and not may_have_lone_labels:
         # One stray word among two classes, or a column of names, must not pass for more classes.
         counts = Counter(column.cells)
         for label in [*labels[MAX_CLASSES:], *(each for each in labels if counts[each] == 1)]:

@@ -9,7 +9,8 @@ from typing import IO, Generic, Self, TypeVar
 from pydantic import BaseModel
 
 from api_schemas import DatasetRequest, PredictionRequest
-from api_schemas.files import DatasetOptions, PredictionOptions
+from api_schemas.evaluation import EvaluationRequest
+from api_schemas.files import DatasetOptions, EvaluationOptions, PredictionOptions
 from flirti_engine.errors import InputError
 from flirti_engine.model.model import Model
 from service.ingest import files
@@ -52,6 +53,21 @@ def read_dataset(upload: Upload[Reading], limits: Limits) -> NamedDataset:
         if _is_json(upload, plain.curves):
             return to_dataset(read_json(plain.curves, DatasetRequest, limits))
         return files.read_dataset(plain, upload.options, limits)
+
+
+def read_test_set(upload: Upload[EvaluationOptions], model: Model, limits: Limits) -> NamedDataset | str:
+    """Or the id of a stored one."""
+    if upload.options.dry_run:
+        raise InputError("dry_run has no meaning here, since an evaluation stores nothing")
+    with opened(upload.files, limits) as plain:
+        if not _is_json(upload, plain.curves):
+            return files.read_test_set(plain, model, upload.options, limits)
+        request = read_json(plain.curves, EvaluationRequest, limits)
+    if request.dataset_id is None:
+        return to_dataset(request, model)
+    if request.curves is not None or request.predictors is not None or request.y:
+        raise InputError("dataset_id takes the place of the data, so they cannot be given together")
+    return request.dataset_id
 
 
 def read_new_curves(upload: Upload[PredictionOptions], model: Model, limits: Limits) -> NewCurves:

@@ -10,8 +10,13 @@ from api_schemas.datasets import Curve, OwnCurve, Rows
 from flirti_engine.arrays import Floats
 from flirti_engine.curves.sampled import Curves, at_points, common_grid, own_grids
 from flirti_engine.errors import InputError, about_predictor
+from flirti_engine.model.model import Model
 
 Request = api_schemas.DatasetRequest | api_schemas.PredictionRequest
+
+
+def training_points(model: Model) -> dict[str | None, Floats | None]:
+    return {None: model.terms[0].sampling.t} | {term.name: term.sampling.t for term in model.terms}
 
 
 def covariates_of(request: Rows) -> dict[str, ArrayLike]:

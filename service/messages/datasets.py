@@ -1,7 +1,7 @@
 """Datasets, from their requests and to their replies."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import islice
 from typing import Any
 
@@ -14,7 +14,8 @@ from api_schemas.files import Understood
 from flirti_engine.curves.sampled import CommonGrid
 from flirti_engine.dataset.dataset import Dataset, Predictor, make_dataset
 from flirti_engine.errors import InputError
-from service.messages.curves import covariates_of, curves_of
+from flirti_engine.model.model import Model
+from service.messages.curves import covariates_of, curves_of, training_points
 
 VALUES_AT_ONCE = 50_000
 
@@ -27,13 +28,18 @@ class NamedDataset:
     understood: Understood | None = None  # this and the warnings are kept in the summary only
     warnings: list[str] = field(default_factory=list)
 
+    @property
+    def with_ids(self) -> Dataset:
+        return replace(self.data, ids=self.ids)
 
-def to_dataset(request: api_schemas.DatasetRequest) -> NamedDataset:
+
+def to_dataset(request: api_schemas.DatasetRequest, tested: Model | None = None) -> NamedDataset:
+    """For training, or as a test set of the model `tested`."""
     if request.predictors is not None and (request.domain or request.unit):
         raise InputError("domain and unit belong inside each of the predictors")
     domains = {name: each.domain for name, each in (request.predictors or {}).items()}
     data = make_dataset(
-        curves_of(request, {}),
+        curves_of(request, {} if tested is None else training_points(tested)),
         np.array(request.y, object),
         domains or request.domain,
         unit={name: each.unit for name, each in (request.predictors or {}).items()} or request.unit,
@@ -42,6 +48,7 @@ def to_dataset(request: api_schemas.DatasetRequest) -> NamedDataset:
         groups=None if request.groups is None else np.array(request.groups, object),
         covariates=covariates_of(request),
         response_name=request.response_name,
+        for_fitting=tested is None,
     )
     return NamedDataset(data, request.name, request.ids)
 

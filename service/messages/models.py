@@ -27,6 +27,7 @@ def summarise(model: Model, name: str | None) -> dict[str, Any]:
                 "domain": [term.basis.start, term.basis.end],
                 "grid_size": term.basis.cells,
                 "multiplies": term.preprocessing.describe(),
+                "preprocessing": asdict(term.preprocessing),
             }
             for term in model.terms
         ],
@@ -36,6 +37,8 @@ def summarise(model: Model, name: str | None) -> dict[str, Any]:
         "class_curves": model.class_fits and [_class_curve(model, str(each)) for each in model.classes or ()],
         "tuning": asdict(model.tuning),
         "metrics": asdict(model.metrics),
+        "baseline": model.baseline and asdict(model.baseline),
+        "suspects": model.suspects and list(map(asdict, model.suspects)),
         "certificate": asdict(model.certificate),
         "permutation_test": test
         and {"p_value": test.p_value, "permutations": len(test.permuted_r2), "observed_r2": test.observed_r2},

@@ -1,9 +1,13 @@
-"""A job's options, as the engine takes them."""
+"""A job's options, as the engine takes them and back."""
 
+import json
 from collections.abc import Mapping
+from dataclasses import asdict
+from typing import Any
 
 from pydantic import TypeAdapter
 
+from api_schemas.jobs import Options
 from flirti_engine.problem.options import FitOptions
 
 _OPTIONS = TypeAdapter(FitOptions)
@@ -12,3 +16,8 @@ _OPTIONS = TypeAdapter(FitOptions)
 def to_options(options: Mapping[str, object]) -> FitOptions:
     ignored = ("dataset_id", "validation_dataset_id")
     return _OPTIONS.validate_python({name: value for name, value in options.items() if name not in ignored})
+
+
+def as_request(options: FitOptions) -> dict[str, Any]:
+    """Every option that is set, since a later version's defaults may differ."""
+    return Options.model_validate_json(json.dumps(asdict(options))).model_dump(exclude_none=True)

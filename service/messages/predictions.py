@@ -10,7 +10,7 @@ from flirti_engine.curves.sampled import Curves
 from flirti_engine.errors import InputError, quote
 from flirti_engine.model.model import Model
 from flirti_engine.model.results import Predictions
-from service.messages.curves import covariates_of, curves_of
+from service.messages.curves import covariates_of, curves_of, training_points
 
 
 @dataclass(kw_only=True, slots=True)
@@ -29,12 +29,12 @@ class NewCurves:
 
 
 def to_new_curves(model: Model, request: api_schemas.PredictionRequest) -> NewCurves:
-    training_points = {None: model.terms[0].sampling.t} | {term.name: term.sampling.t for term in model.terms}
+    points = training_points(model)
     for name in request.predictors or ():
-        if name not in training_points:
+        if name not in points:
             raise InputError(f"predictors has {quote(name)}, which the model does not know")
     return NewCurves(
-        curves=curves_of(request, training_points),
+        curves=curves_of(request, points),
         covariates=covariates_of(request),
         offset=request.offset,
         level=request.level,

@@ -32,7 +32,8 @@ from flirti_engine.problem.families import FAMILIES
 Format = Literal["svg", "png"]
 
 SMALL = (3.9, 3.1)  # in inches
-MOST_DOTS = 2000
+MOST_DOTS, MOST_NAMED = 2000, 12
+FARTHEST = 1.0  # in ranges of the other dots
 DERIVATIVE_COLOURS = {1: BLUE, 2: ORANGE, 3: "#2e8b57", 4: "#8e5ea2"}
 # Text stays text in an SVG, where the viewer's fonts cover every script.
 _SETTINGS: Any = {
@@ -85,7 +86,7 @@ def selection(axes: Axes, model: Model, predictor: str | None) -> None:
     legend_above(axes)
 
 
-def predictions(axes: Axes, model: Model) -> None:
+def predictions(axes: Axes, model: Model, title: str) -> None:
     rows = np.linspace(0, len(model.held_out.y) - 1, min(len(model.held_out.y), MOST_DOTS)).astype(int)
     observed, predicted = (
         model.held_out.y[rows],
@@ -94,11 +95,36 @@ def predictions(axes: Axes, model: Model) -> None:
     ends = [min(observed.min(), predicted.min()), max(observed.max(), predicted.max())]
     axes.plot(ends, ends, color="#888888", linewidth=0.8)
     axes.plot(predicted, observed, "o", color=BLUE, markersize=3.5, markeredgewidth=0, alpha=0.7)
-    axes.set_xlabel("Predicted out of fold", **TEXT)
+    _mark_suspects(axes, model, ends)
+    axes.set_xlabel(title, **TEXT)
     axes.set_ylabel(f"Observed {labels.legible(labels.response(model), 22)}", **TEXT)
 
 
-def calibration(axes: Axes, model: Model) -> None:
+def _mark_suspects(axes: Axes, model: Model, ends: list[float]) -> None:
+    """One that would squash all the others is drawn at the edge, as a triangle."""
+    reach = FARTHEST * (ends[1] - ends[0])
+    drawn = [
+        each for each in model.suspects or () if each.predicted is not None and each.observed is not None
+    ]
+    for place, suspect in enumerate(drawn[:MOST_DOTS]):
+        true = np.array([suspect.predicted, suspect.observed])
+        x, y = shown = true.clip(ends[0] - reach, ends[1] + reach)
+        marker = "o" if (shown == true).all() else "^" if (true > shown).any() else "v"
+        axes.plot(x, y, marker, color=ORANGE, markerfacecolor="none", markersize=7)
+        if place < MOST_NAMED:
+            side = -1 if x > np.mean(ends) else 1
+            style: dict[str, Any] = TEXT | {
+                "color": ORANGE,
+                "fontsize": 8,
+                "ha": "right" if side < 0 else "left",
+                "va": "center",
+            }
+            axes.annotate(
+                labels.legible(suspect.name, 14), (x, y), (6 * side, 0), textcoords="offset points", **style
+            )
+
+
+def calibration(axes: Axes, model: Model, title: str) -> None:
     """Among three or more classes, of the one that is predicted."""
     held_out, chance = model.held_out, FAMILIES[model.options.family].mean(model.held_out.linear)
     happened, outcome = held_out.y, f"Share with {labels.legible(labels.classes(model)[1], 20)}"
@@ -123,7 +149,7 @@ def calibration(axes: Axes, model: Model) -> None:
     axes.plot([0, 1], [0, 1], color="#888888", linewidth=0.8)
     axes.vlines(predicted, centre - half, centre + half, color=PALE_BLUE, linewidth=2.5)
     axes.plot(predicted, observed, "o", color=BLUE, markersize=5)
-    axes.set_xlabel("Probability predicted out of fold", **TEXT)
+    axes.set_xlabel(f"Probability {title.lower()}", **TEXT)
     axes.set_ylabel(outcome, **TEXT)
 
 

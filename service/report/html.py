@@ -3,10 +3,13 @@
 from functools import cache
 from typing import TYPE_CHECKING
 
+from markupsafe import Markup
+
 if TYPE_CHECKING:
     from jinja2 import Environment
 
 POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'; base-uri 'none'"
+HEADERS = {"Content-Security-Policy": POLICY}
 
 
 @cache
@@ -21,3 +24,8 @@ def _environment() -> "Environment":
 
 def render(template: str, **values: object) -> str:
     return _environment().get_template(template).render(values)
+
+
+def fragment(template: str, **values: object) -> Markup:
+    """A part of a page, which another template takes as it is."""
+    return Markup(render(template, **values))

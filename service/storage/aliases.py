@@ -5,7 +5,7 @@ import time
 from sqlalchemy import Connection, select, update
 
 from api_schemas import Alias, Page
-from service.errors import NotFoundError
+from service.errors import ConflictError, NotFoundError
 from service.storage import rows
 from service.storage.backends import now
 from service.storage.database import REFERENCES, Database
@@ -13,6 +13,7 @@ from service.storage.tables import aliases, models
 
 # An API process may go on this long with what a name stood for. So whoever changes that waits as long.
 TRUSTED_SECONDS = 0.1
+LONGEST_HISTORY = 100
 
 
 def resolve(connection: Connection, name: str) -> str:
@@ -25,7 +26,12 @@ def resolve(connection: Connection, name: str) -> str:
 
 
 def _alias(record: rows.Record) -> Alias:
-    return Alias(name=record["id"], model_id=record["model_id"], updated_at=record["updated_at"])
+    return Alias(
+        name=record["id"],
+        model_id=record["model_id"],
+        updated_at=record["updated_at"],
+        history=record["history"] or [],
+    )
 
 
 class AliasStore:
@@ -34,9 +40,42 @@ class AliasStore:
 
     def put(self, name: str, model: str) -> Alias:
         with self._database.writing(REFERENCES) as connection:
-            target = {"model_id": resolve(connection, model), "updated_at": now(connection)}
-            if not connection.execute(update(aliases).filter_by(id=name).values(target)).rowcount:
-                rows.add(connection, aliases, id=name, **target)
+            model_id, moment = resolve(connection, model), now(connection)
+            earlier = connection.execute(
+                select(aliases.c.model_id, aliases.c.history).filter_by(id=name)
+            ).first()
+            if earlier is None:
+                rows.add(connection, aliases, id=name, model_id=model_id, updated_at=moment)
+            else:
+                left = [{"model_id": earlier.model_id, "until": moment.isoformat()}] * (
+                    earlier.model_id != model_id
+                )
+                history = (left + (earlier.history or []))[:LONGEST_HISTORY]
+                connection.execute(
+                    update(aliases)
+                    .filter_by(id=name)
+                    .values(model_id=model_id, updated_at=moment, history=history)
+                )
+            alias = _alias(rows.find(connection, aliases, name))
+        time.sleep(TRUSTED_SECONDS)
+        return alias
+
+    def roll_back(self, name: str, key: str | None) -> Alias:
+        """A retry with the same key goes no further back."""
+        with self._database.writing(REFERENCES) as connection:
+            record = rows.find(connection, aliases, name)
+            if key is None or key != record["rollback_key"]:
+                if not record["history"]:
+                    raise ConflictError("This alias has stood for no earlier model.")
+                model_id = record["history"][0]["model_id"]
+                if connection.scalar(select(models.c.id).filter_by(id=model_id)) is None:
+                    raise ConflictError(
+                        f"Its earlier model, {model_id}, has been deleted. Set the alias to another."
+                    )
+                back = {"model_id": model_id, "history": record["history"][1:], "rollback_key": key}
+                connection.execute(
+                    update(aliases).filter_by(id=name).values(updated_at=now(connection), **back)
+                )
             alias = _alias(rows.find(connection, aliases, name))
         time.sleep(TRUSTED_SECONDS)
         return alias

@@ -36,7 +36,9 @@ class DatasetStore:
         """What a job trains on, and what it validates on."""
         if validation_id == dataset_id:
             raise InputError("validation_dataset_id must differ from dataset_id")
-        return self.load(dataset_id).data, None if validation_id is None else self.load(validation_id).data
+        return self.load(dataset_id).with_ids, None if validation_id is None else self.load(
+            validation_id
+        ).data
 
     def page(self, limit: int, cursor: str | None) -> api_schemas.Page[api_schemas.Dataset]:
         with self._database.reading() as connection:

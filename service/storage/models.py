@@ -4,7 +4,7 @@ import time
 from contextlib import suppress
 from functools import lru_cache
 
-from sqlalchemy import select
+from sqlalchemy import select, update
 
 import api_schemas
 from flirti_engine.model.model import Model
@@ -35,7 +35,20 @@ class ModelStore:
                 model_id = resolve(connection, name)
             # If the model is gone by now, its alias may have moved on to another.
             with suppress(NotFoundError):
-                return self._cached(model_id)
+                with self._database.reading() as connection:
+                    summary = api_schemas.Model(
+                        **rows.find(connection, models, model_id)
+                    )  # its name can change
+                return StoredModel(summary, self._cached(model_id))
+
+    def rename(self, name: str, title: str | None) -> api_schemas.Model:
+        with self._database.writing(REFERENCES) as connection:
+            model_id = resolve(connection, name)
+            summary = connection.execute(select(models.c.summary).filter_by(id=model_id)).scalar_one()
+            connection.execute(
+                update(models).filter_by(id=model_id).values(summary=summary | {"name": title})
+            )
+            return api_schemas.Model(**rows.find(connection, models, model_id))
 
     def page(self, limit: int, cursor: str | None) -> api_schemas.Page[api_schemas.Model]:
         with self._database.reading() as connection:
@@ -50,10 +63,7 @@ class ModelStore:
         self._database.release_space()
         time.sleep(TRUSTED_SECONDS)
 
-    def _read(self, model_id: str) -> StoredModel:
+    def _read(self, model_id: str) -> Model:
         with self._database.snapshot() as connection:
-            record, packed = (
-                rows.find(connection, models, model_id),
-                rows.find_packed(connection, models, model_id),
-            )
-        return StoredModel(api_schemas.Model(**record), codec.unpack(MODEL, packed))
+            packed = rows.find_packed(connection, models, model_id)
+        return codec.unpack(MODEL, packed)

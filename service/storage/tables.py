@@ -93,6 +93,8 @@ aliases = _table(
     "aliases",
     Column("model_id", String, nullable=False),
     Column("updated_at", Moment, nullable=False),
+    Column("history", Document),
+    Column("rollback_key", String),  # the idempotency key of the last rollback
 )
 runners = _table("runner", "runners", Column("alive_until", Moment, nullable=False))
 

@@ -59,6 +59,10 @@ def studies():
     yield plain, {"omegas": [0], "lambda_rule": "theorem2", "bootstrap": 0}, new
     yield plain, {"omegas": None, "folds": [0, 1] * (COUNT // 2)} | few, new
     yield plain, few | {"bands": "varied_tuning"}, new
+    trees = ["ash", "elm", "oak", "ash"] * (COUNT // 4)
+    yield plain | {"y": trees}, {"family": "multinomial", "lambdas": [1e-4]}, new
+    slips = {"y": [-999, *y[1:]], "ids": [f"s{k}" for k in range(COUNT)]}
+    yield plain | slips, few | {"preprocessing": "auto", "outliers": "drop", "exclude": ["s5"]}, new
     crowded = {"t": (10.0 ** np.arange(POINTS)).tolist(), "curves": np.vstack([x, -x]).tolist()}
     yield crowded | {"y": [*y, *(-each for each in y)]}, {"grid_size": None, "bootstrap": 0}, new
 
@@ -80,8 +84,15 @@ def record_state(folder):
                 for route in ("", "/cv", "/beta", *["/beta?predictor=second"] * ("predictors" in dataset)):
                     note("GET", model + route)
                 note("POST", f"{model}/predict", new | {"averaged": True})
-                note("POST", f"{model}/predict", new | {"level": 0.8, "explain": True})
+                note(
+                    "POST",
+                    f"{model}/predict",
+                    new | {"level": 0.8, "explain": options.get("family") != "multinomial"},
+                )
                 exports.append({"file": api.get(f"{model}/export"), "call": calls[-1]})
+            for each in api.get("/v1/models")["items"][:2]:
+                api.put("/v1/aliases/current", model_id=each["id"])
+            note("GET", "/v1/aliases/current")
         with serving(Path(scratch), workers=0) as api:
             api.start(dataset_id, **SMALL)  # a job that waits for the next version
         assert flirti("backup", folder / "data", f"--data-dir={scratch}").returncode == 0

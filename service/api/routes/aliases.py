@@ -5,7 +5,7 @@ from fastapi import APIRouter, Path
 from api_schemas import Alias, AliasRequest, Page
 from flirti_engine.errors import InputError
 from service.api.problems import documented
-from service.api.routes.parameters import Cursor, Limit, Service
+from service.api.routes.parameters import Cursor, Limit, RetryKey, Service
 
 router = APIRouter(prefix="/v1/aliases", tags=["aliases"])
 
@@ -20,6 +20,12 @@ def put_alias(name: NewName, request: AliasRequest, service: Service) -> Alias:
     return service.aliases.put(name, request.model_id)
 
 
+@router.post("/{name}/rollback", responses=documented(409))
+def roll_back_alias(name: str, service: Service, key: RetryKey = None) -> Alias:
+    """Make an alias stand for its model before this one. Each call goes one step further back."""
+    return service.aliases.roll_back(name, key)
+
+
 @router.get("")
 def list_aliases(service: Service, limit: Limit = 100, cursor: Cursor = None) -> Page[Alias]:
     """All aliases, newest first."""
@@ -28,7 +34,7 @@ def list_aliases(service: Service, limit: Limit = 100, cursor: Cursor = None) ->
 
 @router.get("/{name}")
 def get_alias(name: str, service: Service) -> Alias:
-    """The model that an alias stands for."""
+    """The model that an alias stands for, and those before it."""
     return service.aliases.describe(name)
 
 

@@ -66,7 +66,7 @@ async def infer(model_id: str, request: Request, service: Service, json_size: Js
         stored = service.models.load(model_id)
         with opened(files, service.limits) as plain:
             body, arrays = tensors.read_request(plain.curves, json_size, service.limits)
-        reply, binary = inference.infer(model_id, stored, body, arrays, service.limits)
+        reply, binary = inference.infer(model_id, stored, body, arrays, service.limits, service.metrics)
         text = reply.model_dump_json(exclude_none=True).encode()
         if binary is None:
             return Response(text, media_type="application/json")

@@ -4,6 +4,7 @@ from fastapi import APIRouter, Query, Request, Response
 from fastapi.concurrency import run_in_threadpool
 
 from api_schemas import Beta, CrossValidation, Model, Page, Permutations
+from api_schemas.models import ModelChange
 from service.api.problems import documented
 from service.api.routes import uploads
 from service.api.routes.csv_replies import ALSO_CSV, as_csv, wants_csv
@@ -49,6 +50,12 @@ async def import_model(request: Request, response: Response, service: Service, k
 def get_model(model_id: str, service: Service) -> Model:
     """A model's tuning, accuracy, certificate of optimality and warnings."""
     return service.models.load(model_id).summary
+
+
+@router.patch("/{model_id}", responses=documented(400, 413, 415))
+def rename_model(model_id: str, request: ModelChange, service: Service) -> Model:
+    """Change the name that lists and reports show. Nothing else of a model can change."""
+    return service.models.rename(model_id, request.name)
 
 
 @router.get("/{model_id}/beta", responses=ALSO_CSV, response_model=Beta)

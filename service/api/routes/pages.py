@@ -6,14 +6,15 @@ from typing import Annotated, Literal
 
 from fastapi import APIRouter, Form, Request, Response
 from fastapi.concurrency import run_in_threadpool
-from fastapi.responses import HTMLResponse, PlainTextResponse, RedirectResponse
+from fastapi.responses import PlainTextResponse, RedirectResponse
 
-from api_schemas import JobRequest
+from api_schemas import DatasetPreview, JobRequest
 from api_schemas.files import DatasetOptions
 from flirti_engine.errors import InputError
 from service.api import keys
 from service.api.keys import SIGN_IN
 from service.api.routes import uploads
+from service.api.routes.browsers import page
 from service.api.routes.parameters import Cursor, Service
 from service.errors import ConflictError, TooLargeError
 from service.ingest import files
@@ -21,16 +22,10 @@ from service.ingest.layouts.bare import PLACES
 from service.ingest.uploads import Upload, opened, read_dataset
 from service.messages.datasets import preview
 from service.messages.options import to_options
-from service.report import html
 
 router = APIRouter()
 
 LISTED = 15
-HEADERS = {
-    "Content-Security-Policy": f"{html.POLICY}; script-src 'self'; connect-src 'self'; form-action "
-    "'self'; frame-ancestors 'none'",
-    "Cache-Control": "no-store",
-}
 READING_OPTIONS = {
     "layout": ("rows", "columns", "long"),
     "decimal": ("point", "comma"),
@@ -41,21 +36,32 @@ READING_OPTIONS = {
 }
 LAYOUTS = {"rows": "a curve to a row", "columns": "a curve to a column", "long": "a line for each point"}
 
+PRETREATMENTS = {"auto": "choose the best", "none": "none", "snv": "SNV"}
+SPECTRAL_UNITS = frozenset(("nm", "µm", "μm", "um", "cm-1", "cm^-1", "1/cm", "cm⁻¹", "m/z", "ppm"))
+# Without a unit, curves pass for spectra if they have this many points, and reach this far.
+SPECTRAL_POINTS, SPECTRAL_END = 50, 500
+
 
 class FitForm(DatasetOptions):
     family: Literal["gaussian", "binomial", "poisson", "multinomial"] = "gaussian"
+    pretreatment: Literal["auto", "none", "snv"] = "none"
     permutations: int = 0
 
 
-def _page(template: str, request: Request, status: int = 200, **values: object) -> Response:
-    values |= {"root": request.scope["root_path"], "signed_in": keys.COOKIE in request.cookies}
-    return HTMLResponse(html.render(template, **values), status, HEADERS)
+def _pretreatments(dataset: DatasetPreview | None) -> list[tuple[str, str]]:
+    """The first is the default."""
+    curve = dataset.predictors[0] if dataset else None
+    if curve and curve.unit:
+        is_spectrum = curve.unit.casefold() in SPECTRAL_UNITS
+    else:
+        is_spectrum = bool(curve and curve.points >= SPECTRAL_POINTS and curve.domain[1] >= SPECTRAL_END)
+    return sorted(PRETREATMENTS.items(), key=lambda each: each[0] != ("auto" if is_spectrum else "none"))
 
 
 @router.get("/")
 def show_start(request: Request, service: Service, models: Cursor = None, jobs: Cursor = None) -> Response:
     lists = {"models": service.models.page(LISTED, models), "jobs": service.jobs.page(LISTED, jobs)}
-    return _page("start.html", request, 200, reading_options=READING_OPTIONS, **lists)
+    return page("start.html", request, 200, reading_options=READING_OPTIONS, **lists)
 
 
 @router.get("/ui/start.js")
@@ -89,8 +95,14 @@ async def show_understood(request: Request, service: Service) -> Response:
                 found = preview(read_dataset(Upload(upload.files, options), service.limits))
         except (InputError, TooLargeError) as refusal:
             error = str(refusal)
-        values = {"options": options, "titles": titles, "preview": found, "error": error}
-        return _page("understood.html", request, 200, layouts=LAYOUTS, places=PLACES, **values)
+        values = {
+            "options": options,
+            "titles": titles,
+            "preview": found,
+            "error": error,
+            "pretreatments": _pretreatments(found),
+        }
+        return page("understood.html", request, 200, layouts=LAYOUTS, places=PLACES, **values)
 
     with await uploads.receive(request, FitForm(), service.limits) as upload:
         return await run_in_threadpool(describe, upload)
@@ -101,6 +113,9 @@ async def start_fit(request: Request, service: Service) -> Response:
     def start(upload: Upload[FitForm]) -> Response:
         named = read_dataset(upload, service.limits)
         options = upload.options.model_dump(include={"family", "permutations"})
+        options["preprocessing"] = {"auto": "auto", "none": None, "snv": {"snv": True}}[
+            upload.options.pretreatment
+        ]
         seconds = service.limits.check_job(named.data, to_options(options))
         job = service.enqueue(JobRequest(dataset_id=service.datasets.add(named).id, **options), seconds)
         return PlainTextResponse(f"/ui/jobs/{job.id}")
@@ -113,8 +128,8 @@ async def start_fit(request: Request, service: Service) -> Response:
 def show_job(job_id: str, request: Request, service: Service) -> Response:
     job = service.jobs.describe(job_id)
     if job.model_id:
-        return RedirectResponse(f"/v1/models/{job.model_id}/report", 303)
-    return _page("job.html", request, job=job, runners=service.activity.runners())
+        return RedirectResponse(f"/ui/models/{job.model_id}/report", 303)
+    return page("job.html", request, job=job, runners=service.activity.runners())
 
 
 @router.post("/ui/jobs/{job_id}/cancel")
@@ -127,7 +142,7 @@ def cancel_from_page(job_id: str, service: Service) -> Response:
 @router.get(SIGN_IN)
 def show_sign_in(request: Request, service: Service) -> Response:
     return (
-        _page("sign_in.html", request, refused=False) if service.keys.required else RedirectResponse("/", 303)
+        page("sign_in.html", request, refused=False) if service.keys.required else RedirectResponse("/", 303)
     )
 
 
@@ -135,7 +150,7 @@ def show_sign_in(request: Request, service: Service) -> Response:
 def sign_in(request: Request, service: Service, key: Annotated[str, Form()] = "") -> Response:
     secret = key.strip().encode()
     if service.keys.right_of(secret) is not keys.Right.ALL:
-        return _page("sign_in.html", request, 401, refused=True)
+        return page("sign_in.html", request, 401, refused=True)
     response, origin = RedirectResponse("/", 303), request.headers.get("origin", "")
     response.set_cookie(
         keys.COOKIE,

@@ -1,5 +1,7 @@
 """The route for predictions. For a few curves, a thread or a query would cost more than all the rest."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import Annotated
 
 from fastapi import APIRouter, Query, Request, Response
@@ -36,13 +38,21 @@ async def predict(
         is_small = upload.is_plain_json_within(MOST_BYTES)
         given = upload, stored.model, service.limits
         new = read_new_curves(*given) if is_small else await run_in_threadpool(read_new_curves, *given)
-    asked = stored, new, wants_csv(request, upload.options.format)
+    asked = (
+        stored,
+        new,
+        wants_csv(request, upload.options.format),
+        partial(service.metrics.count_curves, model_id),
+    )
     is_quick = is_small and len(new) <= MOST_CURVES and not (new.level or new.explain)
     return _answer(*asked) if is_quick else await run_in_threadpool(_answer, *asked)
 
 
-def _answer(stored: StoredModel, new: predictions.NewCurves, in_csv: bool) -> Response:
+def _answer(
+    stored: StoredModel, new: predictions.NewCurves, in_csv: bool, count: Callable[[list[bool]], None]
+) -> Response:
     reply = predictions.answer(stored.summary.id, stored.model, new)
+    count(reply.outlying)
     if in_csv:
         return as_csv(spreadsheets.predictions(reply), "predictions", reply.warnings)
     return Response(reply.model_dump_json(), media_type=JSON)

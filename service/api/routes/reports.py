@@ -4,31 +4,35 @@ from functools import lru_cache
 
 from fastapi import APIRouter, Response
 from fastapi.responses import HTMLResponse
+from markupsafe import Markup
 
 from service.api.routes.parameters import Label, Level, Predictor, Service, documented_media
-from service.report import html
+from service.report.html import HEADERS
 from service.storage.models import ModelStore
 
 router = APIRouter(prefix="/v1/models/{model_id}", tags=["reports"])
 
 KEPT_REPORTS = 16
-HEADERS = {"Content-Security-Policy": html.POLICY}
 
 
 @router.get("/report", response_class=HTMLResponse)
 def get_report(model_id: str, service: Service) -> Response:
     """Beta, what its regions mean and how far to trust them, as one HTML file that can be mailed."""
-    return HTMLResponse(_report(service.models, service.models.load(model_id).summary.id), headers=HEADERS)
+    from service.report.page import standalone
+
+    stored = service.models.load(model_id)
+    body = report_body(service.models, stored.summary.id, stored.summary.name)
+    return HTMLResponse(standalone(stored.model, stored.summary.name, body), headers=HEADERS)
 
 
 @lru_cache(KEPT_REPORTS)
-def _report(models: ModelStore, model_id: str) -> str:
-    """A model never changes."""
-    from service.report.page import report
+def report_body(models: ModelStore, model_id: str, name: str | None) -> Markup:
+    """Only a model's name can change."""
+    from service.report import page
 
     stored = models.load(model_id)
     origin = stored.summary.model_dump(include={"id", "dataset_id", "validation_dataset_id"})
-    return report(stored.model, stored.summary.name, origin)
+    return page.report_body(stored.model, name, origin)
 
 
 @router.get("/beta.svg", response_class=Response, responses=documented_media("image/svg+xml"))

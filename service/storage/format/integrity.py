@@ -154,6 +154,10 @@ def _check_sizes(model: Model) -> None:
         place = f"model.portrait.curves[{index}]"
         _check_points(shown[index].t, f"{place}.t")
         _check_shape(shown[index].x, f"{place}.x", len(model.curve_summary.y), len(shown[index].t))
+    if model.ranges is not None:
+        _check_shape(model.ranges.sizes, "model.ranges.sizes", len(model.terms), 3)
+        _check_shape(model.ranges.fixed, "model.ranges.fixed", effects, 3)
+        _require(model.ranges.sizes[:, 2].min() > 0, "model.ranges.sizes", "end above 0")
     if model.details is not None:
         _require(len(model.details) == len(model.terms), "model.details", "have an entry for each term")
         for index, (term, detail) in enumerate(zip(model.terms, model.details, strict=True)):

@@ -11,7 +11,14 @@ def _model_to_format_2(model: Content) -> Content:
     for term in model["terms"] if isinstance(model.get("terms"), list) else ():
         if isinstance(term, dict) and isinstance(term.get("basis"), dict):  # parsing names what is damaged
             term["basis"]["cuts"] = None
-    return model | {"details": None, "class_fits": None}
+    added: dict[str, Content] = {
+        "options": {"outliers": "warn", "exclude": None},
+        "metrics": {"cv_error_without_suspects": None},
+    }
+    for key, more in added.items():
+        if isinstance(model.get(key), dict):
+            model[key] |= more
+    return model | dict.fromkeys(("details", "class_fits", "suspects", "baseline", "ranges"))
 
 
 OF_DATASETS: list[Migration] = []

@@ -84,7 +84,7 @@ class Options(Record):
     grid_size: int | None
     basis_degree: int
     periodic: bool
-    preprocessing: Preprocessing | None
+    preprocessing: Preprocessing | Literal["auto"] | None
     predictors: dict[str, PredictorOptions] | None
     adaptive: bool
     selection: Literal["parsimonious", "min_cv"]
@@ -94,6 +94,8 @@ class Options(Record):
     bands: Literal["varied_tuning", "fixed_tuning"]
     permutations: int
     seed: int
+    outliers: Literal["warn", "drop"]
+    exclude: list[str | int] | None
 
 
 class Coefficients(Record):
@@ -126,6 +128,31 @@ class Metrics(Record):
     degrees_of_freedom: int
     zero_share: float
     sigma: float | None
+    cv_error_without_suspects: float | None
+
+
+class Baseline(Record):
+    stands_for = results.Baseline
+    method: Literal["pls", "ridge"]
+    components: int | None
+    cv_error: float
+    cv_error_without_suspects: float | None
+    is_clearly_better: bool
+
+
+class Suspect(Record):
+    stands_for = results.Suspect
+    index: int
+    id: str | None
+    reasons: list[Literal["response", "curve"]]
+    observed: float | None
+    predicted: float | None
+
+
+class TrainingRanges(Record):
+    stands_for = results.TrainingRanges
+    sizes: Array
+    fixed: Array
 
 
 class Certificate(Record):
@@ -221,6 +248,9 @@ class Model(Record):
     permutation_test: PermutationTest | None
     warnings: list[str]
     class_fits: list[CurveFit] | None
+    suspects: list[Suspect] | None
+    baseline: Baseline | None
+    ranges: TrainingRanges | None
 
 
 MODEL: Format[FittedModel] = Format(Model, migrations.OF_MODELS)

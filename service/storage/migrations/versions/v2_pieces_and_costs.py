@@ -1,4 +1,7 @@
-"""Jobs get their expected time. Large arrays go into pieces: pg_dump cannot write one of over 500 MB."""
+"""Jobs get their expected time, and aliases their history.
+
+Large arrays go into pieces, since pg_dump cannot write one of over 500 MB.
+"""
 
 import sqlalchemy as sa
 from alembic import op
@@ -11,6 +14,8 @@ PIECE_BYTES = 2**26
 
 def upgrade() -> None:
     op.add_column("jobs", sa.Column("expected_seconds", sa.Float))
+    op.add_column("aliases", sa.Column("history", sa.Text))
+    op.add_column("aliases", sa.Column("rollback_key", sa.String))
     op.create_table(
         "array_pieces",
         sa.Column("owner_id", sa.String, primary_key=True),

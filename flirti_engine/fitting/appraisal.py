@@ -1,0 +1,126 @@
+"""Sets a fit beside its suspects and its baseline."""
+
+from dataclasses import replace
+from typing import Literal
+
+import numpy as np
+
+from flirti_engine.arrays import Floats, Ints
+from flirti_engine.curves.sampled import CommonGrid
+from flirti_engine.fitting.discriminant import Discriminant
+from flirti_engine.fitting.preparation import Prepared
+from flirti_engine.fitting.regression import Regression
+from flirti_engine.inference import baseline
+from flirti_engine.model.results import Baseline, Metrics, Suspect
+from flirti_engine.problem.design import Sample
+from flirti_engine.problem.families import Family
+
+# The baseline gets every point of the curves up to this many values in all, and beyond it the cells.
+MOST_VALUES = 2_000_000
+# It is clearly better with at most this share of the deviance, and by this many standard errors.
+CLEARLY_LOWER, STANDARD_ERRORS = 0.9, 2.0
+_REASONS: tuple[Literal["response", "curve"], ...] = ("response", "curve")
+
+
+def counting_dropped(
+    metrics: Metrics, prepared: Prepared, fitted: Regression | Discriminant, family: Family
+) -> Metrics:
+    """Dropping the rows that are hardest to predict must not lower the errors, so those rows still count."""
+    rows, count = prepared.dropped, prepared.study.sample.weights.sum()
+    if rows is None:
+        return metrics
+
+    def pooled(error: float, linear: Floats) -> float:
+        return float(
+            (error * count + family.deviance(rows.y, linear) @ rows.weights) / (count + rows.weights.sum())
+        )
+
+    linear = fitted.linear(rows)
+    if metrics.nested_cv_error is not None:
+        metrics = replace(metrics, nested_cv_error=pooled(metrics.nested_cv_error, linear))
+    if prepared.validation is not None or metrics.cv_error is None:
+        return metrics
+    return replace(
+        metrics,
+        cv_error=pooled(metrics.cv_error, linear),
+        null_cv_error=pooled(metrics.null_cv_error, fitted.null_linear(rows)),
+        cv_error_without_suspects=metrics.cv_error,
+    )
+
+
+def named_suspects(prepared: Prepared, fitted: Regression | Discriminant, family: Family) -> list[Suspect]:
+    dataset, odd = prepared.dataset, np.column_stack([prepared.odd_responses, prepared.odd_curves])
+    predicted = np.full(len(odd), np.nan)
+    if not family.has_classes and prepared.dropped is not None:
+        predicted[odd.any(axis=1)] = family.mean(fitted.linear(prepared.dropped))
+    elif not family.has_classes and prepared.validation is None:
+        predicted[np.flatnonzero(dataset.row_weights() > 0)[fitted.held_out.places]] = family.mean(
+            fitted.held_out.linear
+        )
+    return [
+        Suspect(
+            index=index,
+            id=None if dataset.ids is None else dataset.ids[index],
+            reasons=[reason for reason, holds in zip(_REASONS, odd[index], strict=True) if holds],
+            observed=None if family.has_classes else float(dataset.y[index]),
+            predicted=float(predicted[index]) if np.isfinite(predicted[index]) else None,
+        )
+        for index in np.flatnonzero(odd.any(axis=1)).tolist()
+    ]
+
+
+def compared_baseline(
+    prepared: Prepared, fitted: Regression | Discriminant, family: Family
+) -> Baseline | None:
+    study, held_out = prepared.study, fitted.held_out
+    trainable, first = len(study.sample), 0 if study.validation is None else len(study.sample)
+    beyond = study.validation or prepared.dropped
+    rows = study.sample if beyond is None else Sample.joined([study.sample, beyond])
+    held = [first + fold.rows for fold in fitted.regressions[0].search.folds]
+    dropped = np.arange(trainable, len(rows) if study.validation is None else trainable)
+    split = baseline.Split(_at_points(prepared, rows), trainable, held + [dropped] * bool(len(dropped)))
+    scored, components = first + held_out.places, None
+    with np.errstate(all="ignore"):
+        if family.is_quadratic:
+            linear, components = baseline.pls(split, scored)
+        else:
+            linear = baseline.ridge(split, scored, family, study.class_count)
+        theirs = family.deviance(rows.y, linear) * rows.weights
+
+    def error(places: Ints) -> float:
+        return float(theirs[places].sum() / rows.weights[places].sum())
+
+    if not np.isfinite(whole := error(np.r_[scored, dropped])):
+        return None
+    own = family.deviance(held_out.rows.y, held_out.linear) * held_out.rows.weights
+    return Baseline(
+        method="pls" if family.is_quadratic else "ridge",
+        components=components,
+        cv_error=whole,
+        cv_error_without_suspects=error(scored) if len(dropped) else None,
+        is_clearly_better=_is_clearly_lower(theirs[scored], own, held_out.rows.groups),
+    )
+
+
+def _is_clearly_lower(theirs: Floats, own: Floats, groups: Ints) -> bool:
+    gains = np.bincount(np.unique(groups, return_inverse=True)[1], own - theirs)
+    beyond_chance = gains.mean() * np.sqrt(len(gains) - 1) > STANDARD_ERRORS * gains.std()
+    return bool(beyond_chance and theirs.sum() < CLEARLY_LOWER * own.sum())
+
+
+def _at_points(prepared: Prepared, rows: Sample) -> Sample:
+    """People run PLS on the points, where a peak that is narrower than a cell still shows."""
+    dataset, (term, *others) = prepared.dataset, prepared.study.terms
+    curves = dataset.predictors[0].curves
+    if (
+        others
+        or prepared.validation is not None
+        or not isinstance(curves, CommonGrid)
+        or curves.x.size > MOST_VALUES
+    ):
+        return rows
+    dropped = np.flatnonzero((prepared.odd_responses | prepared.odd_curves) & (prepared.dropped is not None))
+    seen = term.prepared(curves.take(np.r_[np.flatnonzero(dataset.row_weights() > 0), dropped]))
+    assert isinstance(seen, CommonGrid)
+    x = seen.filled()[:, (term.basis.start <= seen.t) & (seen.t <= term.basis.end)]
+    return replace(rows, integrals=x - x.mean(axis=0)) if x.shape[1] > 1 else rows

@@ -1,0 +1,172 @@
+"""The standard method on the model's own folds: PLS for a measurement, and ridge for classes and counts.
+
+Both see the model's pretreatment and covariates. Each takes the setting with the least held-out error.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from flirti_engine.arrays import Floats, Ints
+from flirti_engine.problem.design import Sample
+from flirti_engine.problem.families import Family
+
+MOST_COMPONENTS = 20
+FOLDS_AT_ONCE = 12
+# Ridge works on the leading principal components, of which more classes get fewer.
+MOST_SCORES, MOST_COEFFICIENTS = 60, 240
+PENALTIES = np.logspace(1, -11, 17)  # for each row, with the first component at variance 1
+MOST_STEPS, SETTLED = 12, 0.3  # of Newton's method, which stops at this gain in the deviance
+ROWS_FOR_CURVATURE = 2000
+HOPELESS, PLATEAU = 1.1, 1e-4  # multiples of the least error so far, and shares of it
+
+
+@dataclass(frozen=True)
+class Split:
+    """`rows` also holds curves that no fit trains on, such as a validation set."""
+
+    rows: Sample
+    trainable: int  # the first so many rows
+    held: Sequence[Ints]  # for each fold
+
+    def weights(self, folds: Sequence[Ints]) -> Floats:
+        """A column for each fold, which is zero where it holds out."""
+        found = np.zeros((len(self.rows), len(folds)))
+        found[: self.trainable] = self.rows.weights[: self.trainable, None]
+        for column, rows in enumerate(folds):
+            found[rows, column] = 0.0
+        return found
+
+    def batches(self) -> Iterator[Sequence[Ints]]:
+        return (self.held[start : start + FOLDS_AT_ONCE] for start in range(0, len(self.held), FOLDS_AT_ONCE))
+
+
+def pls(split: Split, scored: Ints) -> tuple[Floats, int]:
+    """Each held-out row's prediction, at the number of components that is best for the `scored` rows."""
+    rows, count = split.rows, min(MOST_COMPONENTS, split.rows.integrals.shape[1])
+    linear = np.zeros((count, len(rows)))
+    for folds in split.batches():
+        for component, left in enumerate(_pls_residuals(rows, split.weights(folds), count)):
+            for column, held in enumerate(folds):
+                linear[component, held] = rows.y[held] - left[held, column]
+    best = int(((linear[:, scored] - rows.y[scored]) ** 2 @ rows.weights[scored]).argmin())
+    return linear[best], best + 1
+
+
+def _pls_residuals(rows: Sample, weights: Floats, count: int) -> Iterator[Floats]:
+    """After each component, with a column for each fold. Folds share the curves, which stay undeflated."""
+    x, fixed = rows.integrals, rows.fixed
+    inverses = np.linalg.pinv(np.array([fixed.T * each @ fixed for each in weights.T]), hermitian=True)
+
+    def residualised(columns: Floats) -> Floats:
+        return np.asarray(columns - fixed @ np.einsum("fij,jf->if", inverses, fixed.T @ (weights * columns)))
+
+    left = residualised((rows.y - rows.offset)[:, None])
+    covariances = x.T @ (weights * left)
+    rotations, loadings = np.zeros((2, count, *covariances.shape))
+    floor = 1e-11 * np.linalg.norm(covariances, axis=0)
+    for component in range(count):
+        direction = covariances * (np.linalg.norm(covariances, axis=0) > floor)
+        rotations[component] = direction - np.einsum(
+            "apf,af->pf", rotations, (loadings * direction).sum(axis=1)
+        )
+        scores = residualised(x @ rotations[component])
+        weighted = weights * scores
+        squares = np.einsum("nf,nf->f", weighted, scores).clip(1e-300)
+        loadings[component], slopes = (
+            x.T @ weighted / squares,
+            np.einsum("nf,nf->f", weighted, left) / squares,
+        )
+        covariances = covariances - loadings[component] * slopes * squares
+        left -= scores * slopes
+        yield left
+
+
+def ridge(split: Split, scored: Ints, family: Family, class_count: int) -> Floats:
+    """Each held-out row's linear prediction, at the penalty that is best for the `scored` rows."""
+    rows, outputs = split.rows, class_count or 1
+    design = np.hstack([rows.fixed, _scores(rows.integrals, min(MOST_SCORES, MOST_COEFFICIENTS // outputs))])
+    penalised = np.arange(design.shape[1]) >= rows.fixed.shape[1]
+    start = np.zeros((outputs, design.shape[1]))
+    start[:, 0] = np.median(family.start(rows.y).T - rows.offset)
+    batches = [(folds, np.repeat(start[None], len(folds), axis=0)) for folds in split.batches()]
+    information = float(family.variance(family.start(rows.y)).mean() * rows.weights.sum())
+    least, last = np.inf, np.inf
+    for step, penalty in enumerate(PENALTIES):
+        linear = np.zeros((len(rows), outputs))
+        for folds, coefficients in batches:
+            ridges = information * np.where(penalised, penalty, 1e-9)
+            every = _descend(design, rows, family, split.weights(folds).T, ridges, coefficients)
+            for own, held in zip(every, folds, strict=True):
+                linear[held] = own[held]
+        found: Floats = linear if class_count else linear[:, 0]
+        error = float(family.deviance(rows.y[scored], found[scored]) @ rows.weights[scored])
+        if not step or error < least:
+            least, best = error, found
+        # Errors can rise before the faint components come in, so the first half of the path is never cut.
+        if 2 * step >= len(PENALTIES) and (error > HOPELESS * least or abs(error - last) < PLATEAU * least):
+            break
+        last = error
+    return best
+
+
+def _scores(x: Floats, count: int) -> Floats:
+    some = x[:: len(x) // ROWS_FOR_CURVATURE + 1]
+    centre = some.mean(axis=0)
+    _, lengths, directions = np.linalg.svd(some - centre, full_matrices=False)
+    axes = directions[:count].T * np.sqrt(len(some)) / (lengths[0] or 1.0)
+    return np.asarray(x @ axes - centre @ axes)
+
+
+def _descend(
+    design: Floats, rows: Sample, family: Family, weights: Floats, ridges: Floats, coefficients: Floats
+) -> Floats:
+    """Newton's method for all folds at once, in place. Returns the predictions: by fold, row and class."""
+    folds, outputs, width = coefficients.shape
+    target = family.start(rows.y) if family.has_class_curves else rows.y[:, None]
+
+    def evaluate(point: Floats) -> tuple[Floats, Floats]:
+        linear = (
+            (point.reshape(-1, width) @ design.T + rows.offset).reshape(folds, outputs, -1).transpose(0, 2, 1)
+        )
+        deviances = family.deviance(rows.y, linear if family.has_class_curves else linear[..., 0])
+        return linear, np.vecdot(deviances, weights) + (point**2 @ ridges).sum(axis=1)
+
+    linear, loss = evaluate(coefficients)
+    for _ in range(MOST_STEPS):
+        misses = ((family.mean(linear) - target) * weights[..., None]).transpose(0, 2, 1)
+        gradient = (misses.reshape(-1, len(design)) @ design).reshape(
+            coefficients.shape
+        ) + coefficients * ridges
+        curvature = _curvature(design, family, linear, weights) + np.diag(np.tile(ridges, outputs))
+        move = np.linalg.solve(curvature, gradient.reshape(folds, -1, 1)).reshape(coefficients.shape)
+        for _ in range(30):
+            linear, new = evaluate(coefficients - move)
+            if not (worse := ~(new <= loss + 1e-9 * abs(loss))).any():
+                break
+            move[worse] /= 2
+        coefficients -= move
+        gain, loss = (loss - new).max(), new
+        if gain < max(SETTLED, PLATEAU * loss.min()):
+            break
+    return linear
+
+
+def _curvature(design: Floats, family: Family, linear: Floats, weights: Floats) -> Floats:
+    """From some of the rows, if there are many. That slows the steps, and does not move their end."""
+    stride = len(design) // ROWS_FOR_CURVATURE + 1
+    design, linear, weights = design[::stride], linear[:, ::stride], weights[:, ::stride] * stride
+    (folds, count, outputs), width = linear.shape, design.shape[1]
+    found = np.zeros((folds, outputs * width, outputs * width))
+    own = family.mean(linear) if family.has_class_curves else family.variance(linear)
+    for fold in range(folds):
+        if family.has_class_curves:
+            mixed = ((own[fold] * np.sqrt(weights[fold, :, None]))[:, :, None] * design[:, None]).reshape(
+                count, -1
+            )
+            found[fold] -= mixed.T @ mixed
+        for output in range(outputs):
+            block = slice(output * width, (output + 1) * width)
+            found[fold, block, block] += design.T * (own[fold, :, output] * weights[fold]) @ design
+    return found

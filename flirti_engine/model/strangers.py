@@ -1,0 +1,131 @@
+"""Flags new rows that are unlike the training data, and names the likely cause."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from flirti_engine.arrays import Flags, Floats
+from flirti_engine.dataset.covariates import Covariate
+from flirti_engine.errors import quote
+from flirti_engine.model.outliers import CurveDistribution
+from flirti_engine.model.prediction import NewRows
+from flirti_engine.model.results import TrainingRanges
+from flirti_engine.problem.study import Study
+from flirti_engine.problem.terms import Term
+
+# A size or a positive covariate is out of range at this multiple of the range's end, or this fraction.
+FACTOR = 4.0
+# Any covariate is, at this share of its range beyond the range.
+BEYOND = 1.0
+TAIL = 0.005  # of the training rows on each side, so that one slip among many does not widen a range
+DISTRUST = "Their predictions and intervals cannot be trusted."
+
+
+def training_ranges(study: Study) -> TrainingRanges:
+    sizes = _sizes(study.terms, study.sample.integrals)
+    fixed = np.linalg.solve(study.standardiser.T, study.sample.fixed.T)
+    return TrainingRanges(*(_range(np.asarray(each)) for each in (sizes, fixed)))
+
+
+def _range(rows: Floats) -> Floats:
+    ends = np.quantile(rows, TAIL, axis=1, method="higher" if rows.shape[1] > 1 / TAIL else "lower")
+    return np.column_stack(
+        [ends, np.median(rows, axis=1), np.quantile(rows, 1 - TAIL, axis=1, method="higher")]
+    )
+
+
+def _sizes(terms: Sequence[Term], integrals: Floats) -> list[Floats]:
+    found, start = [], 0
+    for term in terms:
+        own = integrals[:, start : (start := start + term.basis.size)]
+        found.append(np.sqrt(np.vecdot(own, own)))
+    return found
+
+
+def flag(
+    rows: NewRows,
+    terms: Sequence[Term],
+    covariates: Sequence[Covariate],
+    distribution: CurveDistribution,
+    ranges: TrainingRanges | None,
+) -> Flags:
+    """Adds to the rows' warnings."""
+    far = distribution.distances(rows.integrals) > 1.0
+    causes = list(_other_points(rows, terms))
+    if ranges is not None:
+        causes += _other_sizes(rows, terms, ranges)
+    if (
+        np.count_nonzero(far)
+        and (unexplained := far & ~np.any([far & False, *(each for each, _ in causes)], axis=0)).any()
+    ):
+        backwards = (
+            len(terms) == 1 and (distribution.distances(rows.integrals[unexplained, ::-1]) <= 1.0).all()
+        )
+        hint = " Read backwards they would fit, so check the order of t." * bool(
+            backwards and unexplained.all()
+        )
+        rows.warnings.append(
+            f"Curves far from the training curves: {_counted(unexplained)}. {DISTRUST}{hint}"
+        )
+    if ranges is not None and covariates:
+        causes += _other_covariates(rows, covariates, ranges)
+    for flagged, cause in causes:
+        rows.warnings.append(f"{cause} {DISTRUST}")
+        far |= flagged
+    return far
+
+
+def _counted(flagged: Flags) -> str:
+    return f"{flagged.sum()}, first curves[{flagged.argmax()}]"
+
+
+def _of(term: Term) -> str:
+    return "" if term.name is None else f" of {quote(term.name)}"
+
+
+def _other_points(rows: NewRows, terms: Sequence[Term]) -> Iterator[tuple[Flags, str]]:
+    for term, curves in zip(terms, rows.curves, strict=True):
+        if (stretch := term.sampling.stretch(curves)) is not None:
+            flagged = stretch > 1.0
+            yield (
+                flagged,
+                (
+                    f"Curves{_of(term)} whose t reaches about {np.median(stretch[flagged]):.3g} times as far "
+                    f"as in training, in longer steps: {_counted(flagged)}. "
+                    "Their t is probably in other units."
+                ),
+            )
+
+
+def _other_sizes(rows: NewRows, terms: Sequence[Term], ranges: TrainingRanges) -> Iterator[tuple[Flags, str]]:
+    for term, sizes, ends in zip(terms, _sizes(terms, rows.integrals), ranges.sizes.tolist(), strict=True):
+        low, usual, high = ends
+        for flagged in (sizes < low / FACTOR, sizes > high * FACTOR):
+            if np.count_nonzero(flagged):
+                ratio = float(f"{np.median(sizes[flagged]) / (usual or high):.2g}")
+                yield (
+                    flagged,
+                    (
+                        f"Curves{_of(term)} at about {ratio:g} times the scale of the training curves: "
+                        f"{_counted(flagged)}. They are probably in other units, or from a scan that failed."
+                    ),
+                )
+
+
+def _other_covariates(
+    rows: NewRows, covariates: Sequence[Covariate], ranges: TrainingRanges
+) -> Iterator[tuple[Flags, str]]:
+    names = [each.name if each.levels is None else None for each in covariates for _ in each.effects]
+    for name, values, (low, _, high) in zip(names, rows.fixed.T[1:], ranges.fixed[1:], strict=True):
+        flagged = (values < low - BEYOND * (high - low)) | (values > high + BEYOND * (high - low))
+        if low > (high - low) / FACTOR**2:  # a range that keeps well clear of zero
+            flagged |= values < low / FACTOR
+        if name is not None and low < high and flagged.any():
+            yield (
+                flagged,
+                (
+                    f"Curves whose covariate {quote(name)} is far outside its training range, {low:.4g} to "
+                    f"{high:.4g}: {_counted(flagged)}, with {values[flagged.argmax()]:.4g}. "
+                    "It may be in other units."
+                ),
+            )

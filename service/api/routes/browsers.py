@@ -1,0 +1,18 @@
+"""What the pages share."""
+
+from fastapi import Request, Response
+from fastapi.responses import HTMLResponse
+
+from service.api import keys
+from service.report import html
+
+HEADERS = {
+    "Content-Security-Policy": f"{html.POLICY}; script-src 'self'; connect-src 'self'; form-action "
+    "'self'; frame-ancestors 'none'",
+    "Cache-Control": "no-store",
+}
+
+
+def page(template: str, request: Request, status: int = 200, **values: object) -> Response:
+    values |= {"root": request.scope["root_path"], "signed_in": keys.COOKIE in request.cookies}
+    return HTMLResponse(html.render(template, **values), status, HEADERS)

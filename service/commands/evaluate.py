@@ -1,0 +1,47 @@
+"""`flirti evaluate`: from a model and a test set to its figures."""
+
+from contextlib import ExitStack
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from api_schemas.files import EvaluationOptions
+from flirti_engine.model.model import Model
+from service import settings
+from service.commands import terminal
+from service.errors import StartError
+from service.ingest.sources import Files
+from service.ingest.uploads import Upload, read_test_set
+from service.messages import evaluations
+from service.messages.validation import validated
+from service.report import scores
+from service.storage import model_file
+
+
+def run(
+    name: str, file: Path, responses: Path | None, pairs: list[str], output: Path | None, url: str | None
+) -> None:
+    reading, unknown = terminal.split_options(pairs, EvaluationOptions)
+    options = validated(EvaluationOptions, reading | unknown)
+    terminal.check_spares(output, file, name, responses)
+    model, title = _loaded(name, url)
+    with ExitStack() as stack:
+        second = None if responses is None else stack.enter_context(responses.open("rb"))
+        upload = Upload(Files(stack.enter_context(file.open("rb")), second), options)
+        test = read_test_set(upload, model, settings.load())
+    if isinstance(test, str):
+        raise StartError(f"{file} must hold the test set itself, and not a dataset_id")
+    found = evaluations.evaluate(model, test, options.level)
+    print(*scores.lines(model, found), sep="\n")
+    terminal.warn(found.warnings)
+    if output:
+        from service.report.page import evaluation  # slow to load
+
+        output.write_text(evaluation(model, title, found), "utf-8")
+
+
+def _loaded(name: str, url: str | None) -> tuple[Model, str | None]:
+    if not url:
+        return model_file.read(terminal.model_path(name).read_bytes())
+    with terminal.connect(url) as client, TemporaryDirectory() as folder:
+        client.save_model(name, path := Path(folder, "model.json"))
+        return model_file.read(path.read_bytes())
