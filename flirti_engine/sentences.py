@@ -114,8 +114,10 @@ def pretreatment(model: Model) -> str | None:
     if model.options.preprocessing != "auto":
         return None
     free = [term for term in model.terms if term.name not in (model.options.predictors or ())]
-    if not free or free[0].working_points is None:
-        return "No pretreatment was clearly better than none, so β multiplies the curve as it was measured."
+    if not free:
+        return None
+    if free[0].working_points is None:
+        return "No pretreatment was chosen, so β multiplies the curve as it was measured."
     seen = free[0].preprocessing.describe()
     return f"Cross-validation chose a pretreatment. The findings are about {seen}, which β multiplies."
 
@@ -137,7 +139,9 @@ def baseline(model: Model) -> str | None:
             (metrics.cv_error_without_suspects, metrics.cv_error),
         )
     )
-    where = "On the same folds" + ", without the suspects" * (rival.cv_error_without_suspects is not None)
+    where = "On the same held-out curves" + ", without the suspects" * (
+        rival.cv_error_without_suspects is not None
+    )
     said = f"{where}, tuned {name} has a {family.error_name} of {theirs}, where this model has {own}."
     if rival.is_clearly_better:
         return f"{said} That method is clearly better here, so prefer it if you only need predictions."

@@ -1,5 +1,5 @@
 from benchmarks.running import run_parts
-from benchmarks.speed import fits, growth, paths, reach, serving, starts
+from benchmarks.speed import fits, growth, options, paths, reach, serving, starts
 
 run_parts(
     "benchmarks.speed",
@@ -9,6 +9,7 @@ run_parts(
         "pls": fits.against_pls,
         "http": fits.through_http,
         "workers": fits.two_workers,
+        "options": options.main,
         "predict": serving.main,
         "growth": growth.main,
         "reach": reach.main,

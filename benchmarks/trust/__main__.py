@@ -1,5 +1,14 @@
 from benchmarks.running import run_parts
-from benchmarks.trust import accuracy, coverage, planted, recovery, simplicity, stability
+from benchmarks.trust import (
+    accuracy,
+    calibration,
+    classes,
+    coverage,
+    planted,
+    recovery,
+    simplicity,
+    stability,
+)
 
 run_parts(
     "benchmarks.trust",
@@ -7,6 +16,8 @@ run_parts(
         "planted": planted.main,
         "simplicity": simplicity.main,
         "accuracy": accuracy.main,
+        "classes": classes.main,
+        "calibration": calibration.main,
         "recovery": recovery.main,
         "stability": stability.main,
         "coverage": coverage.main,

@@ -13,31 +13,30 @@ NAMES = (
 FOLDS = 5
 
 
-def one_fold(name: str, fold: int) -> list[float]:
+def one_fold(name: str, fold: int, options: FitOptions) -> list[float]:
     """The held-out curves' number; their squared error, as found and as `cv_error` foretold; the regions."""
     data, out = real_data.load(name), real_data.folds(name) == fold
     groups = data.scalars["group"][~out] if "group" in data.scalars else None
-    model = fit(
-        make_dataset(common_grid(data.t, data.x[~out]), data.y[~out], groups=groups), FitOptions(bootstrap=0)
-    )
+    model = fit(make_dataset(common_grid(data.t, data.x[~out]), data.y[~out], groups=groups), options)
     misses = model.predict(common_grid(data.t, data.x[out])).values - data.y[out]
     regions = sum(each.sign != 0 for each in model.effect().regions())
     return [len(misses), float(misses @ misses), len(misses) * (model.metrics.cv_error or np.nan), regions]
 
 
 def main() -> None:
+    plain, chosen = (_figures(FitOptions(bootstrap=0, preprocessing=each)) for each in (None, "auto"))
+    rows = [[name, *own, *others] for name, own, others in zip((*NAMES, "all"), plain, chosen, strict=True)]
+    titles = ["Error over PLS's", "Cross-validated over true error", "Regions"]
+    print_table(["Data", *titles, "With `auto`: error", "cross-validated over true", "regions"], rows)
+
+
+def _figures(options: FitOptions) -> list[list[str]]:
     table = real_data.read_table("peers")[1:] + real_data.read_table("peers_pretreated")[1:]
     peers = {name: float(value) for name, peer, metric, value in table if peer == "pls_pretreated"}
-    figures = []
-    for name in NAMES:
-        count, squares, foretold, regions = np.sum(
-            spread_out(one_fold, [(name, k) for k in range(FOLDS)]), axis=0
-        )
+    figures, folds = [], spread_out(one_fold, [(name, k, options) for name in NAMES for k in range(FOLDS)])
+    for name, sums in zip(NAMES, np.reshape(folds, (len(NAMES), FOLDS, -1)).sum(axis=1), strict=True):
+        count, squares, foretold, regions = sums
         figures.append([np.sqrt(squares / count) / peers[name], np.sqrt(foretold / squares), regions / FOLDS])
     errors, honesty, regions = np.transpose(figures)
     figures.append([np.exp(np.log(errors).mean()), np.exp(np.log(honesty).mean()), regions.mean()])
-    rows = [
-        [name, f"{a:.2f}", f"{b:.2f}", f"{c:.1f}"]
-        for name, (a, b, c) in zip((*NAMES, "all"), figures, strict=True)
-    ]
-    print_table(["Data", "Error over PLS's", "Cross-validated over true error", "Regions"], rows)
+    return [[f"{error:.2f}", f"{honest:.2f}", f"{regions:.1f}"] for error, honest, regions in figures]

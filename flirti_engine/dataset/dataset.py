@@ -80,11 +80,32 @@ class Dataset:
         return np.array([each in wanted for each in ids])
 
     def without(self, rows: Flags) -> "Dataset":
-        """They keep their places, with weight zero."""
-        if not rows.any():
+        """They keep their places, with weight zero.
+
+        A row that stays lends them its values, so that theirs set no scale, add no label and fail no check.
+        """
+        weights = self.row_weights()
+        if not (rows & (weights > 0)).any():
             return self
+        sources = np.where(rows, np.argmax(weights * ~rows > 0), np.arange(len(rows)))
+        y, classes = self.y[sources], self.classes
+        if classes is not None:
+            codes, places = np.unique(y, return_inverse=True)
+            y, classes = places.astype(np.float64), np.array(classes, object)[codes.astype(int)].tolist()
+        found = replace(
+            self,
+            predictors=[replace(each, curves=each.curves.take(sources)) for each in self.predictors],
+            y=y,
+            classes=classes,
+            weights=weights * ~rows,
+            offset=None if self.offset is None else self.offset[sources],
+            covariates={
+                name: [values[row] for row in sources] if isinstance(values, list) else values[sources]
+                for name, values in self.covariates.items()
+            },
+        )
         try:
-            _check_rows(found := replace(self, weights=self.row_weights() * ~rows))
+            _check_rows(found)
         except InputError as error:
             raise InputError(f"Without the curves that are left out, {error}") from None
         return found

@@ -8,7 +8,7 @@ import numpy as np
 from flirti_engine.arrays import Floats, Ints
 from flirti_engine.curves.sampled import CommonGrid
 from flirti_engine.fitting.discriminant import Discriminant
-from flirti_engine.fitting.preparation import Prepared
+from flirti_engine.fitting.preparation import Prepared, or_usual
 from flirti_engine.fitting.regression import Regression
 from flirti_engine.inference import baseline
 from flirti_engine.model.results import Baseline, Metrics, Suspect
@@ -49,7 +49,7 @@ def counting_dropped(
 
 
 def named_suspects(prepared: Prepared, fitted: Regression | Discriminant, family: Family) -> list[Suspect]:
-    dataset, odd = prepared.dataset, np.column_stack([prepared.odd_responses, prepared.odd_curves])
+    dataset, odd = prepared.original, np.column_stack([prepared.odd_responses, prepared.odd_curves])
     predicted = np.full(len(odd), np.nan)
     if not family.has_classes and prepared.dropped is not None:
         predicted[odd.any(axis=1)] = family.mean(fitted.linear(prepared.dropped))
@@ -110,7 +110,7 @@ def _is_clearly_lower(theirs: Floats, own: Floats, groups: Ints) -> bool:
 
 def _at_points(prepared: Prepared, rows: Sample) -> Sample:
     """People run PLS on the points, where a peak that is narrower than a cell still shows."""
-    dataset, (term, *others) = prepared.dataset, prepared.study.terms
+    dataset, (term, *others) = prepared.original, prepared.study.terms
     curves = dataset.predictors[0].curves
     if (
         others
@@ -119,8 +119,14 @@ def _at_points(prepared: Prepared, rows: Sample) -> Sample:
         or curves.x.size > MOST_VALUES
     ):
         return rows
-    dropped = np.flatnonzero((prepared.odd_responses | prepared.odd_curves) & (prepared.dropped is not None))
-    seen = term.prepared(curves.take(np.r_[np.flatnonzero(dataset.row_weights() > 0), dropped]))
-    assert isinstance(seen, CommonGrid)
-    x = seen.filled()[:, (term.basis.start <= seen.t) & (seen.t <= term.basis.end)]
-    return replace(rows, integrals=x - x.mean(axis=0)) if x.shape[1] > 1 else rows
+
+    def points(places: Ints) -> Floats:
+        seen = term.prepared(curves.take(places))
+        assert isinstance(seen, CommonGrid)
+        return seen.filled()[:, (term.basis.start <= seen.t) & (seen.t <= term.basis.end)]
+
+    x = points(np.flatnonzero(prepared.dataset.row_weights() > 0))
+    centre = x.mean(axis=0)
+    if prepared.dropped is not None:
+        x = np.vstack([x, or_usual(points, prepared.dropped_rows, centre)])
+    return replace(rows, integrals=x - centre) if x.shape[1] > 1 else rows

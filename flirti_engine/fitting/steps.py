@@ -51,7 +51,8 @@ def fit(
     # More threads would be slower on matrices this small, and would round differently.
     with _THREADS.limit(limits=1):
         plain = make_study(dataset, options, validation)
-        dataset = without_excluded(dataset.labelled() if plain.class_count else dataset, options)
+        dataset = without_excluded(dataset, options)
+        dataset = dataset.labelled() if plain.class_count else dataset
         progress = Progress(_stage_seconds(plain, options), on_progress)
         most_cells, run = min(max_cells, MAX_GRID_SIZE), progress.runner(pretreatment.STAGE)
         return _model(prepare(dataset, plain, options, validation, most_cells, run), options, progress)
@@ -70,6 +71,9 @@ def _model(prepared: Prepared, options: FitOptions, progress: Progress) -> Model
     about_fit = diagnostics.model_warnings(study, family, fitted.regressions[0].search, metrics)
     metrics = appraisal.counting_dropped(metrics, prepared, fitted, family)
     suspects = appraisal.named_suspects(prepared, fitted, family)
+    # An odd curve in training must not teach the model that such curves are usual.
+    odd = prepared.odd_curves[dataset.row_weights() > 0]
+    usual = study.within(~odd) if odd.any() else study
     curves, about_search = _curves(dataset, fitted, progress)
     first, held_out = fitted.regressions[0], fitted.held_out
     samples = [each.study.sample for each in fitted.regressions]
@@ -80,20 +84,21 @@ def _model(prepared: Prepared, options: FitOptions, progress: Progress) -> Model
         class_fits=curves if study.class_count else None,
         suspects=suspects,
         baseline=appraisal.compared_baseline(prepared, fitted, family),
-        ranges=strangers.training_ranges(study),
+        ranges=strangers.training_ranges(usual),
         terms=study.terms,
         covariates=study.covariates,
         classes=dataset.classes,
         has_offset=dataset.offset is not None,
         options=options,
         held_out=HeldOut(held_out.rows.y, held_out.linear, held_out.rows.weights),
-        curve_distribution=outliers.estimate_distribution(study.sample.integrals),
+        curve_distribution=outliers.estimate_distribution(usual.sample.integrals),
         curve_summary=CurveSummary.of(dataset, study.terms),
         permutation_test=permutation.test(
             samples, study.space, first.search.options, seeds.permutations, progress
         ),
         warnings=[
-            *diagnostics.suspect_warnings(suspects, options),
+            *diagnostics.suspect_warnings(suspects, options, metrics),
+            *prepared.warnings,
             *about_fit,
             *family.warnings(study.sample.y, fitted.linear(study.sample)),
             *about_search,

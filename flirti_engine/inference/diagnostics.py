@@ -61,7 +61,7 @@ def grid_warnings(study: Study, options: FitOptions) -> list[str]:
     ]
 
 
-def suspect_warnings(suspects: list[Suspect], options: FitOptions) -> list[str]:
+def suspect_warnings(suspects: list[Suspect], options: FitOptions, metrics: Metrics) -> list[str]:
     if not suspects:
         return []
     named = [
@@ -70,9 +70,8 @@ def suspect_warnings(suspects: list[Suspect], options: FitOptions) -> list[str]:
     ]
     listed = ", ".join(named) + f" and {len(suspects) - MOST_NAMED} more" * (len(suspects) > MOST_NAMED)
     if options.outliers == "drop":
-        return [
-            f"Left out, since they look wrong: {listed}. Check them. The held-out errors still count them."
-        ]
+        counted = " The held-out errors still count them." * (metrics.cv_error_without_suspects is not None)
+        return [f"Left out, since they look wrong: {listed}. Check them.{counted}"]
     return [
         f"Samples that look wrong, and may have bent the fit: {listed}. Check them, and correct them or "
         "leave them out, with exclude or with outliers set to drop."

@@ -4,6 +4,7 @@ A ridge regression stands in for the fit, since its leave-one-out residuals have
 """
 
 import numpy as np
+from scipy.ndimage import median_filter
 
 from flirti_engine.arrays import Flags, Floats
 from flirti_engine.model import outliers
@@ -12,7 +13,9 @@ from flirti_engine.problem.families import Family
 
 # In robust standard deviations: beyond the first a row is named, and beyond the second the ridge ignores it.
 FAR, DOUBTFUL = 4.5, 3.5
-ROUNDS = 3
+MOSTLY_TIED = 0.3
+ROUNDS, NEIGHBOURS = 3, 7
+BETTER = 0.8  # a log scale counts if it leaves at most this share of the misses
 FEWEST_ROWS, MOST_ROWS = 15, 2000
 # More than this share of odd rows is a second population, or a wrong model, and no list of slips.
 MOST_SHARE = 0.1
@@ -59,17 +62,38 @@ def _odd_curves(integrals: Floats) -> Flags:
 
 
 def _odd_amounts(sample: Sample, family: Family, trusted: Flags) -> Flags:
-    y, least_spread = family.stabilised(sample.y, sample.offset), family.dispersions[0] ** 0.5
+    """A skewed y that is predicted better on a log scale must be odd there too."""
+    y = family.stabilised(sample.y, sample.offset)
+    sizes, unexplained = _miss_sizes(sample, y, trusted, family.dispersions[0] ** 0.5)
+    odd = sizes > max(FAR, 2 * _usual(sizes))
+    if odd.any() and np.quantile(y, MOST_SHARE) >= 0 and (y > 0).any():
+        logged = np.arcsinh(y / np.quantile(y[y > 0], MOST_SHARE))
+        sizes, other = _miss_sizes(sample, logged, trusted, 0.0)
+        odd &= (sizes > DOUBTFUL) | (other > BETTER * unexplained)
+    return odd
+
+
+def _miss_sizes(sample: Sample, y: Floats, trusted: Flags, least_noise: float) -> tuple[Floats, float]:
+    """In standard deviations, with the usual miss as a share of y's usual deviation."""
     centred = y - np.median(y)
-    spread = _spread(centred) or float(np.abs(centred).mean())
-    used = trusted & (abs(centred) <= FAR * spread)
+    # Where much of y is one value, such as zero, only the other rows show its noise.
+    varied = (centred != 0) | (np.mean(centred == 0) < MOSTLY_TIED)
+    spread = _spread(centred[varied]) or float(np.abs(centred).mean())
+    used, least = trusted & (abs(centred) <= FAR * spread), max(least_noise, LEAST_MISS * spread / FAR)
     for _ in range(ROUNDS):
-        misses = _studentised(sample, centred, used)
-        sizes = abs(misses) / max(_spread(misses), least_spread, LEAST_MISS * spread / FAR, 1e-300)
+        plain, variances = _best_misses(sample, centred, used)
+        misses = abs(plain) / np.sqrt(variances)
+        sizes = misses / max(_spread(misses[varied]), least)
         before, used = used, trusted & (sizes <= DOUBTFUL)
         if (before == used).all():
             break
-    return np.asarray(sizes > max(FAR, 2 * _usual(sizes)))
+    # Noise may be larger where predictions are large, or where weights are small.
+    order, weighted = np.argsort(centred - plain), misses * np.sqrt(sample.weights)
+    nearby = median_filter(misses[order], NEIGHBOURS, mode="mirror")[np.argsort(order)]
+    sizes = np.minimum(misses / np.maximum(nearby, 1e-9 * least), sizes)
+    sizes = np.minimum(weighted / max(_spread(weighted[varied]), 1e-9 * least), sizes)
+    bulk = misses <= _usual(misses)
+    return sizes, float(misses[bulk].mean() / (abs(centred[bulk]).mean() or spread))
 
 
 def _odd_labels(sample: Sample, family: Family, trusted: Flags) -> Flags:
@@ -77,7 +101,7 @@ def _odd_labels(sample: Sample, family: Family, trusted: Flags) -> Flags:
     odd = np.zeros(len(sample), bool)
     for code in np.unique(sample.y):
         if (own := sample.y == code).sum() >= FEWEST_ROWS:
-            scores = own - _held_out_misses(sample, 1.0 * own, trusted)[0]
+            scores = own - _best_misses(sample, 1.0 * own, trusted)[0]
             centre, rest = np.median(scores[own]), np.median(scores[~own])
             far = centre - scores > DOUBTFUL * _spread(scores[own] - centre)
             odd |= own & far & (scores < rest + (centre - rest) / 4)
@@ -96,17 +120,25 @@ def _spread_out(rows: Flags) -> Flags:
     return found
 
 
-def _studentised(sample: Sample, y: Floats, used: Flags) -> Floats:
-    misses, variances = _held_out_misses(sample, y, used)
-    return misses / np.sqrt(variances)
+def _best_misses(sample: Sample, y: Floats, used: Flags) -> tuple[Floats, Floats]:
+    """Plain ridge drowns in a noisy part of the curves, so a second weighs each cell by its correlation."""
+    some = _spread_out(used)
+    x, centred = sample.integrals[some] - sample.integrals[some].mean(axis=0), y[some] - y[some].mean()
+    squares = np.vecdot(x.T, x.T)
+    squares += 1e-9 * squares.mean() or 1.0
+    focused = (centred @ x) ** 2 / squares**1.5
+    both = [_held_out_misses(sample, y, used, each) for each in (np.ones(len(squares)), focused)]
+    return min(both, key=lambda found: abs(found[0][used]).mean())
 
 
-def _held_out_misses(sample: Sample, y: Floats, used: Flags) -> tuple[Floats, Floats]:
+def _held_out_misses(sample: Sample, y: Floats, used: Flags, scales: Floats) -> tuple[Floats, Floats]:
     """Each row's miss by a fit to the other `used` rows, and its variance in units of the noise's."""
     used = _spread_out(used)
     fixed, inverse = sample.fixed[used], np.linalg.pinv(sample.fixed[used])
     effects, left_y = inverse @ sample.integrals[used], y - sample.fixed @ (inverse @ y[used])
-    axes, lengths, directions = np.linalg.svd(sample.integrals[used] - fixed @ effects, full_matrices=False)
+    axes, lengths, directions = np.linalg.svd(
+        (sample.integrals[used] - fixed @ effects) * scales, full_matrices=False
+    )
     ridges = RIDGES * (lengths[0] ** 2 or 1.0)
     kept = lengths[:, None] ** 2 / (lengths[:, None] ** 2 + ridges)
     free = (1 - np.einsum("ij,ji->i", fixed, inverse)[:, None] - axes**2 @ kept).clip(1e-9)
@@ -116,7 +148,7 @@ def _held_out_misses(sample: Sample, y: Floats, used: Flags) -> tuple[Floats, Fl
     misses[used], variances[used] = inside[:, best], 1 / free[:, best]
     shrunk, others = 1 / (lengths**2 + ridges[best]), np.flatnonzero(~used)
     for rows in np.array_split(others, len(others) // MOST_ROWS + 1):
-        scores = (sample.integrals[rows] - sample.fixed[rows] @ effects) @ directions.T
+        scores = (sample.integrals[rows] - sample.fixed[rows] @ effects) @ (directions * scales).T
         misses[rows] = left_y[rows] - scores @ (left_y[used] @ axes * lengths * shrunk)
         variances[rows] = (
             1 + scores**2 @ shrunk + np.vecdot(sample.fixed[rows] @ (inverse @ inverse.T), sample.fixed[rows])

@@ -52,7 +52,9 @@ def evaluation(family: Family, y: Floats, weights: Floats, found: Predictions, l
         assert found.lower is not None
         assert found.upper is not None
         inside = (found.lower <= y) & (y <= found.upper)
-        figures = _amounts(scored.y, found.values[used], shares) | {"coverage": float(inside[used] @ shares)}
+        figures = _amounts(scored.y, found.values[used], shares) | {
+            "coverage": float(np.average(inside, weights=weights))
+        }
         figures["deviance"] = None if family.is_quadratic else deviance
     finite = {name: each for name, each in figures.items() if each is not None and np.isfinite(each).all()}
     outlying = int(found.outlying[used].sum())

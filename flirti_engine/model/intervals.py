@@ -13,7 +13,7 @@ from flirti_engine.problem.families import Family
 FEWEST_ROWS = 40  # for a width that varies
 # The log of the noise is a polynomial in the prediction's normal score. Each degree must gain this much, in
 # -2 log(likelihood) of a gamma distribution with the shape that absolute normal misses have.
-HIGHEST_DEGREE, PER_DEGREE, SHAPE = 2, 3.0, 1.75
+HIGHEST_DEGREE, PER_DEGREE, SHAPE = 2, 6.0, 1.75
 STEPS = 25
 
 

@@ -194,8 +194,12 @@ class Model:
         family = FAMILIES[self.options.family]
         if test.classes is not None and not family.has_classes:
             raise InputError("y holds class labels, but the model predicts a number")
-        if family.has_class_curves or test.classes is not None:
-            test = test.labelled(self.classes or ["0", "1"])
+        if test.classes is not None:
+            test = test.labelled(
+                self.classes or ([False, True] if isinstance(test.classes[0], bool) else ["0", "1"])
+            )
+        elif self.classes and isinstance(self.classes[0], str):
+            test = test.labelled(self.classes)
         family.check(test.y)
         if not test.row_weights().any():
             raise InputError("weights are all zero")

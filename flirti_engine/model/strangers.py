@@ -17,21 +17,22 @@ from flirti_engine.problem.terms import Term
 FACTOR = 4.0
 # Any covariate is, at this share of its range beyond the range.
 BEYOND = 1.0
-TAIL = 0.005  # of the training rows on each side, so that one slip among many does not widen a range
+FENCE = 3.0  # in widths of the middle four fifths
 DISTRUST = "Their predictions and intervals cannot be trusted."
 
 
 def training_ranges(study: Study) -> TrainingRanges:
     sizes = _sizes(study.terms, study.sample.integrals)
     fixed = np.linalg.solve(study.standardiser.T, study.sample.fixed.T)
-    return TrainingRanges(*(_range(np.asarray(each)) for each in (sizes, fixed)))
+    return TrainingRanges(*(np.array(list(map(_range, each))) for each in (sizes, fixed)))
 
 
-def _range(rows: Floats) -> Floats:
-    ends = np.quantile(rows, TAIL, axis=1, method="higher" if rows.shape[1] > 1 / TAIL else "lower")
-    return np.column_stack(
-        [ends, np.median(rows, axis=1), np.quantile(rows, 1 - TAIL, axis=1, method="higher")]
-    )
+def _range(values: Floats) -> list[float]:
+    """Without values that lie far from the bulk, since they may be slips."""
+    low, median, high = np.quantile(values, [0.1, 0.5, 0.9])
+    if low < high:
+        values = values[(low - FENCE * (high - low) <= values) & (values <= high + FENCE * (high - low))]
+    return [values.min(), median, values.max()]
 
 
 def _sizes(terms: Sequence[Term], integrals: Floats) -> list[Floats]:
@@ -119,7 +120,7 @@ def _other_covariates(
     for name, values, (low, _, high) in zip(names, rows.fixed.T[1:], ranges.fixed[1:], strict=True):
         flagged = (values < low - BEYOND * (high - low)) | (values > high + BEYOND * (high - low))
         if low > (high - low) / FACTOR**2:  # a range that keeps well clear of zero
-            flagged |= values < low / FACTOR
+            flagged |= (values < low / FACTOR) & (values != 0)  # zero is the same in any unit
         if name is not None and low < high and flagged.any():
             yield (
                 flagged,

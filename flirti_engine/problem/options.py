@@ -82,7 +82,7 @@ class FitOptions:
         _check_choice("selection", self.selection, get_args(Selection))
         _check_choice("bands", self.bands, get_args(Bands))
         _check_choice("outliers", self.outliers, get_args(Outliers))
-        if isinstance(self.exclude, str):
+        if isinstance(self.exclude, str) or not isinstance(self.exclude, Sized | None):
             raise InputError("exclude must be a list of ids")
         self._check_penalty()
         self._check_lambdas()

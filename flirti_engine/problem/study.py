@@ -108,7 +108,7 @@ def _check_response(dataset: Dataset, options: FitOptions) -> None:
             )
     if family.has_class_curves and dataset.offset is not None:
         raise InputError("offset has no meaning for the multinomial family")
-    family.check(dataset.y * (dataset.row_weights() > 0))
+    family.check(dataset.y)
     if dataset.offset is not None and (large := abs(dataset.offset) > family.largest_offset).any():
         raise InputError(
             f"offset[{large.argmax()}] must be at most {family.largest_offset:g} in size. "

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from dataclasses import asdict
 from typing import Any
 
+import numpy as np
 from pydantic import TypeAdapter
 
 from api_schemas.jobs import Options
@@ -20,4 +21,6 @@ def to_options(options: Mapping[str, object]) -> FitOptions:
 
 def as_request(options: FitOptions) -> dict[str, Any]:
     """Every option that is set, since a later version's defaults may differ."""
-    return Options.model_validate_json(json.dumps(asdict(options))).model_dump(exclude_none=True)
+    return Options.model_validate_json(
+        json.dumps(asdict(options), default=lambda each: np.asarray(each).tolist())
+    ).model_dump(exclude_none=True)

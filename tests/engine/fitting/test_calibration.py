@@ -1,5 +1,7 @@
 """Pretreatment, suspects and the baseline."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from sklearn.cross_decomposition import PLSRegression
@@ -37,13 +39,53 @@ def test_auto_undoes_scatter_and_leaves_sound_curves_alone():
     chosen = fitted(scattered, y, preprocessing="auto", nested_folds=2)
     assert "findings are about the SNV-scaled curve" in sentences.pretreatment(chosen)
     assert chosen.metrics.cv_error < chosen.metrics.nested_cv_error < fitted(scattered, y).metrics.cv_error
-    assert chosen.predict(common_grid(T, 7 * x)).values == pytest.approx(y, abs=0.6)
+    assert np.std(chosen.predict(common_grid(T, 7 * x)).values - y) < y.std() / 3
 
 
 def test_auto_passes_over_a_pretreatment_that_cannot_be_applied():
     x, y = spectra()
-    x[3] = x[3].mean()
-    assert not fitted(x, y, preprocessing="auto").terms[0].preprocessing.snv
+    x *= np.exp(0.6 * np.random.default_rng(1).standard_normal((80, 1)))
+    x[3] = 0
+    kept = fitted(x, y, preprocessing="auto")
+    assert not kept.terms[0].preprocessing.snv
+    assert "could be tried: curves[3] is flat" in " ".join(kept.warnings)
+    assert kept.predict(common_grid(T, x[4:] / 1000)).outlying.all()
+    for leaving in ({"outliers": "drop"}, {"exclude": np.array([3])}):
+        assert fitted(x, y, preprocessing="auto", **leaving).terms[0].preprocessing.snv
+
+
+def test_nothing_of_an_excluded_row_reaches_the_model():
+    (x, y), age = spectra(), np.random.default_rng(3).standard_normal(80)
+    labels, sites = np.where(y + age > 10, "high", "low"), np.array(["a", "b"] * 40)
+    labels[7], sites[7], age[9] = "hihg", "c", 1e10
+
+    def model(rows, **more):
+        data = make_dataset(
+            common_grid(T, x[rows]), labels[rows], covariates={"age": age[rows], "site": sites[rows]}
+        )
+        return fit(data, FitOptions(**QUICK, family="binomial", **more))
+
+    excluded, absent = model(slice(None), exclude=[7, 9]), model(~np.isin(range(80), [7, 9]))
+    assert (excluded.classes, excluded.covariates) == (["high", "low"], absent.covariates)
+    assert excluded.coefficients.fixed_effects == pytest.approx(absent.coefficients.fixed_effects, rel=1e-4)
+
+
+@pytest.mark.parametrize("kind", ["large counts", "skewed", "mostly zero", "weighted"])
+def test_the_far_tail_of_a_sound_response_is_no_list_of_slips(kind):
+    named = []
+    for seed in range(10):
+        (x, y), random, weights = spectra(200, seed), np.random.default_rng(seed + 50), np.ones(200)
+        if kind == "weighted":
+            weights[::4] = 0.01
+        y = {
+            "large counts": random.poisson(np.exp(2 * y - 18)),
+            "skewed": np.exp(2 * (y - 10)),
+            "mostly zero": (y - 11).clip(0),
+            "weighted": y + 0.1 * random.standard_normal(200) / np.sqrt(weights),
+        }[kind]
+        family = FAMILIES["poisson" if kind == "large counts" else "gaussian"]
+        named.append(suspects.find(replace(sample_of(x, y), weights=weights), family)[0].sum())
+    assert np.mean(named) <= 0.5
 
 
 def test_slips_are_named_by_id_and_dropping_them_does_not_flatter_the_error():

@@ -57,6 +57,13 @@ def test_sound_curves_are_not_flagged_also_on_a_finer_or_longer_grid(model):
         model.predict(common_grid(HOURS / 24, x), covariates={"age": age})
 
 
+def test_a_slip_in_a_training_covariate_does_not_hide_later_ones():
+    x, age, y = draw(100, 0)
+    age[0] *= 12
+    slipped = fit(make_dataset(common_grid(HOURS, x), y, covariates={"age": age}), FitOptions(**QUICK))
+    assert slipped.predict(common_grid(HOURS, x[1:]), covariates={"age": 12 * age[1:]}).outlying.all()
+
+
 def test_a_reversed_axis_is_named_and_snv_makes_the_scale_harmless():
     x, _, y = draw(60, 0)
     data = make_dataset(common_grid(HOURS, x + 3 * HOURS), y)
@@ -144,6 +151,10 @@ def test_classes_are_matched_by_label_and_counts_get_their_deviance():
     )
     with pytest.raises(InputError, match="label 'sick'"):
         model.evaluate(make_dataset(new, ["sick", "well"] * 20))
+    digits = fit(make_dataset(old, np.where(y > 4.5, "2", "1")[:80]), FitOptions(**QUICK, family="binomial"))
+    assert digits.evaluate(make_dataset(new, [1] * 40, for_fitting=False)).confusion[0][
+        0
+    ] == predicted.labels.count("ill")
     counts = np.random.default_rng(0).poisson(np.exp(y / 3))
     model = fit(make_dataset(old, counts[:80]), FitOptions(**QUICK, family="poisson"))
     expected = mean_poisson_deviance(counts[80:], model.predict(new).values)

@@ -2,7 +2,7 @@ import pytest
 from distributed import Client
 
 from benchmarks.processes import dask_cluster, until
-from tests.service.harness import LONG, QUICK, body_of, serving
+from tests.service.harness import ENDLESS, LONG, QUICK, body_of, serving
 
 pytestmark = pytest.mark.slow
 OPTIONS = QUICK | {"derivatives": [1, 2], "bootstrap": 60, "permutations": 20}
@@ -44,3 +44,16 @@ def test_cluster_gives_the_local_pools_model_whatever_dies(tmp_path, api, datase
         cluster.scheduler.kill()
         until(lambda: spread.get(job)["status"] == "queued")
         assert "runner has died" in spread.get("/readyz", 503)
+
+
+def test_a_short_job_passes_a_long_one_on_a_cluster(tmp_path, box):
+    with (
+        dask_cluster(tmp_path, 1) as cluster,
+        serving(tmp_path, FLIRTI_DASK_ADDRESS=cluster.address) as spread,
+    ):
+        dataset_id = spread.add(body_of(box))
+        long = spread.start(dataset_id, **ENDLESS)
+        until(lambda: spread.get(long)["progress"] > 0)
+        spread.fit(dataset_id)
+        assert spread.get(long)["status"] == "running"
+        assert spread.post(f"{long}/cancel")["status"] == "cancelled"
