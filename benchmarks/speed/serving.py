@@ -12,7 +12,7 @@ import httpx
 import numpy as np
 
 from benchmarks import real_data
-from benchmarks.processes import free_port
+from benchmarks.processes import free_port, until
 from benchmarks.running import print_table
 from benchmarks.speed.fits import service
 from benchmarks.speed.timing import in_turns, require
@@ -63,7 +63,8 @@ def main() -> None:
         rounds = []
         for _ in range(ROUNDS):
             calm = [_wrk(f"http://127.0.0.1:{port}/predict", script), _wrk(url, script)]
-            job = client.start(dataset, bootstrap=10_000)
+            job = client.start(dataset, bootstrap=10_000, bands="fixed_tuning")
+            until(lambda job=job: client.job(job).progress)  # type: ignore[misc]
             rounds.append([*calm, _wrk(url, script)])
             require(client.cancel(job).progress > 0, "no fit ran beside the predictions")
             client.fit(dataset, bootstrap=0)  # waits for the new pool to have started

@@ -4,11 +4,12 @@ The prior's correlation length and size are averaged over by their marginal like
 scales the prior up where the first found an effect, and down elsewhere.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
-from scipy.linalg import block_diag, eigh, qr_multiply
+from scipy.linalg import eigh, qr_multiply
 from scipy.ndimage import gaussian_filter1d
 from scipy.special import softmax
 
@@ -37,6 +38,35 @@ class _Posterior:
     variance: Floats
 
 
+@dataclass(frozen=True)
+class _Root:
+    """Of the prior's covariance. It has a block for each predictor, and is zero between them."""
+
+    blocks: list[Floats]
+
+    @property
+    def modes(self) -> int:
+        return sum(block.shape[1] for block in self.blocks)
+
+    @property
+    def variances(self) -> Floats:
+        return np.concatenate([(block**2).sum(axis=1) for block in self.blocks])
+
+    def scaled(self, scale: Floats) -> "_Root":
+        return _Root([block * own[:, None] for block, own in self._with_parts(scale, 0)])
+
+    def after(self, design: Floats) -> Floats:
+        return np.hstack([own.T @ block for block, own in self._with_parts(design.T, 0)])
+
+    def __matmul__(self, modes: Floats) -> Floats:
+        return np.concatenate([block @ own for block, own in self._with_parts(modes, 1)])
+
+    def _with_parts(self, rows: Floats, side: int) -> Iterator[tuple[Floats, Floats]]:
+        start = 0
+        for block in self.blocks:
+            yield block, rows[start : (start := start + block.shape[side])]
+
+
 def pilot(squares: LeastSquares, count: float, space: CoefficientSpace) -> Floats:
     """`count` is the number of rows behind `squares`."""
     if not (squares.design.any() and squares.target.any()):
@@ -46,7 +76,7 @@ def pilot(squares: LeastSquares, count: float, space: CoefficientSpace) -> Float
     mean, variance, odds = _average([_posterior(squares, count, root) for root in roots])
     width = min(SMOOTHING_PER_LENGTH * np.exp(odds @ np.log(LENGTHS)), MOST_SMOOTHING)
     scale = _local_scale(mean**2 + DOUBT * variance, width, space)
-    return _average([_posterior(squares, count, root * scale[:, None]) for root in roots])[0]
+    return _average([_posterior(squares, count, root.scaled(scale)) for root in roots])[0]
 
 
 def smooth_draws(
@@ -64,8 +94,8 @@ def smooth_draws(
     shapes = tuple((basis.size, basis.periodic) for basis in space.bases)
     scale, parts, evidence = _local_scale(sizes, DRAWS_SMOOTHING, space), [], []
     for length in LENGTHS:
-        root = _prior_root(shapes, length) * scale[:, None]
-        left, lengths, right = np.linalg.svd(squares.design @ root, full_matrices=False)
+        root = _prior_root(shapes, length).scaled(scale)
+        left, lengths, right = np.linalg.svd(root.after(squares.design), full_matrices=False)
         scores, ridges = squares.target @ left, RIDGES * (lengths[0] ** 2 or 1.0)
         inflation = 1.0 + lengths**2 / ridges[:, None]
         evidence.append((scores**2 * (1 - 1 / inflation) / noise - np.log(inflation)).sum(axis=1) / 2)
@@ -75,8 +105,8 @@ def smooth_draws(
         root, lengths, right, scores, ridges = parts[pick // len(RIDGES)]
         ridge = ridges[pick % len(RIDGES)]
         # A draw from the prior, corrected by the data. The signs of the singular vectors cancel.
-        prior = random.standard_normal(len(root.T)) * np.sqrt(noise / ridge)
-        errors = right @ random.standard_normal(len(root.T)) * np.sqrt(noise)
+        prior = random.standard_normal(root.modes) * np.sqrt(noise / ridge)
+        errors = right @ random.standard_normal(root.modes) * np.sqrt(noise)
         missed = scores - lengths * (right @ prior) - errors
         draws.append(root @ (prior + missed * lengths / (lengths**2 + ridge) @ right))
     return np.array(draws)
@@ -95,9 +125,9 @@ def _average(posteriors: list[_Posterior]) -> tuple[Floats, Floats, Floats]:
     return odds @ [each.mean for each in posteriors], odds @ [each.variance for each in posteriors], odds
 
 
-def _posterior(squares: LeastSquares, count: float, root: Floats) -> _Posterior:
+def _posterior(squares: LeastSquares, count: float, root: _Root) -> _Posterior:
     """For eta = root @ b with independent normal b, and noise of an unknown size."""
-    design, target = squares.design @ root, squares.target
+    design, target = root.after(squares.design), squares.target
     rank, total = len(design) - 1, target @ target
     if len(design) > 2 * design.shape[1]:
         target, design = qr_multiply(design, target)
@@ -116,7 +146,7 @@ def _posterior(squares: LeastSquares, count: float, root: Floats) -> _Posterior:
         log_likelihood[(1 - 1 / inflation).sum(axis=1) > MOST_FITTED * rank] = -np.inf
     best, odds = log_likelihood.argmax(), softmax(log_likelihood)
     gains, filters = root @ (design.T @ vectors), 1.0 / (eigenvalues + RIDGES[:, None]) / largest
-    unknown = ((root**2).sum(axis=1) - gains**2 @ filters[best]).clip(0.0)
+    unknown = (root.variances - gains**2 @ filters[best]).clip(0.0)
     return _Posterior(
         log_evidence=float(log_likelihood[best] - np.log(odds[best])),
         mean=gains @ (scores * (odds @ filters)),
@@ -125,7 +155,7 @@ def _posterior(squares: LeastSquares, count: float, root: Floats) -> _Posterior:
 
 
 @lru_cache(maxsize=2 * len(LENGTHS))
-def _prior_root(shapes: tuple[tuple[int, bool], ...], length: float) -> Floats:
+def _prior_root(shapes: tuple[tuple[int, bool], ...], length: float) -> _Root:
     """The leading modes of a Matern 3/2 covariance, for each predictor's size and periodicity."""
     blocks = []
     for size, periodic in shapes:
@@ -134,5 +164,5 @@ def _prior_root(shapes: tuple[tuple[int, bool], ...], length: float) -> Floats:
         leading = [max(size - MOST_MODES, 0), size - 1]
         variances, modes = eigh((1 + reach) * np.exp(-reach), subset_by_index=leading)
         kept = variances > 1e-9 * variances[-1]
-        blocks.append(modes[:, kept] * np.sqrt(variances[kept]))
-    return np.asarray(block_diag(*blocks))
+        blocks.append(np.ascontiguousarray(modes[:, kept] * np.sqrt(variances[kept])))
+    return _Root(blocks)

@@ -7,7 +7,6 @@ likelihood does not. The scales come from held-out scores, so the probabilities 
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.optimize import minimize
 
 from flirti_engine.arrays import Floats
 from flirti_engine.fitting.regression import Regression, regress
@@ -34,6 +33,8 @@ class Scales:
 
     @classmethod
     def fitted(cls, scores: Floats, rows: Sample) -> "Scales":
+        from scipy.optimize import minimize  # slow to load
+
         count, centre = scores.shape[1], rows.shares @ scores
         centred, indicators = scores - centre, np.eye(count)[rows.y.astype(int)]
 

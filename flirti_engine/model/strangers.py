@@ -100,7 +100,9 @@ def _other_points(rows: NewRows, terms: Sequence[Term]) -> Iterator[tuple[Flags,
 
 def _other_sizes(rows: NewRows, terms: Sequence[Term], ranges: TrainingRanges) -> Iterator[tuple[Flags, str]]:
     for term, sizes, ends in zip(terms, _sizes(terms, rows.integrals), ranges.sizes.tolist(), strict=True):
-        low, usual, high = ends
+        (low, usual, high), listed = ends, sizes.tolist()
+        if low / FACTOR <= min(listed) and max(listed) <= high * FACTOR:  # quicker than arrays, for one curve
+            continue
         for flagged in (sizes < low / FACTOR, sizes > high * FACTOR):
             if np.count_nonzero(flagged):
                 ratio = float(f"{np.median(sizes[flagged]) / (usual or high):.2g}")

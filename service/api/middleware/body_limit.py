@@ -7,6 +7,10 @@ from service.limits import Limits
 
 # Only curves and models are large. Other bodies are parsed in one piece, so they are kept small.
 LARGEST_WITHOUT_CURVES = 2**22
+_WITH_CURVES = (
+    *("/datasets", "/models", "/predict", "/infer", "/evaluate"),
+    *("/ui/preview", "/ui/fit", "/predictions", "/evaluation"),
+)
 
 
 class BodyLimit:
@@ -32,9 +36,7 @@ class BodyLimit:
         if size <= self._always_allowed:
             return
         self._limits.check("max_body_bytes", size, "The body's size, in bytes,", _BodyTooLarge)
-        if size > LARGEST_WITHOUT_CURVES and not scope["path"].endswith(
-            ("/datasets", "/models", "/predict", "/infer", "/ui/preview", "/ui/fit")
-        ):
+        if size > LARGEST_WITHOUT_CURVES and not scope["path"].endswith(_WITH_CURVES):
             raise _BodyTooLarge(f"This route takes a body of at most {LARGEST_WITHOUT_CURVES:,} bytes")
 
 

@@ -9,6 +9,7 @@ from playwright.sync_api import expect
 
 from service import Client, ServiceError
 from service.api import metrics
+from service.api.middleware.body_limit import LARGEST_WITHOUT_CURVES
 from service.api.parts import Parts
 from service.settings import Settings
 from tests.engine.fitting.test_calibration import T, spectra
@@ -77,6 +78,14 @@ def test_a_file_json_and_a_stored_dataset_evaluate_alike(api, client, calibrated
     assert "y has 0 values" in api.post(path, 422, curves=data["curves"])
     assert "predicts 'moisture'" in api.post(path, **data | {"response_name": "oil"})["warnings"][0]
     assert "in the training data" in api.post(path, dataset_id=calibrated.dataset_id)["warnings"][-1]
+
+
+def test_a_large_test_set_passes_every_route_that_takes_curves(api, calibrated, tmp_path):
+    files = {"file": written(tmp_path / "large.csv", 7000, 3).read_bytes()}
+    assert len(files["file"]) > LARGEST_WITHOUT_CURVES
+    assert api.call("POST", f"/v1/models/{calibrated.id}/evaluate", files=files)["n"] == 7000
+    for page in ("evaluation", "predictions"):
+        assert "7,000" in api.http.post(f"/ui/models/{calibrated.id}/{page}", files=files).text
 
 
 def test_the_command_line_fits_and_evaluates(api, calibrated, files, tmp_path):
