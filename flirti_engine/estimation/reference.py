@@ -46,7 +46,7 @@ class Reference:
         degrees = fits.degrees_of_freedom
         return np.asarray(
             self.distances(training, fits)
-            + PER_REGION * training.space.region_count(fits.eta)
+            + PER_REGION * training.region_count(fits.eta)
             + (PER_DEGREE + FOR_FEW_ROWS * degrees / training.datafit.count) * degrees
             - FOR_WHOLE_DOMAIN * training.space.zero_share(fits.eta)
         )

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from flirti_engine.arrays import Floats
+from flirti_engine.arrays import Floats, Ints
 from flirti_engine.estimation.datafits import Approximated, Datafit, datafit_of
 from flirti_engine.model.results import Coefficients
 from flirti_engine.problem.design import Sample
@@ -20,6 +20,8 @@ LEAST_PILOT = 0.05
 FAINT = 1e-5
 # Curves of a lower rank cannot tell where beta is zero.
 IDENTIFYING_RANK = 8
+# Curves hide the level of beta if their totals vary by less than this share of what white noise would give.
+HIDDEN_LEVEL = 0.1
 
 
 @dataclass(frozen=True)
@@ -40,6 +42,16 @@ class Training:
     @property
     def can_place_zeros(self) -> bool:
         return max(self.ranks) >= IDENTIFYING_RANK
+
+    def region_count(self, eta: Floats) -> Ints:
+        """For each row. After SNV a constant in beta does next to nothing, so it may not merge regions."""
+        levelled = eta.copy()
+        for basis, place in self.space:
+            level = np.ones(basis.size) if basis.cuts is None else basis.widths / basis.widths.mean()
+            centred = self.datafit.spread.centred[:, place]
+            if np.sum((centred @ level) ** 2) < HIDDEN_LEVEL * np.sum((centred * level) ** 2):
+                levelled[:, place] -= np.median(eta[:, place] / level, axis=1, keepdims=True) * level
+        return np.maximum(self.space.region_count(eta), self.space.region_count(levelled))
 
     def pilot_weights(self) -> Floats:
         size = np.abs(self.pilot.eta)

@@ -109,8 +109,9 @@ def _other_sizes(rows: NewRows, terms: Sequence[Term], ranges: TrainingRanges) -
                 yield (
                     flagged,
                     (
-                        f"Curves{_of(term)} at about {ratio:g} times the scale of the training curves: "
-                        f"{_counted(flagged)}. They are probably in other units, or from a scan that failed."
+                        f"Curves{_of(term)} far from the training curves, at about {ratio:g} times their "
+                        f"scale: {_counted(flagged)}. They are probably in other units, or from a scan that "
+                        "failed."
                     ),
                 )
 

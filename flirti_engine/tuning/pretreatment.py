@@ -19,7 +19,7 @@ FEWEST_POINTS = 12
 WINDOWS = (5, 11)  # the narrowest and the widest, in points
 # Each step away from the plain curve must lower the log of the squared error by this over the number of
 # curves, and by no less than the second. SNV is one step, and a derivative two, being harder to read.
-PER_STEP, LEAST_PER_STEP = 3.0, 0.02
+PER_STEP, LEAST_PER_STEP = 2.0, 0.01
 
 
 def candidates(dataset: Dataset) -> list[Preprocessing]:

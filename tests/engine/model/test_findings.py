@@ -174,3 +174,13 @@ def test_a_contrast_is_found_under_a_baseline_of_any_size(baseline):
     model = fitted(x, y, domain=[-0.5, 39.5])
     np.testing.assert_allclose(ends(model.effect().findings()), [(10, 20, 1), (25, 35, -1)], atol=1.01)
     assert model.metrics.cv_error < 1
+
+
+def test_curves_with_one_total_do_not_get_a_beta_that_is_lifted_off_zero(real):
+    corn = real("corn")  # after SNV
+    for fold in range(3):
+        rows = np.arange(len(corn.y)) % 5 != fold
+        model = fit(
+            make_dataset(common_grid(corn.t, corn.x[rows]), corn.y[rows]), FitOptions(bootstrap=0, folds=2)
+        )
+        assert model.metrics.zero_share > 0.3

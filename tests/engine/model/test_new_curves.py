@@ -29,7 +29,7 @@ def model():
 @pytest.mark.parametrize(
     ("t", "scale", "years", "cause"),
     [
-        (HOURS, 0.01, 1, "times the scale of the training curves: 50"),
+        (HOURS, 0.01, 1, "times their scale: 50"),
         (HOURS, 100, 1, "probably in other units, or from a scan that failed"),
         (HOURS, 1, 12, "covariate 'age' is far outside its training range"),
         (HOURS, 1, 1 / 100, "covariate 'age' is far outside its training range"),

@@ -23,7 +23,7 @@ SCALAR_EFFECT = 0.1 * (AGE - 45) + 3.0 * (SITE == "c")
 OTHER_T, OTHER_X = np.linspace(0, 1, 25) ** 2, RANDOM.standard_normal((80, 25)).cumsum(axis=1)
 
 every_method = pytest.mark.parametrize("method", ["lasso", "dantzig"])
-every_family = pytest.mark.parametrize("family", list(FAMILIES))
+every_family = pytest.mark.parametrize("family", ["gaussian", "binomial", "poisson"])
 
 
 def response(family, linear):

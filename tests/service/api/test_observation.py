@@ -33,8 +33,8 @@ def test_metrics_count_by_template_and_hold_nothing_that_clients_made_up(api, mo
     before = api.metrics().get(name, 0)
     api.get(f"{model}/cv")
     api.get("/made-up", 404)
-    api.call("PATCH", model, 405)
+    api.call("PROPFIND", model, 405)
     text = api.http.get("/metrics").text
     assert api.metrics()[name] == before + 1
-    assert not any(word in text for word in (api.get(model)["id"], "made-up", "PATCH"))
+    assert not any(word in text for word in (model, "made-up", "PROPFIND"))
     assert {"flirti_jobs", "flirti_runners"} <= {each.name for each in text_string_to_metric_families(text)}

@@ -24,7 +24,9 @@ def test_every_route_has_a_description_and_a_working_example(api, tmp_path, monk
     start = commands.pop("post /v1/jobs")
     ids["MODEL"] = api.get(f"/v1/jobs/{json.loads(bash(start, **ids))['id']}", wait=60)["model_id"]
     ids["JOB"] = json.loads(bash(start.replace('"bootstrap": 100', '"bootstrap": 9000'), **ids))["id"]
-    order = ["put", "post", "get", "delete"]
+    earlier = json.loads(bash(commands["post /v1/models"], **ids))["id"]
+    api.put("/v1/aliases/production", model_id=earlier)  # to roll back to
+    order = ["put", "patch", "post", "get", "delete"]
     for route in sorted(commands, key=lambda route: (order.index(route.split()[0]), "aliases" not in route)):
         assert bool(bash(commands[route], **ids)) != (route.startswith("delete") or route.endswith(".png"))
 

@@ -43,7 +43,7 @@ def test_with_keys_and_with_markup_in_names(page, tmp_path):
             page.get_by_role("button", name="Sign in").click()
             expect(page.get_by_role("alert")).to_have_count(int(key != KEY))
         fit_from_start_page(page, spectra(tmp_path, MARKUP, f"{MARKUP}.csv"), MARKUP)
-        expect(page.locator("h1")).to_contain_text(MARKUP)
+        expect(page.locator("h1").last).to_contain_text(MARKUP)
         page.goto(api.server.url)
         expect(page.locator("#models")).to_contain_text(f"{MARKUP}.csv")
         assert [KEY in cookie["value"] for cookie in page.context.cookies()] == [False]

@@ -37,7 +37,7 @@ def test_cluster_gives_the_local_pools_model_whatever_dies(tmp_path, api, datase
 
         (before,) = tasks_by_worker(cluster.address).values()
         spread.fit(own_id)  # joblib by itself would not use a cluster of one thread
-        assert list(tasks_by_worker(cluster.address).values()) == [before + 4 + 5 + 5]
+        assert list(tasks_by_worker(cluster.address).values()) == [before + 4 + 5 + 4 + 5]
 
         job = spread.start(own_id, **LONG)
         spread.wait_for_progress(job)

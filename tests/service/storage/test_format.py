@@ -19,6 +19,7 @@ RECORDS = {
 @pytest.mark.parametrize("record", sorted(RECORDS, key=str), ids=lambda record: record.__name__)
 def test_every_field_of_the_engine_is_stored(record):
     attributes = {field.alias or key for key, field in record.model_fields.items()}
+    attributes |= {"ids"} if record is datasets.Data else set()  # they are stored beside it
     assert attributes == {field.name for field in dataclasses.fields(record.stands_for)}
     assert all(field.is_required() for field in record.model_fields.values())
 
