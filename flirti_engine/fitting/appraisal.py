@@ -10,7 +10,9 @@ from flirti_engine.curves.sampled import CommonGrid
 from flirti_engine.fitting.discriminant import Discriminant
 from flirti_engine.fitting.preparation import Prepared, or_usual
 from flirti_engine.fitting.regression import Regression
-from flirti_engine.inference import baseline
+from flirti_engine.inference.baseline.pls import pls
+from flirti_engine.inference.baseline.ridge import ridge
+from flirti_engine.inference.baseline.split import Split
 from flirti_engine.model.results import Baseline, Metrics, Suspect
 from flirti_engine.problem.design import Sample
 from flirti_engine.problem.families import Family
@@ -78,13 +80,13 @@ def compared_baseline(
     rows = study.sample if beyond is None else Sample.joined([study.sample, beyond])
     held = [first + fold.rows for fold in fitted.regressions[0].search.folds]
     dropped = np.arange(trainable, len(rows) if study.validation is None else trainable)
-    split = baseline.Split(_at_points(prepared, rows), trainable, held + [dropped] * bool(len(dropped)))
+    split = Split(_at_points(prepared, rows), trainable, held + [dropped] * bool(len(dropped)))
     scored, components = first + held_out.places, None
     with np.errstate(all="ignore"):
         if family.is_quadratic:
-            linear, components = baseline.pls(split, scored)
+            linear, components = pls(split, scored)
         else:
-            linear = baseline.ridge(split, scored, family, study.class_count)
+            linear = ridge(split, scored, family, study.class_count)
         theirs = family.deviance(rows.y, linear) * rows.weights
 
     def error(places: Ints) -> float:

@@ -102,9 +102,9 @@ def _accuracy_warnings(family: Family, count: float, metrics: Metrics, rival: st
 
 
 def _rank_warnings(study: Study, search: Search, metrics: Metrics) -> list[str]:
-    found = []
+    found, betas = [], len(study.terms) * (study.class_count or 1)
     for term, rank in zip(study.terms, search.whole.ranks, strict=True):
-        needed = max(IDENTIFYING_RANK, metrics.degrees_of_freedom // len(study.terms) + 1)
+        needed = max(IDENTIFYING_RANK, metrics.degrees_of_freedom // betas + 1)
         if rank < min(needed, term.basis.size):
             curves = "The curves" if term.name is None else f"The curves of {quote(term.name)}"
             found.append(

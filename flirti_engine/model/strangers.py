@@ -55,25 +55,23 @@ def flag(
     causes = list(_other_points(rows, terms))
     if ranges is not None:
         causes += _other_sizes(rows, terms, ranges)
-    if (
-        np.count_nonzero(far)
-        and (unexplained := far & ~np.any([far & False, *(each for each, _ in causes)], axis=0)).any()
-    ):
-        backwards = (
-            len(terms) == 1 and (distribution.distances(rows.integrals[unexplained, ::-1]) <= 1.0).all()
-        )
-        hint = " Read backwards they would fit, so check the order of t." * bool(
-            backwards and unexplained.all()
-        )
-        rows.warnings.append(
-            f"Curves far from the training curves: {_counted(unexplained)}. {DISTRUST}{hint}"
-        )
+    if np.count_nonzero(far):
+        causes += _otherwise_far(rows, distribution, far & ~np.any([each for each, _ in causes], axis=0))
     if ranges is not None and covariates:
         causes += _other_covariates(rows, covariates, ranges)
     for flagged, cause in causes:
         rows.warnings.append(f"{cause} {DISTRUST}")
         far |= flagged
     return far
+
+
+def _otherwise_far(rows: NewRows, distribution: CurveDistribution, far: Flags) -> Iterator[tuple[Flags, str]]:
+    if far.any():
+        said = f"Curves far from the training curves: {_counted(far)}."
+        backwards = (
+            len(rows.curves) == 1 and far.all() and distribution.distances(rows.integrals[:, ::-1]).max() <= 1
+        )
+        yield far, said + " Read backwards they would fit, so check the order of t." * bool(backwards)
 
 
 def _counted(flagged: Flags) -> str:

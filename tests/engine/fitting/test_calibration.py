@@ -9,7 +9,10 @@ from sklearn.linear_model import LogisticRegression, PoissonRegressor
 from sklearn.model_selection import PredefinedSplit, cross_val_predict
 
 from flirti_engine import FitOptions, FLiRTIRegressor, InputError, common_grid, fit, make_dataset, sentences
-from flirti_engine.inference import baseline, suspects
+from flirti_engine.inference import suspects
+from flirti_engine.inference.baseline.pls import pls
+from flirti_engine.inference.baseline.ridge import ridge
+from flirti_engine.inference.baseline.split import Split
 from flirti_engine.problem.design import Sample
 from flirti_engine.problem.families import FAMILIES
 
@@ -168,8 +171,7 @@ def test_pls_takes_covariates_unpenalised():
     (x, y), age = spectra(), np.random.default_rng(5).standard_normal(80)
     fixed, held = np.column_stack([np.ones(80), age]), np.array_split(np.arange(80), 4)
     plain, shifted = (
-        baseline.pls(baseline.Split(sample_of(x, each, fixed), 80, held), np.arange(80))[0]
-        for each in (y, y + 50 * age)
+        pls(Split(sample_of(x, each, fixed), 80, held), np.arange(80))[0] for each in (y, y + 50 * age)
     )
     assert shifted == pytest.approx(plain + 50 * age)
 
@@ -183,8 +185,8 @@ def test_ridge_is_as_good_as_scikit_learns_best(family):
         "poisson": random.poisson(np.exp(y - 9)),
         "multinomial": np.digitize(noisy, [9.5, 10.5]),
     }[family]
-    split = baseline.Split(sample_of(x, y), 200, [np.flatnonzero(folds == each) for each in range(4)])
-    own = baseline.ridge(split, np.arange(200), FAMILIES[family], 3 * (family == "multinomial"))
+    split = Split(sample_of(x, y), 200, [np.flatnonzero(folds == each) for each in range(4)])
+    own = ridge(split, np.arange(200), FAMILIES[family], 3 * (family == "multinomial"))
 
     def error(penalty):
         given = x - x.mean(axis=0), y

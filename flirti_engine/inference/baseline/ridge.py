@@ -1,86 +1,18 @@
-"""The standard method on the model's own folds: PLS for a measurement, and ridge for classes and counts.
-
-Both see the model's pretreatment and covariates. Each takes the setting with the least held-out error.
-"""
-
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+"""Ridge regression with the likelihood of classes or counts."""
 
 import numpy as np
 
 from flirti_engine.arrays import Floats, Ints
+from flirti_engine.inference.baseline.split import Split
 from flirti_engine.problem.design import Sample
 from flirti_engine.problem.families import Family
 
-MOST_COMPONENTS = 20
-FOLDS_AT_ONCE = 12
 # Ridge works on the leading principal components, of which more classes get fewer.
 MOST_SCORES, MOST_COEFFICIENTS = 60, 240
 PENALTIES = np.logspace(1, -11, 17)  # for each row, with the first component at variance 1
 MOST_STEPS, SETTLED = 12, 0.3  # of Newton's method, which stops at this gain in the deviance
 ROWS_FOR_CURVATURE = 2000
 HOPELESS, PLATEAU = 1.1, 1e-4  # multiples of the least error so far, and shares of it
-
-
-@dataclass(frozen=True)
-class Split:
-    """`rows` also holds curves that no fit trains on, such as a validation set."""
-
-    rows: Sample
-    trainable: int  # the first so many rows
-    held: Sequence[Ints]  # for each fold
-
-    def weights(self, folds: Sequence[Ints]) -> Floats:
-        """A column for each fold, which is zero where it holds out."""
-        found = np.zeros((len(self.rows), len(folds)))
-        found[: self.trainable] = self.rows.weights[: self.trainable, None]
-        for column, rows in enumerate(folds):
-            found[rows, column] = 0.0
-        return found
-
-    def batches(self) -> Iterator[Sequence[Ints]]:
-        return (self.held[start : start + FOLDS_AT_ONCE] for start in range(0, len(self.held), FOLDS_AT_ONCE))
-
-
-def pls(split: Split, scored: Ints) -> tuple[Floats, int]:
-    """Each held-out row's prediction, at the number of components that is best for the `scored` rows."""
-    rows, count = split.rows, min(MOST_COMPONENTS, split.rows.integrals.shape[1])
-    linear = np.zeros((count, len(rows)))
-    for folds in split.batches():
-        for component, left in enumerate(_pls_residuals(rows, split.weights(folds), count)):
-            for column, held in enumerate(folds):
-                linear[component, held] = rows.y[held] - left[held, column]
-    best = int(((linear[:, scored] - rows.y[scored]) ** 2 @ rows.weights[scored]).argmin())
-    return linear[best], best + 1
-
-
-def _pls_residuals(rows: Sample, weights: Floats, count: int) -> Iterator[Floats]:
-    """After each component, with a column for each fold. Folds share the curves, which stay undeflated."""
-    x, fixed = rows.integrals, rows.fixed
-    inverses = np.linalg.pinv(np.array([fixed.T * each @ fixed for each in weights.T]), hermitian=True)
-
-    def residualised(columns: Floats) -> Floats:
-        return np.asarray(columns - fixed @ np.einsum("fij,jf->if", inverses, fixed.T @ (weights * columns)))
-
-    left = residualised((rows.y - rows.offset)[:, None])
-    covariances = x.T @ (weights * left)
-    rotations, loadings = np.zeros((2, count, *covariances.shape))
-    floor = 1e-11 * np.linalg.norm(covariances, axis=0)
-    for component in range(count):
-        direction = covariances * (np.linalg.norm(covariances, axis=0) > floor)
-        rotations[component] = direction - np.einsum(
-            "apf,af->pf", rotations, (loadings * direction).sum(axis=1)
-        )
-        scores = residualised(x @ rotations[component])
-        weighted = weights * scores
-        squares = np.einsum("nf,nf->f", weighted, scores).clip(1e-300)
-        loadings[component], slopes = (
-            x.T @ weighted / squares,
-            np.einsum("nf,nf->f", weighted, left) / squares,
-        )
-        covariances = covariances - loadings[component] * slopes * squares
-        left -= scores * slopes
-        yield left
 
 
 def ridge(split: Split, scored: Ints, family: Family, class_count: int) -> Floats:
