@@ -148,6 +148,8 @@ def _dataset(
         response_name=response.title[:200],
         for_fitting=tested is None,
     )
+    for columns in (found[role] for role in found if role != "group"):
+        reading.warnings += [warning for column in columns for warning in column.mark_warnings()]
     for title, values in ((response.title, data.y), *data.covariates.items()):
         reading.warnings += [] if isinstance(values, list) else code_warnings(values, quote(title))
     return data

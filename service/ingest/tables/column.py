@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from flirti_engine.arrays import Floats
-from flirti_engine.errors import InputError
+from flirti_engine.errors import InputError, quote
 from service.ingest.cells import Numbers, Place, is_number
 
 LONGEST_TEXT = 200
@@ -41,6 +41,17 @@ class Column:
 
     def values(self) -> Floats:
         return self.numbers.read(self.filled().cells, self.place)
+
+    def mark_warnings(self) -> list[str]:
+        """A column that was pasted in may have another decimal mark than the rest of its file."""
+        own, other = (",", ".") if self.numbers.decimal == "comma" else (".", ",")
+        marked = [text for text in self.cells if other in text and self.numbers.number(text)]
+        if not marked or any(text.count(other) > 1 or own in text for text in self.cells if is_number(text)):
+            return []
+        return [
+            f"In {quote(self.title)}, {quote(marked[0])} was read as {marked[0].replace(other, '')}, since "
+            f"the file has decimal {self.numbers.decimal}s. If it is a decimal, mend that column."
+        ]
 
     def scalars(self) -> list[float] | list[bool] | list[str]:
         """Numbers, booleans, or labels."""

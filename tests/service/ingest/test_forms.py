@@ -205,3 +205,12 @@ def test_real_files_are_read_unchanged(real, name):
     np.testing.assert_array_equal(named.data.curves.x, expected.x)
     np.testing.assert_array_equal(named.data.y, expected.y)
     assert named.understood.ignored == list(expected.scalars)
+
+
+def test_a_response_with_another_decimal_mark_than_the_curves_is_warned_of():
+    table = rows()
+    for place, row in enumerate(table[1:]):
+        row[1] = f"10.{place}35"
+    (warning,) = read(text(table, ";", decimal=",")).warnings
+    assert "'10.035' was read as 10035, since the file has decimal commas" in warning
+    assert read(text(changed(table, 1, 1, "10.035,5"), ";", decimal=",")).warnings == []
