@@ -53,7 +53,7 @@ def _odd_sizes(integrals: Floats) -> Flags:
 
 def _odd_curves(integrals: Floats) -> Flags:
     # Odd curves that are alike would vouch for each other, so the farthest tenth does not vouch at first.
-    some = _spread_out(np.ones(len(integrals), bool))
+    some = _some_of(np.ones(len(integrals), bool))
     plain = np.linalg.norm(integrals[some] - np.median(integrals[some], axis=0), axis=1)
     trusted = np.ones(len(integrals), bool)
     trusted[some] = plain <= ODD_DISTANCE * _usual(plain) / 2
@@ -113,16 +113,16 @@ def _spread(deviations: Floats) -> float:
     return max(float(np.quantile(abs(deviations), share)) / size for share, size in _NORMAL_QUANTILES.items())
 
 
-def _spread_out(rows: Flags) -> Flags:
-    """At most MOST_ROWS of them."""
+def _some_of(rows: Flags) -> Flags:
+    """At most MOST_ROWS of them. Even steps could fall in with the order of a design."""
     places, found = np.flatnonzero(rows), np.zeros(len(rows), bool)
-    found[places[np.linspace(0, len(places) - 1, min(len(places), MOST_ROWS)).astype(int)]] = True
+    found[np.random.default_rng(0).permutation(places)[:MOST_ROWS]] = True
     return found
 
 
 def _best_misses(sample: Sample, y: Floats, used: Flags) -> tuple[Floats, Floats]:
     """Plain ridge drowns in a noisy part of the curves, so a second weighs each cell by its correlation."""
-    some = _spread_out(used)
+    some = _some_of(used)
     x, centred = sample.integrals[some] - sample.integrals[some].mean(axis=0), y[some] - y[some].mean()
     squares = np.vecdot(x.T, x.T)
     squares += 1e-9 * squares.mean() or 1.0
@@ -133,7 +133,7 @@ def _best_misses(sample: Sample, y: Floats, used: Flags) -> tuple[Floats, Floats
 
 def _held_out_misses(sample: Sample, y: Floats, used: Flags, scales: Floats) -> tuple[Floats, Floats]:
     """Each row's miss by a fit to the other `used` rows, and its variance in units of the noise's."""
-    used = _spread_out(used)
+    used = _some_of(used)
     fixed, inverse = sample.fixed[used], np.linalg.pinv(sample.fixed[used])
     effects, left_y = inverse @ sample.integrals[used], y - sample.fixed @ (inverse @ y[used])
     axes, lengths, directions = np.linalg.svd(
@@ -147,10 +147,12 @@ def _held_out_misses(sample: Sample, y: Floats, used: Flags, scales: Floats) -> 
     misses, variances = np.empty((2, len(y)))
     misses[used], variances[used] = inside[:, best], 1 / free[:, best]
     shrunk, others = 1 / (lengths**2 + ridges[best]), np.flatnonzero(~used)
-    for rows in np.array_split(others, len(others) // MOST_ROWS + 1):
-        scores = (sample.integrals[rows] - sample.fixed[rows] @ effects) @ (directions * scales).T
-        misses[rows] = left_y[rows] - scores @ (left_y[used] @ axes * lengths * shrunk)
-        variances[rows] = (
-            1 + scores**2 @ shrunk + np.vecdot(sample.fixed[rows] @ (inverse @ inverse.T), sample.fixed[rows])
-        )
+    slopes = (left_y[used] @ axes * lengths * shrunk) @ (directions * scales)
+    misses[others] = (left_y - sample.integrals @ slopes + sample.fixed @ (effects @ slopes))[others]
+    # Only the largest misses can be odd, so the others need no variance of their own.
+    variances[others], rows = 1.0, others[np.argsort(-abs(misses[others]), kind="stable")[:MOST_ROWS]]
+    scores = (sample.integrals[rows] - sample.fixed[rows] @ effects) @ (directions * scales).T
+    variances[rows] += scores**2 @ shrunk + np.vecdot(
+        sample.fixed[rows] @ (inverse @ inverse.T), sample.fixed[rows]
+    )
     return misses, variances

@@ -13,25 +13,35 @@ MOST_COMPONENTS = 20
 
 def pls(split: Split, scored: Ints) -> tuple[Floats, int]:
     """Each held-out row's prediction, at the number of components that is best for the `scored` rows."""
-    rows, count = split.rows, min(MOST_COMPONENTS, split.rows.integrals.shape[1])
-    linear = np.zeros((count, len(rows)))
-    for folds in split.batches():
-        for component, left in enumerate(_pls_residuals(rows, split.weights(folds), count)):
-            for column, held in enumerate(folds):
-                linear[component, held] = rows.y[held] - left[held, column]
-    best = int(((linear[:, scored] - rows.y[scored]) ** 2 @ rows.weights[scored]).argmin())
-    return linear[best], best + 1
+    small, count = split.compressed(), min(MOST_COMPONENTS, split.rows.integrals.shape[1])
+    fits = [list(_fits(small.rows, small.weights(folds), count)) for folds in small.batches()]
+    slopes, effects = (
+        np.concatenate([[each[part] for each in batch] for batch in fits], axis=2) for part in (0, 1)
+    )
+
+    def predicted(rows: Sample, fold: int, components: slice | int) -> Floats:
+        own = slopes[components, :, fold] @ rows.integrals.T + effects[components, :, fold] @ rows.fixed.T
+        return np.asarray(rows.offset + own)
+
+    errors, linear = np.zeros(count), np.zeros(len(split.rows))
+    for fold in np.flatnonzero(np.isin([held[0] for held in split.held], scored)).tolist():
+        rows = small.rows.subset(small.held[fold])
+        errors += (predicted(rows, fold, slice(None)) - rows.y) ** 2 @ rows.weights
+    for fold, held in enumerate(split.held):
+        linear[held] = predicted(split.rows.subset(held), fold, best := int(errors.argmin()))
+    return linear, best + 1
 
 
-def _pls_residuals(rows: Sample, weights: Floats, count: int) -> Iterator[Floats]:
-    """After each component, with a column for each fold. Folds share the curves, which stay undeflated."""
+def _fits(rows: Sample, weights: Floats, count: int) -> Iterator[tuple[Floats, Floats]]:
+    """The slopes and fixed effects after each component, with a column for each fold."""
     x, fixed = rows.integrals, rows.fixed
     inverses = np.linalg.pinv(np.array([fixed.T * each @ fixed for each in weights.T]), hermitian=True)
 
-    def residualised(columns: Floats) -> Floats:
-        return np.asarray(columns - fixed @ np.einsum("fij,jf->if", inverses, fixed.T @ (weights * columns)))
+    def effects_of(columns: Floats) -> Floats:
+        return np.asarray(np.einsum("fij,jf->if", inverses, fixed.T @ (weights * columns)))
 
-    left = residualised((rows.y - rows.offset)[:, None])
+    effects, total = effects_of(y := (rows.y - rows.offset)[:, None]), np.zeros((x.shape[1], len(weights.T)))
+    left = y - fixed @ effects
     covariances = x.T @ (weights * left)
     rotations, loadings = np.zeros((2, count, *covariances.shape))
     floor = 1e-11 * np.linalg.norm(covariances, axis=0)
@@ -40,7 +50,8 @@ def _pls_residuals(rows: Sample, weights: Floats, count: int) -> Iterator[Floats
         rotations[component] = direction - np.einsum(
             "apf,af->pf", rotations, (loadings * direction).sum(axis=1)
         )
-        scores = residualised(x @ rotations[component])
+        scores = x @ rotations[component]
+        scores -= fixed @ (taken := effects_of(scores))
         weighted = weights * scores
         squares = np.einsum("nf,nf->f", weighted, scores).clip(1e-300)
         loadings[component], slopes = (
@@ -49,4 +60,5 @@ def _pls_residuals(rows: Sample, weights: Floats, count: int) -> Iterator[Floats
         )
         covariances = covariances - loadings[component] * slopes * squares
         left -= scores * slopes
-        yield left
+        total, effects = total + rotations[component] * slopes, effects - taken * slopes
+        yield total, effects

@@ -1,8 +1,10 @@
 """Ridge regression with the likelihood of classes or counts."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from flirti_engine.arrays import Floats, Ints
+from flirti_engine.arrays import Flags, Floats, Ints
 from flirti_engine.inference.baseline.split import Split
 from flirti_engine.problem.design import Sample
 from flirti_engine.problem.families import Family
@@ -11,36 +13,52 @@ from flirti_engine.problem.families import Family
 MOST_SCORES, MOST_COEFFICIENTS = 60, 240
 PENALTIES = np.logspace(1, -11, 17)  # for each row, with the first component at variance 1
 MOST_STEPS, SETTLED = 12, 0.3  # of Newton's method, which stops at this gain in the deviance
-ROWS_FOR_CURVATURE = 2000
+ROWS_FOR_CURVATURE, ROWS_FOR_TUNING = 2000, 4000
 HOPELESS, PLATEAU = 1.1, 1e-4  # multiples of the least error so far, and shares of it
 
 
 def ridge(split: Split, scored: Ints, family: Family, class_count: int) -> Floats:
     """Each held-out row's linear prediction, at the penalty that is best for the `scored` rows."""
     rows, outputs = split.rows, class_count or 1
-    design = np.hstack([rows.fixed, _scores(rows.integrals, min(MOST_SCORES, MOST_COEFFICIENTS // outputs))])
-    penalised = np.arange(design.shape[1]) >= rows.fixed.shape[1]
-    start = np.zeros((outputs, design.shape[1]))
-    start[:, 0] = np.median(family.start(rows.y).T - rows.offset)
-    batches = [(folds, np.repeat(start[None], len(folds), axis=0)) for folds in split.batches()]
+    scores = _scores(rows.integrals, min(MOST_SCORES, MOST_COEFFICIENTS // outputs))
+    split = replace(split, rows=replace(rows, integrals=np.hstack([rows.fixed, scores])))
+    # The best penalty does not depend on the number of rows, so a part of very many can find it.
+    kept = np.random.default_rng(0).permutation(len(rows)) < ROWS_FOR_TUNING
+    ridges, coefficients = _tuned(split.within(kept), np.isin(np.flatnonzero(kept), scored), family, outputs)
+    return _held_out(split, family, ridges, coefficients)
+
+
+def _tuned(split: Split, scored: Flags, family: Family, outputs: int) -> tuple[Floats, Floats]:
+    """The best penalty on each column, and each fold's coefficients at it."""
+    rows = split.rows
+    penalised = np.arange(rows.integrals.shape[1]) >= rows.fixed.shape[1]
+    coefficients = np.zeros((len(split.held), outputs, len(penalised)))
+    coefficients[..., 0] = np.median(family.start(rows.y).T - rows.offset)
     information = float(family.variance(family.start(rows.y)).mean() * rows.weights.sum())
     least, last = np.inf, np.inf
     for step, penalty in enumerate(PENALTIES):
-        linear = np.zeros((len(rows), outputs))
-        for folds, coefficients in batches:
-            ridges = information * np.where(penalised, penalty, 1e-9)
-            every = _descend(design, rows, family, split.weights(folds).T, ridges, coefficients)
-            for own, held in zip(every, folds, strict=True):
-                linear[held] = own[held]
-        found: Floats = linear if class_count else linear[:, 0]
-        error = float(family.deviance(rows.y[scored], found[scored]) @ rows.weights[scored])
+        ridges = information * np.where(penalised, penalty, 1e-9)
+        linear = _held_out(split, family, ridges, coefficients)
+        error = float(family.deviance(rows.y[scored], linear[scored]) @ rows.weights[scored])
         if not step or error < least:
-            least, best = error, found
+            least, best = error, (ridges, coefficients.copy())
         # Errors can rise before the faint components come in, so the first half of the path is never cut.
         if 2 * step >= len(PENALTIES) and (error > HOPELESS * least or abs(error - last) < PLATEAU * least):
             break
         last = error
     return best
+
+
+def _held_out(split: Split, family: Family, ridges: Floats, coefficients: Floats) -> Floats:
+    """Moves the folds' coefficients to their optimum, in place."""
+    rows, start = split.rows, 0
+    linear = np.zeros((len(rows), coefficients.shape[1]))
+    for folds in split.batches():
+        own = coefficients[start : (start := start + len(folds))]
+        every = _descend(rows.integrals, rows, family, split.weights(folds).T, ridges, own)
+        for predicted, held in zip(every, folds, strict=True):
+            linear[held] = predicted[held]
+    return linear if family.has_class_curves else linear[:, 0]
 
 
 def _scores(x: Floats, count: int) -> Floats:
@@ -56,7 +74,7 @@ def _descend(
 ) -> Floats:
     """Newton's method for all folds at once, in place. Returns the predictions: by fold, row and class."""
     folds, outputs, width = coefficients.shape
-    target = family.start(rows.y) if family.has_class_curves else rows.y[:, None]
+    target = np.eye(outputs)[rows.y.astype(int)] if family.has_class_curves else rows.y[:, None]
 
     def evaluate(point: Floats) -> tuple[Floats, Floats]:
         linear = (

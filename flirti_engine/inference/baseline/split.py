@@ -2,11 +2,12 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
-from flirti_engine.arrays import Floats, Ints
-from flirti_engine.problem.design import Sample
+from flirti_engine.arrays import Flags, Floats, Ints
+from flirti_engine.problem.design import Sample, compressed_rows
 
 FOLDS_AT_ONCE = 12
 
@@ -29,3 +30,21 @@ class Split:
 
     def batches(self) -> Iterator[Sequence[Ints]]:
         return (self.held[start : start + FOLDS_AT_ONCE] for start in range(0, len(self.held), FOLDS_AT_ONCE))
+
+    def compressed(self) -> "Split":
+        """With few rows for each fold, which give any fit the same squared errors."""
+        sources = [np.setdiff1d(np.arange(len(self.rows)), np.concatenate(list(self.held))), *self.held]
+        parts = [compressed_rows(self.rows.subset(each)) for each in sources]
+        ends = np.cumsum(list(map(len, parts)))
+        trainable = sum(
+            len(part) for part, rows in zip(parts, sources, strict=True) if (rows < self.trainable).all()
+        )
+        return Split(Sample.joined(parts), trainable, [np.arange(*pair) for pair in pairwise(ends)])
+
+    def within(self, kept: Flags) -> "Split":
+        places = kept.cumsum() - 1
+        return Split(
+            self.rows.subset(kept),
+            int(kept[: self.trainable].sum()),
+            [places[rows[kept[rows]]] for rows in self.held],
+        )

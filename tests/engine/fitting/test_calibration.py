@@ -154,14 +154,15 @@ def test_a_wrong_label_and_a_slip_among_very_many_rows_are_named():
     assert np.flatnonzero(suspects.find(sample_of(x, labels), FAMILIES["binomial"])[0]).tolist() == [8]
 
 
-def test_the_baseline_is_scikit_learns_pls_on_the_same_folds():
-    (x, y), folds = spectra(), np.arange(80) % 15
+@pytest.mark.parametrize(("count", "fold_count"), [(80, 15), (400, 3)])
+def test_the_baseline_is_scikit_learns_pls_on_the_same_folds(count, fold_count):
+    (x, y), folds = spectra(count), np.arange(count) % fold_count
     found = fitted(x, y, folds=folds.tolist()).baseline
     errors = [
         np.mean(
-            (cross_val_predict(PLSRegression(count, scale=False), x, y, cv=PredefinedSplit(folds)) - y) ** 2
+            (cross_val_predict(PLSRegression(each, scale=False), x, y, cv=PredefinedSplit(folds)) - y) ** 2
         )
-        for count in range(1, 21)
+        for each in range(1, 21)
     ]
     assert (found.method, found.components) == ("pls", 1 + np.argmin(errors))
     assert found.cv_error == pytest.approx(min(errors), rel=1e-6)
@@ -176,17 +177,19 @@ def test_pls_takes_covariates_unpenalised():
     assert shifted == pytest.approx(plain + 50 * age)
 
 
-@pytest.mark.parametrize("family", ["binomial", "poisson", "multinomial"])
-def test_ridge_is_as_good_as_scikit_learns_best(family):
-    (x, y), random, folds = spectra(200), np.random.default_rng(0), np.arange(200) % 4
-    noisy = y + 0.5 * random.standard_normal(200)
+@pytest.mark.parametrize(
+    ("family", "count"), [("binomial", 9000), ("binomial", 200), ("poisson", 200), ("multinomial", 200)]
+)
+def test_ridge_is_as_good_as_scikit_learns_best(family, count):
+    (x, y), random, folds = spectra(count), np.random.default_rng(0), np.arange(count) % 4
+    noisy = y + 0.5 * random.standard_normal(count)
     y = {
         "binomial": 1 * (noisy > 10),
         "poisson": random.poisson(np.exp(y - 9)),
         "multinomial": np.digitize(noisy, [9.5, 10.5]),
     }[family]
-    split = Split(sample_of(x, y), 200, [np.flatnonzero(folds == each) for each in range(4)])
-    own = ridge(split, np.arange(200), FAMILIES[family], 3 * (family == "multinomial"))
+    split = Split(sample_of(x, y), count, [np.flatnonzero(folds == each) for each in range(4)])
+    own = ridge(split, np.arange(count), FAMILIES[family], 3 * (family == "multinomial"))
 
     def error(penalty):
         given = x - x.mean(axis=0), y
