@@ -56,7 +56,7 @@ def flag(
     if ranges is not None:
         causes += _other_sizes(rows, terms, ranges)
     if np.count_nonzero(far):
-        causes += _otherwise_far(rows, distribution, far & ~np.any([each for each, _ in causes], axis=0))
+        causes[:0] = _otherwise_far(rows, distribution, far & ~np.any([each for each, _ in causes], axis=0))
     if ranges is not None and covariates:
         causes += _other_covariates(rows, covariates, ranges)
     for flagged, cause in causes:
