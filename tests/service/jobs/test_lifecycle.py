@@ -60,7 +60,8 @@ def test_killed_server_leaves_no_orphans(tmp_path, state, box):
 
 def test_dead_runner_shows_until_its_successor_has_started(api):
     until(lambda: api.http.get("/readyz").json().get("runners") == 1)
-    api.children("service.jobs.runner")[0].kill()
+    for runner in api.children("service.jobs.runner"):  # an earlier test may have started the short lane's
+        runner.kill()
     # Held still, the successor cannot start while the signs are read.
     successor = until(
         lambda: api.metrics()["flirti_runner_dead"] and living(api.children("service.jobs.runner"))
