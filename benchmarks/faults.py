@@ -91,9 +91,11 @@ class Fleet:
         if word := {"runner": "service.jobs.runner", "pool process": "--process-name"}.get(victim):
             if not (found := descendants(owners[0], word)):
                 return None
+            chosen, family = chance.choice(found), []
             with suppress(psutil.NoSuchProcess):
-                chance.choice(found).kill()
-            return family if victim == "runner" else []
+                family = chosen.children(recursive=True)  # the other lane's runner lives on
+                chosen.kill()
+            return family
         for each in owners + family * (victim == "all"):
             with suppress(psutil.NoSuchProcess):
                 each.kill()
