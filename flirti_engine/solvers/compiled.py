@@ -14,12 +14,13 @@ from numba import njit
 
 from flirti_engine.arrays import Floats
 from flirti_engine.solvers.kernel_cache import KernelCache
+from flirti_engine.solvers.linking import LinkOnly
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Sums may be reordered so that they vectorise; NaN and infinity keep their meaning.
 _OPTIONS = {"fastmath": {"reassoc", "contract"}, "error_model": "numpy", "_nrt": False}
-_INTERNAL = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, **_OPTIONS}
+_INTERNAL = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "pipeline_class": LinkOnly, **_OPTIONS}
 _SOURCES = [path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py"))]
 _DIGEST = hashlib.sha256(b"".join(text for text in _SOURCES if b"solvers.compiled" in text)).hexdigest()[:12]
 
