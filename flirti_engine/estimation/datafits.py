@@ -29,7 +29,7 @@ PILOT_ROUNDS = 4
 LEAST_UNEXPLAINED = 0.05
 # For each coefficient: rows, and the sum of their variances, which rare or separated classes keep small.
 MANY_ROWS, MUCH_INFORMATION = 40, 5
-FITS_AT_ONCE = 50  # to bound the memory
+PREDICTIONS_AT_ONCE = 500_000  # to bound the memory
 
 
 class Datafit(ABC):
@@ -88,7 +88,7 @@ class Quadratic(Datafit):
     def __init__(self, sample: Sample, family: Family) -> None:
         self.family, self.count, sample = family, float(sample.weights.sum()), self.reduced(sample)
         rows = Residualised.of(sample)
-        self.squares = compress(rows, sample.y - sample.offset)
+        self.squares = compress(sample, rows)
         self.spread, self.null_effects = rows.spread(self.squares.design), self.squares.effects_of_y
 
     @staticmethod
@@ -147,7 +147,7 @@ class Reweighted(Datafit):
 
     def __init__(self, sample: Sample, family: Family) -> None:
         self.count, self._sample, self.family = float(sample.weights.sum()), sample, family
-        self._factored = factored = FactoredSample.of(sample, family, Residualised.of(sample))
+        self._factored = factored = FactoredSample.of(sample, family)
         self._null = null = null_predictions(factored)
         self.squares = Approximation(factored, null, factored.variances(null)).squares
         self.spread, self.null_effects = factored.rows.spread(factored.triangle), self.squares.effects_of_y
@@ -194,7 +194,7 @@ class Reweighted(Datafit):
             self._deviance(
                 sample.offset + squares.fixed_effects(part) @ sample.fixed.T + part @ sample.integrals.T
             )
-            for part in np.array_split(every, len(every) // FITS_AT_ONCE + 1)
+            for part in (every[each] for each in self._batches(len(every)))
         ]
         misses = np.concatenate(exact) - ((squares.target - every @ squares.design.T) ** 2).sum(axis=1)
         return np.asarray(misses[1:] - misses[0])
@@ -209,10 +209,14 @@ class Reweighted(Datafit):
     def distances(self, fits: Fits, centre: Coefficients) -> Floats:
         sample, family = self._sample, self.family
         means = family.mean(centre.linear(sample))
-        parts = (fits[start : start + FITS_AT_ONCE] for start in range(0, len(fits), FITS_AT_ONCE))
+        parts = (fits[each] for each in self._batches(len(fits)))
         return np.concatenate(
             [family.deviance(means, part.linear(sample)) @ sample.weights for part in parts]
         )
+
+    def _batches(self, fit_count: int) -> list[slice]:
+        step = PREDICTIONS_AT_ONCE // len(self._sample) + 1
+        return [slice(start, start + step) for start in range(0, fit_count, step)]
 
     def _around(self, linear: Floats, eta: Floats) -> tuple[Approximation, float]:
         """With the part of Pearson's statistic that the approximation leaves out."""

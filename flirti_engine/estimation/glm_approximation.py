@@ -7,7 +7,7 @@ from scipy.linalg import lapack, qr
 
 from flirti_engine.arrays import Floats
 from flirti_engine.model.results import Coefficients
-from flirti_engine.problem.design import LeastSquares, Residualised, Sample, leading_rows
+from flirti_engine.problem.design import LeastSquares, Residualised, Sample, blocks, leading_rows
 from flirti_engine.problem.families import Family
 
 # Variances are kept above this share of the largest, so that the Cholesky factor exists.
@@ -25,15 +25,41 @@ class FactoredSample:
     triangle: Floats  # Z in its axes, and a row of zeros
 
     @classmethod
-    def of(cls, sample: Sample, family: Family, rows: Residualised) -> "FactoredSample":
-        axes, triangle, order = qr(rows.integrals, mode="economic", pivoting=True)
-        triangle = leading_rows(triangle, order, rows.noise)[: len(sample) - rows.axes.shape[1] + 1]
-        triangle[-1] = 0.0
-        # By columns, so that LAPACK needs no further copy.
-        axes = np.vstack([rows.axes.T, axes.T[: len(triangle) - 1]]).T
-        axes, upper = qr(axes, overwrite_a=True, mode="economic")
-        axes *= np.sign(upper.diagonal())
-        return cls(sample, family, rows, axes, triangle)
+    def of(cls, sample: Sample, family: Family) -> "FactoredSample":
+        """All steps work within one copy of the integrals."""
+        rows = Residualised.of(sample)
+        fixed, parts = rows.axes.shape[1], list(blocks(len(sample), sample.width))
+        axes = np.empty((len(sample), fixed + sample.integrals.shape[1]), order="F")
+        for part in parts:
+            axes[part] = np.hstack([rows.axes[part], rows.centred(sample, part)])
+        axes, upper = qr(axes, overwrite_a=True, mode="economic", check_finite=False)
+        axes[:, :fixed] *= np.sign(upper.diagonal()[:fixed])
+        rotation, triangle, order = qr(upper[fixed:, fixed:], mode="economic", pivoting=True)
+        triangle = leading_rows(triangle, order, rows.noise)
+        rank = len(triangle) - 1
+        for part in parts:
+            axes[part, fixed : fixed + rank] = axes[part, fixed:] @ rotation[:, :rank]
+        return cls(sample, family, rows, axes[:, : fixed + rank], triangle)
+
+    def effects(self, eta: Floats) -> Floats:
+        """Z @ eta, centred and times the roots."""
+        return self._own_axes @ (self.triangle[:-1] @ eta)
+
+    def correlations(self, values: Floats) -> Floats:
+        """values @ Z, with Z centred and times the roots."""
+        return values @ self._own_axes @ self.triangle[:-1]
+
+    def gram(self, weights: Floats) -> Floats:
+        """Of the axes."""
+        found, roots = np.zeros((self.axes.shape[1],) * 2), np.sqrt(weights)
+        for part in blocks(*self.axes.shape):
+            weighted = self.axes[part] * roots[part, None]
+            found += weighted.T @ weighted
+        return found
+
+    @property
+    def _own_axes(self) -> Floats:
+        return self.axes[:, self.rows.axes.shape[1] :]
 
     def variances(self, linear: Floats) -> Floats:
         variances = self.family.variance(linear)
@@ -47,8 +73,7 @@ class Approximation:
         self._factored, self._linear, self._variances = factored, linear, variances
         sample, rows, fixed = factored.sample, factored.rows, factored.rows.axes.shape[1]
         self._residuals = sample.y - factored.family.mean(linear)
-        weighted = factored.axes * np.sqrt(variances)[:, None]
-        self._upper = upper = np.linalg.cholesky(weighted.T @ weighted).T
+        self._upper = upper = np.linalg.cholesky(factored.gram(variances)).T
         response = variances * (linear - sample.offset) + self._residuals
         target = lapack.dtrtrs(upper, (response * rows.roots) @ factored.axes, trans=1)[0]
         design = upper[:, fixed:] @ factored.triangle[:-1]
@@ -63,9 +88,11 @@ class Approximation:
 
     def linear(self, eta: Floats) -> Floats:
         """The linear predictions, from the centred integrals, since the plain ones can cancel badly."""
-        sample, rows = self._factored.sample, self._factored.rows
+        factored, sample = self._factored, self._factored.sample
         effects = self.squares.effects_of_y - self._effects_of_centred @ eta
-        return np.asarray(sample.offset + sample.fixed @ effects + rows.integrals @ eta / rows.roots)
+        return np.asarray(
+            sample.offset + sample.fixed @ effects + factored.effects(eta) / factored.rows.roots
+        )
 
     def residuals(self, linear: Floats) -> Floats:
         """Each row's y minus its mean at these predictions, as the approximation has it."""

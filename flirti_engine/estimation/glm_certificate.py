@@ -32,7 +32,7 @@ def glm_gap(factored: FactoredSample, form: SolverPenalty, lambda_: float, answe
         if answer.dual is not None:
             gap = _lasso_gap(factored, form, lambda_, answer, answer.dual)
         else:
-            gap = _dantzig_gap(form.in_coordinates(residuals @ factored.rows.integrals), lambda_, answer)
+            gap = _dantzig_gap(form.in_coordinates(factored.correlations(residuals)), lambda_, answer)
         return float(np.nan_to_num(np.maximum(gap, correlation), nan=np.inf, posinf=np.inf))
 
 
@@ -42,7 +42,7 @@ def _lasso_gap(
     """Fenchel duality. With y - dual in y's place, the loss's part of the gap is again a deviance."""
     family, y, roots, gamma = factored.family, factored.sample.y, factored.rows.roots, answer.found.eta[0]
     dual = y - family.possible(y - dual)
-    pull = form.in_coordinates((dual * roots) @ factored.rows.integrals)
+    pull = form.in_coordinates(factored.correlations(dual * roots))
     shrink = 1.0 / max(float(dual_norm(answer.problem, pull, answer.found.multipliers[0])) / lambda_, 1.0)
     penalty = lambda_ * answer.problem.penalty(gamma)
     gap = roots**2 @ family.deviance(y - shrink * dual, answer.linear) / 2 + penalty - shrink * pull @ gamma

@@ -1,6 +1,6 @@
 """From n rows of data to a least-squares problem whose size does not depend on n."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -12,7 +12,7 @@ from flirti_engine.arrays import Flags, Floats, Ints
 NOISE = 1e-14
 # Unpenalised columns that are this close to a mix of the others add nothing.
 COLLINEAR = 1e-9
-# Rows are compressed in blocks that fit the processor's cache, but at least this many times as tall as wide.
+# Blocks of rows fit the processor's cache, but are at least this many times as tall as wide.
 VALUES_PER_BLOCK, TALL = 60_000, 3
 
 
@@ -53,14 +53,19 @@ class Sample:
         )
 
 
+def blocks(count: int, width: int) -> Iterator[slice]:
+    """Work on so many rows at a time needs no second copy of them all."""
+    step = max(VALUES_PER_BLOCK // width, TALL * width)
+    return (slice(start, start + step) for start in range(0, count, step))
+
+
 def compressed_rows(sample: Sample) -> Sample:
     """Few rows that give every fit the same squared error, and the same total weight. Useless for a GLM."""
     width, fixed = sample.width, sample.fixed.shape[1]
     if len(sample) <= 2 * width:
         return sample
-    triangle, step = np.zeros((width, width), order="F"), max(VALUES_PER_BLOCK // width, TALL * width)
-    for start in range(0, len(sample), step):
-        part = sample.subset(slice(start, start + step))
+    triangle = np.zeros((width, width), order="F")
+    for part in map(sample.subset, blocks(len(sample), width)):
         block = np.column_stack([part.fixed, part.integrals, part.y - part.offset])
         block *= np.sqrt(part.weights)[:, None]
         triangle = lapack.dtpqrt(0, min(width, 8 + width // 32), triangle, block, overwrite_a=True)[0]
@@ -108,15 +113,14 @@ class LeastSquares:
 
 @dataclass(frozen=True)
 class Residualised:
-    """A sample's rows times the roots of their shares, with the unpenalised columns taken out of Z."""
+    """What takes the unpenalised columns out of Z, with each row times the root of its share."""
 
     roots: Floats
     constant: Floats  # the intercept's column, in the axes
     axes: Floats  # orthonormal, and spanning the unpenalised columns
     effects_of_axes: Floats
     effects_of_integrals: Floats
-    integrals: Floats
-    along: Floats  # what was taken out, in those axes
+    along: Floats  # what is taken out, in those axes
     noise: float
 
     @classmethod
@@ -125,11 +129,13 @@ class Residualised:
         left, lengths, right = np.linalg.svd(sample.fixed * roots[:, None], full_matrices=False)
         kept = lengths > COLLINEAR * lengths[0]
         axes, effects_of_axes = left[:, kept], right[kept].T / lengths[kept]
-        integrals = sample.integrals * roots[:, None]
-        noise, along = NOISE * float(np.linalg.norm(integrals)), axes.T @ integrals
-        integrals -= axes @ along
+        noise = NOISE * float(np.sqrt(np.vecdot(sample.integrals, sample.integrals) @ sample.shares))
+        along = (axes.T * roots) @ sample.integrals
         constant = axes.T @ (roots * sample.fixed[:, 0])
-        return cls(roots, constant, axes, effects_of_axes, effects_of_axes @ along, integrals, along, noise)
+        return cls(roots, constant, axes, effects_of_axes, effects_of_axes @ along, along, noise)
+
+    def centred(self, sample: Sample, rows: slice = slice(None)) -> Floats:
+        return np.asarray(sample.integrals[rows] * self.roots[rows, None] - self.axes[rows] @ self.along)
 
     def spread(self, design: Floats) -> Spread:
         """`design` is any rotation of the integrals. What the covariates took from them is put back."""
@@ -139,10 +145,11 @@ class Residualised:
         return Spread(np.vstack([design, self.along - means]), self.noise)
 
 
-def compress(rows: Residualised, y: Floats) -> LeastSquares:
+def compress(sample: Sample, rows: Residualised) -> LeastSquares:
     """Rotate the rows into as many as their rank."""
-    along = rows.axes.T @ (y * rows.roots)
-    centred, target = rows.integrals, y * rows.roots - rows.axes @ along
+    y = (sample.y - sample.offset) * rows.roots
+    along = rows.axes.T @ y
+    centred, target = rows.centred(sample), y - rows.axes @ along
     total = target @ target
     rotated, triangle, order = qr_multiply(centred, target, pivoting=True)
     design = leading_rows(triangle, order, rows.noise)

@@ -116,7 +116,7 @@ class Binomial(Family):
         return np.asarray(expit(linear) * expit(-linear))
 
     def deviance(self, y: Floats, linear: Floats) -> Floats:
-        loss = y * np.logaddexp(0.0, -linear) + (1 - y) * np.logaddexp(0.0, linear)
+        loss = np.log1p(np.exp(-abs(linear))) + np.maximum(-y * linear, (1 - y) * linear)
         return np.asarray(2 * (loss + xlogy(y, y) + xlogy(1 - y, 1 - y)))
 
     def misfit(self, mean_deviance: Floats) -> Floats:

@@ -19,8 +19,12 @@ from flirti_engine.problem.study import Study
 @dataclass(frozen=True)
 class Fold:
     training: Training
-    held_out: Sample  # perhaps compressed
+    source: Sample  # the held-out rows, perhaps compressed; or all rows, if a copy would cost too much memory
     rows: Ints  # those that are held out
+
+    @property
+    def held_out(self) -> Sample:
+        return self.source.subset(self.rows) if len(self.source) > len(self.rows) else self.source
 
 
 def assign_folds(sample: Sample, family: Family, count: int | None, random: np.random.Generator) -> Ints:
@@ -71,7 +75,7 @@ def condensed_trainings(
             Sample.joined(parts[:index] + parts[index + 1 :]),
             whole.datafit.count - sample.weights[rows].sum(),
         )
-        squares = compress(Residualised.of(rest), rest.y)
+        squares = compress(rest, Residualised.of(rest))
         scale = np.sqrt(
             rest.weights.sum() * whole.datafit.count / count
         )  # to a mean over the fold's own rows

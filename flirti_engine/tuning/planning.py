@@ -82,7 +82,8 @@ def _approximated_plan(
     elif is_large:
         found = run(task, held, share)
     split = [
-        folds.Fold(training, sample.subset(rows), rows) for (training,), rows in zip(found, held, strict=True)
+        folds.Fold(training, sample if is_enough else sample.subset(rows), rows)
+        for (training,), rows in zip(found, held, strict=True)
     ]
     return Search(whole, split, options, reference, True, None, approximated, is_enough), posterior
 

@@ -20,8 +20,8 @@ HOPELESS, PLATEAU = 1.1, 1e-4  # multiples of the least error so far, and shares
 def ridge(split: Split, scored: Ints, family: Family, class_count: int) -> Floats:
     """Each held-out row's linear prediction, at the penalty that is best for the `scored` rows."""
     rows, outputs = split.rows, class_count or 1
-    scores = _scores(rows.integrals, min(MOST_SCORES, MOST_COEFFICIENTS // outputs))
-    split = replace(split, rows=replace(rows, integrals=np.hstack([rows.fixed, scores])))
+    design = _design(rows, min(MOST_SCORES, MOST_COEFFICIENTS // outputs))
+    split = replace(split, rows=replace(rows, integrals=design))
     # The best penalty does not depend on the number of rows, so a part of very many can find it.
     kept = np.random.default_rng(0).permutation(len(rows)) < ROWS_FOR_TUNING
     ridges, coefficients = _tuned(split.within(kept), np.isin(np.flatnonzero(kept), scored), family, outputs)
@@ -61,12 +61,16 @@ def _held_out(split: Split, family: Family, ridges: Floats, coefficients: Floats
     return linear if family.has_class_curves else linear[:, 0]
 
 
-def _scores(x: Floats, count: int) -> Floats:
-    some = x[:: len(x) // ROWS_FOR_CURVATURE + 1]
+def _design(rows: Sample, count: int) -> Floats:
+    """The unpenalised columns, and then so many principal components."""
+    some, fixed = rows.integrals[:: len(rows) // ROWS_FOR_CURVATURE + 1], rows.fixed.shape[1]
     centre = some.mean(axis=0)
     _, lengths, directions = np.linalg.svd(some - centre, full_matrices=False)
     axes = directions[:count].T * np.sqrt(len(some)) / (lengths[0] or 1.0)
-    return np.asarray(x @ axes - centre @ axes)
+    design: Floats = rows.integrals @ np.pad(axes, ((0, 0), (fixed, 0)))
+    design[:, :fixed] = rows.fixed
+    design[:, fixed:] -= centre @ axes
+    return design
 
 
 def _descend(

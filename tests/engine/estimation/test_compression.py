@@ -5,7 +5,9 @@ import pytest
 
 from flirti_engine import FitOptions, common_grid, fit, make_dataset
 from flirti_engine.estimation import datafits
+from flirti_engine.estimation.glm_approximation import FactoredSample
 from flirti_engine.problem import design
+from flirti_engine.problem.families import FAMILIES
 
 
 @pytest.mark.parametrize("rank", [3, 20])
@@ -35,6 +37,26 @@ def test_compressing_changes_no_result(monkeypatch, rank):
     np.testing.assert_allclose(short.coefficients.fixed_effects, full.coefficients.fixed_effects, rtol=1e-6)
     np.testing.assert_allclose(short.held_out.linear, full.held_out.linear, rtol=1e-6)
     np.testing.assert_allclose(short.draws.eta, full.draws.eta, atol=1e-5)
+
+
+@pytest.mark.parametrize(("count", "rank"), [(8, 20), (500, 3), (500, 20)])
+def test_a_glm_factors_its_rows_block_by_block_and_loses_nothing(monkeypatch, count, rank):
+    random = np.random.default_rng(0)
+    x = 100 + random.standard_normal((count, rank)) @ random.standard_normal((rank, 20))
+    fixed = np.column_stack([np.ones(count), random.standard_normal(count)])
+    weights, variances = random.uniform(0.1, 3, (2, count))
+    sample = design.Sample(x, fixed, np.zeros(count), np.zeros(count), weights, np.arange(count))
+    monkeypatch.setattr(design, "VALUES_PER_BLOCK", 1)
+    factored, roots = FactoredSample.of(sample, FAMILIES["poisson"]), np.sqrt(sample.shares)[:, None]
+    centred = (x - fixed @ np.linalg.lstsq(fixed * roots, x * roots)[0]) * roots
+
+    assert factored.axes.shape[1] == min(2 + rank, count)
+    np.testing.assert_allclose(factored.effects(np.eye(20)), centred, atol=1e-11)
+    np.testing.assert_allclose(factored.correlations(variances), variances @ centred, atol=1e-10)
+    np.testing.assert_allclose(factored.gram(np.ones(count)), np.eye(min(2 + rank, count)), atol=1e-12)
+    np.testing.assert_allclose(
+        factored.gram(variances), factored.axes.T * variances @ factored.axes, atol=1e-12
+    )
 
 
 @pytest.mark.parametrize(
