@@ -13,8 +13,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, NullFormatter, PercentFormatter, StrMethodFormatter
 
+from flirti_engine.arrays import Flags, Floats
 from flirti_engine.model import labels
 from flirti_engine.model.model import Model
+from flirti_engine.model.results import Suspect
 from flirti_engine.plot import (
     BLUE,
     INK,
@@ -92,21 +94,32 @@ def predictions(axes: Axes, model: Model, title: str) -> None:
         model.held_out.y[rows],
         FAMILIES[model.options.family].mean(model.held_out.linear[rows]),
     )
-    ends = [min(observed.min(), predicted.min()), max(observed.max(), predicted.max())]
+    dots = np.column_stack([predicted, observed])
+    is_usual = ~_is_suspect(model, dots)
+    ends = [dots[is_usual].min(), dots[is_usual].max()]
     axes.plot(ends, ends, color="#888888", linewidth=0.8)
-    axes.plot(predicted, observed, "o", color=BLUE, markersize=3.5, markeredgewidth=0, alpha=0.7)
+    axes.plot(*dots[is_usual].T, "o", color=BLUE, markersize=3.5, markeredgewidth=0, alpha=0.7)
     _mark_suspects(axes, model, ends)
     axes.set_xlabel(title, **TEXT)
     axes.set_ylabel(f"Observed {labels.legible(labels.response(model), 22)}", **TEXT)
 
 
+def _is_suspect(model: Model, dots: Floats) -> Flags:
+    """Suspects that stayed in the fit are among the held-out rows."""
+    found = np.zeros(len(dots), bool)
+    for each in _drawn_suspects(model):
+        found |= np.isclose(dots, np.array([each.predicted, each.observed]), rtol=1e-12, atol=0).all(axis=1)
+    return found & ~found.all()
+
+
+def _drawn_suspects(model: Model) -> list[Suspect]:
+    return [each for each in model.suspects or () if None not in (each.predicted, each.observed)][:MOST_DOTS]
+
+
 def _mark_suspects(axes: Axes, model: Model, ends: list[float]) -> None:
     """One that would squash all the others is drawn at the edge, as a triangle."""
     reach = FARTHEST * (ends[1] - ends[0])
-    drawn = [
-        each for each in model.suspects or () if each.predicted is not None and each.observed is not None
-    ]
-    for place, suspect in enumerate(drawn[:MOST_DOTS]):
+    for place, suspect in enumerate(_drawn_suspects(model)):
         true = np.array([suspect.predicted, suspect.observed])
         x, y = shown = true.clip(ends[0] - reach, ends[1] + reach)
         marker = "o" if (shown == true).all() else "^" if (true > shown).any() else "v"

@@ -7,8 +7,11 @@ from xml.etree import ElementTree
 
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 from matplotlib.image import imread
 
+from service.report import figures
+from tests.engine.fitting.test_calibration import fitted, spectra
 from tests.service.harness import body_of
 
 pytestmark = pytest.mark.slow
@@ -139,3 +142,15 @@ def test_dates_are_shown_as_dates(api, box):
     assert re.search(
         r"between 2024-03-\d\d and 2024-03-2\d, higher values go with higher y", report_of(api, model)
     )
+
+
+@pytest.mark.parametrize("outliers", ["warn", "drop"])
+def test_a_wild_response_is_named_at_the_edge_and_does_not_squash_the_others(outliers):
+    x, y = spectra()
+    y[7] = -999
+    figures.predictions(axes := Figure().subplots(), fitted(x, y, outliers=outliers), "Predicted")
+    _, others, wild = axes.lines
+    assert sorted(others.get_ydata()) == sorted(np.delete(y, 7))
+    assert wild.get_marker() == "v"
+    assert len(axes.texts) == 1
+    assert axes.get_ylim()[0] > -200
