@@ -43,27 +43,28 @@ def estimate_distribution(integrals: Floats) -> CurveDistribution:
     centre = integrals.mean(axis=0)
     squares = sum(((block - centre) ** 2).sum() for block in _blocks(integrals))
     least = LEAST_SPREAD * float(np.sqrt(squares / len(integrals)))
-    count, folds = min(len(rows) // ROWS_PER_AXIS, MOST_AXES), np.arange(len(rows)) % FOLDS
-    held_out = [
-        _principal_components(rows[folds != k], count, least).distances(rows[folds == k])
-        for k in range(FOLDS)
-    ]
-    whole = _principal_components(rows, count, least)
-    limit = MARGIN * max(float(np.quantile(np.concatenate(held_out), 0.99)), 1.0)
+    whole, held_out = _cross_validated(rows, least)
+    limit = MARGIN * max(float(np.quantile(held_out, 0.99)), 1.0)
     return CurveDistribution(whole.centre, whole.axes, whole.spreads, limit)
 
 
 def held_out_distances(integrals: Floats, known: Ints) -> Floats:
     """Each curve's distance from the `known` rows, of which it is never one itself."""
     known = known[np.linspace(0, len(known) - 1, min(len(known), MOST_ROWS)).astype(int)]
-    rows, folds = integrals[known], np.arange(len(known)) % FOLDS
-    least = LEAST_SPREAD * float(np.sqrt(rows.var(axis=0).sum())) or 1.0
-    count = min(len(rows) // ROWS_PER_AXIS, MOST_AXES)
-    found = _principal_components(rows, count, least).distances(integrals)
-    for fold in range(FOLDS):
-        others = _principal_components(rows[folds != fold], count, least)
-        found[known[folds == fold]] = others.distances(rows[folds == fold])
+    least = LEAST_SPREAD * float(np.sqrt(integrals[known].var(axis=0).sum())) or 1.0
+    whole, held_out = _cross_validated(integrals[known], least)
+    found = whole.distances(integrals)
+    found[known] = held_out
     return found
+
+
+def _cross_validated(rows: Floats, least: float) -> tuple[CurveDistribution, Floats]:
+    """The rows' distribution, and each row's distance from that of the other folds."""
+    count, held_out = min(len(rows) // ROWS_PER_AXIS, MOST_AXES), np.empty(len(rows))
+    for fold in range(FOLDS):
+        held = np.arange(len(rows)) % FOLDS == fold
+        held_out[held] = _principal_components(rows[~held], count, least).distances(rows[held])
+    return _principal_components(rows, count, least), held_out
 
 
 def _blocks(integrals: Floats) -> list[Floats]:

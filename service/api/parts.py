@@ -8,6 +8,7 @@ from service.api.metrics import Metrics
 from service.api.recent_models import RecentModels
 from service.jobs.supervisor import Supervisor
 from service.limits import Limits
+from service.messages.options import to_options
 from service.settings import Settings
 from service.storage.activity import Activity
 from service.storage.aliases import AliasStore
@@ -32,6 +33,12 @@ class Parts:
         self.supervisor = Supervisor(settings, database)
         self.metrics = Metrics(self.activity, self.supervisor)
         self.stopping = threading.Event()  # ends long polls
+
+    def start_job(self, request: JobRequest, key: str | None = None) -> Job:
+        """On stored datasets, unless it breaks a limit."""
+        dataset, validation = self.datasets.load_pair(request.dataset_id, request.validation_dataset_id)
+        seconds = self.limits.check_job(dataset, to_options(request.model_dump()), validation)
+        return self.enqueue(request, seconds, key)
 
     def enqueue(self, request: JobRequest, seconds: float, key: str | None = None) -> Job:
         job = self.jobs.add(request, self.limits.max_queued_jobs, key, seconds)

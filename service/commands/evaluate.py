@@ -1,6 +1,5 @@
 """`flirti evaluate`: from a model and a test set to its figures."""
 
-from contextlib import ExitStack
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -24,10 +23,8 @@ def run(
     options = validated(EvaluationOptions, reading | unknown)
     terminal.check_spares(output, file, name, responses)
     model, title = _loaded(name, url)
-    with ExitStack() as stack:
-        second = None if responses is None else stack.enter_context(responses.open("rb"))
-        upload = Upload(Files(stack.enter_context(file.open("rb")), second), options)
-        test = read_test_set(upload, model, settings.load())
+    with Files.at(file, responses) as files:
+        test = read_test_set(Upload(files, options), model, settings.load())
     if isinstance(test, str):
         raise StartError(f"{file} must hold the test set itself, and not a dataset_id")
     found = evaluations.evaluate(model, test, options.level)

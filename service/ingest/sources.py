@@ -3,8 +3,9 @@
 import posixpath
 from collections import Counter
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import IO
 
 from flirti_engine.errors import InputError, quote
@@ -24,6 +25,12 @@ from service.ingest.tables.table import Table, find_table
 class Files:
     curves: IO[bytes]
     responses: IO[bytes] | None = None
+
+    @staticmethod
+    @contextmanager
+    def at(curves: Path, responses: Path | None) -> Iterator["Files"]:
+        with curves.open("rb") as first, responses.open("rb") if responses else nullcontext() as second:
+            yield Files(first, second)
 
 
 @dataclass(frozen=True)

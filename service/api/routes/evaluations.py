@@ -7,6 +7,9 @@ from fastapi.responses import HTMLResponse
 from api_schemas import Evaluation
 from api_schemas.evaluation import EvaluationRequest
 from api_schemas.files import EvaluationOptions
+from flirti_engine.model import evaluation as engine
+from flirti_engine.model.model import Model
+from service.api.parts import Parts
 from service.api.problems import documented
 from service.api.routes import uploads
 from service.api.routes.parameters import JSON, Service, documented_media
@@ -30,9 +33,7 @@ async def evaluate(
 
     def answer(upload: Upload[EvaluationOptions]) -> Response:
         stored = service.models.load(model_id)
-        test = read_test_set(upload, stored.model, service.limits)
-        named = service.datasets.load(test) if isinstance(test, str) else test
-        found = evaluations.evaluate(stored.model, named, upload.options.level)
+        found = evaluated(upload, stored.model, service)
         if upload.options.format == "json":
             return Response(
                 evaluations.answer(stored.summary.id, stored.model, found).model_dump_json(), media_type=JSON
@@ -43,3 +44,9 @@ async def evaluate(
 
     with await uploads.receive(request, options, service.limits) as upload:
         return await run_in_threadpool(answer, upload)
+
+
+def evaluated(upload: Upload[EvaluationOptions], model: Model, service: Parts) -> engine.Evaluation:
+    test = read_test_set(upload, model, service.limits)
+    named = service.datasets.load(test) if isinstance(test, str) else test
+    return evaluations.evaluate(model, named, upload.options.level)

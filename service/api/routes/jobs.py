@@ -7,7 +7,6 @@ from fastapi.concurrency import run_in_threadpool
 from api_schemas import Job, JobRequest, Page
 from service.api.problems import documented
 from service.api.routes.parameters import Cursor, Limit, RetryKey, Service
-from service.messages.options import to_options
 
 router = APIRouter(prefix="/v1/jobs", tags=["jobs"])
 
@@ -19,9 +18,7 @@ def start_job(request: JobRequest, response: Response, service: Service, key: Re
     """Queue a cross-validated fit of a dataset. Only `dataset_id` is required."""
     job = service.jobs.earlier(request, key)  # first, since its dataset may be gone by now
     if job is None:
-        dataset, validation = service.datasets.load_pair(request.dataset_id, request.validation_dataset_id)
-        seconds = service.limits.check_job(dataset, to_options(request.model_dump()), validation)
-        job = service.enqueue(request, seconds, key)
+        job = service.start_job(request, key)
     response.headers["Location"] = f"{router.prefix}/{job.id}"
     return job
 

@@ -19,13 +19,14 @@ from flirti_engine.model import labels
 from service.api.parts import Parts
 from service.api.routes import uploads
 from service.api.routes.browsers import page
+from service.api.routes.evaluations import evaluated
 from service.api.routes.parameters import Service
 from service.api.routes.reports import report_body
 from service.errors import ConflictError, NotFoundError, QueueFullError, TooLargeError, UnreadableError
-from service.ingest.uploads import Upload, read_new_curves, read_test_set
-from service.messages import evaluations, predictions, spreadsheets
+from service.ingest.uploads import Upload, read_new_curves
+from service.messages import predictions, spreadsheets
 from service.messages.models import StoredModel
-from service.messages.options import as_request, to_options
+from service.messages.options import as_request
 from service.messages.validation import validated
 from service.report import html
 
@@ -88,9 +89,7 @@ def refit(
             stored.summary.model_dump(include={"dataset_id", "validation_dataset_id"}),
         )
         options["exclude"] = list(dict.fromkeys([*map(str, options.get("exclude", ())), *names]))
-        asked = validated(JobRequest, options | uses)
-        dataset, validation = service.datasets.load_pair(asked.dataset_id, asked.validation_dataset_id)
-        job = service.enqueue(asked, service.limits.check_job(dataset, to_options(options), validation))
+        job = service.start_job(validated(JobRequest, options | uses))
         return RedirectResponse(f"/ui/jobs/{job.id}", 303)
 
     return _attempt(request, service, model_id, start)
@@ -126,9 +125,7 @@ async def show_evaluation(model_id: str, request: Request, service: Service) -> 
         from service.report.page import evaluation_body, standalone
 
         model, name = stored.model, stored.summary.name
-        test = read_test_set(upload, model, service.limits)
-        named = service.datasets.load(test) if isinstance(test, str) else test
-        body = evaluation_body(model, name, evaluations.evaluate(model, named, upload.options.level))
+        body = evaluation_body(model, name, evaluated(upload, model, service))
         file = _download("evaluation.html", "text/html", standalone(model, name, body).encode())
         return page("result.html", request, 200, summary=stored.summary, body=body, **file)
 
