@@ -6,7 +6,7 @@ USER flirti
 WORKDIR /home/flirti
 ENV FLIRTI_HOST=0.0.0.0 FLIRTI_PORT=8000 FLIRTI_DATA_DIR=/data NUMBA_CACHE_DIR=/home/flirti/kernels
 # On another kind of processor, the first start compiles again into the same folder.
-RUN ["python", "-c", "from service.jobs.pool_process import load_solver; load_solver('lasso'); load_solver('dantzig')"]
+RUN ["python", "-c", "from service.jobs.kernels import load; load('sampler'); load('lasso'); load('dantzig')"]
 EXPOSE 8000
 HEALTHCHECK --interval=10s --start-period=30s \
     CMD ["python", "-c", "import httpx, os; httpx.get('http://127.0.0.1:' + os.environ['FLIRTI_PORT'] + '/readyz', trust_env=False).raise_for_status()"]

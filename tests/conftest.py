@@ -15,13 +15,13 @@ settings.load_profile("seeded")
 
 
 def pytest_sessionstart(session):
-    """The solvers are compiled once and side by side, so that all processes find them in the cache."""
+    """The kernels are compiled once and side by side, so that all processes find them in the cache."""
     if not hasattr(session.config, "workerinput"):
-        code = "import sys; from service.jobs.pool_process import load_solver; load_solver(sys.argv[1])"
+        code = "import sys; from service.jobs.kernels import load; load(sys.argv[1])"
         compilers = [
-            subprocess.Popen([sys.executable, "-c", code, method]) for method in ("lasso", "dantzig")
+            subprocess.Popen([sys.executable, "-c", code, each]) for each in ("lasso", "dantzig", "sampler")
         ]
-        assert [each.wait() for each in compilers] == [0, 0]
+        assert [each.wait() for each in compilers] == [0, 0, 0]
 
 
 @pytest.fixture(scope="session")

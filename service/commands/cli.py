@@ -1,10 +1,7 @@
 """The `flirti` command. Each subcommand imports what it needs, so that help is quick."""
 
-import gc
 import os
 import sys
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated, NoReturn
 
@@ -12,6 +9,7 @@ import typer
 
 from flirti_engine.errors import FitError, InputError
 from service.errors import DatabaseDownError, ServiceError, StartError, TooLargeError, UnreadableError
+from service.loading import loading
 from service.machine import check_can_serve
 
 app = typer.Typer(
@@ -52,7 +50,7 @@ def fit(
     pairs: Pairs = None,
 ) -> None:
     """Fit a file, print the findings, and write the model and its report."""
-    with _loading():
+    with loading():
         from service.commands import fit
 
     fit.run(file, responses, [*(pairs or ()), *([f"response={response}"] if response else ())], output, url)
@@ -68,7 +66,7 @@ def predict(
     pairs: Pairs = None,
 ) -> None:
     """Write a prediction for each curve of a file, as CSV."""
-    with _loading():
+    with loading():
         from service.commands import predict
 
     predict.run(model, file, [*(pairs or ()), *([] if level is None else [f"level={level}"])], output, url)
@@ -86,7 +84,7 @@ def evaluate(
     pairs: Pairs = None,
 ) -> None:
     """Print how well a model predicts a test set."""
-    with _loading():
+    with loading():
         from service.commands import evaluate
 
     evaluate.run(model, file, responses, pairs or [], output, url)
@@ -104,7 +102,7 @@ def serve(
 ) -> None:
     """Start the API and its fitting processes. Each option is also a FLIRTI_* environment variable."""
     check_can_serve()
-    with _loading():
+    with loading():
         from service import settings
         from service.commands.serve import run
 
@@ -115,7 +113,7 @@ def serve(
 def worker(data_dir: DataDir = None, workers: Workers = None) -> None:
     """Run the jobs in a service's database, with no API."""
     check_can_serve()
-    with _loading():
+    with loading():
         from service import settings
         from service.commands.worker import run
 
@@ -125,7 +123,7 @@ def worker(data_dir: DataDir = None, workers: Workers = None) -> None:
 @app.command()
 def backup(folder: Path, data_dir: DataDir = None) -> None:
     """Copy all state into a new data folder. The service may be running."""
-    with _loading():
+    with loading():
         from service import settings
         from service.storage.backup import back_up
 
@@ -135,7 +133,7 @@ def backup(folder: Path, data_dir: DataDir = None) -> None:
 @app.command()
 def restore(folder: Path, data_dir: DataDir = None) -> None:
     """Copy a backup into an empty database."""
-    with _loading():
+    with loading():
         from service import settings
         from service.storage import backup
 
@@ -152,19 +150,10 @@ def demo(
 ) -> None:
     """Fit a simulated study through a real server, beside the truth."""
     check_can_serve()
-    with _loading():
+    with loading():
         from service.commands import demo
 
     demo.run(output)
-
-
-@contextmanager
-def _loading() -> Iterator[None]:
-    """Imports make many objects that stay, and searching them for garbage takes a fifth of the time."""
-    gc.disable()
-    yield
-    gc.freeze()
-    gc.enable()
 
 
 def main() -> None:

@@ -1,6 +1,6 @@
 """`flirti fit`: from a file to a model and its report, here or on a server."""
 
-from contextlib import ExitStack, suppress
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -71,9 +71,7 @@ def run(file: Path, responses: Path | None, pairs: list[str], output: Path | Non
 
 
 def _here(command: FitCommand) -> Model:
-    with ExitStack() as stack:
-        second = None if command.responses is None else stack.enter_context(command.responses.open("rb"))
-        files = Files(stack.enter_context(command.file.open("rb")), second)
+    with Files.at(command.file, command.responses) as files:
         named = read_dataset(Upload(files, validated(DatasetOptions, command.reading)), settings.load())
     options = to_options(validated(Options, command.options_for(preview(named))).model_dump())
     with terminal.progress_bar() as show:
@@ -93,9 +91,9 @@ def _workers(dataset: Dataset, options: FitOptions) -> int:
     seconds = expected_cost(make_study(dataset, options), options).seconds
     if seconds < WORTH_SHARING:
         return 1
-    from service.jobs.pool_process import load_solver  # slow to load
+    from service.jobs import kernels  # slow to load
 
-    load_solver(options.method)  # here, or each process would compile it
+    kernels.load_all_for(options.method)  # here, or each process would compile it
     return max(settings.load().workers, 1)
 
 

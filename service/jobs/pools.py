@@ -1,11 +1,11 @@
 """Where a runner's tasks go: to processes on this machine, or to a Dask cluster.
 
-Each function makes its pool the backend of all `joblib.Parallel` calls in this thread, and returns the
-errors that are the fault of the pool and not of a job.
+`local` and `cluster` make their pool the backend of all `joblib.Parallel` calls in this thread, and return
+the errors that are the fault of the pool and not of a job.
 """
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from concurrent.futures.process import BrokenProcessPool
 
 from joblib import Parallel, delayed, parallel_config
@@ -26,8 +26,13 @@ def local(workers: int) -> Breakdowns:
         initargs=(os.getpid(),),
         idle_worker_timeout=KEEP_WORKERS_SECONDS,
     )
-    Parallel()(delayed(os.getpid)() for _ in range(workers))
     return BrokenProcessPool, MemoryError, OSError
+
+
+def start_compiling() -> Iterable[None]:
+    """The local pool starts, and compiles the default fit's kernels side by side. Iterating waits for it."""
+    tasks = map(delayed(pool_process.load_kernel), ("lasso", "sampler"))
+    return Parallel(return_as="generator", batch_size=1)(tasks)  # type: ignore[no-any-return]
 
 
 def cluster(address: str, on_loss: Callable[[str], object]) -> Breakdowns:

@@ -7,11 +7,13 @@ import subprocess
 import sys
 import time
 from contextlib import suppress
+from typing import TYPE_CHECKING
 
 from pydantic import BaseModel
 
-from service.settings import Settings
-from service.storage.queue import Claim
+if TYPE_CHECKING:  # the runner imports this before it starts its pool
+    from service.settings import Settings
+    from service.storage.queue import Claim
 
 FREE = b"\0"
 SECONDS_TO_EXIT = 1.0
@@ -30,7 +32,7 @@ class RunnerSettings(BaseModel):
 
 
 class RunnerProcess:
-    def __init__(self, settings: Settings) -> None:
+    def __init__(self, settings: "Settings") -> None:
         self.started = self.free = False
         self._process = subprocess.Popen(
             [sys.executable, "-P", _QUIET, "-m", "service.jobs.runner"],
@@ -55,7 +57,7 @@ class RunnerProcess:
     def alive(self) -> bool:
         return self._process.poll() is None
 
-    def give(self, claim: Claim) -> None:
+    def give(self, claim: "Claim") -> None:
         self.free = False
         self._send(f"{claim.job_id} {claim.attempt}")
 

@@ -1,0 +1,37 @@
+"""Compiles the engine's kernels, or loads them from numba's cache, by running them on a tiny problem.
+
+The cache has no lock, so processes that need a kernel at the same time would each compile it.
+"""
+
+from functools import cache
+from typing import Literal
+
+import numpy as np
+
+from flirti_engine import FitOptions, common_grid, make_dataset
+from flirti_engine.estimation.paths import Path
+from flirti_engine.estimation.reference import estimate_reference
+from flirti_engine.estimation.training import unweighted
+from flirti_engine.problem.penalised import Method
+from flirti_engine.problem.penalty import Penalty
+from flirti_engine.problem.study import make_study
+from service.loading import loading
+
+Kernel = Literal["sampler"] | Method
+
+
+@cache
+def load(kernel: Kernel) -> None:
+    options = FitOptions(method="lasso" if kernel == "sampler" else kernel, derivatives=[1], folds=2)
+    study = make_study(make_dataset(common_grid(range(10), np.eye(10)), range(10)), options)
+    training = unweighted(study.sample, study.space, options)
+    with loading():
+        if kernel == "sampler":
+            estimate_reference(training, chains=1)
+        else:
+            Path(training, Penalty(derivative=1, omega=1.0)).fit(np.ones(1))
+
+
+def load_all_for(method: Method) -> None:
+    load("sampler")
+    load(method)
