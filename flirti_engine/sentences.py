@@ -61,14 +61,24 @@ def findings(model: Model, term: Term) -> list[Sentence]:
 
 def regions(model: Model, term: Term) -> list[str]:
     """What the fitted beta does, which is more than is established."""
-    every, said = model.effect(term.name).regions(), []
+    effect = model.effect(term.name)
+    every, said = effect.regions(), []
     for sign, word in ((1, "positive"), (-1, "negative")):
         for established, verdict in ((True, ""), (None, ""), (False, " That is not established.")):
             if own := [each for each in every if (each.sign, each.established) == (sign, established)]:
                 said.append(f"The model gives {word} weight to {_listed(term, own)}.{verdict}")
     if unused := [each for each in every if not each.sign]:
         said.append(f"The model does not use the values from {_listed(term, unused)}.")
+    if absent := [each for each in effect.findings() or () if not any(_meets(each, own) for own in every)]:
+        said.append(
+            f"The model leaves out what was found in {_listed(term, absent)}. It is one simple β among many "
+            "that predict alike, and the findings say what most of those share."
+        )
     return said
+
+
+def _meets(finding: Finding, region: Region) -> bool:
+    return finding.sign == region.sign and max(finding.start, region.start) < min(finding.end, region.end)
 
 
 def resolution(model: Model, term: Term) -> str | None:

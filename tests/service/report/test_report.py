@@ -3,6 +3,7 @@ import html
 import io
 import json
 import re
+from dataclasses import replace
 from xml.etree import ElementTree
 
 import numpy as np
@@ -10,6 +11,7 @@ import pytest
 from matplotlib.figure import Figure
 from matplotlib.image import imread
 
+from flirti_engine import FitOptions, common_grid, fit, make_dataset, sentences
 from service.report import figures
 from tests.engine.fitting.test_calibration import fitted, spectra
 from tests.service.harness import body_of
@@ -154,3 +156,13 @@ def test_a_wild_response_is_named_at_the_edge_and_does_not_squash_the_others(out
     assert wild.get_marker() == "v"
     assert len(axes.texts) == 1
     assert axes.get_ylim()[0] > -200
+
+
+def test_a_finding_that_the_fitted_beta_lacks_is_explained(box):
+    model = fit(make_dataset(common_grid(box.t, box.x), box.y), FitOptions(derivatives=[1], folds=4))
+    (finding,) = model.effect().findings()
+    said = f"leaves out what was found in {finding.start:.0f} to {finding.end:.0f}."
+    assert "leaves out" not in " ".join(sentences.summary(model))
+    for factor in (0, -1):
+        other = replace(model, coefficients=replace(model.coefficients, eta=factor * model.coefficients.eta))
+        assert said in " ".join(sentences.summary(other))
