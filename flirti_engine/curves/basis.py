@@ -7,7 +7,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 from scipy.sparse import csc_array, csr_array, eye_array
 
-from flirti_engine.arrays import Floats, Ints
+from flirti_engine.arrays import Floats, Ints, slices
 from flirti_engine.curves.sampled import CommonGrid, Curves, fill_gaps, locate
 
 VALUES_AT_ONCE = 30_000  # which fit the processor's cache
@@ -139,7 +139,7 @@ def _apply(quadrature: csc_array, curves: CommonGrid) -> Floats:
         terms = quadrature.data * curves.filled()[0].repeat(quadrature.indptr[1:] - quadrature.indptr[:-1])
         return np.asarray(np.bincount(quadrature.indices, terms, quadrature.shape[0]), np.float64)[None]
     integrals, step = np.empty((len(curves), quadrature.shape[0])), VALUES_AT_ONCE // len(curves.t) + 1
-    for start in range(0, len(curves), step):
-        block = CommonGrid(curves.t, curves.x[start : start + step])
-        integrals[start : start + step] = (quadrature @ block.filled().T).T
+    for rows in slices(len(curves), step):
+        block = CommonGrid(curves.t, curves.x[rows])
+        integrals[rows] = (quadrature @ block.filled().T).T
     return integrals

@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from flirti_engine.arrays import Floats
+from flirti_engine.arrays import Floats, slices
 from flirti_engine.estimation.fits import Fits
 from flirti_engine.estimation.glm_approximation import Approximation, FactoredSample
 from flirti_engine.estimation.pilot import pilot
@@ -215,8 +215,7 @@ class Reweighted(Datafit):
         )
 
     def _batches(self, fit_count: int) -> list[slice]:
-        step = PREDICTIONS_AT_ONCE // len(self._sample) + 1
-        return [slice(start, start + step) for start in range(0, fit_count, step)]
+        return slices(fit_count, PREDICTIONS_AT_ONCE // len(self._sample) + 1)
 
     def _around(self, linear: Floats, eta: Floats) -> tuple[Approximation, float]:
         """With the part of Pearson's statistic that the approximation leaves out."""

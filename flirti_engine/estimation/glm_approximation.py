@@ -28,7 +28,7 @@ class FactoredSample:
     def of(cls, sample: Sample, family: Family) -> "FactoredSample":
         """All steps work within one copy of the integrals."""
         rows = Residualised.of(sample)
-        fixed, parts = rows.axes.shape[1], list(blocks(len(sample), sample.width))
+        fixed, parts = rows.axes.shape[1], blocks(len(sample), sample.width)
         axes = np.empty((len(sample), fixed + sample.integrals.shape[1]), order="F")
         for part in parts:
             axes[part] = np.hstack([rows.axes[part], rows.centred(sample, part)])

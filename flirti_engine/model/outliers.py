@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from flirti_engine.arrays import Floats, Ints
+from flirti_engine.arrays import Floats, Ints, slices
 from flirti_engine.curves.basis import VALUES_AT_ONCE
 
 MOST_ROWS = 500
@@ -69,7 +69,7 @@ def _cross_validated(rows: Floats, least: float) -> tuple[CurveDistribution, Flo
 
 def _blocks(integrals: Floats) -> list[Floats]:
     step = VALUES_AT_ONCE // integrals.shape[1] + 1
-    return [integrals[start : start + step] for start in range(0, len(integrals), step)]
+    return [integrals[rows] for rows in slices(len(integrals), step)]
 
 
 def _principal_components(rows: Floats, count: int, least: float) -> CurveDistribution:

@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 import numpy as np
 from joblib import Parallel, delayed
 
+from flirti_engine.arrays import slices
 from flirti_engine.parallel.task import PickledTask
 
 Result = TypeVar("Result")
@@ -60,7 +61,7 @@ class Progress:
         """Call `task` with the arguments and a random generator, `count` times."""
         # A seed for each call makes the results independent of how they are shared out.
         seeds = seed.spawn(count)
-        batches = [seeds[start : start + REPEATS_PER_TASK] for start in range(0, count, REPEATS_PER_TASK)]
+        batches = [seeds[part] for part in slices(count, REPEATS_PER_TASK)]
         done = self.run(stage, partial(_repeat, task, arguments), batches) if count else []
         return [result for batch in done for result in batch]
 

@@ -1,12 +1,12 @@
 """From n rows of data to a least-squares problem whose size does not depend on n."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.linalg import lapack, qr_multiply
 
-from flirti_engine.arrays import Flags, Floats, Ints
+from flirti_engine.arrays import Flags, Floats, Ints, slices
 
 # Directions in which the curves differ by less than this share of their size are rounding errors.
 NOISE = 1e-14
@@ -53,10 +53,9 @@ class Sample:
         )
 
 
-def blocks(count: int, width: int) -> Iterator[slice]:
+def blocks(count: int, width: int) -> list[slice]:
     """Work on so many rows at a time needs no second copy of them all."""
-    step = max(VALUES_PER_BLOCK // width, TALL * width)
-    return (slice(start, start + step) for start in range(0, count, step))
+    return slices(count, max(VALUES_PER_BLOCK // width, TALL * width))
 
 
 def compressed_rows(sample: Sample) -> Sample:

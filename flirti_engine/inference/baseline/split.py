@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from flirti_engine.arrays import Flags, Floats, Ints
+from flirti_engine.arrays import Flags, Floats, Ints, slices
 from flirti_engine.problem.design import Sample, compressed_rows
 
 FOLDS_AT_ONCE = 12
@@ -29,7 +29,7 @@ class Split:
         return found
 
     def batches(self) -> Iterator[Sequence[Ints]]:
-        return (self.held[start : start + FOLDS_AT_ONCE] for start in range(0, len(self.held), FOLDS_AT_ONCE))
+        return (self.held[part] for part in slices(len(self.held), FOLDS_AT_ONCE))
 
     def compressed(self) -> "Split":
         """With few rows for each fold, which give any fit the same squared errors."""
