@@ -10,7 +10,7 @@ from benchmarks.running import print_table, spread_out
 from flirti_engine import FitOptions, fit
 from flirti_engine.dataset.dataset import Dataset
 from flirti_engine.estimation.paths import fit_once
-from flirti_engine.estimation.training import prepare
+from flirti_engine.estimation.training import TrainingSet
 from flirti_engine.inference import permutation
 from flirti_engine.model.model import Model
 from flirti_engine.parallel.progress import Progress
@@ -27,7 +27,7 @@ def p_value_at_fixed_tuning(dataset: Dataset, model: Model, random: np.random.Ge
     study, hits = make_study(dataset, model.options), 0
     for _ in range(PERMUTATIONS):
         sample = replace(study.sample, y=random.permutation(dataset.y))
-        training = prepare(sample, study.space, model.options)
+        training = TrainingSet.of(sample, study.space, model.options)
         hits += (
             training.datafit.explained_shares(fit_once(training, model.tuning))[0] >= model.metrics.r2 - 1e-9
         )

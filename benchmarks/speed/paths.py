@@ -12,7 +12,7 @@ from benchmarks.speed.timing import geometric_mean, in_turns, require
 from flirti_engine import FitOptions
 from flirti_engine.arrays import Floats
 from flirti_engine.estimation.paths import Path
-from flirti_engine.estimation.training import prepare
+from flirti_engine.estimation.training import TrainingSet
 from flirti_engine.problem.penalised import Method
 from flirti_engine.problem.penalty import Penalty
 from flirti_engine.problem.study import make_study
@@ -36,7 +36,7 @@ def _race(method: Method, name: str, cells: int, derivative: int) -> Race:
         Penalty(derivative, KAPPA**derivative),
     )
     study = make_study(real_data.load(name).dataset(), options)
-    sample, training = study.sample, prepare(study.sample, study.space, options)
+    sample, training = study.sample, TrainingSet.of(study.sample, study.space, options)
     lambdas = Path(training, penalty).automatic_lambdas()[0] * SHARES
     fits = Path(training, penalty).fit(lambdas)
     design, target = (

@@ -6,9 +6,10 @@ from benchmarks import real_data
 from benchmarks.running import print_table, spread_out
 from benchmarks.speed.fits import NAMES
 from flirti_engine import FitOptions
+from flirti_engine.bayes.pilot import with_pilot_weights
 from flirti_engine.estimation import paths
 from flirti_engine.estimation.paths import Path
-from flirti_engine.estimation.training import Training, prepare
+from flirti_engine.estimation.training import TrainingSet
 from flirti_engine.problem.penalised import Method
 from flirti_engine.problem.penalty import Penalty
 from flirti_engine.problem.study import make_study
@@ -23,7 +24,7 @@ DERIVATIVES = (1, 2, 3, 4)
 MOST_DEGREES = 20
 
 
-def _fails(training: Training, penalty: Penalty) -> bool:
+def _fails(training: TrainingSet, penalty: Penalty) -> bool:
     form, method = (
         penalty.form(training.space, training.datafit.spread, training.cell_weights),
         training.method,
@@ -45,7 +46,7 @@ def _fails(training: Training, penalty: Penalty) -> bool:
 def _failures(method: Method, cells: int, name: str) -> list[int]:
     options = FitOptions(method=method, grid_size=cells)
     study = make_study(real_data.load(name).dataset(), options)
-    training = prepare(study.sample, study.space, options)
+    training = with_pilot_weights(TrainingSet.of(study.sample, study.space, options))
     return [
         sum(_fails(training, Penalty(d, omega)) for omega in grids.omegas(d, options)) for d in DERIVATIVES
     ]

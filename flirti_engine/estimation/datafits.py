@@ -9,30 +9,34 @@ import numpy as np
 from flirti_engine.arrays import Floats, slices
 from flirti_engine.estimation.fits import Fits
 from flirti_engine.estimation.glm_approximation import Approximation, FactoredSample
-from flirti_engine.estimation.pilot import pilot
 from flirti_engine.estimation.reweighting import Reweighting, null_predictions, step_length
 from flirti_engine.model.results import Coefficients
 from flirti_engine.problem.design import LeastSquares, Residualised, Sample, Spread, compress, compressed_rows
 from flirti_engine.problem.families import Family
 from flirti_engine.problem.penalised import Method, Problem
 from flirti_engine.problem.penalty import SolverPenalty
-from flirti_engine.problem.space import CoefficientSpace
 from flirti_engine.solvers.certified import CertifiedSolver
 
 PathSolver = Callable[[Floats], Fits]
+LeastSquaresEstimator = Callable[[LeastSquares], Floats]
 
 # Nothing is left to gain this close to least squares, in -2 log(likelihood), or with a GLM that leaves
 # only this share of its deviance, as separable classes do.
 SATURATED = 1e-3
-# A GLM's pilot is fitted this often, each time with the variances of the one before.
-PILOT_ROUNDS = 4
-LEAST_UNEXPLAINED = 0.05
-# For each coefficient: rows, and the sum of their variances, which rare or separated classes keep small.
-MANY_ROWS, MUCH_INFORMATION = 40, 5
+# A least-squares estimator is applied to a GLM this often, each time with the variances of the last fit.
+REWEIGHTING_ROUNDS = 4
+# It is told of at least this share of the family's noise, or it would chase separable classes.
+LEAST_NOISE = 0.05
+# A deviance is nearly quadratic with so many rows for each coefficient, and so large a sum of their
+# variances. Rare or separated classes keep that sum small.
+MANY_ROWS = 40
+MUCH_INFORMATION = 5
 PREDICTIONS_AT_ONCE = 500_000  # to bound the memory
 
 
 class Datafit(ABC):
+    """The loss of one sample. `Quadratic` serves a sum of squares, and `Reweighted` any other deviance."""
+
     family: Family
     count: float  # of rows, by their weights
     squares: LeastSquares  # the deviance, or its approximation at beta = 0
@@ -42,58 +46,53 @@ class Datafit(ABC):
     @abstractmethod
     def __init__(self, sample: Sample, family: Family) -> None: ...
 
-    @staticmethod
-    @abstractmethod
-    def reduced(sample: Sample) -> Sample:
-        """As few rows as can stand for the sample, in fitting and in scoring."""
-
     @abstractmethod
     def solver(self, penalty: SolverPenalty, problem: Problem, method: Method) -> PathSolver:
-        """Each call goes on from the last one, and ends early at a fit that is not certified."""
+        """Return a solver of which each call goes on from the last, and ends at an uncertified fit."""
 
     @abstractmethod
     def is_convex(self, method: Method) -> bool: ...
 
     @abstractmethod
-    def pilot(self, space: CoefficientSpace) -> Coefficients: ...
+    def fit_with(self, estimator: LeastSquaresEstimator) -> Coefficients:
+        """Fit this deviance with an estimator of eta that knows only least squares."""
 
     @abstractmethod
     def approximation(self, centre: Coefficients) -> LeastSquares:
-        """The deviance near `centre`, with the part of it that no eta can explain."""
+        """Return the deviance near `centre` as least squares, with the part of it that no eta can explain."""
 
     @abstractmethod
     def is_nearly_quadratic(self, centre: Coefficients) -> bool:
-        """Whether the approximation around `centre` serves for all fits that the data allow."""
+        """Tell whether the approximation around `centre` serves for all fits that the data allow."""
 
     @abstractmethod
-    def understatement(self, squares: LeastSquares, centre: Coefficients, eta: Floats) -> Floats:
-        """How far the approximation around `centre` understates the mean deviance of each row of `eta`."""
+    def approximation_errors(self, squares: LeastSquares, centre: Coefficients, eta: Floats) -> Floats:
+        """Return how far the approximation understates the mean deviance of each row of `eta`."""
 
     @abstractmethod
     def explained_shares(self, fits: Fits) -> Floats:
-        """R-squared: the share of the deviance at beta = 0 that each fit removes."""
+        """Return R-squared: the share of the deviance at beta = 0 that each fit removes."""
 
     @abstractmethod
     def is_saturated(self, fits: Fits) -> bool:
-        """Whether the last of the fits leaves nothing to gain."""
+        """Tell whether the last of the fits leaves nothing to gain."""
 
     @abstractmethod
     def distances(self, fits: Fits, centre: Coefficients) -> Floats:
-        """The deviance of each fit, with the centre's predictions as y."""
+        """Return the deviance of each fit, with the centre's predictions as y."""
 
 
 class Quadratic(Datafit):
     """A deviance that is a sum of squares. Nothing here depends on the number of rows."""
 
     def __init__(self, sample: Sample, family: Family) -> None:
-        self.family, self.count, sample = family, float(sample.weights.sum()), self.reduced(sample)
+        self.family = family
+        self.count = float(sample.weights.sum())
+        sample = compressed_rows(sample)
         rows = Residualised.of(sample)
         self.squares = compress(sample, rows)
-        self.spread, self.null_effects = rows.spread(self.squares.design), self.squares.effects_of_y
-
-    @staticmethod
-    def reduced(sample: Sample) -> Sample:
-        return compressed_rows(sample)
+        self.spread = rows.spread(self.squares.design)
+        self.null_effects = self.squares.effects_of_y
 
     def solver(self, penalty: SolverPenalty, problem: Problem, method: Method) -> PathSolver:
         return partial(self._solve, CertifiedSolver(method), penalty, problem)
@@ -101,8 +100,8 @@ class Quadratic(Datafit):
     def is_convex(self, method: Method) -> bool:
         return True
 
-    def pilot(self, space: CoefficientSpace) -> Coefficients:
-        eta = pilot(self.squares, self.count, space)
+    def fit_with(self, estimator: LeastSquaresEstimator) -> Coefficients:
+        eta = estimator(self.squares)
         return Coefficients(eta, self.squares.fixed_effects(eta))
 
     def approximation(self, centre: Coefficients) -> LeastSquares:
@@ -111,16 +110,16 @@ class Quadratic(Datafit):
     def is_nearly_quadratic(self, centre: Coefficients) -> bool:
         return True
 
-    def understatement(self, squares: LeastSquares, centre: Coefficients, eta: Floats) -> Floats:
+    def approximation_errors(self, squares: LeastSquares, centre: Coefficients, eta: Floats) -> Floats:
         return np.zeros(len(eta))
 
     def explained_shares(self, fits: Fits) -> Floats:
         left = ((self.squares.target - fits.eta @ self.squares.design.T) ** 2).sum(axis=1)
-        return _removed(left, self.squares.target @ self.squares.target)
+        return _share_removed(left, self.squares.target @ self.squares.target)
 
     def is_saturated(self, fits: Fits) -> bool:
-        missed = (self.squares.target - self.squares.design @ fits.eta[-1]) ** 2
-        return bool(self.count * missed[:-1].sum() < SATURATED * missed[-1])
+        squared_residuals = (self.squares.target - self.squares.design @ fits.eta[-1]) ** 2
+        return bool(self.count * squared_residuals[:-1].sum() < SATURATED * squared_residuals[-1])
 
     def distances(self, fits: Fits, centre: Coefficients) -> Floats:
         return np.asarray(self.count * (((fits.eta - centre.eta) @ self.squares.design.T) ** 2).sum(axis=1))
@@ -135,7 +134,7 @@ class Quadratic(Datafit):
 
 
 class Approximated(Quadratic):
-    """Stands in for another deviance near one fit, at the cost of a sum of squares."""
+    """A sum of squares that stands in for another deviance near one fit."""
 
     def __init__(self, exact: Datafit, squares: LeastSquares, count: float) -> None:
         self.family, self.squares, self.count = exact.family, squares, count
@@ -146,15 +145,14 @@ class Reweighted(Datafit):
     """Any other deviance, as a sequence of weighted sums of squares. It needs all the rows."""
 
     def __init__(self, sample: Sample, family: Family) -> None:
-        self.count, self._sample, self.family = float(sample.weights.sum()), sample, family
-        self._factored = factored = FactoredSample.of(sample, family)
-        self._null = null = null_predictions(factored)
-        self.squares = Approximation(factored, null, factored.variances(null)).squares
-        self.spread, self.null_effects = factored.rows.spread(factored.triangle), self.squares.effects_of_y
-
-    @staticmethod
-    def reduced(sample: Sample) -> Sample:
-        return sample
+        self.family = family
+        self.count = float(sample.weights.sum())
+        self._sample = sample
+        self._factored = FactoredSample.of(sample, family)
+        self._null = null_predictions(self._factored)
+        self.squares = Approximation(self._factored, self._null, self._factored.variances(self._null)).squares
+        self.spread = self._factored.rows.spread(self._factored.triangle)
+        self.null_effects = self.squares.effects_of_y
 
     def solver(self, penalty: SolverPenalty, problem: Problem, method: Method) -> PathSolver:
         return Reweighting(self._factored, penalty, method, self._null).path
@@ -162,15 +160,15 @@ class Reweighted(Datafit):
     def is_convex(self, method: Method) -> bool:
         return method == "lasso"
 
-    def pilot(self, space: CoefficientSpace) -> Coefficients:
-        factored, linear, eta = self._factored, self._null, np.zeros(space.size)
-        for _ in range(PILOT_ROUNDS):
+    def fit_with(self, estimator: LeastSquaresEstimator) -> Coefficients:
+        factored, linear = self._factored, self._null
+        eta = np.zeros(self._sample.integrals.shape[1])
+        for _ in range(REWEIGHTING_ROUNDS):
             approximation, unexplained = self._around(linear, eta)
             squares = approximation.squares
-            # The noise is at least what the family says, or the pilot would chase separable classes.
-            least = max(1 - len(squares.target) / self.count, LEAST_UNEXPLAINED)
+            least = max(1 - len(squares.target) / self.count, LEAST_NOISE)
             squares.target[-1] = np.sqrt(max(unexplained, least))
-            found = pilot(squares, self.count, space)
+            found = estimator(squares)
             move = approximation.linear(found) - linear
             length = step_length(factored, linear, factored.variances(linear), move)
             linear, eta = linear + length * move, eta + length * (found - eta)
@@ -186,21 +184,20 @@ class Reweighted(Datafit):
         information = self.family.variance(centre.linear(sample)) @ sample.weights
         return bool(len(sample) >= MANY_ROWS * size and information >= MUCH_INFORMATION * size)
 
-    def understatement(self, squares: LeastSquares, centre: Coefficients, eta: Floats) -> Floats:
-        every, sample = np.vstack([centre.eta, eta]), self._sample
+    def approximation_errors(self, squares: LeastSquares, centre: Coefficients, eta: Floats) -> Floats:
         if self.is_nearly_quadratic(centre):
             return np.zeros(len(eta))
-        exact = [
-            self._deviance(
-                sample.offset + squares.fixed_effects(part) @ sample.fixed.T + part @ sample.integrals.T
-            )
-            for part in (every[each] for each in self._batches(len(every)))
-        ]
-        misses = np.concatenate(exact) - ((squares.target - every @ squares.design.T) ** 2).sum(axis=1)
-        return np.asarray(misses[1:] - misses[0])
+        sample = self._sample
+        etas = np.vstack([centre.eta, eta])
+        exact = []
+        for batch in self._batches(len(etas)):
+            fixed_part = squares.fixed_effects(etas[batch]) @ sample.fixed.T
+            exact.append(self._deviance(sample.offset + fixed_part + etas[batch] @ sample.integrals.T))
+        errors = np.concatenate(exact) - ((squares.target - etas @ squares.design.T) ** 2).sum(axis=1)
+        return np.asarray(errors[1:] - errors[0])
 
     def explained_shares(self, fits: Fits) -> Floats:
-        return _removed(self._deviance(fits.linear(self._sample)), self._deviance(self._null))
+        return _share_removed(self._deviance(fits.linear(self._sample)), self._deviance(self._null))
 
     def is_saturated(self, fits: Fits) -> bool:
         left, total = self._deviance(np.array([fits.linear(self._sample)[-1], self._null]))
@@ -218,7 +215,7 @@ class Reweighted(Datafit):
         return slices(fit_count, PREDICTIONS_AT_ONCE // len(self._sample) + 1)
 
     def _around(self, linear: Floats, eta: Floats) -> tuple[Approximation, float]:
-        """With the part of Pearson's statistic that the approximation leaves out."""
+        """Return the approximation at this fit, and the part of Pearson's statistic that it leaves out."""
         variances = self._factored.variances(linear)
         approximation = Approximation(self._factored, linear, variances)
         squares = approximation.squares
@@ -229,9 +226,9 @@ class Reweighted(Datafit):
         return self.family.deviance(self._sample.y, linear) @ self._sample.shares
 
 
-def datafit_of(family: Family) -> type[Datafit]:
-    return Quadratic if family.is_quadratic else Reweighted
+def make_datafit(sample: Sample, family: Family) -> Datafit:
+    return Quadratic(sample, family) if family.is_quadratic else Reweighted(sample, family)
 
 
-def _removed(left: Floats, total: Floats) -> Floats:
+def _share_removed(left: Floats, total: Floats) -> Floats:
     return np.asarray(1.0 - left / total if total > 0.0 else np.zeros(len(left)))

@@ -12,7 +12,7 @@ from flirti_engine.solvers.certificate import TOLERANCE
 
 @dataclass(frozen=True)
 class Fits:
-    """One row for each fit."""
+    """Each field has a row for each fit."""
 
     eta: Floats
     fixed_effects: Floats
@@ -35,5 +35,5 @@ class Fits:
         return self.gaps <= TOLERANCE
 
     def linear(self, sample: Sample) -> Floats:
-        """Each fit's predictions on the link's scale."""
+        """Return each fit's predictions on the link's scale."""
         return sample.offset + self.fixed_effects @ sample.fixed.T + self.eta @ sample.integrals.T

@@ -16,7 +16,7 @@ LEAST_VARIANCE = 1e-11
 
 @dataclass(frozen=True)
 class FactoredSample:
-    """Z is factored once. New weights then only change a Gram matrix of the size of its rank."""
+    """A sample whose Z is factored once. New weights then change only a Gram matrix of Z's rank."""
 
     sample: Sample
     family: Family
@@ -26,9 +26,10 @@ class FactoredSample:
 
     @classmethod
     def of(cls, sample: Sample, family: Family) -> "FactoredSample":
-        """All steps work within one copy of the integrals."""
+        """Factor the sample, within one copy of its integrals."""
         rows = Residualised.of(sample)
-        fixed, parts = rows.axes.shape[1], blocks(len(sample), sample.width)
+        fixed = rows.axes.shape[1]
+        parts = blocks(len(sample), sample.width)
         axes = np.empty((len(sample), fixed + sample.integrals.shape[1]), order="F")
         for part in parts:
             axes[part] = np.hstack([rows.axes[part], rows.centred(sample, part)])
@@ -42,15 +43,15 @@ class FactoredSample:
         return cls(sample, family, rows, axes[:, : fixed + rank], triangle)
 
     def effects(self, eta: Floats) -> Floats:
-        """Z @ eta, centred and times the roots."""
+        """Return Z @ eta, centred and times the roots."""
         return self._own_axes @ (self.triangle[:-1] @ eta)
 
     def correlations(self, values: Floats) -> Floats:
-        """values @ Z, with Z centred and times the roots."""
+        """Return values @ Z, with Z centred and times the roots."""
         return values @ self._own_axes @ self.triangle[:-1]
 
     def gram(self, weights: Floats) -> Floats:
-        """Of the axes."""
+        """Return the Gram matrix of the axes under these row weights."""
         found, roots = np.zeros((self.axes.shape[1],) * 2), np.sqrt(weights)
         for part in blocks(*self.axes.shape):
             weighted = self.axes[part] * roots[part, None]
@@ -87,7 +88,7 @@ class Approximation:
         )
 
     def linear(self, eta: Floats) -> Floats:
-        """The linear predictions, from the centred integrals, since the plain ones can cancel badly."""
+        """Return the linear predictions, from the centred integrals, since the plain ones cancel badly."""
         factored, sample = self._factored, self._factored.sample
         effects = self.squares.effects_of_y - self._effects_of_centred @ eta
         return np.asarray(
@@ -95,19 +96,20 @@ class Approximation:
         )
 
     def residuals(self, linear: Floats) -> Floats:
-        """Each row's y minus its mean at these predictions, as the approximation has it."""
+        """Return each row's y minus its mean at these predictions, as the approximation has it."""
         return self._residuals - self._variances * (linear - self._linear)
 
     def row_dual(self, linear: Floats, dual: Floats) -> Floats:
-        """`residuals`, freed of the rounding in which they differ from the solver's own, `dual`."""
-        axes, roots, rough = self._factored.axes, self._factored.rows.roots, self.residuals(linear)
+        """Return `residuals`, freed of the rounding in which they differ from the solver's own, `dual`."""
+        axes, roots = self._factored.axes, self._factored.rows.roots
+        rough = self.residuals(linear)
         wanted = np.concatenate([np.zeros(len(self._upper) + 1 - len(dual)), dual[:-1]])
         missing = wanted - lapack.dtrtrs(self._upper, (rough * roots) @ axes, trans=1)[0]
         return np.asarray(rough + self._variances * (axes @ lapack.dtrtrs(self._upper, missing)[0]) / roots)
 
 
 def working_sample(sample: Sample, family: Family, centre: Coefficients) -> Sample:
-    """The weighted least-squares problem that approximates the deviance around `centre`."""
+    """Return the weighted least-squares problem that approximates the deviance around `centre`."""
     linear = centre.linear(sample)
     variances = family.variance(linear)
     variances = np.maximum(variances, LEAST_VARIANCE * max(variances.max(), LEAST_VARIANCE))

@@ -17,6 +17,8 @@ LEAST_RESIDUAL = 1e-3
 
 @dataclass(frozen=True)
 class Answer:
+    """The last step of a GLM's fit, with what proves it right."""
+
     problem: Problem  # the last least-squares problem
     found: Solutions
     linear: Floats
@@ -24,7 +26,7 @@ class Answer:
 
 
 def glm_gap(factored: FactoredSample, form: SolverPenalty, lambda_: float, answer: Answer) -> float:
-    """The method's own gap, or the residuals' correlation with the unpenalised columns if that is larger."""
+    """Return the method's gap, or the residuals' correlation with the unpenalised columns if larger."""
     with np.errstate(all="ignore"):
         residuals = (factored.sample.y - factored.family.mean(answer.linear)) * factored.rows.roots
         size = max(float(np.linalg.norm(residuals)), LEAST_RESIDUAL)
@@ -39,18 +41,21 @@ def glm_gap(factored: FactoredSample, form: SolverPenalty, lambda_: float, answe
 def _lasso_gap(
     factored: FactoredSample, form: SolverPenalty, lambda_: float, answer: Answer, dual: Floats
 ) -> float:
-    """Fenchel duality. With y - dual in y's place, the loss's part of the gap is again a deviance."""
-    family, y, roots, gamma = factored.family, factored.sample.y, factored.rows.roots, answer.found.eta[0]
+    """Return the Fenchel duality gap. With y - dual in y's place, its loss part is again a deviance."""
+    family, y, roots = factored.family, factored.sample.y, factored.rows.roots
+    gamma = answer.found.eta[0]
     dual = y - family.possible(y - dual)
-    pull = form.in_coordinates(factored.correlations(dual * roots))
-    shrink = 1.0 / max(float(dual_norm(answer.problem, pull, answer.found.multipliers[0])) / lambda_, 1.0)
+    gradient = form.in_coordinates(factored.correlations(dual * roots))
+    shrink = 1.0 / max(float(dual_norm(answer.problem, gradient, answer.found.multipliers[0])) / lambda_, 1.0)
     penalty = lambda_ * answer.problem.penalty(gamma)
-    gap = roots**2 @ family.deviance(y - shrink * dual, answer.linear) / 2 + penalty - shrink * pull @ gamma
+    gap = (
+        roots**2 @ family.deviance(y - shrink * dual, answer.linear) / 2 + penalty - shrink * gradient @ gamma
+    )
     return float(relative(gap, roots**2 @ family.deviance(y, answer.linear) / 2 + penalty))
 
 
-def _dantzig_gap(pull: Floats, lambda_: float, answer: Answer) -> float:
-    """The true constraints must hold, and the fit must be the best one under their linear approximation."""
+def _dantzig_gap(gradient: Floats, lambda_: float, answer: Answer) -> float:
+    """Return the excess over the true constraints, or the gap under their linear approximation if larger."""
     last = (answer.problem, np.array([lambda_]), answer.found)
-    excess = (np.abs(pull * answer.problem.scales).max() - blur_of(*last)) / lambda_ - 1.0
+    excess = (np.abs(gradient * answer.problem.scales).max() - blur_of(*last)) / lambda_ - 1.0
     return float(np.maximum(excess, dantzig_gaps(*last))[0])

@@ -21,7 +21,7 @@ MAX_HALVINGS = 40
 SETTLED = 1e-7
 DIVERGED = 1e12
 LEAST_RESIDUAL = 1e-4
-LEAST_LAMBDA = 1e-5  # as a share of the residuals; below it, rounding hides the miss
+LEAST_LAMBDA = 1e-5  # as a share of the residuals; below it, rounding hides the approximation's error
 # A step may lose this share of the gain that the approximation promises to the deviance's true curvature.
 LOSS_TO_CURVATURE = 0.9
 # The Dantzig selector's weights are frozen after this many steps that gained nothing.
@@ -31,13 +31,13 @@ STEPS_REMEMBERED = 8
 
 
 def null_predictions(factored: FactoredSample) -> Floats:
-    """The linear predictions of the best model with beta = 0."""
+    """Return the linear predictions of the best model with beta = 0."""
     linear, nothing = factored.family.start(factored.sample.y), np.zeros(factored.triangle.shape[1])
     for step in range(MAX_STEPS):
         variances = factored.variances(linear)
         approximation = Approximation(factored, linear, variances)
         new = approximation.linear(nothing)
-        if _miss(factored, approximation, new) <= SETTLED * _residual_size(factored, linear):
+        if _approximation_error(factored, approximation, new) <= SETTLED * _residual_size(factored, linear):
             return new
         move = new - linear
         linear = linear + move * (step_length(factored, linear, variances, move) if step else 1.0)
@@ -50,12 +50,12 @@ class _Step:
     problem: Problem
     found: Solutions
     linear: Floats
-    miss: float  # of the new means by the approximation, as a share of the residuals or of lambda
+    error: float  # the approximation's, in the new means, as a share of the residuals or of lambda
     fell_back: bool
 
 
 class Reweighting:
-    """Each fit starts from the one before."""
+    """Iteratively reweighted least squares down a path. Each fit starts from the one before."""
 
     def __init__(self, factored: FactoredSample, form: SolverPenalty, method: Method, null: Floats) -> None:
         self._factored, self._form, self._method = factored, form, method
@@ -69,34 +69,36 @@ class Reweighting:
         return Fits.joined(fits)
 
     def _fit(self, lambda_: float) -> Fits:
-        """Only the last step needs a proof. If that fails, start afresh and have each step checked."""
+        """Fit one lambda, and certify the last step. If that fails, start afresh and check every step."""
         step = self._iterate(self._start, lambda_, checked=False)
         fits = self._certify(step, lambda_)
         if not fits.certified[0]:
             other = self._iterate(self._null, lambda_, checked=True)
-            if (second := self._certify(other, lambda_)).gaps[0] < fits.gaps[0]:
+            second = self._certify(other, lambda_)
+            if second.gaps[0] < fits.gaps[0]:
                 step, fits = other, second
         if fits.certified[0]:
             self._start = step.linear
         return fits
 
     def _iterate(self, linear: Floats, lambda_: float, checked: bool) -> _Step:
-        least_miss, setbacks = np.inf, 0
+        least_error, setbacks = np.inf, 0
         for _ in range(MAX_STEPS):
             variances = self._factored.variances(linear)
             step = self._solve(linear, variances, lambda_, checked)
-            if not step.miss > SETTLED:
+            if not step.error > SETTLED:
                 break
             move = step.linear - linear
             length = step_length(self._factored, linear, variances, move)
-            setbacks += self._method == "dantzig" and length == 1.0 and step.miss > 0.9 * least_miss
+            if self._method == "dantzig" and length == 1.0 and step.error > 0.9 * least_error:
+                setbacks += 1
             if setbacks == SETBACKS:
                 return self._settle(linear + move / 2, lambda_, checked)
-            linear, least_miss = linear + length * move, min(step.miss, least_miss)
+            linear, least_error = linear + length * move, min(step.error, least_error)
         return step
 
     def _settle(self, linear: Floats, lambda_: float, checked: bool) -> _Step:
-        """For Dantzig steps that jump between vertices, as each one's weights favour the other.
+        """End Dantzig steps that jump between two vertices, as each one's weights favour the other.
 
         With the weights frozen, a step is a continuous map. Anderson's mixing finds its fixed point.
         """
@@ -106,7 +108,7 @@ class Reweighting:
             moves: deque[Floats] = deque(maxlen=STEPS_REMEMBERED)
             for _ in range(STEPS_PER_FREEZE):
                 step = self._solve(linear, variances, lambda_, checked)
-                if not SETTLED < step.miss < DIVERGED:
+                if not SETTLED < step.error < DIVERGED:
                     return step
                 ends.append(step.linear)
                 moves.append((ends[-1] - linear) * np.sqrt(variances))
@@ -130,8 +132,8 @@ class Reweighting:
             size = _residual_size(factored, linear)
             if self._method == "dantzig":
                 size = min(size, max(lambda_, LEAST_LAMBDA * size))
-            miss = _miss(factored, approximation, new) / size
-        return _Step(approximation, problem, found, new, miss, fell_back)
+            error = _approximation_error(factored, approximation, new) / size
+        return _Step(approximation, problem, found, new, error, fell_back)
 
     def _certify(self, step: _Step, lambda_: float) -> Fits:
         found, approximation = step.found, step.approximation
@@ -142,7 +144,7 @@ class Reweighting:
         return Fits(eta, effects, found.degrees_of_freedom, np.array([gap]), np.array([step.fell_back]))
 
 
-def _miss(factored: FactoredSample, approximation: Approximation, linear: Floats) -> float:
+def _approximation_error(factored: FactoredSample, approximation: Approximation, linear: Floats) -> float:
     residuals = factored.sample.y - factored.family.mean(linear)
     return float(np.linalg.norm((residuals - approximation.residuals(linear)) * factored.rows.roots))
 

@@ -8,11 +8,11 @@ import numpy as np
 from flirti_engine.arrays import Floats, Ints
 from flirti_engine.curves.sampled import CommonGrid
 from flirti_engine.fitting.discriminant import Discriminant
-from flirti_engine.fitting.preparation import Prepared, or_usual
+from flirti_engine.fitting.preparation import PreparedData, read_or_average
 from flirti_engine.fitting.regression import Regression
+from flirti_engine.inference.baseline.fold_table import FoldTable
 from flirti_engine.inference.baseline.pls import pls
 from flirti_engine.inference.baseline.ridge import ridge
-from flirti_engine.inference.baseline.split import Split
 from flirti_engine.model.results import Baseline, Metrics, Suspect
 from flirti_engine.problem.design import Sample
 from flirti_engine.problem.families import Family
@@ -20,14 +20,15 @@ from flirti_engine.problem.families import Family
 # The baseline gets every point of the curves up to this many values in all, and beyond it the cells.
 MOST_VALUES = 2_000_000
 # It is clearly better with at most this share of the deviance, and by this many standard errors.
-CLEARLY_LOWER, STANDARD_ERRORS = 0.9, 2.0
+CLEARLY_LOWER = 0.9
+STANDARD_ERRORS = 2.0
 _REASONS: tuple[Literal["response", "curve"], ...] = ("response", "curve")
 
 
 def counting_dropped(
-    metrics: Metrics, prepared: Prepared, fitted: Regression | Discriminant, family: Family
+    metrics: Metrics, prepared: PreparedData, fitted: Regression | Discriminant, family: Family
 ) -> Metrics:
-    """Dropping the rows that are hardest to predict must not lower the errors, so those rows still count."""
+    """Add the dropped suspects to the errors, which leaving out the hardest rows must not lower."""
     rows, count = prepared.dropped, prepared.study.sample.weights.sum()
     if rows is None:
         return metrics
@@ -50,8 +51,11 @@ def counting_dropped(
     )
 
 
-def named_suspects(prepared: Prepared, fitted: Regression | Discriminant, family: Family) -> list[Suspect]:
-    dataset, odd = prepared.original, np.column_stack([prepared.odd_responses, prepared.odd_curves])
+def named_suspects(
+    prepared: PreparedData, fitted: Regression | Discriminant, family: Family
+) -> list[Suspect]:
+    dataset = prepared.original
+    odd = np.column_stack(prepared.odd)
     predicted = np.full(len(odd), np.nan)
     if not family.has_classes and prepared.dropped is not None:
         predicted[odd.any(axis=1)] = family.mean(fitted.linear(prepared.dropped))
@@ -72,31 +76,34 @@ def named_suspects(prepared: Prepared, fitted: Regression | Discriminant, family
 
 
 def compared_baseline(
-    prepared: Prepared, fitted: Regression | Discriminant, family: Family
+    prepared: PreparedData, fitted: Regression | Discriminant, family: Family
 ) -> Baseline | None:
     study, held_out = prepared.study, fitted.held_out
-    trainable, first = len(study.sample), 0 if study.validation is None else len(study.sample)
+    trainable = len(study.sample)
+    first = 0 if study.validation is None else trainable  # the place of the first row that is scored
     beyond = study.validation or prepared.dropped
     rows = study.sample if beyond is None else Sample.joined([study.sample, beyond])
-    held = [first + fold.rows for fold in fitted.regressions[0].search.folds]
+    held = [first + rows for rows in fitted.regressions[0].rows_by_fold]
     dropped = np.arange(trainable, len(rows) if study.validation is None else trainable)
-    split = Split(_at_points(prepared, rows), trainable, held + [dropped] * bool(len(dropped)))
-    scored, components = first + held_out.places, None
+    table = FoldTable(_at_points(prepared, rows), trainable, [*held, dropped] if len(dropped) else held)
+    scored = first + held_out.places
+    components = None
     with np.errstate(all="ignore"):
         if family.is_quadratic:
-            linear, components = pls(split, scored)
+            linear, components = pls(table, scored)
         else:
-            linear = ridge(split, scored, family, study.class_count)
+            linear = ridge(table, scored, family, study.class_count)
         theirs = family.deviance(rows.y, linear) * rows.weights
 
     def error(places: Ints) -> float:
         return float(theirs[places].sum() / rows.weights[places].sum())
 
-    if not np.isfinite(whole := error(np.r_[scored, dropped])):
+    whole = error(np.r_[scored, dropped])
+    if not np.isfinite(whole):
         return None
     own = family.deviance(held_out.rows.y, held_out.linear) * held_out.rows.weights
     return Baseline(
-        method="pls" if family.is_quadratic else "ridge",
+        method="ridge" if components is None else "pls",
         components=components,
         cv_error=whole,
         cv_error_without_suspects=error(scored) if len(dropped) else None,
@@ -110,8 +117,8 @@ def _is_clearly_lower(theirs: Floats, own: Floats, groups: Ints) -> bool:
     return bool(beyond_chance and theirs.sum() < CLEARLY_LOWER * own.sum())
 
 
-def _at_points(prepared: Prepared, rows: Sample) -> Sample:
-    """People run PLS on the points, where a peak that is narrower than a cell still shows."""
+def _at_points(prepared: PreparedData, rows: Sample) -> Sample:
+    """Replace the cells by the curves' points, on which people run PLS, and where a narrow peak shows."""
     dataset, (term, *others) = prepared.original, prepared.study.terms
     curves = dataset.predictors[0].curves
     if (
@@ -130,5 +137,5 @@ def _at_points(prepared: Prepared, rows: Sample) -> Sample:
     x = points(np.flatnonzero(prepared.dataset.row_weights() > 0))
     centre = x.mean(axis=0)
     if prepared.dropped is not None:
-        x = np.vstack([x, or_usual(points, prepared.dropped_rows, centre)])
+        x = np.vstack([x, read_or_average(points, prepared.dropped_rows, centre)])
     return replace(rows, integrals=x - centre) if x.shape[1] > 1 else rows

@@ -9,11 +9,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from flirti_engine.arrays import Floats
-from flirti_engine.fitting.regression import Regression, regress
+from flirti_engine.dataset.dataset import Dataset
+from flirti_engine.errors import quote
+from flirti_engine.fitting.regression import DescribedCurves, Regression
 from flirti_engine.model.results import Coefficients, CurveFit, Draws, Metrics, TrainingMeans
-from flirti_engine.parallel.progress import Runner
+from flirti_engine.parallel.progress import Progress, Runner, part_of
 from flirti_engine.problem.design import Sample
-from flirti_engine.problem.families import FAMILIES
+from flirti_engine.problem.families import Gaussian, Multinomial
 from flirti_engine.problem.options import FitOptions
 from flirti_engine.problem.study import Study
 from flirti_engine.tuning import folds
@@ -21,13 +23,17 @@ from flirti_engine.tuning.held_out import HeldOutRows
 
 # Standard deviations of normal priors, which keep the scales finite for classes that are wholly apart: of
 # the shared slope, of the logarithm of each class's own factor, and of the intercepts.
-SLOPE_PRIOR, FACTOR_PRIOR, INTERCEPT_PRIOR = 10.0, 1.0, 10.0
+SLOPE_PRIOR = 10.0
+FACTOR_PRIOR = 1.0
+INTERCEPT_PRIOR = 10.0
 LARGEST_LOG = 7.0
-_FAMILY = FAMILIES["multinomial"]
+_FAMILY = Multinomial()
 
 
 @dataclass(frozen=True)
 class Scales:
+    """What turns each class's least-squares score into its score in the softmax."""
+
     slopes: Floats  # positive, so that each beta keeps its signs
     intercepts: Floats
 
@@ -42,13 +48,13 @@ class Scales:
             shared, factors, intercepts = np.split(point, [1, 1 + count])
             slopes = np.exp(shared + factors)
             linear = centred * slopes + intercepts
-            misses = (_FAMILY.mean(linear) - indicators) * rows.weights[:, None]
-            by_factor = (misses * centred).sum(axis=0) * slopes
+            residuals = (_FAMILY.mean(linear) - indicators) * rows.weights[:, None]
+            by_factor = (residuals * centred).sum(axis=0) * slopes
             sizes = np.r_[np.exp(shared) / SLOPE_PRIOR, factors / FACTOR_PRIOR, intercepts / INTERCEPT_PRIOR]
             gradient = np.r_[
                 by_factor.sum() + sizes[0] ** 2,
                 by_factor + factors / FACTOR_PRIOR**2,
-                misses.sum(axis=0) + intercepts / INTERCEPT_PRIOR**2,
+                residuals.sum(axis=0) + intercepts / INTERCEPT_PRIOR**2,
             ]
             return float(_FAMILY.deviance(rows.y, linear) @ rows.weights + sizes @ sizes) / 2, gradient
 
@@ -77,16 +83,46 @@ class Scales:
 
 @dataclass(frozen=True)
 class Discriminant:
+    """A tuned fit for each class, on shared folds. It has the same methods as `Regression`."""
+
     study: Study
     regressions: list[Regression]  # of each class's indicator
     scales: Scales
     held_out: HeldOutRows
 
+    @classmethod
+    def fit(
+        cls, study: Study, options: FitOptions, random: np.random.Generator, run: Runner
+    ) -> "Discriminant":
+        count = study.class_count
+        shared = replace(study, fold_labels=folds.fold_labels(study, options, random))
+        least_squares = replace(options, family=Gaussian.name)
+        regressions = [
+            Regression.fit(_of_class(shared, code), least_squares, random, part_of(run, 1 / count))
+            for code in range(count)
+        ]
+        scored = study.validation or study.sample
+        scores = np.full((len(scored), count), np.nan)
+        for code, regression in enumerate(regressions):
+            scores[regression.held_out.places, code] = regression.held_out.linear
+        places = np.flatnonzero(np.isfinite(scores).all(axis=1))
+        rows = replace(scored, integrals=scored.integrals[:, :0]).subset(places)
+        scales = Scales.fitted(scores[places], rows)
+        return cls(study, regressions, scales, HeldOutRows(rows, scales.linear(scores[places]), places))
+
+    def describe(self, dataset: Dataset, progress: Progress) -> DescribedCurves:
+        curves, warnings = [], []
+        for code, label in enumerate(dataset.classes or ()):
+            own = self.regressions[code].describe(dataset, progress.part(1 / len(self.regressions)))
+            curves.append(self.scales.applied(code, own.curves[0]))
+            warnings += [f"Class {quote(str(label))}: {each}" for each in own.warnings]
+        return DescribedCurves(curves, warnings)
+
     def linear(self, sample: Sample) -> Floats:
         return self.scales.linear(np.column_stack([each.linear(sample) for each in self.regressions]))
 
     def null_linear(self, sample: Sample) -> Floats:
-        """With every beta = 0."""
+        """Predict these rows with every beta = 0."""
         known, wanted = (
             np.column_stack([each.null_linear(rows) for each in self.regressions])
             for rows in (self.study.sample, sample)
@@ -96,47 +132,26 @@ class Discriminant:
     @property
     def metrics(self) -> Metrics:
         sample, scored = self.study.sample, self.study.validation or self.study.sample
-        parts, blind = (
-            [each.metrics for each in self.regressions],
-            np.empty((len(scored), len(self.regressions))),
-        )
+        parts = [each.metrics for each in self.regressions]
+        null_scores = np.empty((len(scored), len(self.regressions)))
         for code, regression in enumerate(self.regressions):
-            for fold in regression.search.folds:
-                blind[fold.rows, code] = fold.training.null().linear(scored.subset(fold.rows))
+            for fold in regression.selected.cross_validation.folds:
+                null_scores[fold.rows, code] = fold.training.null_fit().linear(scored.subset(fold.rows))
         return Metrics(
             r2=1 - _error(self.linear(sample), sample) / _error(self.null_linear(sample), sample),
             cv_error=self.held_out.error(_FAMILY),
             cv_error_is_optimistic=True,
             nested_cv_error=None,
-            null_cv_error=_error(Scales.fitted(blind, scored).linear(blind), scored),
+            null_cv_error=_error(Scales.fitted(null_scores, scored).linear(null_scores), scored),
             degrees_of_freedom=sum(each.degrees_of_freedom for each in parts),
             zero_share=float(np.mean([each.zero_share for each in parts])),
             sigma=None,
         )
 
 
-def discriminate(study: Study, options: FitOptions, random: np.random.Generator, run: Runner) -> Discriminant:
-    shared = replace(study, fold_labels=folds.fold_labels(study, options, random))
-    scored, count = study.validation or study.sample, study.class_count
-    regressions = [
-        regress(
-            _of_class(shared, code),
-            replace(options, family="gaussian"),
-            random,
-            lambda task, items, part: run(task, items, part / count),
-        )
-        for code in range(count)
-    ]
-    scores = np.full((len(scored), count), np.nan)
-    for code, regression in enumerate(regressions):
-        scores[regression.tuned.held_out.places, code] = regression.tuned.held_out.linear
-    places = np.flatnonzero(np.isfinite(scores).all(axis=1))
-    rows = replace(scored, integrals=scored.integrals[:, :0]).subset(places)
-    scales = Scales.fitted(scores[places], rows)
-    return Discriminant(study, regressions, scales, HeldOutRows(rows, scales.linear(scores[places]), places))
-
-
 def _of_class(study: Study, code: int) -> Study:
+    """Return the study whose y is 1 for this class, and 0 for the others."""
+
     def indicated(sample: Sample) -> Sample:
         return replace(sample, y=1.0 * (sample.y == code))
 

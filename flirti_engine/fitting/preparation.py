@@ -15,6 +15,7 @@ from flirti_engine.dataset.dataset import Dataset
 from flirti_engine.errors import InputError
 from flirti_engine.fitting.regression import Seeds
 from flirti_engine.inference import suspects
+from flirti_engine.inference.suspects import OddRows
 from flirti_engine.parallel.progress import Runner
 from flirti_engine.problem.design import Sample
 from flirti_engine.problem.families import FAMILIES, Family
@@ -26,25 +27,28 @@ from flirti_engine.tuning.cells import choose_bases
 
 
 @dataclass(frozen=True)
-class Variant:
-    """One way to turn the curves into a study."""
+class Representation:
+    """One way to turn curves into columns: the pretreatment in `options`, and the cells."""
 
     options: FitOptions
     bases: list[Basis]
+
+    @property
+    def steps(self) -> Preprocessing:
+        return self.options.for_predictor(None).preprocessing or Preprocessing()
 
     def study(self, dataset: Dataset, validation: Dataset | None) -> Study:
         return make_study(dataset, self.options, validation, self.bases)
 
 
 @dataclass(frozen=True)
-class Prepared:
+class PreparedData:
     dataset: Dataset  # in which the rows that are left out have weight zero
     validation: Dataset | None
     study: Study
-    variants: list[Variant]  # that were compared
+    representations: list[Representation]  # those that were compared
     original: Dataset  # with the suspects
-    odd_responses: Flags  # for each row of the dataset, as are the odd curves
-    odd_curves: Flags
+    odd: OddRows  # among the dataset's rows
     warnings: list[str]
 
     @property
@@ -53,48 +57,44 @@ class Prepared:
 
     @cached_property
     def dropped(self) -> Sample | None:
-        """The suspects, if the study lacks them."""
+        """The suspects as rows of the regression, if the study lacks them."""
         rows, original, study = self.dropped_rows, self.original, self.study
         if not len(rows):
             return None
-        sample = study.sample
 
-        def integrals(own: Ints) -> Floats:
-            return integrate(study.terms, [each.curves.take(own) for each in original.predictors])
+        def integrals(part: Ints) -> Floats:
+            return integrate(study.terms, [each.curves.take(part) for each in original.predictors])
 
-        def fixed(own: Ints) -> Floats:
-            columns = read_columns(
-                {name: np.asarray(each, object)[own] for name, each in original.covariates.items()}, len(own)
-            )
-            return fixed_columns(study.covariates, columns, len(own)) @ study.standardiser
+        def fixed(part: Ints) -> Floats:
+            values = {name: np.asarray(column, object)[part] for name, column in original.covariates.items()}
+            columns = read_columns(values, len(part))
+            return fixed_columns(study.covariates, columns, len(part)) @ study.standardiser
 
         return Sample(
-            or_usual(integrals, rows, sample.shares @ sample.integrals),
-            or_usual(fixed, rows, sample.shares @ sample.fixed),
-            original.y[rows],
-            np.zeros(len(rows)) if original.offset is None else original.offset[rows],
-            original.row_weights()[rows],
-            original.row_groups()[rows],
+            integrals=read_or_average(integrals, rows, study.sample.shares @ study.sample.integrals),
+            fixed=read_or_average(fixed, rows, study.sample.shares @ study.sample.fixed),
+            y=original.y[rows],
+            offset=np.zeros(len(rows)) if original.offset is None else original.offset[rows],
+            weights=original.row_weights()[rows],
+            groups=original.row_groups()[rows],
         )
 
     def chosen_within(self, rows: Flags, run: Runner) -> Study:
-        """The study whose pretreatment these rows of it would have chosen."""
-        if len(self.variants) == 1:
+        """Return the study with the pretreatment that these rows of it would have chosen."""
+        if len(self.representations) == 1:
             return self.study
-        inner = self.study.within(rows)
-        return _best(self.variants, self.dataset, inner, rows, run).study(self.dataset, self.validation)
+        best = _best(self.representations, self.dataset, self.study.within(rows), rows, run)
+        return best.study(self.dataset, self.validation)
 
 
-def or_usual(read: Callable[[Ints], Floats], rows: Ints, usual: Floats) -> Floats:
-    """A suspect that the model cannot take, such as a flat curve under SNV, counts as an average one."""
+def read_or_average(read: Callable[[Ints], Floats], rows: Ints, average: Floats) -> Floats:
+    """Read these rows. One that the model cannot take, such as a flat curve under SNV, counts as average."""
     try:
         return read(rows)
     except InputError:
-        return (
-            usual[None]
-            if len(rows) == 1
-            else np.vstack([or_usual(read, part, usual) for part in np.array_split(rows, 2)])
-        )
+        if len(rows) == 1:
+            return average[None]
+        return np.vstack([read_or_average(read, half, average) for half in np.array_split(rows, 2)])
 
 
 def prepare(
@@ -104,82 +104,95 @@ def prepare(
     validation: Dataset | None,
     most_cells: int,
     run: Runner,
-) -> Prepared:
-    """`plain` is the dataset's study, with the usual cells."""
-    family, drops = FAMILIES[options.family], options.outliers == "drop"
-    responses, curves = _suspects(dataset, plain, family)
+) -> PreparedData:
+    """Find the suspects, and choose the pretreatment and the cells. `plain` has the usual cells."""
+    family = FAMILIES[options.family]
+    drops = options.outliers == "drop"
+    odd = _odd_rows(dataset, plain, family)
+
     # Suspects have no say in the pretreatment, even where they stay in the fit.
     trusted, trusted_study = dataset, plain
-    if (responses | curves).any() and (drops or options.preprocessing == "auto"):
+    if odd.either.any() and (drops or options.preprocessing == "auto"):
         with suppress(InputError):
-            trusted, trusted_study = _without(dataset, responses | curves, Variant(options, []), validation)
-    variants, warnings = _variants(
+            trusted, trusted_study = _without(dataset, odd.either, Representation(options, []), validation)
+    candidates, warnings = _representations(
         trusted if drops else dataset, trusted, trusted_study, options, validation, most_cells
     )
-    best = _best(variants, trusted, trusted_study, np.ones(len(trusted_study.sample), bool), run)
-    if best is not variants[0]:  # a better model sees the responses more sharply
+    best = _best(candidates, trusted, trusted_study, np.ones(len(trusted_study.sample), bool), run)
+
+    is_pretreated = best is not candidates[0]
+    if is_pretreated:  # a better model sees wrong responses more sharply
         with suppress(InputError):
-            fewer = dataset.without(curves & drops)
-            sharper, more = _suspects(fewer, best.study(fewer, validation), family)
-            responses, curves = sharper | (responses & curves & drops), curves | more
+            dropped_curves = odd.curves & drops
+            fewer = dataset.without(dropped_curves)
+            again = _odd_rows(fewer, best.study(fewer, validation), family)
+            odd = OddRows(again.responses | (odd.responses & dropped_curves), odd.curves | again.curves)
+
     fitted, study = dataset, plain
-    if drops and (responses | curves).any():
-        fitted, study = _without(dataset, responses | curves, best, validation)
-    elif best is not variants[0] or tuple(best.bases) != plain.space.bases:
+    if drops and odd.either.any():
+        fitted, study = _without(dataset, odd.either, best, validation)
+    elif is_pretreated or tuple(best.bases) != plain.space.bases:
         study = best.study(dataset, validation)
-    return Prepared(fitted, validation, study, variants, dataset, responses, curves, warnings)
+    return PreparedData(fitted, validation, study, candidates, dataset, odd, warnings)
 
 
-def _variants(
+def _representations(
     fitted: Dataset,
     trusted: Dataset,
     plain: Study,
     options: FitOptions,
     validation: Dataset | None,
     most_cells: int,
-) -> tuple[list[Variant], list[str]]:
-    """Those that can be applied to all the `fitted` curves, with a warning if some cannot."""
-    found, warnings = [Variant(options, choose_bases(trusted, plain, options, most_cells))], []
-    for steps in pretreatment.candidates(fitted)[1:] if options.preprocessing == "auto" else ():
+) -> tuple[list[Representation], list[str]]:
+    """Return those that can be applied to all the `fitted` curves, and a warning if some cannot."""
+    usable = [Representation(options, choose_bases(trusted, plain, options, most_cells))]
+    if options.preprocessing != "auto":
+        return usable, []
+    warnings = []
+    for steps in pretreatment.candidates(fitted)[1:]:
+        pretreated = replace(options, preprocessing=steps)
         try:
-            study = make_study(fitted, own := replace(options, preprocessing=steps), validation)
-            study = study if fitted is trusted else make_study(trusted, own)
+            study = make_study(fitted, pretreated, validation)
+            if fitted is not trusted:
+                study = make_study(trusted, pretreated)
         except InputError as error:
             warnings.append(f"Not every pretreatment could be tried: {error}. Mend that, if you can.")
         else:
-            found.append(Variant(own, choose_bases(trusted, study, own, most_cells)))
-    return found, warnings[:1]
+            usable.append(Representation(pretreated, choose_bases(trusted, study, pretreated, most_cells)))
+    return usable, warnings[:1]
 
 
-def _suspects(dataset: Dataset, study: Study, family: Family) -> tuple[Flags, Flags]:
-    odd = np.zeros((2, len(dataset.y)), bool)
-    odd[:, dataset.row_weights() > 0] = suspects.find(study.sample, family)
-    return odd[0], odd[1]
+def _odd_rows(dataset: Dataset, study: Study, family: Family) -> OddRows:
+    """Find the study's suspects, and mark them among all the dataset's rows."""
+    flags = np.zeros((2, len(dataset.y)), bool)
+    flags[:, dataset.row_weights() > 0] = suspects.find(study.sample, family)
+    return OddRows(*flags)
 
 
 def _without(
-    dataset: Dataset, odd: Flags, variant: Variant, validation: Dataset | None
+    dataset: Dataset, rows: Flags, representation: Representation, validation: Dataset | None
 ) -> tuple[Dataset, Study]:
     try:
-        if (fewer := dataset.without(odd)).classes != dataset.classes:
+        fewer = dataset.without(rows)
+        if fewer.classes != dataset.classes:
             raise InputError("A whole class would be lost")
-        return fewer, variant.study(fewer, validation)
+        return fewer, representation.study(fewer, validation)
     except InputError as error:
         raise InputError(
             f"The suspects cannot be dropped: {error}. Set outliers to warn, to see them"
         ) from None
 
 
-def _best(variants: list[Variant], dataset: Dataset, study: Study, rows: Flags, run: Runner) -> Variant:
-    if len(variants) == 1:
-        return variants[0]
-    options = variants[0].options
+def _best(
+    candidates: list[Representation], dataset: Dataset, study: Study, rows: Flags, run: Runner
+) -> Representation:
+    """Choose on these rows of the dataset's sample, of which `study` is made."""
+    if len(candidates) == 1:
+        return candidates[0]
+    options = candidates[0].options
     labels = folds.fold_labels(study, options, np.random.default_rng(Seeds.of(options).folds))
-    studies = (
-        (
-            each.options.for_predictor(None).preprocessing or Preprocessing(),
-            each.study(dataset, None).within(rows),
-        )
-        for each in variants
-    )
-    return variants[pretreatment.choose(studies, labels, options, run)]
+    scores = [
+        pretreatment.score(each.steps, each.study(dataset, None).within(rows), labels, options, run)
+        for each in candidates
+    ]
+    return candidates[int(np.argmin(scores))]

@@ -1,16 +1,17 @@
-"""One beta for one response: cross-validate, choose, fit and bootstrap."""
+"""One beta for one response: choose a tuning, fit it, and measure its uncertainty."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from flirti_engine.arrays import Floats
+from flirti_engine.arrays import Floats, Ints
+from flirti_engine.bayes.reference import fit_bayesian
 from flirti_engine.dataset.dataset import Dataset
 from flirti_engine.errors import FitError
 from flirti_engine.estimation.fits import Fits
 from flirti_engine.estimation.paths import fit_once
-from flirti_engine.estimation.posterior import Posterior
+from flirti_engine.estimation.training import TrainingSet
 from flirti_engine.inference import diagnostics, uncertainty
 from flirti_engine.inference.resolution import resolutions
 from flirti_engine.model.curve_summary import spreads, training_means
@@ -19,14 +20,14 @@ from flirti_engine.parallel.progress import Progress, Runner
 from flirti_engine.problem.design import Sample
 from flirti_engine.problem.options import FitOptions
 from flirti_engine.problem.study import Study
-from flirti_engine.tuning import selection
-from flirti_engine.tuning.cross_validation import Search
 from flirti_engine.tuning.held_out import HeldOutRows
-from flirti_engine.tuning.planning import plan
-from flirti_engine.tuning.search import Tuned, tune
+from flirti_engine.tuning.selected import SelectedTuning
+from flirti_engine.tuning.selector import select_tuning
 
 
 class Seeds(NamedTuple):
+    """Each step has random numbers of its own, so that asking for one does not change another."""
+
     folds: np.random.SeedSequence
     bootstrap: np.random.SeedSequence
     permutations: np.random.SeedSequence
@@ -37,76 +38,88 @@ class Seeds(NamedTuple):
         return cls(*np.random.SeedSequence(options.seed).spawn(4))
 
 
+class DescribedCurves(NamedTuple):
+    """Each beta with its uncertainty, in the user's units, and the warnings about its search."""
+
+    curves: list[CurveFit]
+    warnings: list[str]
+
+
 @dataclass(frozen=True)
 class Regression:
+    """A tuned fit. `Discriminant` has the same methods, for three or more classes."""
+
     study: Study
-    search: Search
-    posterior: Posterior
-    tuned: Tuned
-    final: Fits
+    options: FitOptions
+    selected: SelectedTuning
+    final: Fits  # the whole sample's fit at the selected tuning
 
-    def linear(self, sample: Sample) -> Floats:
-        return np.asarray(self.final.linear(sample)[0])
-
-    def null_linear(self, sample: Sample) -> Floats:
-        """With beta = 0."""
-        return self.search.whole.null().linear(sample)
+    @classmethod
+    def fit(cls, study: Study, options: FitOptions, random: np.random.Generator, run: Runner) -> "Regression":
+        selected = select_tuning(study, options, random, run)
+        final = fit_once(selected.cross_validation.whole, selected.tuning)
+        if not (np.isfinite(final.gaps[0]) and len(selected.held_out.rows)):
+            raise FitError("Neither the compiled solver nor cvxpy found a solution. Try a smaller grid_size.")
+        return cls(study, options, selected, final)
 
     @property
     def regressions(self) -> list["Regression"]:
         return [self]
 
     @property
+    def training(self) -> TrainingSet:
+        return self.selected.cross_validation.whole
+
+    @property
+    def rows_by_fold(self) -> list[Ints]:
+        return [fold.rows for fold in self.selected.cross_validation.folds]
+
+    @property
     def held_out(self) -> HeldOutRows:
-        return self.tuned.held_out
+        return self.selected.held_out
 
     @property
     def metrics(self) -> Metrics:
-        choice = self.tuned.choice
+        chosen = self.selected.chosen
         return Metrics(
-            r2=float(self.search.whole.datafit.explained_shares(self.final)[0]),
-            cv_error=choice.chosen.cv_error if choice else None,
-            cv_error_is_optimistic=choice is not None and len(choice.candidates) > 1,
+            r2=float(self.training.datafit.explained_shares(self.final)[0]),
+            cv_error=chosen.cv_error if chosen else None,
+            cv_error_is_optimistic=len(self.selected.candidates) > 1,
             nested_cv_error=None,
-            null_cv_error=self.search.null_error,
+            null_cv_error=self.selected.cross_validation.null_error,
             degrees_of_freedom=int(self.final.degrees_of_freedom[0]),
             zero_share=float(self.study.space.zero_share(self.final.eta[0])),
-            sigma=self.search.sigma,
+            sigma=self.selected.sigma,
         )
 
+    def linear(self, sample: Sample) -> Floats:
+        """Predict these rows, on the link's scale."""
+        return np.asarray(self.final.linear(sample)[0])
 
-def regress(study: Study, options: FitOptions, random: np.random.Generator, run: Runner) -> Regression:
-    search, posterior = plan(study, options, random, run)
-    tuned = tune(study, search, run)
-    final = fit_once(search.whole, tuned.tuning)
-    if not (np.isfinite(final.gaps[0]) and len(tuned.held_out.rows)):
-        raise FitError("Neither the compiled solver nor cvxpy found a solution. Try a smaller grid_size.")
-    return Regression(study, search, posterior, tuned, final)
+    def null_linear(self, sample: Sample) -> Floats:
+        """Predict these rows with beta = 0."""
+        return self.training.null_fit().linear(sample)
 
+    def describe(self, dataset: Dataset, progress: Progress) -> DescribedCurves:
+        study, options, selected, final = self.study, self.options, self.selected, self.final
+        reference, posterior = selected.bayesian or fit_bayesian(self.training)
+        posterior = uncertainty.allow_for_groups(posterior, study, selected)
+        seed = Seeds.of(options).bootstrap
+        draws, refits = uncertainty.draw(study, options, selected, posterior, seed, progress)
+        coefficients = Coefficients(final.eta[0], final.fixed_effects[0])
+        curve = CurveFit(
+            coefficients=self._in_users_units(coefficients),
+            average=self._in_users_units(reference.mean),
+            tuning=selected.tuning,
+            metrics=self.metrics,
+            certificate=diagnostics.certificate(final, selected.paths, refits),
+            candidates=selected.candidates,
+            means=training_means(dataset, study, coefficients),
+            draws=draws and Draws(draws.eta, draws.fixed_effects @ study.standardiser.T),
+            details=list(map(Detail, resolutions(posterior), spreads(dataset, study.terms))),
+        )
+        warnings = diagnostics.edge_warnings(selected.chosen, options)
+        return DescribedCurves([curve], warnings + diagnostics.solver_warnings(final, selected.paths, refits))
 
-def describe(dataset: Dataset, regression: Regression, progress: Progress) -> tuple[CurveFit, list[str]]:
-    """With its uncertainty, in the user's units, and with warnings about the search."""
-    study, search, tuned, final = regression.study, regression.search, regression.tuned, regression.final
-    held_out, options = tuned.held_out, search.options
-    posterior = uncertainty.allow_for_groups(
-        regression.posterior, study, search, held_out.rows, held_out.linear
-    )
-    draws, refits = uncertainty.draw(study, search, tuned, posterior, Seeds.of(options).bootstrap, progress)
-    coefficients = Coefficients(final.eta[0], final.fixed_effects[0])
-    found = CurveFit(
-        coefficients=_in_users_units(coefficients, study),
-        average=_in_users_units(search.reference.mean, study),
-        tuning=tuned.tuning,
-        metrics=regression.metrics,
-        certificate=diagnostics.certificate(final, tuned.paths, refits),
-        candidates=tuned.choice.candidates if tuned.choice else [],
-        means=training_means(dataset, study, coefficients),
-        draws=draws and Draws(draws.eta, draws.fixed_effects @ study.standardiser.T),
-        details=list(map(Detail, resolutions(posterior), spreads(dataset, study.terms))),
-    )
-    edges = selection.edge_warnings(tuned.choice, options) if tuned.choice else []
-    return found, edges + diagnostics.solver_warnings(final, tuned.paths, refits)
-
-
-def _in_users_units(coefficients: Coefficients, study: Study) -> Coefficients:
-    return Coefficients(coefficients.eta, study.standardiser @ coefficients.fixed_effects)
+    def _in_users_units(self, coefficients: Coefficients) -> Coefficients:
+        return Coefficients(coefficients.eta, self.study.standardiser @ coefficients.fixed_effects)

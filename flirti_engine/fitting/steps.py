@@ -6,21 +6,21 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from flirti_engine.dataset.dataset import Dataset
-from flirti_engine.errors import FitError, InputError, quote
+from flirti_engine.errors import FitError, InputError
 from flirti_engine.fitting import appraisal
-from flirti_engine.fitting.discriminant import Discriminant, discriminate
-from flirti_engine.fitting.preparation import Prepared, prepare
-from flirti_engine.fitting.regression import Regression, Seeds, describe, regress
+from flirti_engine.fitting.discriminant import Discriminant
+from flirti_engine.fitting.preparation import PreparedData, prepare
+from flirti_engine.fitting.regression import Regression, Seeds
 from flirti_engine.inference import bootstrap, diagnostics, permutation
 from flirti_engine.model import outliers, strangers
 from flirti_engine.model.curve_summary import CurveSummary
 from flirti_engine.model.model import Model
-from flirti_engine.model.results import Certificate, CurveFit, HeldOut
+from flirti_engine.model.results import Certificate, HeldOut
 from flirti_engine.parallel.progress import Listener, Progress, Runner
 from flirti_engine.problem.families import FAMILIES
 from flirti_engine.problem.options import MAX_GRID_SIZE, FitOptions
 from flirti_engine.problem.study import Study, make_study, without_excluded
-from flirti_engine.tuning import folds, pretreatment, search
+from flirti_engine.tuning import folds, pretreatment, selector
 from flirti_engine.tuning.cost import expected_cost
 
 NESTED_STAGE = "nested cross-validation"
@@ -35,11 +35,46 @@ def fit(
     on_progress: Listener | None = None,
     max_cells: int = MAX_GRID_SIZE,
 ) -> Model:
-    """Fit a model. The work is spread over the backend that `joblib.parallel_config` has set.
+    """Fit a model: choose its tuning, estimate beta(t), and measure its uncertainty and its error.
 
-    A `validation` dataset chooses the tuning in place of folds. `on_progress` is called with the share
-    done and the stage's name. An automatic grid is not refined beyond `max_cells` in all. The result does
-    not depend on the number of workers.
+    The work is spread over the backend that `joblib.parallel_config` has set. The result does not depend on
+    the number of workers.
+
+    Parameters
+    ----------
+    dataset : Dataset
+        The curves and their responses, from `make_dataset`.
+    options : FitOptions, optional
+        How to fit. The defaults suit a measured response.
+    validation : Dataset, optional
+        Other curves, which take the place of the folds. The model is not trained on them.
+    on_progress : callable, optional
+        It is called with the share of the work that is done, and the name of the stage.
+    max_cells : int, default=2000
+        An automatic grid is not refined beyond this many cells, over all predictors.
+
+    Returns
+    -------
+    Model
+        All that is needed to read beta and to predict.
+
+    Raises
+    ------
+    InputError
+        If the data or the options cannot be used. The message names the cause.
+    FitError
+        If no solver finds a model.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from flirti_engine import FitOptions, common_grid, fit, make_dataset
+    >>> random = np.random.default_rng(0)
+    >>> x = random.normal(size=(60, 20))
+    >>> y = x[:, 5:10].sum(axis=1) + 0.1 * random.normal(size=60)
+    >>> model = fit(make_dataset(common_grid(range(20), x), y), FitOptions(folds=3))
+    >>> np.sign(model.beta([7, 16])).tolist()
+    [1.0, 0.0]
     """
     if not (isinstance(dataset, Dataset) and isinstance(validation, Dataset | None)):
         raise InputError(
@@ -51,36 +86,43 @@ def fit(
     # More threads would be slower on matrices this small, and would round differently.
     with _THREADS.limit(limits=1):
         plain = make_study(dataset, options, validation)
-        dataset = without_excluded(dataset, options)
-        dataset = dataset.labelled() if plain.class_count else dataset
+        dataset = FAMILIES[options.family].coded(without_excluded(dataset, options))
         progress = Progress(_stage_seconds(plain, options), on_progress)
-        most_cells, run = min(max_cells, MAX_GRID_SIZE), progress.runner(pretreatment.STAGE)
-        return _model(prepare(dataset, plain, options, validation, most_cells, run), options, progress)
+        most_cells = min(max_cells, MAX_GRID_SIZE)
+        prepared = prepare(
+            dataset, plain, options, validation, most_cells, progress.runner(pretreatment.STAGE)
+        )
+        return _model(prepared, options, progress)
 
 
-def _model(prepared: Prepared, options: FitOptions, progress: Progress) -> Model:
+def _model(prepared: PreparedData, options: FitOptions, progress: Progress) -> Model:
     dataset, study = prepared.dataset, prepared.study
-    family, seeds = FAMILIES[options.family], Seeds.of(options)
-    fitted = _tuned_fit(study, options, np.random.default_rng(seeds.folds), progress.runner(search.STAGE))
+    family = FAMILIES[options.family]
+    seeds = Seeds.of(options)
+
+    fitted = _tuned_fit(study, options, np.random.default_rng(seeds.folds), progress.runner(selector.STAGE))
+    first = fitted.regressions[0]
     metrics = fitted.metrics
-    if len(prepared.variants) > 1:
+    if len(prepared.representations) > 1:
         metrics = replace(metrics, cv_error_is_optimistic=True)
     if options.nested_folds:
         nested = _nested_error(prepared, options, np.random.default_rng(seeds.nested), progress)
         metrics = replace(metrics, nested_cv_error=nested)
-    about_fit = diagnostics.model_warnings(study, family, fitted.regressions[0].search, metrics)
+    about_fit = diagnostics.model_warnings(study, family, first.selected.cross_validation, metrics)
     metrics = appraisal.counting_dropped(metrics, prepared, fitted, family)
     suspects = appraisal.named_suspects(prepared, fitted, family)
-    # An odd curve in training must not teach the model that such curves are usual.
-    odd = prepared.odd_curves[dataset.row_weights() > 0]
-    usual = study.within(~odd) if odd.any() else study
-    curves, about_search = _curves(dataset, fitted, progress)
-    first, held_out = fitted.regressions[0], fitted.held_out
+
+    curves, about_search = fitted.describe(dataset, progress)
+    certificate = _weakest([each.certificate for each in curves])
     samples = [each.study.sample for each in fitted.regressions]
+    test = permutation.test(samples, study.space, first.options, seeds.permutations, progress)
+
+    # An odd curve in training must not teach the model that such curves are usual.
+    odd = prepared.odd.curves[dataset.row_weights() > 0]
+    usual = study.within(~odd) if odd.any() else study
+    held_out = fitted.held_out
     return Model(
-        **vars(
-            replace(curves[0], metrics=metrics, certificate=_weakest([each.certificate for each in curves]))
-        ),
+        **vars(replace(curves[0], metrics=metrics, certificate=certificate)),
         class_fits=curves if study.class_count else None,
         suspects=suspects,
         baseline=appraisal.compared_baseline(prepared, fitted, family),
@@ -93,9 +135,7 @@ def _model(prepared: Prepared, options: FitOptions, progress: Progress) -> Model
         held_out=HeldOut(held_out.rows.y, held_out.linear, held_out.rows.weights),
         curve_distribution=outliers.estimate_distribution(usual.sample.integrals),
         curve_summary=CurveSummary.of(dataset, study.terms),
-        permutation_test=permutation.test(
-            samples, study.space, first.search.options, seeds.permutations, progress
-        ),
+        permutation_test=test,
         warnings=[
             *diagnostics.suspect_warnings(suspects, options, metrics),
             *prepared.warnings,
@@ -110,21 +150,8 @@ def _model(prepared: Prepared, options: FitOptions, progress: Progress) -> Model
 def _tuned_fit(
     study: Study, options: FitOptions, random: np.random.Generator, run: Runner
 ) -> Regression | Discriminant:
-    return (discriminate if study.class_count else regress)(study, options, random, run)
-
-
-def _curves(
-    dataset: Dataset, fitted: Regression | Discriminant, progress: Progress
-) -> tuple[list[CurveFit], list[str]]:
-    if isinstance(fitted, Regression):
-        curve, warnings = describe(dataset, fitted, progress)
-        return [curve], warnings
-    curves, warnings = [], []
-    for code, label in enumerate(dataset.classes or ()):
-        curve, own = describe(dataset, fitted.regressions[code], progress.part(1 / len(fitted.regressions)))
-        curves.append(fitted.scales.applied(code, curve))
-        warnings += [f"Class {quote(str(label))}: {each}" for each in own]
-    return curves, warnings
+    kind = Discriminant if study.class_count else Regression
+    return kind.fit(study, options, random, run)
 
 
 def _weakest(certificates: list[Certificate]) -> Certificate:
@@ -134,10 +161,12 @@ def _weakest(certificates: list[Certificate]) -> Certificate:
 
 
 def _nested_error(
-    prepared: Prepared, options: FitOptions, random: np.random.Generator, progress: Progress
+    prepared: PreparedData, options: FitOptions, random: np.random.Generator, progress: Progress
 ) -> float:
-    """The mean deviance on curves that neither the fit nor the choice of its tuning has seen."""
-    sample, family, total = prepared.study.sample, FAMILIES[options.family], 0.0
+    """Return the mean deviance on curves that neither the fit nor the choice of its tuning has seen."""
+    sample = prepared.study.sample
+    family = FAMILIES[options.family]
+    total = 0.0
     labels = folds.assign_folds(sample, family, options.nested_folds, random)
     run = progress.part(1 / options.nested_folds).runner(NESTED_STAGE)
     for label in range(options.nested_folds):
@@ -154,7 +183,7 @@ def _stage_seconds(study: Study, options: FitOptions) -> dict[str, float]:
     cost = expected_cost(study, options)
     return {
         pretreatment.STAGE: cost.pretreatment,
-        search.STAGE: cost.search,
+        selector.STAGE: cost.search,
         NESTED_STAGE: cost.nested,
         bootstrap.STAGE: cost.bootstrap,
         permutation.STAGE: cost.permutations,

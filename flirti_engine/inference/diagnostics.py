@@ -5,20 +5,21 @@ import numpy as np
 from flirti_engine.errors import quote
 from flirti_engine.estimation.fits import Fits
 from flirti_engine.estimation.training import IDENTIFYING_RANK
-from flirti_engine.model.results import Certificate, Metrics, Suspect
+from flirti_engine.model.results import Candidate, Certificate, Metrics, Suspect
 from flirti_engine.problem.families import Family
 from flirti_engine.problem.options import FitOptions
 from flirti_engine.problem.study import Study
-from flirti_engine.tuning.cross_validation import PathScores, Search
+from flirti_engine.tuning.cross_validation import CrossValidation
 from flirti_engine.tuning.grids import MOST_CELLS
+from flirti_engine.tuning.path_scores import ScoredPath
 
 # The gain in -2 log(likelihood) over the mean that choosing among candidates can bring by itself.
-LUCK = 2.0
+SELECTION_GAIN = 2.0
 MOST_NAMED = 5
 _ADVICE = "Check the responses, or try preprocessing or more curves."
 
 
-def certificate(final: Fits, paths: list[PathScores], resamples: list[Fits]) -> Certificate:
+def certificate(final: Fits, paths: list[ScoredPath], resamples: list[Fits]) -> Certificate:
     refits = sum(int(fits.fell_back[0]) for fits in (final, *resamples))
     return Certificate(
         certified=bool(final.certified[0]),
@@ -28,19 +29,21 @@ def certificate(final: Fits, paths: list[PathScores], resamples: list[Fits]) -> 
     )
 
 
-def solver_warnings(final: Fits, paths: list[PathScores], resamples: list[Fits]) -> list[str]:
+def solver_warnings(final: Fits, paths: list[ScoredPath], resamples: list[Fits]) -> list[str]:
     found = []
     if not final.certified[0]:
         found.append(
             f"This fit is not certified: it may miss its optimum by a share of {final.gaps[0]:.1e}. "
             "A smaller grid_size, or a larger lambda or omega, is easier to solve."
         )
-    if cut := sum(path.cut_short for path in paths):
+    cut = sum(path.cut_short for path in paths)
+    if cut:
         found.append(
             f"{cut} of {len(paths)} lambda paths ended early, at a fit that could not be certified, so a "
             "better model may have been missed. Try a smaller grid_size, or derivatives 1 and 2 alone."
         )
-    if lost := sum(not fits.certified[0] for fits in resamples):
+    lost = sum(not fits.certified[0] for fits in resamples)
+    if lost:
         found.append(
             f"{lost} of {len(resamples)} resamples could not be certified, and are not in the bands. "
             "The default bands need no refits."
@@ -48,11 +51,26 @@ def solver_warnings(final: Fits, paths: list[PathScores], resamples: list[Fits])
     return found
 
 
+def edge_warnings(chosen: Candidate | None, options: FitOptions) -> list[str]:
+    """Warn if the choice lies on the edge of a grid that the user gave. Automatic grids reach far enough."""
+    if chosen is None or chosen.zero_share >= 1.0:
+        return []
+    found = []
+    for name, value, grid in (
+        ("lambda", chosen.tuning.lambda_, options.lambdas),
+        ("omega", chosen.tuning.omega, options.omegas),
+    ):
+        if grid is not None and len(set(grid)) > 1 and value != 0.0 and value in (min(grid), max(grid)):
+            end = "smallest" if value == min(grid) else "largest"
+            found.append(
+                f"The chosen {name} is the {end} one given, on the edge of its grid. Add {name}s beyond it."
+            )
+    return found
+
+
 def grid_warnings(study: Study, options: FitOptions) -> list[str]:
-    cells, orders = (
-        max(term.basis.cells for term in study.terms),
-        {*options.derivatives, *(options.extra_derivatives or ())},
-    )
+    cells = max(term.basis.cells for term in study.terms)
+    orders = {*options.derivatives, *(options.extra_derivatives or ())}
     return [
         f"With {cells} cells, derivative {order} is beyond the {most} up to which it is reliably certified, "
         "so its search may be slow or incomplete. Leave it out, or use a smaller grid_size."
@@ -68,9 +86,13 @@ def suspect_warnings(suspects: list[Suspect], options: FitOptions, metrics: Metr
         f"{each.name if each.id is None else quote(each.id)} (odd {' and '.join(each.reasons)})"
         for each in suspects[:MOST_NAMED]
     ]
-    listed = ", ".join(named) + f" and {len(suspects) - MOST_NAMED} more" * (len(suspects) > MOST_NAMED)
+    listed = ", ".join(named)
+    if len(suspects) > MOST_NAMED:
+        listed += f" and {len(suspects) - MOST_NAMED} more"
     if options.outliers == "drop":
-        counted = " The held-out errors still count them." * (metrics.cv_error_without_suspects is not None)
+        counted = (
+            "" if metrics.cv_error_without_suspects is None else " The held-out errors still count them."
+        )
         return [f"Left out, since they look wrong: {listed}. Check them.{counted}"]
     return [
         f"Samples that look wrong, and may have bent the fit: {listed}. Check them, and correct them or "
@@ -78,17 +100,22 @@ def suspect_warnings(suspects: list[Suspect], options: FitOptions, metrics: Metr
     ]
 
 
-def model_warnings(study: Study, family: Family, search: Search, metrics: Metrics) -> list[str]:
+def model_warnings(
+    study: Study, family: Family, cross_validation: CrossValidation, metrics: Metrics
+) -> list[str]:
     rival = "the covariates alone" if study.covariates else "the mean"
     if metrics.zero_share > 1.0 - 1e-9:
         return [
             f"Beta is zero everywhere: the model ignores the curves, and is no better than {rival}. {_ADVICE}"
         ]
-    return _accuracy_warnings(family, search.count, metrics, rival) + _rank_warnings(study, search, metrics)
+    return _accuracy_warnings(family, cross_validation.count, metrics, rival) + _rank_warnings(
+        study, cross_validation, metrics
+    )
 
 
 def _accuracy_warnings(family: Family, count: float, metrics: Metrics, rival: str) -> list[str]:
-    error, margin = metrics.cv_error, LUCK * metrics.cv_error_is_optimistic
+    error = metrics.cv_error
+    margin = SELECTION_GAIN if metrics.cv_error_is_optimistic else 0.0
     if metrics.nested_cv_error is not None:
         error, margin = metrics.nested_cv_error, 0.0
     if error is None:
@@ -101,9 +128,9 @@ def _accuracy_warnings(family: Family, count: float, metrics: Metrics, rival: st
     ]
 
 
-def _rank_warnings(study: Study, search: Search, metrics: Metrics) -> list[str]:
+def _rank_warnings(study: Study, cross_validation: CrossValidation, metrics: Metrics) -> list[str]:
     found, betas = [], len(study.terms) * (study.class_count or 1)
-    for term, rank in zip(study.terms, search.whole.ranks, strict=True):
+    for term, rank in zip(study.terms, cross_validation.whole.ranks, strict=True):
         needed = max(IDENTIFYING_RANK, metrics.degrees_of_freedom // betas + 1)
         if rank < min(needed, term.basis.size):
             curves = "The curves" if term.name is None else f"The curves of {quote(term.name)}"

@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from flirti_engine.estimation.paths import Path
-from flirti_engine.estimation.training import prepare
+from flirti_engine.estimation.training import TrainingSet
 from flirti_engine.model.results import PermutationTest
 from flirti_engine.parallel.progress import Progress
 from flirti_engine.problem.design import Residualised, Sample
@@ -26,8 +26,9 @@ TIE = 1e-7
 
 
 def best_small_fit(sample: Sample, space: CoefficientSpace, options: FitOptions) -> float:
-    """The largest R-squared of a fit with few degrees of freedom, over each d at its middle omega."""
-    training, best = prepare(sample, space, replace(options, adaptive=False)), 0.0
+    """Return the largest R-squared of a fit with few degrees of freedom, over each d at its middle omega."""
+    training = TrainingSet.of(sample, space, options)
+    best = 0.0
     most = min(MOST_DEGREES, max(len(sample) // 5, 1))
     for penalty in grids.middle_penalties(options):
         path = Path(training, penalty)
@@ -37,13 +38,13 @@ def best_small_fit(sample: Sample, space: CoefficientSpace, options: FitOptions)
             # A path's first fit counts even if it has more degrees.
             if not fits.certified[0] or own > SATURATED or (own and fits.degrees_of_freedom[0] > most):
                 break
-            own = training.datafit.explained_shares(fits)[0] * fits.eta.any()
+            own = training.datafit.explained_shares(fits)[0] if fits.eta.any() else 0.0
             best = max(best, own)
     return float(best)
 
 
 def permute(sample: Sample, random: np.random.Generator) -> Sample:
-    """Whole groups swap their curves with groups of the same size.
+    """Let whole groups swap their curves with groups of the same size.
 
     The part of the curves that the covariates explain stays in its row.
     """
@@ -64,7 +65,7 @@ def test(
     seed: np.random.SeedSequence,
     progress: Progress,
 ) -> PermutationTest | None:
-    """The samples differ only in y, as the classes' indicators do. The best of their fits counts."""
+    """Test the best fit to any of the samples, which differ only in y, as the classes' indicators do."""
     if not options.permutations:
         return None
     arguments = (samples, space, options)

@@ -8,8 +8,8 @@ stretch within which that loss is not significant. Several effects are harder to
 import numpy as np
 
 from flirti_engine.arrays import Floats
+from flirti_engine.bayes.posterior import Posterior
 from flirti_engine.curves.basis import Basis
-from flirti_engine.estimation.posterior import Posterior
 from flirti_engine.model.regions import stretches
 from flirti_engine.problem.design import varying
 
@@ -17,7 +17,7 @@ SIGNIFICANT = 3.84  # in -2 log(likelihood): chi-squared's 95% point
 
 
 def resolutions(posterior: Posterior) -> list[Floats]:
-    """For each predictor and each of its cells, in units of t."""
+    """Return the resolution of each predictor in each of its cells, in units of t."""
     design = posterior.squares.design
     # Under a baseline, single regions explain far more than their sum does.
     parts = [slice(None), *stretches(posterior.mean)]
@@ -35,7 +35,7 @@ def _correlations(columns: Floats) -> Floats:
 
 
 def _widths(basis: Basis, losses: Floats) -> Floats:
-    """A spline's coefficient stands for the cell at its middle."""
+    """Turn the losses between coefficients into widths. A spline stands for the cell at its middle."""
     cells = slice(basis.degree // 2, basis.degree // 2 + basis.cells)
     centres, found = basis.centres, np.empty(basis.cells)
     for cell, own in enumerate(np.sqrt(losses[cells, cells].clip(0.0) / SIGNIFICANT)):
@@ -48,7 +48,8 @@ def _widths(basis: Basis, losses: Floats) -> Floats:
 
 
 def _reach(losses: Floats, centres: Floats, end: float) -> float:
-    """Where the roots of the losses first pass 1. They grow about in proportion to the distance."""
-    if not (beyond := int(np.argmax(losses > 1.0))):
+    """Return where the roots of the losses first pass 1. They grow about in proportion to the distance."""
+    beyond = int(np.argmax(losses > 1.0))
+    if not beyond:
         return end
     return float(np.interp(1.0, losses[beyond - 1 : beyond + 1], centres[beyond - 1 : beyond + 1]))

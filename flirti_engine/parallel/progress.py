@@ -20,7 +20,7 @@ REPEATS_PER_TASK = 10
 
 
 class Progress:
-    """`stages` gives each stage's expected cost, in any common unit."""
+    """Tracks the share of a fit that is done. `stages` gives each stage's expected cost, in any unit."""
 
     def __init__(self, stages: Mapping[str, float], listener: Listener | None) -> None:
         self._shares = {stage: cost / sum(stages.values()) for stage, cost in stages.items()}
@@ -28,7 +28,7 @@ class Progress:
         self._done = [0.0]  # shared with its parts
 
     def part(self, share: float) -> "Progress":
-        """For one of several passes through the stages."""
+        """Return the tracker of one of several passes through the stages."""
         found = copy(self)
         found._shares = {stage: share * whole for stage, whole in self._shares.items()}
         return found
@@ -68,6 +68,11 @@ class Progress:
     def _report(self, stage: str) -> None:
         if self._listener is not None:
             self._listener(min(self._done[0], 1.0), stage)
+
+
+def part_of(run: Runner, share: float) -> Runner:
+    """Return a runner for one of several passes through a stage, which makes up this share of it."""
+    return lambda task, items, part: run(task, items, part * share)
 
 
 def _repeat(

@@ -13,7 +13,8 @@ NOISE = 1e-14
 # Unpenalised columns that are this close to a mix of the others add nothing.
 COLLINEAR = 1e-9
 # Blocks of rows fit the processor's cache, but are at least this many times as tall as wide.
-VALUES_PER_BLOCK, TALL = 60_000, 3
+VALUES_PER_BLOCK = 60_000
+TALL = 3
 
 
 @dataclass(frozen=True)
@@ -42,24 +43,27 @@ class Sample:
     def shares(self) -> Floats:
         return np.asarray(self.weights / self.weights.sum())
 
+    def group_numbers(self) -> Ints:
+        """Return each row's group, numbered from 0 without gaps."""
+        return np.unique(self.groups, return_inverse=True)[1]
+
     def subset(self, rows: Flags | Ints | slice) -> "Sample":
         return Sample(*(values[rows] for values in vars(self).values()))
 
     def repeated(self, counts: Ints) -> "Sample":
-        """Each row as often as `counts` says. Repeats add no information, so they add no total weight."""
+        """Take each row as often as `counts` says. Repeats add no information, so they add no weight."""
         weights = self.weights * counts
-        return replace(self, weights=weights * self.weights[counts > 0].sum() / weights.sum()).subset(
-            counts > 0
-        )
+        rescaled = weights * self.weights[counts > 0].sum() / weights.sum()
+        return replace(self, weights=rescaled).subset(counts > 0)
 
 
 def blocks(count: int, width: int) -> list[slice]:
-    """Work on so many rows at a time needs no second copy of them all."""
+    """Divide rows into blocks, so that work on them needs no second copy of them all."""
     return slices(count, max(VALUES_PER_BLOCK // width, TALL * width))
 
 
 def compressed_rows(sample: Sample) -> Sample:
-    """Few rows that give every fit the same squared error, and the same total weight. Useless for a GLM."""
+    """Return few rows that give every fit the same squared error and total weight. No GLM can use them."""
     width, fixed = sample.width, sample.fixed.shape[1]
     if len(sample) <= 2 * width:
         return sample
@@ -88,7 +92,7 @@ class Spread:
     noise: float  # the standard deviation that rounding alone can give a column
 
     def scales(self, transform: Floats | None = None) -> Floats:
-        """One over the standard deviation of each column of Z @ transform; 0 for a constant column."""
+        """Return one over the standard deviation of each column of Z @ transform; 0 for a constant column."""
         deviations = np.linalg.norm(self.centred if transform is None else self.centred @ transform, axis=0)
         floor = self.noise if transform is None else self.noise * np.abs(transform).sum(axis=0)
         return 1.0 / np.where(deviations > floor, deviations, np.inf)
@@ -112,7 +116,7 @@ class LeastSquares:
 
 @dataclass(frozen=True)
 class Residualised:
-    """What takes the unpenalised columns out of Z, with each row times the root of its share."""
+    """The projection that takes the unpenalised columns out of Z. Each row is times the root of its share."""
 
     roots: Floats
     constant: Floats  # the intercept's column, in the axes
@@ -137,7 +141,7 @@ class Residualised:
         return np.asarray(sample.integrals[rows] * self.roots[rows, None] - self.axes[rows] @ self.along)
 
     def spread(self, design: Floats) -> Spread:
-        """`design` is any rotation of the integrals. What the covariates took from them is put back."""
+        """Return the spread of any rotation of the integrals, with the covariates' part put back."""
         if len(self.along) == 1:
             return Spread(design, self.noise)
         means = np.outer(self.constant, self.constant @ self.along)
@@ -158,7 +162,7 @@ def compress(sample: Sample, rows: Residualised) -> LeastSquares:
 
 
 def leading_rows(triangle: Floats, order: Ints, noise: float) -> Floats:
-    """The rows of a pivoted QR's triangle that are more than noise, unpivoted, and a row of zeros."""
+    """Return the rows of a pivoted QR's triangle that are more than noise, unpivoted, and a zero row."""
     rank = int((np.abs(triangle.diagonal()) > noise).sum())
     design = np.zeros((rank + 1, len(order)))
     design[:rank, order] = triangle[:rank]
@@ -166,6 +170,6 @@ def leading_rows(triangle: Floats, order: Ints, noise: float) -> Floats:
 
 
 def varying(centred: Floats) -> Flags:
-    """The columns that are more than rounding errors beside the others."""
+    """Mark the columns that are more than rounding errors beside the others."""
     lengths = np.linalg.norm(centred, axis=0)
     return np.asarray(lengths > COLLINEAR * lengths.max())

@@ -1,17 +1,22 @@
-"""The distributions of y, each with its canonical link. `linear` is the prediction on the link's scale."""
+"""The distributions of y, each with its canonical link. `linear` is the prediction on the link's scale.
+
+To add one, write a subclass of `Family` here, and add its name to `Family` in `api_schemas/jobs.py`.
+"""
 
 from abc import ABC, abstractmethod
-from typing import Literal
 
 import numpy as np
 from scipy.special import expit, log_softmax, softmax, xlogy
 
 from flirti_engine.arrays import Flags, Floats
+from flirti_engine.dataset.dataset import Dataset
+from flirti_engine.dataset.responses import Classes
 from flirti_engine.errors import InputError
 
-FamilyName = Literal["gaussian", "binomial", "poisson", "multinomial"]
+FamilyName = str
+FAMILIES: dict[FamilyName, "Family"] = {}  # each subclass enters itself
 
-# With two of each kind that a fit needs, every fold's training part has one.
+# With two rows in each stratum, every fold's training part has one.
 FEWEST_IN_STRATUM = 2
 # Means and their squares stay finite below this.
 LARGEST_LOG = 300.0
@@ -19,59 +24,90 @@ FEW_EVENTS = 10
 
 
 class Family(ABC):
+    """A subclass sets the first three attributes and writes the abstract methods. The rest have defaults."""
+
+    name: FamilyName
+    response_kind: str  # what y is, in words
+    link_scale: str  # in words, with {} for the response
+    error_name = "mean deviance"
+    dispersions = (1.0, 1.0)  # the least and the greatest
+    # An offset is a logarithm or a log of odds. Beyond this it is surely an exposure that was not logged.
+    largest_offset = 100.0
     is_quadratic = False  # whether the deviance is a sum of squares in `linear`
     has_classes = False  # whether y is a class, whose probability is predicted
     has_class_curves = False  # whether each class has a beta, and a column of `linear`
-    # An offset is a logarithm or a log of odds. Beyond this it is surely an exposure that was not logged.
-    largest_offset = 100.0
-    dispersions = (1.0, 1.0)  # the least and the greatest
-    link_scale: str  # in words, with {} for the response
-    error_name = "mean deviance"
+
+    def __init_subclass__(cls) -> None:
+        FAMILIES[cls.name] = cls()
 
     @abstractmethod
     def mean(self, linear: Floats) -> Floats: ...
 
     @abstractmethod
     def variance(self, linear: Floats) -> Floats:
-        """Also the slope of the mean."""
+        """Return the variance function, which is also the slope of the mean."""
 
     @abstractmethod
     def deviance(self, y: Floats, linear: Floats) -> Floats:
-        """Of each row."""
+        """Return each row's deviance."""
 
     @abstractmethod
     def misfit(self, mean_deviance: Floats) -> Floats:
-        """Minus twice the log-likelihood of a row, up to a constant, at the best dispersion."""
+        """Return minus twice the log-likelihood of a row, up to a constant, at the best dispersion."""
 
     @abstractmethod
     def start(self, y: Floats) -> Floats:
-        """A finite linear prediction near each y."""
+        """Return a finite linear prediction near each y."""
 
     def stabilised(self, y: Floats, offset: Floats) -> Floats:
-        """On a scale where the noise has about one size, and without the offset."""
+        """Return y without its offset, after a variance-stabilising transform."""
         return y - offset
 
     def error(self, mean_deviance: float) -> float:
-        """The figure that `error_name` names."""
+        """Return the figure that `error_name` names."""
         return mean_deviance
 
     def warnings(self, y: Floats, linear: Floats) -> list[str]:
-        """About a fit's predictions for its own training rows."""
+        """Return warnings about a fit's predictions for its own training rows."""
         return []
 
     def possible(self, y: Floats) -> Floats:
-        """The nearest values that a mean can take."""
+        """Return the nearest values that a mean can take."""
         return y
 
-    def needs(self, y: Floats) -> dict[str, Flags]:
-        """The kinds of row without which there is no finite fit."""
+    def strata(self, y: Floats) -> dict[str, Flags]:
+        """Return, by name, the kinds of row without which there is no finite fit."""
         return {}
 
     def check(self, y: Floats) -> None:  # noqa: B027
-        """Raise InputError unless this family can be fitted to y."""
+        """Raise InputError unless y has values of this family."""
+
+    def coded(self, dataset: Dataset, classes: Classes | None = None) -> Dataset:
+        """Return the dataset with y as this family takes it. `classes` are those of the training data."""
+        return dataset
+
+    def check_dataset(self, dataset: Dataset) -> None:
+        """Raise InputError unless this family can be fitted to the dataset's y and offset."""
+        needed = family_for(dataset.classes).name
+        if dataset.classes is not None and self.name != needed:
+            count = len(dataset.classes)
+            raise InputError(f"y holds {count} class labels, so family must be {needed}, not {self.name}")
+        self.check(dataset.y)
+        if dataset.offset is not None:
+            self.check_offset(dataset.offset)
+
+    def check_offset(self, offset: Floats) -> None:
+        too_large = abs(offset) > self.largest_offset
+        if too_large.any():
+            raise InputError(
+                f"offset[{too_large.argmax()}] must be at most {self.largest_offset:g} in size. "
+                "It is on the link's scale: for counts, the logarithm of the exposure."
+            )
 
 
 class Gaussian(Family):
+    name = "gaussian"
+    response_kind = "a measurement"
     is_quadratic = True
     largest_offset = np.inf
     dispersions = (0.0, np.inf)
@@ -106,6 +142,8 @@ class Gaussian(Family):
 
 
 class Binomial(Family):
+    name = "binomial"
+    response_kind = "one of two classes"
     has_classes = True
     link_scale = "log odds of {}"
 
@@ -131,7 +169,7 @@ class Binomial(Family):
     def possible(self, y: Floats) -> Floats:
         return y.clip(0.0, 1.0)
 
-    def needs(self, y: Floats) -> dict[str, Flags]:
+    def strata(self, y: Floats) -> dict[str, Flags]:
         return {"the first class": y == 0, "the second class": y == 1}
 
     def check(self, y: Floats) -> None:
@@ -147,6 +185,8 @@ class Binomial(Family):
 
 
 class Poisson(Family):
+    name = "poisson"
+    response_kind = "a count"
     dispersions = (1.0, np.inf)
     link_scale = "log of the expected {}"
 
@@ -158,8 +198,10 @@ class Poisson(Family):
 
     def deviance(self, y: Floats, linear: Floats) -> Floats:
         # Written around log(y), since for large counts the textbook form cancels to noise.
-        miss = linear.clip(max=LARGEST_LOG) - np.log(np.where(y > 1e-100, y, 1.0))
-        return np.asarray(np.where(y > 1e-100, 2 * y * (np.expm1(miss) - miss), 2 * self.mean(linear)))
+        log_ratio = linear.clip(max=LARGEST_LOG) - np.log(np.where(y > 1e-100, y, 1.0))
+        return np.asarray(
+            np.where(y > 1e-100, 2 * y * (np.expm1(log_ratio) - log_ratio), 2 * self.mean(linear))
+        )
 
     def misfit(self, mean_deviance: Floats) -> Floats:
         # Real counts are often more dispersed than Poisson's, and are never taken to be less so.
@@ -174,25 +216,26 @@ class Poisson(Family):
     def possible(self, y: Floats) -> Floats:
         return y.clip(0.0)
 
-    def needs(self, y: Floats) -> dict[str, Flags]:
+    def strata(self, y: Floats) -> dict[str, Flags]:
         return {"a count above zero": y > 0}
 
     def check(self, y: Floats) -> None:
         _refuse((y < 0) | (y != y.round()) | (y > 1e15), "a count, from 0 to 1e15, for the poisson family")
 
     def warnings(self, y: Floats, linear: Floats) -> list[str]:
-        few = (count := np.count_nonzero(y)) < min(FEW_EVENTS, len(y) / 2)
-        return (
-            [f"Only {count} counts are above zero, and the fit rests on them. Add curves with events."]
-            if few
-            else []
-        )
+        count = np.count_nonzero(y)
+        if count >= min(FEW_EVENTS, len(y) / 2):
+            return []
+        return [f"Only {count} counts are above zero, and the fit rests on them. Add curves with events."]
 
 
 class Multinomial(Family):
     """Here y numbers the classes from 0, and the last axis of `linear` has a score for each."""
 
-    has_classes = has_class_curves = True
+    name = "multinomial"
+    response_kind = "one of several classes"
+    has_classes = True
+    has_class_curves = True
     link_scale = "score for {}"
 
     def mean(self, linear: Floats) -> Floats:
@@ -213,16 +256,21 @@ class Multinomial(Family):
     def stabilised(self, y: Floats, offset: Floats) -> Floats:
         return self.start(y)
 
-    def needs(self, y: Floats) -> dict[str, Flags]:
+    def strata(self, y: Floats) -> dict[str, Flags]:
         return {f"its class number {code + 1:.0f}": y == code for code in np.unique(y)}
 
+    def coded(self, dataset: Dataset, classes: Classes | None = None) -> Dataset:
+        return dataset.labelled(classes)
 
-FAMILIES: dict[FamilyName, Family] = {
-    "gaussian": Gaussian(),
-    "binomial": Binomial(),
-    "poisson": Poisson(),
-    "multinomial": Multinomial(),
-}
+    def check_offset(self, offset: Floats) -> None:
+        raise InputError(f"offset has no meaning for the {self.name} family")
+
+
+def family_for(classes: Classes | None) -> Family:
+    """Return the family that a response with these class labels, or with none, has by default."""
+    if classes is None:
+        return Gaussian()
+    return Binomial() if len(classes) == 2 else Multinomial()
 
 
 def _refuse(wrong: Flags, wanted: str) -> None:

@@ -78,7 +78,7 @@ class FitOptions:
     def check(self) -> None:
         """Raise InputError for options that no dataset could be fitted with."""
         _check_choice("method", self.method, get_args(Method))
-        _check_choice("family", self.family, get_args(FamilyName))
+        _check_choice("family", self.family, list(FAMILIES))
         _check_choice("selection", self.selection, get_args(Selection))
         _check_choice("bands", self.bands, get_args(Bands))
         _check_choice("outliers", self.outliers, get_args(Outliers))
@@ -154,9 +154,3 @@ def _check_list(name: str, values: Sequence[float], kind: type, low: float, high
         raise InputError(f"{name} must be a list of 1 to {MAX_CANDIDATES} candidates")
     for index, value in enumerate(values):
         check_number(f"{name}[{index}]", value, kind, low, high)
-
-
-def is_automatic(options: FitOptions) -> bool:
-    """Whether lambda is left to the default rules. Only then may they choose the cells and weights."""
-    own_rules = options.selection == "parsimonious" and options.adaptive and options.lambda_rule == "grid"
-    return own_rules and options.lambdas is None and (options.omegas is None or 0 not in options.omegas)

@@ -38,5 +38,5 @@ class Problem:
     scales: Floats  # one over each column's standard deviation; 0 for a constant column
 
     def penalty(self, eta: Floats) -> Floats:
-        """Of one curve, or of each row of curves."""
+        """Return the penalty of one curve, or of each row of curves."""
         return np.asarray(self.weights @ np.abs(self.rows.matrix @ eta.T))

@@ -57,7 +57,7 @@ class Penalty:
 
 
 def differences(basis: Basis, order: int) -> sparse.csr_array:
-    """D^order, with size - order rows, or with size rows that wrap around."""
+    """Return D^order, with size - order rows, or with size rows that wrap around."""
     size = basis.size
     if basis.cuts is not None:
         return _divided_differences(basis.widths, order)
@@ -68,7 +68,7 @@ def differences(basis: Basis, order: int) -> sparse.csr_array:
 
 
 def _divided_differences(widths: Floats, order: int) -> sparse.csr_array:
-    """Zero where beta is a polynomial in t, and scaled as if the cells nearby were of the mean width."""
+    """Return differences that vanish on polynomials in t, scaled as if the cells were of the mean width."""
     centres, steps = widths.cumsum() - widths / 2, widths
     matrix = sparse.diags_array(1 / widths, format="csr")
     for span in range(1, order + 1):
@@ -78,7 +78,7 @@ def _divided_differences(widths: Floats, order: int) -> sparse.csr_array:
 
 
 def _cell_order(space: CoefficientSpace) -> Ints:
-    """A periodic domain's cells are taken from both ends in turn, which keeps its rows banded."""
+    """Order the cells for the solver. A periodic domain's come from both ends in turn, to stay banded."""
     orders = []
     for basis, place in space:
         cells = np.arange(place.start, place.stop)
@@ -98,7 +98,7 @@ def _rows(space: CoefficientSpace, orders: tuple[int, ...]) -> PenaltyRows:
 
 
 def _single_derivative(derivative: int, space: CoefficientSpace, spread: Spread) -> SolverPenalty:
-    """The paper's square A: the lower differences at the start, and then all d-th differences.
+    """Build the paper's square A: the lower differences at the start, and then all d-th differences.
 
     Its rows' values, standardised, are the coordinates, so the penalty is a plain sum.
     """

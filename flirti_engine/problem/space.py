@@ -18,18 +18,18 @@ class CoefficientSpace:
         return sum(basis.size for basis in self.bases)
 
     def __iter__(self) -> Iterator[tuple[Basis, slice]]:
-        """Each basis, with the place of its coefficients."""
+        """Yield each basis, with the place of its coefficients."""
         start = 0
         for basis in self.bases:
             yield basis, slice(start, start + basis.size)
             start += basis.size
 
     def zero_share(self, eta: Floats) -> Floats:
-        """For each row of `eta`, the mean over the predictors."""
+        """Return the share of the domain on which each row of `eta` is zero, averaged over the predictors."""
         return np.asarray(np.mean([basis.zero_share(eta[..., place]) for basis, place in self], axis=0))
 
     def region_count(self, eta: Floats) -> Ints:
-        """For each row of `eta`, the stretches of one sign that are not zero."""
+        """Count the stretches of one sign, other than zero, in each row of `eta`."""
         signs = (
             np.sign(basis.values(eta[:, place]) if basis.degree else eta[:, place]) for basis, place in self
         )

@@ -14,7 +14,7 @@ from flirti_engine.dataset.responses import check_count
 from flirti_engine.errors import InputError, quote
 from flirti_engine.problem import terms
 from flirti_engine.problem.design import Sample
-from flirti_engine.problem.families import FAMILIES, FEWEST_IN_STRATUM
+from flirti_engine.problem.families import FAMILIES, FEWEST_IN_STRATUM, Family
 from flirti_engine.problem.options import MAX_FOLDS, MAX_GRID_SIZE, FitOptions
 from flirti_engine.problem.space import CoefficientSpace
 from flirti_engine.problem.terms import Term
@@ -35,16 +35,18 @@ class Study:
         return CoefficientSpace(tuple(term.basis for term in self.terms))
 
     def within(self, rows: Flags) -> "Study":
-        """Of only these rows of the sample."""
+        """Return the study of only these rows of the sample."""
         labels = None if self.fold_labels is None else self.fold_labels[rows]
         usable = labels is not None and len(set(labels)) > 1
         return replace(self, sample=self.sample.subset(rows), fold_labels=labels if usable else None)
 
     def levels(self) -> Iterator[Flags]:
-        """The rows of each level of each category."""
+        """Yield the rows of each level of each categorical covariate."""
         start = 1
         for covariate in self.covariates:
-            columns = self.sample.fixed[:, start : (start := start + len(covariate.effects))] > 0.5
+            end = start + len(covariate.effects)
+            columns = self.sample.fixed[:, start:end] > 0.5
+            start = end
             if covariate.levels is not None:
                 yield from np.vstack([~columns.any(axis=1), columns.T])
 
@@ -52,40 +54,37 @@ class Study:
 def make_study(
     dataset: Dataset, options: FitOptions, validation: Dataset | None = None, bases: Sequence[Basis] = ()
 ) -> Study:
-    """Raises InputError for all that can be known to fail before fitting. `bases` replace the usual ones."""
+    """Build the study, with `bases` in place of the usual ones if they are given.
+
+    This raises InputError for all that can be known to fail before fitting.
+    """
     options.check()
-    dataset = without_excluded(dataset, options)
-    if FAMILIES[options.family].has_class_curves:
-        dataset = dataset.labelled()
-    _check_response(dataset, options)
-    for name in set(options.predictors or ()) - {each.name for each in dataset.predictors}:
-        raise InputError(f"predictors has options for {quote(name)}, which the dataset does not have")
+    family = FAMILIES[options.family]
+    dataset = family.coded(without_excluded(dataset, options))
+    family.check_dataset(dataset)
+    unknown = sorted(set(options.predictors or ()) - {each.name for each in dataset.predictors})
+    if unknown:
+        raise InputError(f"predictors has options for {quote(unknown[0])}, which the dataset does not have")
     found, integrals = terms.make_terms(dataset, options, bases)
     if sum(term.basis.cells for term in found) > MAX_GRID_SIZE:
         raise InputError(f"grid_size is too large: all predictors together may have {MAX_GRID_SIZE} cells")
     known = covariates.describe(dataset.covariates)
     fixed = covariates.fixed_columns(known, dataset.covariates, len(dataset.y))
     standardiser = covariates.standardiser(known, fixed)
-    sample, held_out = _sample(dataset, integrals, fixed @ standardiser), None
-    if FAMILIES[options.family].has_class_curves:
+    sample = _sample(dataset, integrals, fixed @ standardiser)
+    class_count = len(dataset.classes or ()) if family.has_class_curves else 0
+    if class_count:
         _check_classes(sample, dataset.classes or [])
     _check_groups(sample, options)
-    if validation is not None:
-        if options.folds is not None:
-            raise InputError(
-                "folds cannot be set together with a validation dataset, which takes their place"
-            )
-        try:
-            if FAMILIES[options.family].has_class_curves:
-                validation = validation.labelled(dataset.classes)
-            _check_validation(dataset, options, validation)
-            integrals = terms.integrate(found, terms.match(found, validation.curves)[0])
-            fixed = covariates.fixed_columns(known, validation.covariates, len(validation.y))
-        except InputError as error:
-            raise InputError(f"In the validation dataset, {error}") from None
-        held_out = _sample(validation, integrals, fixed @ standardiser)
-    classes = len(dataset.classes or ()) * FAMILIES[options.family].has_class_curves
-    return Study(found, known, standardiser, sample, _fold_labels(dataset, options), held_out, classes)
+    study = Study(found, known, standardiser, sample, None, None, class_count)
+    if validation is None:
+        return replace(study, fold_labels=_fold_labels(dataset, options))
+    if options.folds is not None:
+        raise InputError("folds cannot be set together with a validation dataset, which takes their place")
+    try:
+        return replace(study, validation=_validation_sample(study, family, dataset, validation))
+    except InputError as error:
+        raise InputError(f"In the validation dataset, {error}") from None
 
 
 def without_excluded(dataset: Dataset, options: FitOptions) -> Dataset:
@@ -98,27 +97,10 @@ def _sample(dataset: Dataset, integrals: Floats, fixed: Floats) -> Sample:
     return sample if sample.weights.all() else sample.subset(sample.weights > 0)
 
 
-def _check_response(dataset: Dataset, options: FitOptions) -> None:
-    family = FAMILIES[options.family]
-    if dataset.classes is not None:
-        count = len(dataset.classes)
-        if options.family != (needed := "binomial" if count == 2 else "multinomial"):
-            raise InputError(
-                f"y holds {count} class labels, so family must be {needed}, not {options.family}"
-            )
-    if family.has_class_curves and dataset.offset is not None:
-        raise InputError("offset has no meaning for the multinomial family")
-    family.check(dataset.y)
-    if dataset.offset is not None and (large := abs(dataset.offset) > family.largest_offset).any():
-        raise InputError(
-            f"offset[{large.argmax()}] must be at most {family.largest_offset:g} in size. "
-            "It is on the link's scale: for counts, the logarithm of the exposure."
-        )
-
-
 def _check_classes(sample: Sample, classes: Sequence[object]) -> None:
     for code, label in enumerate(classes):
-        if (count := len(set(sample.groups[sample.y == code]))) < FEWEST_IN_STRATUM:
+        count = len(set(sample.groups[sample.y == code]))
+        if count < FEWEST_IN_STRATUM:
             raise InputError(
                 f"y has the class {quote(str(label))} in {count} of its curves or groups, where a fit needs "
                 f"{FEWEST_IN_STRATUM}. Check the label's spelling"
@@ -133,32 +115,40 @@ def _check_groups(sample: Sample, options: FitOptions) -> None:
             raise InputError(f"{name} is {folds}, but there are only {count} {units}")
     if options.nested_folds and count - np.ceil(count / options.nested_folds) < 2:
         raise InputError(f"nested_folds leaves too few {units} to tune on")
-    for kind, rows in FAMILIES[options.family].needs(sample.y).items():
+    for kind, rows in FAMILIES[options.family].strata(sample.y).items():
         if len(set(sample.groups[rows])) < FEWEST_IN_STRATUM:
             raise InputError(
                 f"y has {kind} in only one of its {units}, where a fit needs {FEWEST_IN_STRATUM}"
             )
 
 
-def _check_validation(dataset: Dataset, options: FitOptions, validation: Dataset) -> None:
+def _validation_sample(study: Study, family: Family, dataset: Dataset, validation: Dataset) -> Sample:
+    validation = family.coded(validation, dataset.classes)
     if validation.classes != dataset.classes:
         raise InputError("y must have the same class labels as in the training dataset")
     if (validation.offset is None) != (dataset.offset is None):
         raise InputError("offset must be given if, and only if, the training dataset has one")
-    _check_response(validation, options)
+    family.check_dataset(validation)
+    curves, _ = terms.match(study.terms, validation.curves)
+    integrals = terms.integrate(study.terms, curves)
+    fixed = covariates.fixed_columns(study.covariates, validation.covariates, len(validation.y))
+    return _sample(validation, integrals, fixed @ study.standardiser)
 
 
 def _fold_labels(dataset: Dataset, options: FitOptions) -> Ints | None:
     if options.folds is None or options.fold_count:
         return None
-    labels, groups, used = np.asarray(options.folds), dataset.row_groups(), dataset.row_weights() > 0
+    labels = np.asarray(options.folds)
+    groups = dataset.row_groups()
+    used = dataset.row_weights() > 0
     check_count(labels, "folds", len(groups))
     if labels.dtype.kind not in "iu" or not 2 <= len(set(labels[used])) <= MAX_FOLDS:
         raise InputError(f"folds must be whole numbers, with 2 to {MAX_FOLDS} different ones")
-    astray = labels != labels[np.unique(groups, return_index=True)[1]][groups]
+    first_of_group = np.unique(groups, return_index=True)[1]
+    astray = labels != labels[first_of_group][groups]
     if astray.any():
         raise InputError(f"folds[{astray.argmax()}] parts that curve from the rest of its group")
-    for kind, rows in FAMILIES[options.family].needs(dataset.y).items():
+    for kind, rows in FAMILIES[options.family].strata(dataset.y).items():
         if len(set(labels[rows & used])) < FEWEST_IN_STRATUM:
             raise InputError(f"folds puts all curves with {kind} in one fold")
     return labels[used].astype(np.int64)

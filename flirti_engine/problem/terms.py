@@ -15,7 +15,8 @@ from flirti_engine.dataset.dataset import Dataset, Predictor, checked_domain
 from flirti_engine.errors import InputError, about_predictor
 from flirti_engine.problem.options import FitOptions
 
-FEWEST_CELLS, MOST_CELLS = 20, 100
+FEWEST_CELLS = 20
+MOST_CELLS = 100
 
 
 @dataclass(frozen=True)
@@ -29,7 +30,7 @@ class Term:
     scale: float  # its integrals are divided by this, so that predictors in different units weigh alike
 
     def prepared(self, curves: Curves) -> Curves:
-        """The curves that beta multiplies."""
+        """Return the curves that beta multiplies."""
         if self.working_points is None:
             return curves
         with about_predictor(self.name):
@@ -43,7 +44,7 @@ class Term:
 
 
 def make_terms(dataset: Dataset, options: FitOptions, bases: Sequence[Basis]) -> tuple[list[Term], Floats]:
-    """With the dataset's Z."""
+    """Return a term for each predictor, and the dataset's design matrix Z."""
     terms, blocks, weights = [], [], dataset.row_weights()
     for index, predictor in enumerate(dataset.predictors):
         term = _term(predictor, options)
@@ -64,7 +65,7 @@ def make_terms(dataset: Dataset, options: FitOptions, bases: Sequence[Basis]) ->
 
 
 def match(terms: Sequence[Term], curves: Curves | Mapping[str, Curves]) -> tuple[list[Curves], list[str]]:
-    """Each term's curves, found by name and checked for their reach, and warnings about them."""
+    """Find each term's curves by name, check how far they reach, and return them with any warnings."""
     if not isinstance(curves, Mapping):
         if len(terms) > 1:
             raise InputError(

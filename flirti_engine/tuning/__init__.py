@@ -1,1 +1,1 @@
-"""The search for lambda, omega and d, and the choice of one fit."""
+"""The choice of lambda, omega and d. Start at `selector`."""

@@ -15,86 +15,93 @@ from flirti_engine.curves.basis import Basis
 from flirti_engine.curves.sampled import Curves
 from flirti_engine.dataset.dataset import Dataset
 from flirti_engine.problem.families import FAMILIES
-from flirti_engine.problem.options import FitOptions, is_automatic
+from flirti_engine.problem.options import FitOptions
 from flirti_engine.problem.study import Study
-from flirti_engine.problem.terms import Term
+from flirti_engine.tuning.grids import is_automatic
 
-REFINEMENTS = (3, 9)
-LEAST_GAIN_IN_CELLS = 1.5
-CROWDED = 2.0  # the fullest of the equal cells, over the mean
+REFINEMENTS = (3, 9)  # as multiples of the usual number of cells
+LEAST_REFINEMENT = 1.5
+# Points are crowded if one of the equal cells holds this many times the mean.
+CROWDED = 2.0
 # Other cells must lower the squared error to this share, and -2 log(likelihood) by this much.
-CLEARLY_LOWER, CLEAR_GAIN = 0.8, 20.0
-MOST_ROWS, FOLDS, STEPS = 400, 5, 8
+CLEARLY_LOWER = 0.8
+CLEAR_GAIN = 20.0
+MOST_ROWS = 400
+FOLDS = 5
+FORWARD_STEPS = 8
 RIDGES = np.logspace(-11, 1, 25)  # as shares of the largest eigenvalue
 
 
 def choose_bases(dataset: Dataset, study: Study, options: FitOptions, most_cells: int) -> list[Basis]:
+    """Return each predictor's basis, with at most `most_cells` cells in all."""
     bases = [term.basis for term in study.terms]
     if options.grid_size or options.basis_degree or not is_automatic(options):
         return bases
-    sample = study.sample
-    some = np.linspace(0, len(sample) - 1, min(len(sample), MOST_ROWS)).astype(int)
-    rows, fixed = np.flatnonzero(dataset.row_weights() > 0)[some], sample.fixed[some]
-    ys = np.atleast_2d(FAMILIES[options.family].start(sample.y[some]).T) - sample.offset[some]
-    folds = np.unique(sample.groups[some], return_inverse=True)[1] % FOLDS
+    picked = np.linspace(0, len(study.sample) - 1, min(len(study.sample), MOST_ROWS)).astype(int)
+    sample = study.sample.subset(picked)
+    rows = np.flatnonzero(dataset.row_weights() > 0)[picked]
+    responses = np.atleast_2d(FAMILIES[options.family].start(sample.y).T) - sample.offset
+    folds = sample.group_numbers() % FOLDS
+    needed_ratio = min(CLEARLY_LOWER, np.exp(-CLEAR_GAIN / len(sample)))
     for index, (term, predictor) in enumerate(zip(study.terms, dataset.predictors, strict=True)):
         curves = term.prepared(predictor.curves.take(rows))
         room = most_cells - sum(basis.cells for basis in bases) + term.basis.cells
-        if not (others := list(_other_bases(term, curves, room))):
+        others = list(_other_bases(term.basis, curves, room))
+        if not others:
             continue
-        least = _total_error(term.basis.integrals(curves), fixed, ys, folds)
+        least = _total_error(term.basis.integrals(curves), sample.fixed, responses, folds)
         for other in others:
-            error = _total_error(other.integrals(curves), fixed, ys, folds)
-            if error < least * min(CLEARLY_LOWER, np.exp(-CLEAR_GAIN / len(some))):
+            error = _total_error(other.integrals(curves), sample.fixed, responses, folds)
+            if error < least * needed_ratio:
                 bases[index], least = other, error
     return bases
 
 
-def _other_bases(term: Term, curves: Curves, room: int) -> Iterator[Basis]:
-    usual = term.basis
+def _other_bases(usual: Basis, curves: Curves, room: int) -> Iterator[Basis]:
     t = np.sort(curves.t[(usual.start <= curves.t) & (curves.t <= usual.end)])
     points = int(np.median(curves.point_counts()) * len(t) / len(curves.t))
     counts = np.histogram(t, usual.edges)[0]
     crowded = not usual.periodic and counts.max() > CROWDED * max(counts.mean(), len(t) / max(points, 1))
     cells = usual.cells
     if crowded:
-        yield _following(usual, t, cells)
+        yield _following_points(usual, t, cells)
     for factor in REFINEMENTS:
-        if (finer := min(factor * usual.cells, points, room)) >= LEAST_GAIN_IN_CELLS * cells:
+        finer = min(factor * usual.cells, points, room)
+        if finer >= LEAST_REFINEMENT * cells:
             cells = finer
-            yield _following(usual, t, cells) if crowded else replace(usual, cells=cells)
+            yield _following_points(usual, t, cells) if crowded else replace(usual, cells=cells)
 
 
-def _following(usual: Basis, t: Floats, cells: int) -> Basis:
-    """Half of the cells are shared out by the number of points, and half by length."""
+def _following_points(usual: Basis, t: Floats, cells: int) -> Basis:
+    """Return unequal cells, of which half are shared out by the number of points, and half by length."""
     marks = np.union1d(t, [usual.start, usual.end])
-    passed = np.interp(marks, *_ranks(t)) / 2 + (marks - usual.start) / usual.length / 2
-    cuts = np.interp(np.arange(1, cells) / cells, passed, marks)
+    distinct, counts = np.unique(t, return_counts=True)
+    midranks = counts.cumsum() - counts / 2
+    by_points = np.interp(marks, distinct, (midranks - midranks[0]) / (np.ptp(midranks) or 1.0))
+    by_length = (marks - usual.start) / usual.length
+    cuts = np.interp(np.arange(1, cells) / cells, by_points / 2 + by_length / 2, marks)
     return replace(usual, cells=cells, cuts=tuple(cuts.tolist()))
 
 
-def _ranks(t: Floats) -> tuple[Floats, Floats]:
-    distinct, counts = np.unique(t, return_counts=True)
-    middles = counts.cumsum() - counts / 2
-    return distinct, (middles - middles[0]) / (np.ptp(middles) or 1.0)
-
-
-def _total_error(integrals: Floats, fixed: Floats, ys: Floats, folds: Ints) -> float:
-    return sum(_held_out_error(integrals, fixed, y, folds) for y in ys)
+def _total_error(integrals: Floats, fixed: Floats, responses: Floats, folds: Ints) -> float:
+    return sum(_held_out_error(integrals, fixed, y, folds) for y in responses)
 
 
 def _held_out_error(integrals: Floats, fixed: Floats, y: Floats, folds: Ints) -> float:
-    table, errors = np.column_stack([integrals, y]), np.zeros(len(RIDGES) + STEPS)
+    """Return the least error over all ridge penalties and all numbers of forward steps."""
+    table = np.column_stack([integrals, y])
+    errors = np.zeros(len(RIDGES) + FORWARD_STEPS)
     for fold in np.unique(folds):
-        left = table - fixed @ np.linalg.lstsq(fixed[folds != fold], table[folds != fold])[0]
+        inside = folds != fold
+        residuals = table - fixed @ np.linalg.lstsq(fixed[inside], table[inside])[0]
         errors += np.r_[
-            _ridge_errors(left[folds != fold], left[folds == fold]), _forward_errors(left, folds != fold)
+            _ridge_errors(residuals[inside], residuals[~inside]), _forward_errors(residuals, inside)
         ]
     return float(errors.min())
 
 
 def _ridge_errors(inside: Floats, outside: Floats) -> Floats:
-    """Each table ends with y."""
+    """Return the held-out error of each ridge penalty. The last column of each table is y."""
     x, y = inside[:, :-1], inside[:, -1]
     eigenvalues, vectors = np.linalg.eigh(x @ x.T)
     ridges = RIDGES * (eigenvalues.max(initial=0.0) or 1.0)
@@ -103,8 +110,10 @@ def _ridge_errors(inside: Floats, outside: Floats) -> Floats:
 
 
 def _forward_errors(table: Floats, inside: Flags) -> Floats:
-    errors, training, held_out = np.zeros(STEPS), table[inside], table[~inside]
-    for step in range(STEPS):
+    """Return the held-out error after each step of forward selection."""
+    errors = np.zeros(FORWARD_STEPS)
+    training, held_out = table[inside], table[~inside]
+    for step in range(FORWARD_STEPS):
         squares = np.einsum("ij,ij->j", training, training)[:-1]
         squares += 1e-3 * squares.mean() or 1.0
         best = np.argmax((training[:, -1] @ training[:, :-1]) ** 2 / squares)

@@ -6,9 +6,21 @@ from flirti_engine.problem.space import CoefficientSpace
 
 # omega = kappa^d balances the two penalties on features about 1 / kappa of the domain wide.
 KAPPAS = (2.0, 5.0, 14.0, 37.0, 100.0)
-CROSS_VALIDATED_PATHS = 4  # of the default's, by their best scores
-# The most cells at which whole paths are certified, for each method and derivative: see docs/performance.md.
+# The default cross-validates only so many paths, which are those with the best scores.
+CROSS_VALIDATED_PATHS = 4
+# Whole paths are certified up to so many cells, for each method and derivative (benchmarks/speed/reach.py).
 MOST_CELLS = {("lasso", 3): 1000, ("lasso", 4): 300, ("dantzig", 3): 1000, ("dantzig", 4): 200}
+
+
+def is_automatic(options: FitOptions) -> bool:
+    """Tell whether the request leaves the penalty to the default, which may then choose weights and cells."""
+    return (
+        options.selection == "parsimonious"
+        and options.adaptive
+        and options.lambda_rule == "grid"
+        and options.lambdas is None
+        and (options.omegas is None or 0 not in options.omegas)
+    )
 
 
 def omegas(derivative: int, options: FitOptions) -> list[float]:
@@ -18,15 +30,16 @@ def omegas(derivative: int, options: FitOptions) -> list[float]:
 
 
 def penalties(options: FitOptions, space: CoefficientSpace | None = None) -> list[Penalty]:
+    """Return every candidate. Given a `space` that was refined unasked, leave out those too hard for it."""
     orders = options.main_derivatives()
-    if space is not None and options.grid_size is None:  # cells that were refined unasked must not slow it
+    if space is not None and options.grid_size is None:
         cells = max(basis.cells for basis in space.bases)
         orders = [d for d in orders if cells <= MOST_CELLS.get((options.method, d), cells)] or orders
     return [_penalty(d, omega, options) for d in orders for omega in omegas(d, options)]
 
 
 def middle_penalties(options: FitOptions) -> list[Penalty]:
-    """One for each derivative."""
+    """Return one penalty for each derivative, at its middle omega."""
     grids = {d: omegas(d, options) for d in options.main_derivatives()}
     return [_penalty(d, grid[len(grid) // 2], options) for d, grid in grids.items()]
 

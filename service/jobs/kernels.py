@@ -9,9 +9,9 @@ from typing import Literal
 import numpy as np
 
 from flirti_engine import FitOptions, common_grid, make_dataset
+from flirti_engine.bayes.reference import fit_bayesian
 from flirti_engine.estimation.paths import Path
-from flirti_engine.estimation.reference import estimate_reference
-from flirti_engine.estimation.training import unweighted
+from flirti_engine.estimation.training import TrainingSet
 from flirti_engine.problem.penalised import Method
 from flirti_engine.problem.penalty import Penalty
 from flirti_engine.problem.study import make_study
@@ -24,10 +24,10 @@ Kernel = Literal["sampler"] | Method
 def load(kernel: Kernel) -> None:
     options = FitOptions(method="lasso" if kernel == "sampler" else kernel, derivatives=[1], folds=2)
     study = make_study(make_dataset(common_grid(range(10), np.eye(10)), range(10)), options)
-    training = unweighted(study.sample, study.space, options)
+    training = TrainingSet.of(study.sample, study.space, options)
     with loading():
         if kernel == "sampler":
-            estimate_reference(training, chains=1)
+            fit_bayesian(training, chains=1)
         else:
             Path(training, Penalty(derivative=1, omega=1.0)).fit(np.ones(1))
 

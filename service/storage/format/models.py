@@ -73,7 +73,7 @@ class PredictorOptions(Record):
 class Options(Record):
     stands_for = options.FitOptions
     method: Literal["lasso", "dantzig"]
-    family: Literal["gaussian", "binomial", "poisson", "multinomial"]
+    family: str
     derivatives: list[int]
     extra_derivatives: dict[int, float | None] | None
     omegas: list[float] | None

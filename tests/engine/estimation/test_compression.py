@@ -8,6 +8,7 @@ from flirti_engine.estimation import datafits
 from flirti_engine.estimation.glm_approximation import FactoredSample
 from flirti_engine.problem import design
 from flirti_engine.problem.families import FAMILIES
+from flirti_engine.tuning import folds
 
 
 @pytest.mark.parametrize("rank", [3, 20])
@@ -27,7 +28,8 @@ def test_compressing_changes_no_result(monkeypatch, rank):
     options = FitOptions(derivatives=[1], omegas=[30.0], folds=4, bootstrap=3)
     monkeypatch.setattr(design, "VALUES_PER_BLOCK", 5000)
     short = fit(dataset, options)
-    monkeypatch.setattr(datafits, "compressed_rows", lambda sample: sample)
+    for module in (datafits, folds):
+        monkeypatch.setattr(module, "compressed_rows", lambda sample: sample)
     full = fit(dataset, options)
 
     assert short.tuning.lambda_ == pytest.approx(full.tuning.lambda_)

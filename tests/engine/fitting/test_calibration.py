@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from flirti_engine.inference.baseline.split import Split
 from sklearn.cross_decomposition import PLSRegression
 from sklearn.linear_model import LogisticRegression, PoissonRegressor
 from sklearn.model_selection import PredefinedSplit, cross_val_predict
@@ -12,7 +13,6 @@ from flirti_engine import FitOptions, FLiRTIRegressor, InputError, common_grid, 
 from flirti_engine.inference import suspects
 from flirti_engine.inference.baseline.pls import pls
 from flirti_engine.inference.baseline.ridge import ridge
-from flirti_engine.inference.baseline.split import Split
 from flirti_engine.problem.design import Sample
 from flirti_engine.problem.families import FAMILIES
 

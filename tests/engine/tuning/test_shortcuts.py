@@ -7,7 +7,7 @@ from scipy.special import expit
 from flirti_engine import FitOptions, common_grid, fit, make_dataset
 from flirti_engine.estimation import datafits
 from flirti_engine.problem.families import FAMILIES
-from flirti_engine.tuning import grids, search
+from flirti_engine.tuning import grids, reference_folds
 
 OPTIONS = {"derivatives": [1, 2], "folds": 4, "bootstrap": 0}
 
@@ -31,7 +31,7 @@ def study(family, n, strength=1.5):
 def test_the_same_fit_as_with_every_path_and_exact_folds(family, strength, monkeypatch):
     quick = fit(*study(family, 120, strength))
     monkeypatch.setattr(grids, "CROSS_VALIDATED_PATHS", 99)
-    monkeypatch.setattr(search, "CLOSE_ENOUGH", -1.0)
+    monkeypatch.setattr(reference_folds, "CLOSE_ENOUGH", -1.0)
     whole = fit(*study(family, 120, strength))
     assert [
         len({(each.tuning.omega, each.tuning.derivative) for each in model.candidates})

@@ -13,15 +13,15 @@ FOLDS_AT_ONCE = 12
 
 
 @dataclass(frozen=True)
-class Split:
-    """`rows` also holds curves that no fit trains on, such as a validation set."""
+class FoldTable:
+    """The folds of one table of rows. It also holds curves that no fit trains on, like a validation set."""
 
     rows: Sample
     trainable: int  # the first so many rows
     held: Sequence[Ints]  # for each fold
 
     def weights(self, folds: Sequence[Ints]) -> Floats:
-        """A column for each fold, which is zero where it holds out."""
+        """Return the rows' weights in a column for each fold, with zeros where it holds out."""
         found = np.zeros((len(self.rows), len(folds)))
         found[: self.trainable] = self.rows.weights[: self.trainable, None]
         for column, rows in enumerate(folds):
@@ -31,19 +31,19 @@ class Split:
     def batches(self) -> Iterator[Sequence[Ints]]:
         return (self.held[part] for part in slices(len(self.held), FOLDS_AT_ONCE))
 
-    def compressed(self) -> "Split":
-        """With few rows for each fold, which give any fit the same squared errors."""
+    def compressed(self) -> "FoldTable":
+        """Return a table with few rows for each fold, which give any fit the same squared errors."""
         sources = [np.setdiff1d(np.arange(len(self.rows)), np.concatenate(list(self.held))), *self.held]
         parts = [compressed_rows(self.rows.subset(each)) for each in sources]
         ends = np.cumsum(list(map(len, parts)))
         trainable = sum(
             len(part) for part, rows in zip(parts, sources, strict=True) if (rows < self.trainable).all()
         )
-        return Split(Sample.joined(parts), trainable, [np.arange(*pair) for pair in pairwise(ends)])
+        return FoldTable(Sample.joined(parts), trainable, [np.arange(*pair) for pair in pairwise(ends)])
 
-    def within(self, kept: Flags) -> "Split":
+    def within(self, kept: Flags) -> "FoldTable":
         places = kept.cumsum() - 1
-        return Split(
+        return FoldTable(
             self.rows.subset(kept),
             int(kept[: self.trainable].sum()),
             [places[rows[kept[rows]]] for rows in self.held],

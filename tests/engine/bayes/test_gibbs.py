@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from scipy.special import betaln, softmax
 
-from flirti_engine.solvers import gibbs
+from flirti_engine.bayes import gibbs
 
-SLOTS, RATIO, NOISE = 3, 30.0, 0.02
+SLOTS, RATIO, NOISE, EMPTY_WEIGHT = 3, 30.0, 0.02, 4.0
 
 
 @pytest.fixture(scope="module")
@@ -25,18 +25,17 @@ def test_chain_has_the_mean_that_enumeration_gives(subset):
         amplitudes = np.linalg.solve(precision, subset.products[held])
         evidence = (amplitudes @ subset.products[held] / NOISE - np.linalg.slogdet(precision * RATIO)[1]) / 2
         logs.append(
-            evidence + np.log(prior[held]).sum() + betaln(1 + len(held), gibbs.EMPTINESS + SLOTS - len(held))
+            evidence + np.log(prior[held]).sum() + betaln(1 + len(held), EMPTY_WEIGHT + SLOTS - len(held))
         )
         means.append(np.bincount(np.array(held, int), amplitudes, 4))
     random, sweeps = np.random.default_rng(1), 100_000
-    drawn = random.random((sweeps, 2 + SLOTS)), random.standard_normal((sweeps, 2)), np.ones(sweeps)
-    chain = gibbs.Chain(
-        *drawn, np.full((sweeps, SLOTS), -1), np.zeros((sweeps, SLOTS)), *np.zeros((2, sweeps))
-    )
-    gibbs.run_chain(subset, chain, prior, np.zeros(SLOTS, bool), RATIO, sweeps, np.full(3, NOISE))
+    numbers = gibbs.RandomNumbers.drawn(sweeps, SLOTS, 1.0, random)
+    chain = gibbs.States.blank(sweeps, SLOTS)
+    start = gibbs.Start(np.zeros(SLOTS, bool), NOISE, RATIO, sweeps)
+    gibbs.run_chain(subset, gibbs.Prior(prior, EMPTY_WEIGHT, 1.0, 1e12, NOISE, NOISE), start, numbers, chain)
     held, exact = chain.columns >= 0, softmax(logs) @ means
     assert np.abs(exact).max() > 0.3
-    assert np.bincount(chain.columns[held], chain.expected[held]) / sweeps == pytest.approx(exact, abs=0.01)
+    assert np.bincount(chain.columns[held], chain.amplitudes[held]) / sweeps == pytest.approx(exact, abs=0.01)
 
 
 def test_search_finds_the_two_columns_that_made_the_target(subset):

@@ -11,26 +11,24 @@ from typing import NamedTuple
 import numpy as np
 
 from flirti_engine.arrays import Flags, Floats, Ints
+from flirti_engine.bayes import constants
 from flirti_engine.solvers.compiled import entry_point, kernel
-
-# The ratio's prior is flat on a log scale. At its least, an amplitude is about one standard error.
-LEAST_RATIO, MOST_RATIO = 1.0, 1e12
-RATIO_STEPS, RATIO_STEP = 2, 1.5
-# The share of slots that are filled has the prior Beta(1, this).
-EMPTINESS = 4.0
 
 
 class Subset(NamedTuple):
-    """The functions take the number of columns held as `count`."""
+    """The columns that are held, and the work space that scores the others against them.
+
+    The kernels take the number of columns held as `count`.
+    """
 
     gram: Floats
     products: Floats  # of the columns with the target
     held: Ints
-    factor: Floats  # lower, of the held columns' precision
+    factor: Floats  # the lower Cholesky factor of the held columns' precision
     whitened: Floats  # factor^-1 products[held]
     crossed: Floats  # factor^-1 gram[held]
-    squares: Floats  # of what the held columns leave of each column
-    scores: Floats  # the products of that with the target
+    squares: Floats  # each column's residual sum of squares, given the held ones
+    scores: Floats  # the product of that residual with the target
     weights: Floats
 
     @classmethod
@@ -40,50 +38,89 @@ class Subset(NamedTuple):
         return cls(gram, products, np.zeros(slots, np.int64), *parts)
 
 
-class Chain(NamedTuple):
-    """A row for each sweep. Slots that are empty have the column -1."""
+class Prior(NamedTuple):
+    """The kernels take their constants as arguments, since cached machine code would miss an edit."""
 
-    uniforms: Floats  # RATIO_STEPS, and one for each slot
-    normals: Floats  # RATIO_STEPS
+    columns: Floats  # each one's probability
+    empty_weight: float  # the share of filled slots has the prior Beta(1, this)
+    least_ratio: float
+    most_ratio: float
+    least_noise: float  # a variance, as is the next
+    most_noise: float
+
+
+class Start(NamedTuple):
+    filled: Flags  # for each slot; the chain changes it
+    noise: float
+    ratio: float
+    sweeps_at_ratio: int  # for so many sweeps the ratio stays as it is
+
+
+class RandomNumbers(NamedTuple):
+    """All that a chain needs, with a row for each sweep. Kernels draw none themselves."""
+
+    uniforms: Floats  # one for each step of the ratio, and then one for each slot
+    ratio_steps: Floats  # the proposed changes in its logarithm
     chi_squares: Floats
-    columns: Ints
-    expected: Floats  # the amplitudes' means, given the columns
+
+    @classmethod
+    def drawn(cls, sweeps: int, slots: int, freedom: float, random: np.random.Generator) -> "RandomNumbers":
+        return cls(
+            random.random((sweeps, constants.RATIO_STEPS + slots)),
+            constants.RATIO_STEP_SIZE * random.standard_normal((sweeps, constants.RATIO_STEPS)),
+            random.chisquare(freedom, sweeps),
+        )
+
+
+class States(NamedTuple):
+    """What a chain records, with a row for each sweep."""
+
+    columns: Ints  # those that are held, and then -1
+    amplitudes: Floats  # their posterior means, given the columns
     noises: Floats
     ratios: Floats
 
+    @classmethod
+    def blank(cls, sweeps: int, slots: int) -> "States":
+        columns = np.full((sweeps, slots), -1)
+        return cls(columns, np.zeros((sweeps, slots)), np.zeros(sweeps), np.zeros(sweeps))
+
+    def after(self, burn_in: int) -> "States":
+        kept = slice(burn_in, None)
+        return States(self.columns[kept], self.amplitudes[kept], self.noises[kept], self.ratios[kept])
+
 
 @entry_point
-def run_chain(
-    subset: Subset, chain: Chain, prior: Floats, filled: Flags, ratio: float, warm_up: int, noises: Floats
-) -> None:
-    """`noises` holds the noise's least, first and greatest variance. `ratio` stays for `warm_up` sweeps."""
-    noise, count = noises[1], 0
-    for slot in range(len(filled)):
-        count += filled[slot]
-    for sweep in range(len(chain.noises)):
-        uniforms, normals = chain.uniforms[sweep], chain.normals[sweep]
+def run_chain(subset: Subset, prior: Prior, start: Start, numbers: RandomNumbers, states: States) -> None:
+    """Fill in the states. Each sweep draws the ratio, then the noise, and then every slot."""
+    noise, ratio, count = start.noise, start.ratio, 0
+    for slot in range(len(start.filled)):
+        count += start.filled[slot]
+    for sweep in range(len(states.noises)):
+        uniforms, steps = numbers.uniforms[sweep], numbers.ratio_steps[sweep]
         evidence = _factorise(subset, count, ratio, noise)
-        for step in range(RATIO_STEPS * (sweep >= warm_up)):
-            other = ratio * math.exp(RATIO_STEP * normals[step])
-            if LEAST_RATIO < other < MOST_RATIO:
-                proposed = _factorise(subset, count, other, noise)
-                if math.log(uniforms[step]) < proposed - evidence:
-                    ratio, evidence = other, proposed
+        for step in range(len(steps) if sweep >= start.sweeps_at_ratio else 0):
+            proposal = ratio * math.exp(steps[step])
+            if prior.least_ratio < proposal < prior.most_ratio:
+                proposed_evidence = _factorise(subset, count, proposal, noise)
+                if math.log(uniforms[step]) < proposed_evidence - evidence:
+                    ratio, evidence = proposal, proposed_evidence
         _factorise(subset, count, ratio, noise)
-        left = 1.0
+        unexplained = 1.0
         for row in range(count):
-            left -= subset.whitened[row] ** 2
-            chain.columns[sweep, row] = subset.held[row]
-        noise = min(max(max(left, 1e-13) / chain.chi_squares[sweep], noises[0]), noises[2])
-        chain.noises[sweep], chain.ratios[sweep] = noise, ratio
-        _solve(subset, count, chain.expected[sweep])
+            unexplained -= subset.whitened[row] ** 2
+            states.columns[sweep, row] = subset.held[row]
+        noise = max(unexplained, 1e-13) / numbers.chi_squares[sweep]
+        noise = min(max(noise, prior.least_noise), prior.most_noise)
+        states.noises[sweep], states.ratios[sweep] = noise, ratio
+        _solve(subset, count, states.amplitudes[sweep])
         _rescore(subset, count)
-        count = _sweep(subset, count, prior, filled, ratio, noise, uniforms[RATIO_STEPS:])
+        count = _sweep(subset, count, prior, start.filled, ratio, noise, uniforms[len(steps) :])
 
 
 @entry_point
 def best_subsets(subset: Subset, ratio: float, columns: Ints, amplitudes: Floats) -> None:
-    """Row k gets k + 1 columns: those of the row before and the best new one, each then swapped twice."""
+    """Select forwards, with swaps. Row k gets the columns of the row before, and the best new one."""
     _rescore(subset, 0)
     for count in range(1, len(columns) + 1):
         for turn in range(2 * count + 1):
@@ -102,21 +139,22 @@ def best_subsets(subset: Subset, ratio: float, columns: Ints, amplitudes: Floats
 
 @kernel
 def _sweep(
-    subset: Subset, count: int, prior: Floats, filled: Flags, ratio: float, noise: float, uniforms: Floats
+    subset: Subset, count: int, prior: Prior, filled: Flags, ratio: float, noise: float, uniforms: Floats
 ) -> int:
-    """Draws each slot anew. The held columns are in the order of their slots, so the first is always next."""
-    stale, total, for_none = True, 0.0, 0.0
+    """Draw each slot anew, and return the count. Held columns are in slot order, so the first is next."""
+    stale, total, of_none = True, 0.0, 0.0
     for slot in range(len(filled)):
         if filled[slot]:
             _drop_first(subset, count)
             count, stale = count - 1, True
         if stale:
-            total, for_none = _weigh(subset, prior, ratio, noise)
-        mark = uniforms[slot] * (total + for_none * (len(filled) - count - 1 + EMPTINESS) / (count + 1))
+            total, of_none = _weigh(subset, prior.columns, ratio, noise)
+        other_empty = len(filled) - count - 1
+        mark = uniforms[slot] * (total + of_none * (other_empty + prior.empty_weight) / (count + 1))
         filled[slot] = stale = mark < total
         if filled[slot]:
             column = 0
-            while column < len(prior) - 1 and mark >= subset.weights[column]:
+            while column < len(prior.columns) - 1 and mark >= subset.weights[column]:
                 mark -= subset.weights[column]
                 column += 1
             _add(subset, count, column, ratio)
@@ -126,7 +164,7 @@ def _sweep(
 
 @kernel
 def _weigh(subset: Subset, prior: Floats, ratio: float, noise: float) -> tuple[float, float]:
-    """Each column's weight for a free slot. Returns their sum, and the weight of leaving it free."""
+    """Set each column's weight for a free slot. Return their sum, and the weight of leaving it empty."""
     weights, squares, scores, top, total = subset.weights, subset.squares, subset.scores, 0.0, 0.0
     for column in range(len(prior)):
         weights[column] = scores[column] ** 2 / (2 * noise * (abs(squares[column]) + 1 / ratio))
@@ -147,7 +185,7 @@ def _weigh(subset: Subset, prior: Floats, ratio: float, noise: float) -> tuple[f
 
 @kernel
 def _factorise(subset: Subset, count: int, ratio: float, noise: float) -> float:
-    """Returns the log of the evidence, up to a constant."""
+    """Compute the Cholesky factor afresh, and return the log marginal likelihood up to a constant."""
     factor, whitened, held, evidence = subset.factor, subset.whitened, subset.held, 0.0
     for row in range(count):
         for column in range(row + 1):
@@ -193,13 +231,9 @@ def _add(subset: Subset, row: int, column: int, ratio: float) -> None:
 
 @kernel
 def _take_out(subset: Subset, row: int) -> None:
-    """Takes a held column out of all the others."""
-    own, gram, squares, scores = (
-        subset.crossed[row],
-        subset.gram[subset.held[row]],
-        subset.squares,
-        subset.scores,
-    )
+    """Regress all columns on one more held column, and update their residuals' squares and scores."""
+    own, gram = subset.crossed[row], subset.gram[subset.held[row]]
+    squares, scores = subset.squares, subset.scores
     for column in range(len(own)):
         own[column] = gram[column]
     for earlier in range(row):
@@ -215,7 +249,7 @@ def _take_out(subset: Subset, row: int) -> None:
 
 @kernel
 def _drop_first(subset: Subset, count: int) -> None:
-    """Givens rotations make the first held column the last, whose part is then put back."""
+    """Release the first held column. Givens rotations make it the last, whose part is then put back."""
     factor, whitened, squares, scores = subset.factor, subset.whitened, subset.squares, subset.scores
     for row in range(count - 1):
         subset.held[row] = subset.held[row + 1]
