@@ -16,18 +16,30 @@ from flirti_engine.simulate import CASE_II_ZERO
 from service import load_model
 from tests.service.harness import bash, flirti
 
-pytestmark = pytest.mark.slow
-
 ROOT = Path(__file__).parents[2]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+README = ROOT / "README.md"
+DOCS = sorted((ROOT / "docs").rglob("*.md"))
+PAGES = [README, *DOCS]
 
 
 def examples(page):
     return re.findall(r"^```(\w*)\n(.*?)^```", page.read_text(), re.S | re.M)
 
 
+def links(text):
+    """Return the targets of the links and images that stay within the repository."""
+    targets = re.findall(r"\]\(([^)]*)\)", text) + re.findall(r'<img src="([^"]*)"', text)
+    return [target for target in targets if "://" not in target]
+
+
+def anchors(page):
+    """Return the anchors that GitHub gives to the page's headings."""
+    titles = re.findall(r"^#+ (.*)", page.read_text(), re.M)
+    return [re.sub(r"[^\w -]", "", title).lower().replace(" ", "-") for title in titles]
+
+
 def run_page(page, api, model_id):
-    """Returns what its shell examples print, and what its Python examples do."""
+    """Return what the page's shell examples print, and what its Python examples print."""
     code = {
         kind: "".join(text for language, text in examples(page) if language == kind)
         .replace("127.0.0.1:8000", api.http.base_url.netloc.decode())
@@ -40,17 +52,27 @@ def run_page(page, api, model_id):
     return shell, subprocess.check_output([sys.executable, "-c", code["python"]], text=True)
 
 
-def test_examples_are_of_kinds_that_get_run_and_links_lead_somewhere():
+def test_examples_are_of_kinds_that_get_run():
     for page in PAGES:
         assert {language for language, _ in examples(page)} <= {"sh", "python", "json", "nginx", "yaml"}, page
-        for file, anchor in re.findall(r"\]\(([\w./-]*)#?([\w-]*)\)", page.read_text()):
-            target = page.parent / file if file else page
-            assert target.is_file(), (page, file)
-            if anchor:
-                titles = re.findall(r"^#+ (.*)", target.read_text(), re.M)
-                assert anchor in [re.sub(r"[^\w -]", "", each).lower().replace(" ", "-") for each in titles]
 
 
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+def test_links_and_their_anchors_resolve(page):
+    for link in links(page.read_text()):
+        file, _, anchor = link.partition("#")
+        target = page.parent / file if file else page
+        assert target.is_file(), link
+        if anchor:
+            assert anchor in anchors(target), link
+
+
+def test_readme_lists_every_page():
+    table = README.read_text().partition("\n## Docs\n")[2]
+    assert sorted(ROOT / link for link in links(table)) == DOCS
+
+
+@pytest.mark.slow
 def test_demo_finds_the_truth_and_every_example_runs(api, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     demo = flirti("demo")
@@ -74,4 +96,4 @@ def test_demo_finds_the_truth_and_every_example_runs(api, tmp_path, monkeypatch)
     assert 3 < json.loads(shell[end:])["predictions"][0] < 6
     assert "sign=1" in python
     assert "sign=-1" in printed["clients"][1]
-    assert float(re.search(r"Test R²: (\S+)", printed["first-model"][1])[1]) > 0.7
+    assert float(re.search(r"Test R²: (\S+)", printed["guide"][1])[1]) > 0.7
