@@ -9,4 +9,5 @@ Flags = NDArray[np.bool_]
 
 
 def slices(count: int, step: int) -> list[slice]:
+    """Return slices that divide `count` rows into blocks of `step`."""
     return [slice(start, start + step) for start in range(0, count, step)]

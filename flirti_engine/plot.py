@@ -3,7 +3,8 @@
 Styles are set on each artist, so that the caller's matplotlib settings stay as they are.
 """
 
-from typing import Any
+from itertools import product
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib import colormaps, dates
@@ -13,15 +14,21 @@ from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from flirti_engine.arrays import Flags, Floats
 from flirti_engine.model import labels
 from flirti_engine.model.effect import Effect
 from flirti_engine.model.model import Model
 from flirti_engine.problem.terms import Term
 
-INK, BLUE, PALE_BLUE, ORANGE, GREY = "#222222", "#1b5e9b", "#b9d3ea", "#c8551b", "#ececec"
+INK = "#222222"
+BLUE = "#1b5e9b"
+PALE_BLUE = "#b9d3ea"
+ORANGE = "#c8551b"
+GREY = "#ececec"
 FAINT = "#8fa3b5"
-RATIO_FOR_LOG_AXIS = 1e2
-SIZE, NARROW_SIZE = (7.6, 5.0), (4.0, 4.6)  # in inches
+RATIO_FOR_LOG_AXIS = 1e2  # of the domain's end to its start
+SIZE = (7.6, 5.0)  # in inches
+NARROW_SIZE = (4.0, 4.6)
 # A dollar sign in a user's name must not start a formula.
 TEXT: dict[str, Any] = {"parse_math": False, "color": INK, "fontsize": 10}
 _SHADES = ListedColormap(colormaps["viridis"](np.linspace(0.0, 0.92, 200)))  # its yellow end is too faint
@@ -29,7 +36,7 @@ _SHADES = ListedColormap(colormaps["viridis"](np.linspace(0.0, 0.92, 200)))  # i
 
 class _ShownOnce(Figure):
     def _repr_mimebundle_(self, **_wanted: object) -> None:
-        """A notebook shows a cell's value and then every open figure, so one that it has shown is closed."""
+        """Close the figure, since a notebook shows a cell's value and then every open figure again."""
         from matplotlib import pyplot
 
         if "inline" in pyplot.get_backend():
@@ -57,6 +64,7 @@ def draw_effect(
     level: float = 0.95,
     size: tuple[float, float] = SIZE,
 ) -> Figure:
+    """Draw one predictor's beta above some of its training curves."""
     model = model.for_class()
     effect = model.effect(predictor)
     figure.set_size_inches(size)
@@ -73,48 +81,68 @@ def draw_effect(
     return figure
 
 
-def _draw_beta(axes: Axes, effect: Effect, level: float) -> None:
+class _Outline(NamedTuple):
+    """The corners of beta's line. Each is drawn at `t`, with the height that beta has at `read_at`."""
+
+    t: Floats
+    read_at: Floats
+
+
+def _outline(effect: Effect) -> _Outline:
+    edges, centres = effect.edges, effect.centres
     if effect.degree == 0:
-        t, drawn = np.repeat(effect.edges, 2)[1:-1], np.repeat(effect.centres, 2)
-    else:  # from centre to centre, and straight to where a zero region begins
-        is_zero = effect.beta() == 0
-        border = np.flatnonzero(np.diff(is_zero))
-        t = np.r_[
-            effect.edges[0], np.insert(effect.centres, border + 1, effect.edges[border + 1]), effect.edges[-1]
-        ]
-        inner = np.insert(effect.centres, border + 1, effect.centres[border + is_zero[border + 1]])
-        drawn = np.r_[inner[0], inner, inner[-1]]
+        return _Outline(np.repeat(edges, 2)[1:-1], np.repeat(centres, 2))
+    # The line runs from centre to centre, with a corner at each edge of a zero region.
+    is_zero = effect.beta() == 0
+    borders = np.flatnonzero(np.diff(is_zero)) + 1
+    zero_cells = np.where(is_zero[borders], borders, borders - 1)
+    t = np.insert(centres, borders, edges[borders])
+    read_at = np.insert(centres, borders, centres[zero_cells])
+    return _Outline(np.r_[edges[0], t, edges[-1]], np.r_[read_at[0], read_at, read_at[-1]])
+
+
+def _not_established(effect: Effect, t: Floats, level: float) -> Flags:
+    """Return where beta is not zero, and no finding backs it. A model without findings has no such place."""
+    findings = effect.findings(level)
+    if findings is None:
+        return np.zeros(len(t), bool)
+    doubtful: Flags = effect.beta(t) != 0
+    for region, finding in product(effect.regions(level), findings):
+        if region.established and region.sign == finding.sign:
+            doubtful &= (t < max(region.start, finding.start)) | (t > min(region.end, finding.end))
+    return doubtful
+
+
+def _draw_beta(axes: Axes, effect: Effect, level: float) -> None:
+    t, read_at = _outline(effect)
     axes.axhline(0, color="#888888", linewidth=0.6)
     _draw_findings(axes, effect, level)
-    beta, findings = effect.beta(drawn), effect.findings(level)
-    faint = (beta != 0) & (findings is not None)
-    for region in (each for each in effect.regions(level) if each.established):
-        for finding in (each for each in findings or () if each.sign == region.sign):
-            faint &= (drawn < max(region.start, finding.start)) | (drawn > min(region.end, finding.end))
+    beta = effect.beta(read_at)
+    faint = _not_established(effect, read_at, level)
     axes.plot(t, np.where(faint, np.nan, beta), color=BLUE, linewidth=1.8, label="β(t)", zorder=3)
     if faint.any():
         axes.plot(
             t, beta, color=FAINT, linewidth=1.0, linestyle=(0, (2, 1)), label="not established", zorder=2.5
         )
-    if band := effect.band(level, drawn):
+    band = effect.band(level, read_at)
+    if band is not None:
         axes.fill_between(t, *band, color=PALE_BLUE, alpha=0.85, linewidth=0, label=f"{100 * level:g}% band")
     axes.set_ylabel("β(t)", **TEXT)
 
 
 def _draw_findings(axes: Axes, effect: Effect, level: float) -> None:
-    """A bar for each, along the top if it is positive and along the bottom if it is negative."""
+    """Draw a bar for each finding, along the top if it is positive and else along the bottom."""
     for index, finding in enumerate(effect.findings(level) or ()):
-        heights, name = ((0.965, 1.0) if finding.sign > 0 else (0.0, 0.035)), None if index else "finding"
+        heights = (0.965, 1.0) if finding.sign > 0 else (0.0, 0.035)
+        name = "finding" if index == 0 else None  # the legend needs only one
         axes.axvspan(finding.start, finding.end, *heights, color=ORANGE, linewidth=0, label=name, zorder=4)
         axes.axvspan(finding.start, finding.end, color=ORANGE, alpha=0.1, linewidth=0, zorder=0.5)
     axes.margins(y=0.1)
 
 
 def _draw_curves(axes: Axes, model: Model, term: Term) -> None:
-    y, curves = (
-        model.curve_summary.y,
-        model.curve_summary.curves[[each.name for each in model.terms].index(term.name)],
-    )
+    y = model.curve_summary.y
+    curves = model.curve_summary.curves[[each.name for each in model.terms].index(term.name)]
     if labels.has_classes(model):
         for code, (colour, name) in enumerate(zip((BLUE, ORANGE), labels.classes(model), strict=True)):
             if (y == code).any():

@@ -1,4 +1,4 @@
-"""Says in plain words what a model has found. They speak of association, never of cause."""
+"""Says in plain words what a model has found. The sentences speak of association, never of cause."""
 
 from dataclasses import dataclass
 from itertools import product
@@ -10,7 +10,6 @@ from flirti_engine.model import labels
 from flirti_engine.model.effect import Effect
 from flirti_engine.model.model import Model
 from flirti_engine.model.results import Finding, Interchangeable, Region, Size
-from flirti_engine.problem.families import FAMILIES
 from flirti_engine.problem.terms import Term
 
 # A size beyond this many standard deviations of the whole curve's part must be cancelled by other stretches.
@@ -28,25 +27,26 @@ class Sentence:
 
 def number(value: float) -> str:
     digits = f"{abs(value):,.0f}" if 999.5 <= abs(value) < 1e9 else f"{abs(value):.3g}"
-    return "\N{MINUS SIGN}" * bool(value < 0) + digits
+    return f"\N{MINUS SIGN}{digits}" if value < 0 else digits
 
 
 def summary(model: Model) -> list[str]:
-    """The lines of a plain-text report."""
+    """Return the lines of a plain-text report."""
     lines = []
     for (title, part), term in product(labels.by_class(model), model.terms):
-        if names := [labels.legible(each) for each in (title, term.name) if each is not None]:
+        names = [labels.legible(each) for each in (title, term.name) if each is not None]
+        if names:
             lines.append(", ".join(names) + ":")
         lines += [f"{_MARKS[each.kind]} {each.claim}" for each in findings(part, term)]
         lines += [f"  {each}" for each in (*regions(part, term), resolution(part, term)) if each]
-    return [*lines, *filter(None, (pretreatment(model), accuracy(model), baseline(model)))]
+    return lines + [each for each in (pretreatment(model), accuracy(model), baseline(model)) if each]
 
 
 def findings(model: Model, term: Term) -> list[Sentence]:
-    """What the data establish, and what they cannot tell."""
+    """Say what the data establish, and what they cannot tell."""
     effect = model.effect(term.name)
-    found, rivals = effect.findings(), effect.interchangeable()
-    if found is None or rivals is None:
+    found, interchangeable = effect.findings(), effect.interchangeable()
+    if found is None or interchangeable is None:
         advice = "Fit again with the default bootstrap to learn which stretches are established."
         return [Sentence("unsure", f"This model has no findings worked out. {advice}")]
     spread = _spread(effect)
@@ -54,22 +54,27 @@ def findings(model: Model, term: Term) -> list[Sentence]:
         _contrast(model, term, run) if len(run) > 1 else _finding(model, term, run[0], spread)
         for run in _cancelling_runs(found, effect, spread)
     ]
-    said += [Sentence("unsure", _either(model, term, each)) for each in rivals]
+    said += [Sentence("unsure", _either(model, term, each)) for each in interchangeable]
     nothing = f"These data do not establish any stretch of the curve that goes with {_subject(model)}."
     return said or [Sentence("unsure", nothing)]
 
 
 def regions(model: Model, term: Term) -> list[str]:
-    """What the fitted beta does, which is more than is established."""
+    """Say what the fitted beta does, which is more than is established."""
     effect = model.effect(term.name)
-    every, said = effect.regions(), []
+    all_regions = effect.regions()
+    said = []
     for sign, word in ((1, "positive"), (-1, "negative")):
         for established, verdict in ((True, ""), (None, ""), (False, " That is not established.")):
-            if own := [each for each in every if (each.sign, each.established) == (sign, established)]:
-                said.append(f"The model gives {word} weight to {_listed(term, own)}.{verdict}")
-    if unused := [each for each in every if not each.sign]:
+            alike = [each for each in all_regions if each.sign == sign and each.established == established]
+            if alike:
+                said.append(f"The model gives {word} weight to {_listed(term, alike)}.{verdict}")
+    unused = [each for each in all_regions if each.sign == 0]
+    if unused:
         said.append(f"The model does not use the values from {_listed(term, unused)}.")
-    if absent := [each for each in effect.findings() or () if not any(_meets(each, own) for own in every)]:
+    found = effect.findings() or []
+    absent = [each for each in found if not any(_meets(each, region) for region in all_regions)]
+    if absent:
         said.append(
             f"The model leaves out what was found in {_listed(term, absent)}. It is one simple β among many "
             "that predict alike, and the findings say what most of those share."
@@ -82,6 +87,7 @@ def _meets(finding: Finding, region: Region) -> bool:
 
 
 def resolution(model: Model, term: Term) -> str | None:
+    """Say how finely the data can place an effect near the findings."""
     effect = model.effect(term.name)
     widths = effect.resolution([(each.start + each.end) / 2 for each in effect.findings() or ()])
     if widths is None or not len(widths):
@@ -93,22 +99,25 @@ def resolution(model: Model, term: Term) -> str | None:
 
 
 def scale(model: Model) -> str:
-    """What beta and the covariates' effects add to."""
+    """Name the quantity that beta and the covariates' effects add to."""
     target = labels.classes(model)[1] if labels.has_classes(model) else labels.response(model)
-    return FAMILIES[model.options.family].link_scale.format(target)
+    return model.family.link_scale.format(target)
 
 
 def accuracy(model: Model) -> str:
+    """Say how well held-out curves are predicted, and what that figure leaves out."""
     metrics = model.metrics
     error = metrics.cv_error if metrics.nested_cv_error is None else metrics.nested_cv_error
     if error is None:
         return "The error on held-out curves could not be measured."
-    rival = "the covariates alone" if model.covariates else "a model that ignores the curves"
-    family = FAMILIES[model.options.family]
-    what, own, null = family.error_name, family.error(error), family.error(metrics.null_cv_error)
-    hopeful = metrics.cv_error_is_optimistic and metrics.nested_cv_error is None
-    caveat = " The same curves helped to choose the tuning, so it may be more on new ones." * hopeful
-    said = f"On held-out curves the {what} is {number(own)}, against {number(null)} for {rival}.{caveat}"
+    null_model = "the covariates alone" if model.covariates else "a model that ignores the curves"
+    family = model.family
+    said = (
+        f"On held-out curves the {family.error_name} is {number(family.error(error))}, "
+        f"against {number(family.error(metrics.null_cv_error))} for {null_model}."
+    )
+    if metrics.cv_error_is_optimistic and metrics.nested_cv_error is None:
+        said += " The same curves helped to choose the tuning, so it may be more on new ones."
     if metrics.cv_error_without_suspects is not None:
         said += (
             f" That counts the suspects that were left out of the fit. Without them it is "
@@ -121,41 +130,40 @@ def accuracy(model: Model) -> str:
 
 
 def pretreatment(model: Model) -> str | None:
+    """Say which pretreatment was chosen, if the choice was automatic."""
     if model.options.preprocessing != "auto":
         return None
-    free = [term for term in model.terms if term.name not in (model.options.predictors or ())]
-    if not free:
+    automatic = [term for term in model.terms if term.name not in (model.options.predictors or ())]
+    if not automatic:
         return None
-    if free[0].working_points is None:
+    if automatic[0].working_points is None:
         return "No pretreatment was chosen, so β multiplies the curve as it was measured."
-    seen = free[0].preprocessing.describe()
+    seen = automatic[0].preprocessing.describe()
     return f"Cross-validation chose a pretreatment. The findings are about {seen}, which β multiplies."
 
 
 def baseline(model: Model) -> str | None:
-    """Both errors are of the curves that the model was fitted to."""
-    rival, metrics, family = model.baseline, model.metrics, FAMILIES[model.options.family]
+    """Compare the model with PLS or ridge regression, on the curves that it was fitted to."""
+    rival, metrics = model.baseline, model.metrics
     if rival is None or metrics.cv_error is None:
         return None
-    name = (
-        "ridge regression"
-        if rival.components is None
-        else f"PLS with {rival.components} component{'s' * (rival.components > 1)}"
-    )
-    theirs, own = (
-        number(family.error(kept if kept is not None else every))
-        for kept, every in (
-            (rival.cv_error_without_suspects, rival.cv_error),
-            (metrics.cv_error_without_suspects, metrics.cv_error),
-        )
-    )
-    where = "On the same held-out curves" + ", without the suspects" * (
-        rival.cv_error_without_suspects is not None
-    )
-    said = f"{where}, tuned {name} has a {family.error_name} of {theirs}, where this model has {own}."
+    if rival.components is None:
+        name = "ridge regression"
+    else:
+        name = f"PLS with {rival.components} {'components' if rival.components > 1 else 'component'}"
+    where = "On the same held-out curves"
+    if rival.cv_error_without_suspects is not None:
+        where += ", without the suspects"
+    theirs = _error_on_kept(model, rival.cv_error, rival.cv_error_without_suspects)
+    own = _error_on_kept(model, metrics.cv_error, metrics.cv_error_without_suspects)
+    said = f"{where}, tuned {name} has a {model.family.error_name} of {theirs}, where this model has {own}."
     if rival.is_clearly_better:
         return f"{said} That method is clearly better here, so prefer it if you only need predictions."
     return f"{said} That method is not clearly better."
+
+
+def _error_on_kept(model: Model, on_all: float, without_suspects: float | None) -> str:
+    return number(model.family.error(on_all if without_suspects is None else without_suspects))
 
 
 def _ends(term: Term, stretch: Finding | Region) -> list[str]:
@@ -164,25 +172,28 @@ def _ends(term: Term, stretch: Finding | Region) -> list[str]:
 
 def _listed(term: Term, stretches: list[Region] | list[Finding]) -> str:
     *others, last = (" to ".join(_ends(term, each)) for each in stretches)
-    return ", ".join(others) + " and " * bool(others) + last + labels.unit(term)
+    listed = f"{', '.join(others)} and {last}" if others else last
+    return listed + labels.unit(term)
+
+
+def _class_against_others(model: Model) -> str | None:
+    """Return the class whose beta this is, if the model is that of one class among three or more."""
+    return labels.classes(model)[1] if model.family.has_class_curves else None
 
 
 def _subject(model: Model) -> str:
-    return (
-        labels.classes(model)[1]
-        if FAMILIES[model.options.family].has_class_curves
-        else labels.response(model)
-    )
+    return _class_against_others(model) or labels.response(model)
 
 
 def _outcome(model: Model) -> str:
-    if FAMILIES[model.options.family].has_class_curves:
-        return f"odds of {labels.classes(model)[1]} against the other classes"
+    own_class = _class_against_others(model)
+    if own_class:
+        return f"odds of {own_class} against the other classes"
     return f"odds of {labels.classes(model)[1]}" if labels.has_classes(model) else labels.response(model)
 
 
 def _cancelling_runs(found: list[Finding], effect: Effect, spread: float) -> list[list[Finding]]:
-    """Neighbours of alternating sign that cancel each other share a run. Every other finding has its own."""
+    """Group neighbours of alternating sign that cancel each other. Every other finding stands alone."""
     runs: list[list[Finding]] = []
     for finding in found:
         last = runs[-1][-1] if runs else finding
@@ -220,16 +231,16 @@ def _contrast(model: Model, term: Term, run: list[Finding]) -> Sentence:
     )
 
 
-def _either(model: Model, term: Term, rivals: Interchangeable) -> str:
+def _either(model: Model, term: Term, group: Interchangeable) -> str:
     places = " or ".join(
         f"{' to '.join(_ends(term, each))}{labels.unit(term)} ({'positive' if each.sign > 0 else 'negative'})"
-        for each in rivals.stretches
+        for each in group.stretches
     )
     return f"There is an effect on {_outcome(model)} in {places}. These data cannot tell which."
 
 
 def _spread(effect: Effect) -> float:
-    """The standard deviation of all that this predictor adds, by the mean of the draws."""
+    """Return the standard deviation of all that this predictor adds, by the mean of the draws."""
     assert effect.draws is not None
     assert effect.detail is not None
     areas = effect.term.basis.cell_areas(effect.draws.mean(axis=0)) / effect.term.scale

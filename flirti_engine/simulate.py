@@ -71,9 +71,11 @@ class Simulation:
 
     @property
     def sigma(self) -> float:
+        """The noise's standard deviation, which gives SIGNAL_TO_NOISE, or 1 if beta is zero."""
         return float(np.linalg.norm(self.effects) / np.sqrt(SIGNAL_TO_NOISE)) or 1.0
 
     def functions(self, t: Floats) -> Floats:
+        """Return the functions that the curves are made of, one to a row."""
         if self.kind == "polynomial":
             return np.array([t**power for power in range(4)])
         if self.kind == "fourier":
@@ -82,14 +84,16 @@ class Simulation:
         if self.kind == "brownian":  # a random start, and the first terms of the Karhunen-Loeve series
             rates = np.pi * (np.arange(30)[:, None] + 0.5)
             return np.vstack([np.full_like(t, 0.3), np.sqrt(2) * np.sin(rates * t) / rates])
-        knots = np.pad(np.linspace(0.0, 1.0, 31 if self.kind == "rich" else 8), 3, mode="edge")
+        knot_count = 31 if self.kind == "rich" else 8
+        knots = np.pad(np.linspace(0.0, 1.0, knot_count), 3, mode="edge")
         return np.asarray(BSpline.design_matrix(t, knots, 3).toarray().T)
 
     def draw(self, n: int, random: np.random.Generator) -> Draw:
         t = np.linspace(0.0, 1.0, self.points)
         coefficients = random.standard_normal((n, len(self.effects)))
         mean = coefficients @ self.effects
-        return Draw(t, coefficients @ self.functions(t), mean + self.sigma * random.standard_normal(n), mean)
+        y = mean + self.sigma * random.standard_normal(n)
+        return Draw(t, coefficients @ self.functions(t), y, mean)
 
     def dataset(self, n: int, random: np.random.Generator) -> Dataset:
         draw = self.draw(n, random)

@@ -10,7 +10,7 @@ from scipy.sparse import csc_array, csr_array, eye_array
 from flirti_engine.arrays import Floats, Ints, slices
 from flirti_engine.curves.sampled import CommonGrid, Curves, fill_gaps, locate
 
-VALUES_AT_ONCE = 30_000  # which fit the processor's cache
+VALUES_AT_ONCE = 30_000  # so many fit in the processor's cache
 
 
 @dataclass(frozen=True)
@@ -44,7 +44,7 @@ class Basis:
 
     @cached_property
     def widths(self) -> Floats:
-        """Of the cells, as multiples of their mean."""
+        """The cells' widths, as multiples of their mean."""
         return np.diff(self._ticks)
 
     @cached_property
@@ -59,29 +59,29 @@ class Basis:
         return (self.edges[:-1] + self.edges[1:]) / 2
 
     def values(self, eta: Floats, t: Floats | None = None) -> Floats:
-        """The curve, or each row's curve, on the unit domain's scale: at `t`, or at the cells' centres."""
+        """Return the curve of `eta`, or of each row, on the unit domain's scale, at `t` or the centres."""
         position = self._ticks[:-1] + self.widths / 2 if t is None else self._position(t)
         return np.asarray((self._functions(position) @ eta.T).T)
 
     def zero_share(self, eta: Floats) -> Floats:
-        """The share of the cells that no function with a coefficient reaches, for each row of `eta`."""
+        """Return the share of the domain that no function with a coefficient reaches, for each row."""
         reached = eta if self.degree == 0 else self.values(np.abs(eta))
-        return np.asarray(np.average(reached == 0.0, -1, self.widths))
+        return np.asarray(np.average(reached == 0.0, axis=-1, weights=self.widths))
 
     def cell_areas(self, eta: Floats) -> Floats:
-        """The integral of the curve, or of each row's curve, over each cell of the unit domain."""
+        """Return the integral of the curve, or of each row's curve, over each cell of the unit domain."""
         nodes = 0.5 + np.array([-0.5, 0.5]) / np.sqrt(3)  # Gauss's, exact up to cubics
         functions = sum(self._functions(self._ticks[:-1] + node * self.widths) for node in nodes)
         return np.asarray((functions @ eta.T).T * self.widths / 2 / self.cells)
 
     def integrals(self, curves: Curves) -> Floats:
-        """Z: each curve's integral against each function, with the domain mapped to [0, 1]."""
+        """Return Z: each curve's integral against each function, with the domain mapped to [0, 1]."""
         if isinstance(curves, CommonGrid):
             return _apply(_remembered_quadrature(self, np.asarray(curves.t, np.float64).tobytes()), curves)
         return self._integrate(curves, self._functions)
 
     def cell_products(self, curves: Curves, eta: Floats) -> Floats:
-        """The part of Z @ eta that comes from each cell."""
+        """Return the part of Z @ eta that comes from each cell."""
 
         def beta_by_cell(position: Floats) -> csr_array:
             cell = self._cell(position)
@@ -95,29 +95,35 @@ class Basis:
         return np.array([self._quadrature(t, functions) @ fill_gaps(t, x) for t, x in curves])
 
     def _quadrature(self, t: Floats, functions: Callable[[Floats], csr_array]) -> csc_array:
-        """The matrix that takes a curve's values at `t` to its integrals against the functions."""
+        """Return the matrix that takes a curve's values at `t` to its integrals against the functions."""
         points = (t - self.start) / self.length * self.cells
         breaks = np.union1d(self._ticks, points.clip(0.0, self.cells))
         # Between two breaks a curve is straight, so a few Gauss nodes integrate the product exactly.
         nodes, weights = np.polynomial.legendre.leggauss((self.degree + 3) // 2)
-        halves = np.diff(breaks)[:, None] / 2
-        places, widths = (breaks[:-1, None] + halves * (1 + nodes)).ravel(), (halves * weights).ravel()
+        half_widths = np.diff(breaks)[:, None] / 2
+        places = (breaks[:-1, None] + half_widths * (1 + nodes)).ravel()
+        place_weights = (half_widths * weights).ravel()
+        # The curve's value at a place is interpolated between the two sampling points around it.
         before, share = locate(points, places)
-        entries = np.concatenate([widths * (1 - share), widths * share]) / self.cells
-        where = np.concatenate([before, before + 1]), np.tile(np.arange(len(places)), 2)
-        return (csr_array((entries, where), shape=(len(t), len(places))) @ functions(places)).T.tocsc()
+        entries = np.concatenate([place_weights * (1 - share), place_weights * share]) / self.cells
+        rows = np.concatenate([before, before + 1])
+        columns = np.tile(np.arange(len(places)), 2)
+        interpolation = csr_array((entries, (rows, columns)), shape=(len(t), len(places)))
+        return (interpolation @ functions(places)).T.tocsc()
 
     def _position(self, t: Floats) -> Floats:
-        """An edge belongs to the cell on its right, whatever the rounding."""
+        """Return t as positions, such that an edge belongs to the cell on its right despite rounding."""
         return np.asarray(np.interp(t, self.edges, self._ticks))
 
     def _cell(self, position: Floats) -> Ints:
         return np.minimum(np.searchsorted(self._ticks, position, "right") - 1, self.cells - 1)
 
     def _functions(self, position: Floats) -> csr_array:
-        position, shape = position.clip(0.0, self.cells), (len(position), self.cells)
+        """Return the value of each basis function, with a row for each position."""
+        position = position.clip(0.0, self.cells)
         if self.degree == 0:
             cell = self._cell(position)
+            shape = (len(position), self.cells)
             return csr_array((1 / self.widths[cell], cell, np.arange(len(cell) + 1)), shape=shape)
         from scipy.interpolate import BSpline  # slow to load
 
@@ -134,11 +140,13 @@ def _remembered_quadrature(basis: Basis, t: bytes) -> csc_array:
 
 
 def _apply(quadrature: csc_array, curves: CommonGrid) -> Floats:
-    """In blocks, since the product makes a transposed copy of the curves."""
+    """Return the curves' integrals. The product makes a transposed copy, so it is taken in blocks."""
     if len(curves) == 1:  # the same sums, without the sparse product's slow dispatch
-        terms = quadrature.data * curves.filled()[0].repeat(quadrature.indptr[1:] - quadrature.indptr[:-1])
+        entries_per_point = quadrature.indptr[1:] - quadrature.indptr[:-1]
+        terms = quadrature.data * curves.filled()[0].repeat(entries_per_point)
         return np.asarray(np.bincount(quadrature.indices, terms, quadrature.shape[0]), np.float64)[None]
-    integrals, step = np.empty((len(curves), quadrature.shape[0])), VALUES_AT_ONCE // len(curves.t) + 1
+    integrals = np.empty((len(curves), quadrature.shape[0]))
+    step = VALUES_AT_ONCE // len(curves.t) + 1
     for rows in slices(len(curves), step):
         block = CommonGrid(curves.t, curves.x[rows])
         integrals[rows] = (quadrature @ block.filled().T).T

@@ -32,7 +32,7 @@ class CommonGrid:
         return ((self.t, row) for row in self.x)
 
     def ends(self) -> tuple[Floats, Floats]:
-        """Each curve's first and last sampling point."""
+        """Return each curve's first and last sampling point."""
         return np.full(len(self), self.t[0]), np.full(len(self), self.t[-1])
 
     def point_counts(self) -> Ints:
@@ -42,6 +42,7 @@ class CommonGrid:
         return CommonGrid(self.t, self.x[rows])
 
     def filled(self) -> Floats:
+        """Return the values, with each gap interpolated from its neighbours."""
         if not has_gaps(self.x):
             return self.x
         x = self.x.copy()
@@ -89,13 +90,13 @@ def has_gaps(x: Floats) -> bool:
     return math.isnan(np.vdot(x, x))  # quicker than looking at each value
 
 
-def is_tame(values: Floats) -> bool:
-    """A quick test that all values are there, and none is too large."""
+def _are_all_usable(values: Floats) -> bool:
+    """Return True if a quick test shows that no value is missing or too large. False proves nothing."""
     return bool(np.vdot(values, values) <= LARGEST**2)
 
 
 def varies(values: Floats) -> bool:
-    """Whether the rows differ by more than rounding."""
+    """Return whether the rows differ by more than rounding."""
     least, most = values.min(axis=0), values.max(axis=0)
     return bool(np.any(most - least > np.maximum(RESOLUTION * np.maximum(most, -least), SMALLEST_SPREAD)))
 
@@ -106,28 +107,53 @@ def fill_gaps(t: Floats, x: Floats) -> Floats:
 
 
 def locate(t: Floats, points: Floats) -> tuple[Ints, Floats]:
-    """For each of the points: the index of the sampling point before it, and its share of the way on."""
+    """Return for each point the index of the sampling point before it, and its share of the way on."""
     index = np.interp(points, t, np.arange(len(t)))
     before = np.minimum(index.astype(np.int64), len(t) - 2)
     return before, index - before
 
 
 def read_at(curves: Curves, points: Floats) -> Floats:
-    """Each curve's values at the points."""
+    """Return each curve's values at the points."""
     if isinstance(curves, CommonGrid):
-        x, (before, share) = curves.filled(), locate(curves.t, points)
+        x = curves.filled()
+        before, share = locate(curves.t, points)
         return np.ascontiguousarray(x[:, before] * (1 - share) + x[:, before + 1] * share)
     return np.array([np.interp(points, t, fill_gaps(t, x)) for t, x in curves])
 
 
 def common_grid(t: ArrayLike, x: ArrayLike | Sequence[Sequence[float | None]]) -> CommonGrid:
-    """Check curves that share their points, which may come in any order. NaN or None is a gap."""
+    """Check curves that are all sampled at the same points.
+
+    A curve is taken to be the broken line through its observed points.
+
+    Parameters
+    ----------
+    t : array-like of shape (n_points,)
+        The sampling points, in any order and at any spacing, without repeats.
+    x : array-like of shape (n_curves, n_points)
+        The curves, one to a row. NaN or None is a missing point, and each curve needs two observed ones.
+
+    Returns
+    -------
+    CommonGrid
+        The curves, for `make_dataset` or `Model.predict`. Its `t` and `x` are sorted by t.
+
+    Examples
+    --------
+    >>> from flirti_engine import common_grid
+    >>> curves = common_grid([904, 902, 900], [[3, 2, 1], [6, None, 4]])
+    >>> curves.t.tolist()
+    [900.0, 902.0, 904.0]
+    >>> curves.x.tolist()
+    [[1.0, 2.0, 3.0], [4.0, nan, 6.0]]
+    """
     points, order = _sorted_points(t, "t")
     return CommonGrid(points, at_points(points, x).x[:, order])
 
 
 def at_points(points: Floats, x: ArrayLike | Sequence[Sequence[float | None]]) -> CommonGrid:
-    """For points that are known to be sound, such as a model's own."""
+    """Check curves whose points are known to be sound, such as a model's own."""
     if isinstance(x, Sequence):
         for row, curve in enumerate(x):
             _check_length(len(curve) if isinstance(curve, Sized) else 1, len(points), row)
@@ -135,7 +161,7 @@ def at_points(points: Floats, x: ArrayLike | Sequence[Sequence[float | None]]) -
     if values.ndim != 2 or len(values) == 0:
         raise InputError("curves must hold at least one curve, as a row of numbers")
     _check_length(values.shape[1], len(points), 0)
-    if not is_tame(values):
+    if not _are_all_usable(values):
         check_magnitudes(values, "curves", gaps=True)
         observed = len(points) - np.isnan(values).sum(axis=1)
         _check_observed(int(observed.min()), int(observed.argmin()))
@@ -143,7 +169,28 @@ def at_points(points: Floats, x: ArrayLike | Sequence[Sequence[float | None]]) -
 
 
 def own_grids(curves: Sequence[tuple[ArrayLike, ArrayLike | Sequence[float | None]]]) -> OwnGrids:
-    """Check curves that are each a pair (t, x)."""
+    """Check curves that each have sampling points of their own.
+
+    A curve is taken to be the broken line through its observed points, held flat beyond them.
+
+    Parameters
+    ----------
+    curves : sequence of (array-like, array-like)
+        A pair (t, x) for each curve. Its points may come in any order, without repeats. NaN or None in x is a
+        missing point, and each curve needs two observed ones.
+
+    Returns
+    -------
+    OwnGrids
+        The curves, for `make_dataset` or `Model.predict`. Iterating over it gives the pairs, sorted by t.
+
+    Examples
+    --------
+    >>> from flirti_engine import own_grids
+    >>> curves = own_grids([([0, 4, 9], [1, 2, 3]), ([8, 1], [5, 7])])
+    >>> [t.tolist() for t, x in curves]
+    [[0.0, 4.0, 9.0], [1.0, 8.0]]
+    """
     if len(curves) == 0:
         raise InputError("curves must hold at least one curve")
     all_points, all_values = [], []
@@ -160,7 +207,8 @@ def own_grids(curves: Sequence[tuple[ArrayLike, ArrayLike | Sequence[float | Non
 
 
 def check_magnitudes(values: Floats, name: str, gaps: bool = False) -> None:
-    if is_tame(values):
+    """Raise InputError for a value that is too large, or that is NaN unless `gaps` are allowed."""
+    if _are_all_usable(values):
         return
     unusable = (values > LARGEST) | (values < -LARGEST) if gaps else ~(np.abs(values) <= LARGEST)
     if unusable.any():
@@ -169,6 +217,7 @@ def check_magnitudes(values: Floats, name: str, gaps: bool = False) -> None:
 
 
 def _sorted_points(t: ArrayLike, name: str) -> tuple[Floats, Ints | slice]:
+    """Return the checked points in ascending order, and the index that puts values in the same order."""
     points = np.array(t, np.float64)
     if points.ndim != 1 or len(points) < MIN_POINTS:
         raise InputError(f"{name} has too few points: a curve needs a list of at least {MIN_POINTS}")

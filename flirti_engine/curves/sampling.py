@@ -8,8 +8,10 @@ from flirti_engine.arrays import Floats
 from flirti_engine.curves.sampled import CommonGrid, Curves, has_gaps
 from flirti_engine.errors import InputError
 
+# New curves get a warning if their steps exceed this multiple of those in training.
 MUCH_COARSER = 2.5
-STRETCHED = 1.5  # in both the reach and the steps of t
+# Their t seems to be in other units if both its range and its steps exceed this multiple.
+STRETCHED = 1.5
 
 
 @dataclass(frozen=True)
@@ -31,7 +33,7 @@ class Sampling:
 
     def check(self, curves: Curves) -> list[str]:
         """Refuse curves that stop a step or more short, and return warnings about the others."""
-        warnings = [] if self._is_usual(curves) else self._check_points(curves)
+        warnings = [] if self._has_training_points(curves) else self._check_points(curves)
         if has_gaps(curves.x):
             gappy = [row for row, (_, x) in enumerate(curves) if np.isnan(x).any()]
             warnings.append(
@@ -40,17 +42,22 @@ class Sampling:
         return warnings
 
     def stretch(self, curves: Curves) -> Floats | None:
-        """Each curve's reach over that in training, where its t seems to be in smaller units; else 1."""
-        if self._is_usual(curves):
+        """Return each curve's range of t over that in training, where its units seem smaller, and else 1.
+
+        It is None if no curve's units seem smaller.
+        """
+        if self._has_training_points(curves):
             return None
         first, last = curves.ends()
-        reach = (last - first) / (max(self.end - self.start, self.step) if self.t is None else np.ptp(self.t))
+        training_range = max(self.end - self.start, self.step) if self.t is None else np.ptp(self.t)
+        reach = (last - first) / training_range
         steps = (last - first) / (curves.point_counts() - 1) / self.step
         # Curves with points of their own differ in both, so there it takes more.
-        stretched = np.minimum(reach, steps) > STRETCHED ** (3 if self.t is None else 1)
+        limit = STRETCHED**3 if self.t is None else STRETCHED
+        stretched = np.minimum(reach, steps) > limit
         return np.where(stretched, reach, 1.0) if stretched.any() else None
 
-    def _is_usual(self, curves: Curves) -> bool:
+    def _has_training_points(self, curves: Curves) -> bool:
         return (
             isinstance(curves, CommonGrid) and self.t is not None and curves.t.tobytes() == self.t.tobytes()
         )
@@ -62,15 +69,17 @@ class Sampling:
         if short.any():
             row = int(short.argmax())
             place = "t" if isinstance(curves, CommonGrid) else f"curves[{row}].t"
-            apart = min(last[row], self.end) - max(first[row], self.start) < (self.end - self.start) / 2
-            raise InputError(
+            message = (
                 f"{place} runs from {first[row]:.10g} to {last[row]:.10g}, which does not cover "
                 f"the model's domain: it needs {self.start:.10g} to {self.end:.10g}"
-                + ". Its units may differ from those in training"
-                * bool(apart)
             )
+            overlap = min(last[row], self.end) - max(first[row], self.start)
+            if overlap < (self.end - self.start) / 2:
+                message += ". Its units may differ from those in training"
+            raise InputError(message)
         steps = (last - first) / (curves.point_counts() - 1)
-        if not (coarse := steps > MUCH_COARSER * self.step).any():
+        coarse = steps > MUCH_COARSER * self.step
+        if not coarse.any():
             return []
         return [
             f"Curves sampled much more coarsely than in training: {coarse.sum()}, with steps of up to "

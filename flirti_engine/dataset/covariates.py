@@ -28,16 +28,18 @@ class Covariate:
         return [None] if self.levels is None else self.levels[1:]
 
     def columns(self, values: Column) -> Floats:
+        """Return its columns of the design matrix: the numbers, or an indicator of each level but one."""
         place = _place(self.name)
-        if isinstance(values, list) == (self.levels is None):
+        is_text = isinstance(values, list)
+        if is_text != (self.levels is not None):
             raise InputError(f"{place} must hold {'text' if self.levels else 'numbers'}, as in training")
         if self.levels is None:
             return np.asarray(values, np.float64)[:, None]
-        places = {level: index for index, level in enumerate(self.levels)}
-        codes = np.array([places.get(str(value), -1) for value in values])
+        code_of = {level: index for index, level in enumerate(self.levels)}
+        codes = np.array([code_of.get(str(value), -1) for value in values])
         if codes.min() < 0:
             raise InputError(f"{place}[{codes.argmin()}] is a level that the training data do not have")
-        return np.asarray(codes[:, None] == np.arange(1, len(places)), np.float64)
+        return np.asarray(codes[:, None] == np.arange(1, len(code_of)), np.float64)
 
 
 def read_columns(covariates: Mapping[str, ArrayLike] | None, count: int) -> dict[str, Column]:
@@ -59,7 +61,7 @@ def describe(columns: Mapping[str, Column]) -> list[Covariate]:
 
 
 def fixed_columns(covariates: Sequence[Covariate], columns: Mapping[str, Column], count: int) -> Floats:
-    """A column of ones, and then the covariates', matched by name."""
+    """Return a column of ones, and then the covariates' columns, matched by name."""
     if not (covariates or columns):
         return np.ones((count, 1))
     check_names("covariates", [each.name for each in covariates], list(columns))
@@ -76,17 +78,18 @@ def check_names(field: str, known: Sequence[str], given: Sequence[str]) -> None:
 
 
 def standardiser(covariates: Sequence[Covariate], fixed: Floats) -> Floats:
-    """M such that fixed @ M has its numeric covariates in standard units. M @ effects turns effects back."""
+    """Return M such that fixed @ M has standardised numeric covariates. M @ effects turns effects back."""
     matrix = np.eye(fixed.shape[1])
     levels = [level for each in covariates for level in each.effects]
-    for column in (index for index, level in enumerate(levels, 1) if level is None):
-        matrix[column, column] = 1.0 / fixed[:, column].std()
-        matrix[0, column] = -fixed[:, column].mean() * matrix[column, column]
+    for column, level in enumerate(levels, 1):
+        if level is None:
+            matrix[column, column] = 1.0 / fixed[:, column].std()
+            matrix[0, column] = -fixed[:, column].mean() * matrix[column, column]
     return matrix
 
 
 def check_estimable(columns: Mapping[str, Column], used: Floats, spare_rows: int) -> None:
-    """Each column must vary in a way of its own, among the rows whose entry of `used` is above zero."""
+    """Raise InputError unless each column varies in a way of its own, in the rows with `used` above 0."""
     covariates = describe(columns)
     owners = [each.name for each in covariates for _ in each.effects]
     room = min(int(np.count_nonzero(used)) - spare_rows, MAX_COLUMNS)
@@ -97,9 +100,11 @@ def check_estimable(columns: Mapping[str, Column], used: Floats, spare_rows: int
             raise InputError(f"{_place(each.name)} is constant, so it has no effect of its own")
     fixed = fixed_columns(covariates, columns, len(used))[used > 0, 1:]
     centred = fixed - fixed.mean(axis=0)
-    least = REDUNDANT * np.linalg.norm(centred, axis=0) + 1e-13 * np.linalg.norm(fixed, axis=0)
-    for name, own, floor in zip(owners, np.linalg.qr(centred).R.diagonal(), least, strict=True):
-        if abs(own) <= floor:
+    floors = REDUNDANT * np.linalg.norm(centred, axis=0) + 1e-13 * np.linalg.norm(fixed, axis=0)
+    # R's diagonal has the length of what is left of each column after regression on those before it.
+    remainders = np.linalg.qr(centred).R.diagonal()
+    for name, remainder, floor in zip(owners, remainders, floors, strict=True):
+        if abs(remainder) <= floor:
             raise InputError(f"{_place(name)} is constant, or follows from the covariates before it")
 
 

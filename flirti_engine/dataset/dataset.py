@@ -30,18 +30,21 @@ class Predictor:
 
     def warnings(self) -> list[str]:
         found = []
-        if gaps := int(np.isnan(self.curves.x).sum()):
+        gaps = int(np.isnan(self.curves.x).sum())
+        if gaps:
             found.append(f"Missing points: {gaps}. They are filled in from their neighbours on the curve.")
         first, last = self.curves.ends()
         start, end = self.domain
-        if short := int(((last.clip(max=end) - first.clip(min=start)) < 0.9 * (end - start)).sum()):
+        spans = last.clip(max=end) - first.clip(min=start)
+        short = np.count_nonzero(spans < 0.9 * (end - start))
+        if short:
             found.append(f"Curves that span under 90% of the domain: {short}. They are held flat beyond.")
         return found if self.name is None else [f"Predictor {quote(self.name)}: {each}" for each in found]
 
 
 @dataclass(frozen=True)
 class Dataset:
-    """Build one with `make_dataset`, which checks it."""
+    """Curves with their responses. Build one with `make_dataset`, which checks it."""
 
     predictors: list[Predictor]
     y: Floats
@@ -55,49 +58,54 @@ class Dataset:
 
     @property
     def curves(self) -> Curves | dict[str, Curves]:
-        """As `make_dataset` and `Model.predict` take them."""
+        """The curves, in the form that `make_dataset` and `Model.predict` take."""
         if self.predictors[0].name is None:
             return self.predictors[0].curves
         return {str(each.name): each.curves for each in self.predictors}
 
     def labelled(self, known: Classes | None = None) -> "Dataset":
-        """With y as the number of each curve's class, among its own labels or among `known` ones."""
+        """Return a copy whose y numbers each curve's class, among its own labels or among `known` ones."""
         own = self.classes or number_labels(self.y)
-        codes = self.y.astype(int) if self.classes else np.unique(self.y, return_inverse=True)[1]
-        places = {str(label): place for place, label in enumerate(known or own)}
-        for label in (label for label in own if str(label) not in places):
-            raise InputError(f"y has the label {quote(str(label))}, which the training data do not have")
-        return replace(
-            self, y=np.array([places[str(label)] for label in own], float)[codes], classes=known or own
-        )
+        own_codes = self.y.astype(int) if self.classes else np.unique(self.y, return_inverse=True)[1]
+        classes = known or own
+        code_of = {str(label): code for code, label in enumerate(classes)}
+        unknown = [str(label) for label in own if str(label) not in code_of]
+        if unknown:
+            raise InputError(f"y has the label {quote(unknown[0])}, which the training data do not have")
+        new_codes = np.array([code_of[str(label)] for label in own], float)
+        return replace(self, y=new_codes[own_codes], classes=classes)
 
     def rows_named(self, names: Sequence[str | int]) -> Flags:
-        """By their ids. Without any, rows are numbered from 0."""
-        ids, wanted = self.ids or list(map(str, range(len(self.y)))), set(map(str, names))
-        for name in sorted(wanted - set(ids)):
-            known = "the id of no curve" if self.ids else "no row's number. These curves have no ids"
-            raise InputError(f"exclude has {quote(name)}, which is {known}")
+        """Return which rows have one of these ids. If the dataset has no ids, rows are numbered from 0."""
+        ids = self.ids or [str(row) for row in range(len(self.y))]
+        wanted = {str(name) for name in names}
+        unknown = wanted - set(ids)
+        if unknown:
+            what = "the id of no curve" if self.ids else "no row's number. These curves have no ids"
+            raise InputError(f"exclude has {quote(min(unknown))}, which is {what}")
         return np.array([each in wanted for each in ids])
 
     def without(self, rows: Flags) -> "Dataset":
-        """They keep their places, with weight zero.
+        """Return a copy in which these rows keep their places, with weight zero.
 
         A row that stays lends them its values, so that theirs set no scale, add no label and fail no check.
         """
-        weights = self.row_weights()
-        if not (rows & (weights > 0)).any():
+        if not (rows & (self.row_weights() > 0)).any():
             return self
-        sources = np.where(rows, np.argmax(weights * ~rows > 0), np.arange(len(rows)))
+        weights = self.row_weights() * ~rows
+        lender = np.argmax(weights > 0)
+        sources = np.where(rows, lender, np.arange(len(rows)))
         y, classes = self.y[sources], self.classes
-        if classes is not None:
-            codes, places = np.unique(y, return_inverse=True)
-            y, classes = places.astype(np.float64), np.array(classes, object)[codes.astype(int)].tolist()
-        found = replace(
+        if classes is not None:  # a class may be gone, so the others are numbered anew
+            old_codes, new_codes = np.unique(y, return_inverse=True)
+            y = new_codes.astype(np.float64)
+            classes = np.array(classes, object)[old_codes.astype(int)].tolist()
+        remaining = replace(
             self,
             predictors=[replace(each, curves=each.curves.take(sources)) for each in self.predictors],
             y=y,
             classes=classes,
-            weights=weights * ~rows,
+            weights=weights,
             offset=None if self.offset is None else self.offset[sources],
             covariates={
                 name: [values[row] for row in sources] if isinstance(values, list) else values[sources]
@@ -105,16 +113,16 @@ class Dataset:
             },
         )
         try:
-            _check_rows(found)
+            _check_rows(remaining)
         except InputError as error:
             raise InputError(f"Without the curves that are left out, {error}") from None
-        return found
+        return remaining
 
     def row_weights(self) -> Floats:
         return np.ones(len(self.y)) if self.weights is None else self.weights
 
     def row_groups(self) -> Ints:
-        """Numbered in the order in which they first appear."""
+        """Return each row's group, numbered in the order in which the groups first appear."""
         numbers: dict[object, int] = {}
         return np.array(
             [numbers.setdefault(name, len(numbers)) for name in self.groups or range(len(self.y))]
@@ -145,9 +153,56 @@ def make_dataset(
     ids: ArrayLike | None = None,
     for_fitting: bool = True,
 ) -> Dataset:
-    """Several predictors come as curves by name, and then their domains and units too.
+    """Join curves with their responses, and check that they can be fitted.
 
-    A test set is not `for_fitting`, so it may be small, or have one class.
+    A fit needs at least 5 curves that are not all alike, and a y that varies.
+
+    Parameters
+    ----------
+    curves : curves, or mapping of str to curves
+        What `common_grid` or `own_grids` returned. For up to 20 functional predictors, give them by name.
+    y : array-like of shape (n_curves,)
+        The response of each curve: all numbers, all booleans, or up to 20 different strings.
+    domain : (float, float), or mapping of str to (float, float), optional
+        The stretch of t on which beta is defined, for all predictors or by name. By default it is the range
+        of the sampling points.
+    unit : str, or mapping of str to str, optional
+        The unit of t in plots and sentences, for all predictors or by name.
+    offset : array-like of shape (n_curves,), optional
+        A known term of each prediction, on the link's scale. For counts it is the log of the exposure.
+    weights : array-like of shape (n_curves,), optional
+        How many times each curve counts. Scale weights that are only relative to a mean of 1.
+    groups : array-like of shape (n_curves,), optional
+        A label for each curve, such as its subject. A group's curves stay together in folds, and count as
+        fewer independent curves in bands and findings.
+    covariates : mapping of str to array-like, optional
+        Unpenalised scalars by name: numbers, or strings for a category.
+    response_name : str, optional
+        What plots and sentences call y.
+    ids : array-like of shape (n_curves,), optional
+        A name for each curve, by which suspects are named and `FitOptions.exclude` picks curves.
+    for_fitting : bool, default=True
+        Pass False for a test set, which may be small or have only one class.
+
+    Returns
+    -------
+    Dataset
+        The checked data, for `fit` or `Model.evaluate`.
+
+    Raises
+    ------
+    InputError
+        If the data cannot be used. The message names the cause and the place.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from flirti_engine import common_grid, make_dataset
+    >>> light, heat = np.random.default_rng(0).normal(size=(2, 6, 12))
+    >>> curves = {"light": common_grid(range(12), light), "heat": common_grid(range(0, 120, 10), heat)}
+    >>> dataset = make_dataset(curves, [1.2, 1.7, 3.3, 3.8, 5.1, 5.6], unit={"heat": "minutes"})
+    >>> [(each.name, each.domain) for each in dataset.predictors]
+    [('light', (0.0, 11.0)), ('heat', (0.0, 110.0))]
     """
     named: dict[str | None, Curves] = {**curves} if isinstance(curves, Mapping) else {None: curves}  # type: ignore[dict-item]
     if not 1 <= len(named) <= MAX_PREDICTORS:
@@ -163,7 +218,7 @@ def make_dataset(
             check_count(np.asarray(names, object), field_name, count)
     dataset = Dataset(
         predictors=[
-            _predictor(name, each, _own(domain, name), _own(unit, name), count)
+            _predictor(name, each, _setting_for(domain, name), _setting_for(unit, name), count)
             for name, each in named.items()
         ],
         y=response,
@@ -178,9 +233,7 @@ def make_dataset(
     if for_fitting:
         for predictor in dataset.predictors:
             _check_curves_vary(predictor)
-    weights = dataset.row_weights()
-    if (odd := (weights != 0) & ~((weights >= 1e-9) & (weights <= 1e9))).any():
-        raise InputError(f"weights[{odd.argmax()}] must be 0, or from 1e-9 to 1e9")
+    _check_weights(dataset.row_weights())
     if for_fitting:
         _check_rows(dataset)
     return dataset
@@ -191,6 +244,12 @@ def _check_curves_vary(predictor: Predictor) -> None:
     with about_predictor(predictor.name):
         if not varies(Basis(*predictor.domain, cells).integrals(predictor.curves)):
             raise InputError("curves are all identical on the domain, so they cannot explain y")
+
+
+def _check_weights(weights: Floats) -> None:
+    usable = (weights == 0) | ((weights >= 1e-9) & (weights <= 1e9))
+    if not usable.all():
+        raise InputError(f"weights[{usable.argmin()}] must be 0, or from 1e-9 to 1e9")
 
 
 def _check_rows(dataset: Dataset) -> None:
@@ -204,7 +263,8 @@ def _check_rows(dataset: Dataset) -> None:
     check_estimable(dataset.covariates, weights, spare_rows=MIN_CURVES - 1)
 
 
-def _own(setting: Any, name: str | None) -> Any:
+def _setting_for(setting: Any, name: str | None) -> Any:
+    """Return one predictor's value of a setting that is given for all, or by name."""
     return setting.get(name) if isinstance(setting, Mapping) else setting
 
 

@@ -1,7 +1,5 @@
 """Values that come one to a curve: y, and its companions."""
 
-from typing import cast
-
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -11,10 +9,14 @@ from flirti_engine.errors import InputError
 
 Classes = list[str] | list[bool]
 MAX_CLASSES = 20
-NUMBER, BOOLEAN, TEXT = "a number", "a boolean", "text"
+# The kinds of value, as messages name them.
+NUMBER = "a number"
+BOOLEAN = "a boolean"
+TEXT = "text"
 
 
 def per_curve(values: ArrayLike, name: str, count: int) -> Floats:
+    """Return the values as numbers, after checking that each of `count` curves has a finite one."""
     numbers = np.asarray(values, np.float64)
     check_count(numbers, name, count)
     check_magnitudes(numbers, name)
@@ -27,7 +29,7 @@ def check_count(values: ArrayLike, name: str, count: int) -> None:
 
 
 def kind_of(values: ArrayLike, name: str) -> str:
-    """What all the values are."""
+    """Return the kind that all the values share, or raise InputError if they are mixed."""
     kinds = [_kind(item) for item in np.asarray(values, object).ravel()]
     if len(set(kinds)) > 1:
         odd = next(row for row, kind in enumerate(kinds) if kind != kinds[0])
@@ -36,7 +38,7 @@ def kind_of(values: ArrayLike, name: str) -> str:
 
 
 def encode_response(y: ArrayLike, count: int) -> tuple[Floats, Classes | None]:
-    """Labels become 0, 1, 2..., in their sorted order."""
+    """Return y as numbers, and its labels if it has any. Labels become 0, 1, 2..., in sorted order."""
     kind = kind_of(y, "y")
     if kind == NUMBER:
         return per_curve(y, "y", count), None
@@ -44,17 +46,22 @@ def encode_response(y: ArrayLike, count: int) -> tuple[Floats, Classes | None]:
     if len(classes) > MAX_CLASSES:
         place = np.sort(firsts)[MAX_CLASSES]
         raise InputError(f"y[{place}] is one label too many: there can be {MAX_CLASSES} classes")
-    return per_curve(codes, "y", count), cast(Classes, list(map(str if kind == TEXT else bool, classes)))
+    labels: Classes = [str(each) for each in classes] if kind == TEXT else [bool(each) for each in classes]
+    return per_curve(codes, "y", count), labels
 
 
 def number_labels(y: Floats) -> list[str]:
-    """For whole numbers that stand for classes, in their order."""
-    if (odd := (y != y.round()) | (abs(y) > 1e15)).any():
+    """Return the labels of whole numbers that stand for classes, in ascending order."""
+    odd = (y != y.round()) | (abs(y) > 1e15)
+    if odd.any():
         raise InputError(f"y[{odd.argmax()}] must be a label or a whole number, to stand for a class")
-    if len(values := np.unique(y)) > MAX_CLASSES:
+    values = np.unique(y)
+    if len(values) > MAX_CLASSES:
         raise InputError(f"y has {len(values)} different values, but there can be {MAX_CLASSES} classes")
     return [str(int(value)) for value in values]
 
 
 def _kind(item: object) -> str:
-    return TEXT if isinstance(item, str) else BOOLEAN if isinstance(item, bool | np.bool_) else NUMBER
+    if isinstance(item, str):
+        return TEXT
+    return BOOLEAN if isinstance(item, bool | np.bool_) else NUMBER

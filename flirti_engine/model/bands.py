@@ -1,4 +1,4 @@
-"""What the bootstrap's draws say. Each function takes them one to a row."""
+"""Pointwise and simultaneous bands from draws of beta. Each function takes the draws one to a row."""
 
 import numpy as np
 
@@ -17,17 +17,19 @@ def check_level(level: float) -> None:
 
 
 def percentiles(draws: Floats, level: float) -> Limits:
+    """Return the limits that hold the middle share `level` of each column."""
     check_level(level)
     lower, upper = np.quantile(draws, [(1 - level) / 2, (1 + level) / 2], axis=0)
     return lower, upper
 
 
 def simultaneous(on_grid: Floats, wanted: Floats, level: float) -> Limits:
-    """A band that holds that share of the whole curves `on_grid`, read at the points of `wanted`."""
+    """Return a band that holds the share `level` of the whole curves `on_grid`, at the points of `wanted`."""
     lower, upper = percentiles(wanted, level)
     floor = SHARED_SPREAD * on_grid.std(axis=0).mean()
     if floor == 0.0:
         return lower, upper
-    strays = np.abs(on_grid - on_grid.mean(axis=0)) / (on_grid.std(axis=0) + floor)
-    margin = np.quantile(strays.max(axis=1), level) * (wanted.std(axis=0) + floor)
-    return np.minimum(wanted.mean(axis=0) - margin, lower), np.maximum(wanted.mean(axis=0) + margin, upper)
+    deviations = np.abs(on_grid - on_grid.mean(axis=0)) / (on_grid.std(axis=0) + floor)
+    margin = np.quantile(deviations.max(axis=1), level) * (wanted.std(axis=0) + floor)
+    centre = wanted.mean(axis=0)
+    return np.minimum(centre - margin, lower), np.maximum(centre + margin, upper)

@@ -8,16 +8,19 @@ from flirti_engine.model.results import HeldOut
 
 
 def confusion(scored: HeldOut) -> Floats:
-    """A row for each true class, and a column for each predicted one."""
-    table = np.zeros((scored.linear.shape[1] if scored.linear.ndim > 1 else 2,) * 2)
+    """Return the counts with a row for each true class, and a column for each predicted one."""
+    class_count = scored.linear.shape[1] if scored.linear.ndim > 1 else 2
+    table = np.zeros((class_count, class_count))
     np.add.at(table, (scored.y.astype(int), likeliest(scored.linear)), scored.weights)
     return table
 
 
 def auc(scored: HeldOut) -> float | None:
-    """For two classes: the chance that a curve of the second scores above one of the first."""
+    """Return the chance that a curve of the second of two classes scores above one of the first."""
     if scored.linear.ndim > 1 or len(set(scored.y)) < 2:
         return None
     ranks = np.unique(scored.linear, return_inverse=True)[1]
-    first, second = (np.bincount(ranks, scored.weights * (scored.y == code)) for code in (0, 1))
-    return float(second @ (first.cumsum() - first / 2) / first.sum() / second.sum())
+    first = np.bincount(ranks, scored.weights * (scored.y == 0))
+    second = np.bincount(ranks, scored.weights * (scored.y == 1))
+    first_below = first.cumsum() - first / 2  # a tie counts half
+    return float(second @ first_below / first.sum() / second.sum())

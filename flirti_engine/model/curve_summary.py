@@ -23,7 +23,7 @@ class CurveSummary:
     response_name: str | None
     count: int  # of training curves
     y: Floats  # of a few of them, spread evenly from the lowest to the highest
-    curves: list[CommonGrid]  # theirs for each term, as beta sees them
+    curves: list[CommonGrid]  # the same few curves for each term, preprocessed
 
     @classmethod
     def of(cls, dataset: Dataset, terms: Sequence[Term]) -> "CurveSummary":
@@ -31,25 +31,29 @@ class CurveSummary:
         order = order[dataset.row_weights()[order] > 0]
         rows = order[np.linspace(0, len(order) - 1, min(len(order), MOST_CURVES)).round().astype(int)]
         pairs = zip(terms, dataset.predictors, strict=True)
-        curves = [_seen(term, predictor.curves, rows) for term, predictor in pairs]
+        curves = [_drawable(term, predictor.curves, rows) for term, predictor in pairs]
         return cls(dataset.response_name, len(order), dataset.y[rows], curves)
 
     def count_within(self, term: Term, curves: Curves, y: Floats) -> int:
-        """How many of its own curves of the first term are among these, with the same y."""
-        rows, own = np.flatnonzero(np.isin(y, self.y))[:CURVES_AT_ONCE], self.curves[0]
+        """Return how many of the kept curves of the first term are among these, with the same y."""
+        rows = np.flatnonzero(np.isin(y, self.y))[:CURVES_AT_ONCE]
         if not len(rows):
             return 0
-        given, close = read_at(term.prepared(curves.take(rows)), own.t), 1e-9 * abs(own.x).max()
-        pairs = zip(own.x, self.y, strict=True)
-        return sum(
-            ((abs(given - x).max(axis=1) <= close) & (y[rows] == each)).any()
-            for x, each in pairs
-            if np.ptp(x)
-        )
+        kept = self.curves[0]
+        given = read_at(term.prepared(curves.take(rows)), kept.t)
+        tolerance = 1e-9 * abs(kept.x).max()
+        count = 0
+        for kept_x, kept_y in zip(kept.x, self.y, strict=True):
+            is_same = (abs(given - kept_x).max(axis=1) <= tolerance) & (y[rows] == kept_y)
+            if np.ptp(kept_x) and is_same.any():  # flat curves can be alike by chance
+                count += 1
+        return count
 
 
-def _seen(term: Term, curves: Curves, rows: Ints) -> CommonGrid:
-    prepared, start, end = term.prepared(curves.take(rows)), term.basis.start, term.basis.end
+def _drawable(term: Term, curves: Curves, rows: Ints) -> CommonGrid:
+    """Return these rows' preprocessed curves, at few enough points within the domain to store and draw."""
+    prepared = term.prepared(curves.take(rows))
+    start, end = term.basis.start, term.basis.end
     t = np.union1d(prepared.t.clip(start, end), [start, end])
     if len(t) > MOST_POINTS:
         t = np.interp(
@@ -59,25 +63,29 @@ def _seen(term: Term, curves: Curves, rows: Ints) -> CommonGrid:
 
 
 def training_means(dataset: Dataset, study: Study, coefficients: Coefficients) -> TrainingMeans:
-    shares, products = dataset.row_weights() / dataset.row_weights().sum(), []
+    """Return the mean training curve's part in a prediction, from which explanations are measured."""
+    shares = dataset.row_weights() / dataset.row_weights().sum()
+    blocks = np.array_split(np.arange(len(shares)), len(shares) // CURVES_AT_ONCE + 1)
+    products = []
     for term, predictor, (basis, place) in zip(study.terms, dataset.predictors, study.space, strict=True):
-        parts = (
-            shares[rows]
-            @ basis.cell_products(term.prepared(predictor.curves.take(rows)), coefficients.eta[place])
-            for rows in np.array_split(np.arange(len(shares)), len(shares) // CURVES_AT_ONCE + 1)
-        )
-        products.append(sum(parts, np.zeros(basis.cells)) / term.scale)
+        total = np.zeros(basis.cells)
+        for rows in blocks:
+            curves = term.prepared(predictor.curves.take(rows))
+            total += shares[rows] @ basis.cell_products(curves, coefficients.eta[place])
+        products.append(total / term.scale)
     fixed = np.linalg.solve(study.standardiser.T, study.sample.shares @ study.sample.fixed)
     return TrainingMeans(np.asarray(fixed, np.float64), products)
 
 
 def spreads(dataset: Dataset, terms: Sequence[Term]) -> list[Floats]:
-    """For each term, a triangular root of the covariance of its curves' means over the cells."""
+    """Return for each term a triangular root of the covariance of its curves' means over the cells."""
     used = np.flatnonzero(dataset.row_weights() > 0)
     rows = used[np.linspace(0, len(used) - 1, min(len(used), MOST_FOR_SPREAD)).astype(int)]
-    shares, found = dataset.row_weights()[rows] / dataset.row_weights()[rows].sum(), []
+    weights = dataset.row_weights()[rows]
+    shares = weights / weights.sum()
+    roots = []
     for term, predictor in zip(terms, dataset.predictors, strict=True):
         steps = replace(term.basis, degree=0)
         means = steps.integrals(term.prepared(predictor.curves.take(rows))) * steps.cells
-        found.append(np.linalg.qr((means - shares @ means) * np.sqrt(shares)[:, None]).R)
-    return found
+        roots.append(np.linalg.qr((means - shares @ means) * np.sqrt(shares)[:, None]).R)
+    return roots

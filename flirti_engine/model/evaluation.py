@@ -14,7 +14,36 @@ from flirti_engine.problem.families import Family
 
 @dataclass(frozen=True, kw_only=True)
 class Evaluation:
-    """A figure is None where the family or the test set cannot give it. docs/calibration.md defines them."""
+    """A test set's figures. One is None where the family or the test set cannot give it.
+
+    Attributes
+    ----------
+    n : int
+        The number of curves with a weight above zero.
+    level : float
+        The level of the prediction intervals.
+    rmse, bias, sep : float or None
+        The root mean square, the mean and the standard deviation of the prediction less y.
+    slope : float or None
+        The slope of y on the prediction, which is ideally 1.
+    r2 : float or None
+        One less the mean squared error over the variance of y.
+    rpd : float or None
+        The standard deviation of y over that of the errors.
+    coverage : float or None
+        The share of the responses that lie within their prediction intervals.
+    deviance : float or None
+        For counts, the mean Poisson deviance.
+    log_loss, accuracy, auc : float or None
+        For classes, the mean negative log-likelihood, the share that is right and, for two classes, the area
+        under the ROC curve.
+    confusion : list of list of float, or None
+        For classes, the counts with a row for each true class and a column for each predicted one.
+    outlying : int
+        The number of curves that are unlike the training data.
+    warnings : list of str
+        What a reader of these figures should know.
+    """
 
     n: int
     level: float
@@ -35,45 +64,60 @@ class Evaluation:
     scored: HeldOut = field(repr=False)
 
 
-def evaluation(family: Family, y: Floats, weights: Floats, found: Predictions, level: float) -> Evaluation:
+def evaluation(
+    family: Family, y: Floats, weights: Floats, predicted: Predictions, level: float
+) -> Evaluation:
     used = weights > 0
-    scored, shares = HeldOut(y[used], found.linear[used], weights[used]), weights[used] / weights.sum()
+    scored = HeldOut(y[used], predicted.linear[used], weights[used])
+    shares = weights[used] / weights.sum()
     deviance = float(family.deviance(scored.y, scored.linear) @ shares)
     figures: dict[str, Any]
     if family.has_classes:
-        table = classification.confusion(scored)
-        figures = {
-            "log_loss": deviance / 2,
-            "accuracy": float(table.trace() / table.sum()),
-            "auc": classification.auc(scored),
-            "confusion": table.tolist(),
-        }
+        figures = _class_figures(scored, deviance)
     else:
-        assert found.lower is not None
-        assert found.upper is not None
-        inside = (found.lower <= y) & (y <= found.upper)
-        figures = _amounts(scored.y, found.values[used], shares) | {
-            "coverage": float(np.average(inside, weights=weights))
-        }
+        figures = _error_figures(scored.y, predicted.values[used], shares)
+        figures["coverage"] = _coverage(y, weights, predicted)
         figures["deviance"] = None if family.is_quadratic else deviance
-    finite = {name: each for name, each in figures.items() if each is not None and np.isfinite(each).all()}
-    outlying = int(found.outlying[used].sum())
+    finite: dict[str, Any] = {
+        name: each for name, each in figures.items() if each is not None and np.isfinite(each).all()
+    }
+    outlying = int(predicted.outlying[used].sum())
     return Evaluation(
-        n=len(shares), level=level, outlying=outlying, warnings=found.warnings, scored=scored, **finite
+        n=len(shares), level=level, outlying=outlying, warnings=predicted.warnings, scored=scored, **finite
     )
 
 
-@np.errstate(all="ignore")  # what is not finite is left out
-def _amounts(y: Floats, predicted: Floats, shares: Floats) -> dict[str, float | None]:
-    misses = predicted - y
-    bias, squares = misses @ shares, misses**2 @ shares
-    centred, moved = y - y @ shares, predicted - predicted @ shares
-    scatter, spread = (misses - bias) ** 2 @ shares, centred**2 @ shares
+def _class_figures(scored: HeldOut, deviance: float) -> dict[str, Any]:
+    table = classification.confusion(scored)
     return {
-        "rmse": float(np.sqrt(squares)),
+        "log_loss": deviance / 2,
+        "accuracy": float(table.trace() / table.sum()),
+        "auc": classification.auc(scored),
+        "confusion": table.tolist(),
+    }
+
+
+def _coverage(y: Floats, weights: Floats, predicted: Predictions) -> float:
+    assert predicted.lower is not None
+    assert predicted.upper is not None
+    return float(np.average((predicted.lower <= y) & (y <= predicted.upper), weights=weights))
+
+
+@np.errstate(all="ignore")  # what is not finite is left out
+def _error_figures(y: Floats, predicted: Floats, shares: Floats) -> dict[str, float | None]:
+    errors = predicted - y
+    bias = errors @ shares
+    mean_square = errors**2 @ shares
+    error_variance = (errors - bias) ** 2 @ shares
+    centred_y = y - y @ shares
+    centred_predictions = predicted - predicted @ shares
+    y_variance = centred_y**2 @ shares
+    slope = centred_predictions * centred_y @ shares / (centred_predictions**2 @ shares)
+    return {
+        "rmse": float(np.sqrt(mean_square)),
         "bias": float(bias),
-        "slope": float(moved * centred @ shares / (moved**2 @ shares)) if varies(predicted) else None,
-        "sep": float(np.sqrt(scatter * len(y) / np.float64(len(y) - 1))),
-        "r2": float(1 - squares / spread) if varies(y) else None,
-        "rpd": float(np.sqrt(spread / scatter)) if varies(y) else None,
+        "slope": float(slope) if varies(predicted) else None,
+        "sep": float(np.sqrt(error_variance * len(y) / np.float64(len(y) - 1))),
+        "r2": float(1 - mean_square / y_variance) if varies(y) else None,
+        "rpd": float(np.sqrt(y_variance / error_variance)) if varies(y) else None,
     }

@@ -7,14 +7,15 @@ import numpy as np
 
 from flirti_engine.dataset.dataset import DAYS
 from flirti_engine.model.model import Model
-from flirti_engine.problem.families import FAMILIES
 from flirti_engine.problem.terms import Term
 
-_FIRST_DAY, _LAST_DAY = -700_000, 2_900_000  # years 53 to 9909
+# Python's dates are safe between these days, in the years 53 and 9909.
+_FIRST_DAY = -700_000
+_LAST_DAY = 2_900_000
 
 
 def legible(text: object, longest: int = 60) -> str:
-    """A user's text, without the characters that XML and terminals cannot take."""
+    """Return a user's text cut short, without the characters that XML and terminals cannot take."""
     shown = "".join(each if each.isprintable() else " " for each in str(text))
     return shown if len(shown) <= longest else shown[: longest - 1] + "…"
 
@@ -24,7 +25,7 @@ def response(model: Model) -> str:
 
 
 def has_classes(model: Model) -> bool:
-    return FAMILIES[model.options.family].has_classes
+    return model.family.has_classes
 
 
 def classes(model: Model) -> list[str]:
@@ -32,7 +33,7 @@ def classes(model: Model) -> list[str]:
 
 
 def by_class(model: Model) -> list[tuple[str | None, Model]]:
-    """Each class that has a curve of its own, with the model that reads it. Otherwise the model, unnamed."""
+    """Return the title and the model of each class that has a beta, or else the one model untitled."""
     if model.class_fits is None:
         return [(None, model)]
     return [
@@ -46,16 +47,20 @@ def has_dates(term: Term) -> bool:
 
 
 def point(term: Term, t: float) -> str:
-    """With just the digits that tell one cell from the next."""
+    """Return t as text, with just the digits that tell one cell from the next."""
     edges = term.basis.edges
     width = float(np.diff(edges)[np.searchsorted(edges[1:-1], t)])
     if has_dates(term):
-        moment = datetime(1970, 1, 1) + timedelta(days=round(t) if width >= 0.9 else t)
-        return moment.date().isoformat() if width >= 0.9 else moment.isoformat(" ", "minutes")
+        epoch = datetime(1970, 1, 1)
+        if width >= 0.9:
+            return (epoch + timedelta(days=round(t))).date().isoformat()
+        return (epoch + timedelta(days=t)).isoformat(" ", "minutes")
     decimals = max(0, math.ceil(-math.log10(width) - 0.05))
-    return f"{round(t, decimals) + 0.0:.{decimals}f}" if decimals <= 8 and abs(t) < 1e12 else f"{t:.6g}"
+    if decimals > 8 or abs(t) >= 1e12:
+        return f"{t:.6g}"
+    return f"{round(t, decimals) + 0.0:.{decimals}f}"  # adding zero turns -0.0 into 0.0
 
 
 def unit(term: Term) -> str:
-    """To follow a point."""
+    """Return the text that follows a point: a space and the unit, or nothing."""
     return f" {legible(term.unit)}" if term.unit and not has_dates(term) else ""

@@ -15,7 +15,7 @@ from flirti_engine.dataset.responses import Classes
 from flirti_engine.errors import InputError, quote
 from flirti_engine.model import bands, prediction, strangers
 from flirti_engine.model.curve_summary import CurveSummary
-from flirti_engine.model.effect import Effect, seen_areas
+from flirti_engine.model.effect import Effect, comparable_areas
 from flirti_engine.model.evaluation import Evaluation, evaluation
 from flirti_engine.model.explanation import explanation
 from flirti_engine.model.intervals import Intervals
@@ -39,7 +39,7 @@ from flirti_engine.model.results import (
     TrainingRanges,
     Tuning,
 )
-from flirti_engine.problem.families import FAMILIES
+from flirti_engine.problem.families import FAMILIES, Family
 from flirti_engine.problem.options import FitOptions
 from flirti_engine.problem.space import CoefficientSpace
 from flirti_engine.problem.terms import Term
@@ -49,9 +49,44 @@ OTHER_CLASSES = "another class"
 
 @dataclass(frozen=True, repr=False)
 class Model:
-    """On the link's scale, a prediction is intercept + covariates' effects + the integral of X(t) beta(t).
+    """A fitted model, from `fit`, `service.load_model` or an estimator's `model_`.
 
-    A multinomial model has such a score for each class, which `for_class` reads. Its own beta is the first's.
+    On the link's scale, a prediction is the intercept, plus the offset and the covariates' effects, plus the
+    integral of X(t) beta(t) for each predictor. `effect` reads beta with its uncertainty. A multinomial model
+    has such a score for each class, which `for_class` reads, and its own beta is that of the first class.
+
+    Fields that are not listed here may change between releases.
+
+    Attributes
+    ----------
+    tuning : Tuning
+        The chosen `derivative`, `omega` and `lambda_`.
+    metrics : Metrics
+        `r2` on the training curves, `degrees_of_freedom`, and the `zero_share` of the domain. `cv_error`,
+        `nested_cv_error` and, for beta = 0, `null_cv_error` are mean deviances on held-out curves. For the
+        gaussian family that is the mean squared error.
+    certificate : Certificate
+        Whether the fit is `certified` to solve its optimisation problem, and to within what relative `gap`.
+    permutation_test : PermutationTest or None
+        The test's `p_value`, if `permutations` asked for one.
+    suspects : list of Suspect or None
+        The training rows that look wrong, each with its `index`, `id` and `reasons`.
+    baseline : Baseline or None
+        The `cv_error` of PLS or ridge regression on the same folds, and whether it `is_clearly_better`.
+    warnings : list of str
+        What a reader of the model should know.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from flirti_engine import FitOptions, common_grid, fit, make_dataset
+    >>> random = np.random.default_rng(0)
+    >>> X = random.normal(size=(60, 12))
+    >>> y = X[:, 3:6].sum(axis=1) + 0.3 * random.normal(size=60)
+    >>> model = fit(make_dataset(common_grid(range(12), X), y), FitOptions(derivatives=[1], bootstrap=0))
+    >>> new = model.predict(common_grid(range(12), [np.ones(12)]), level=0.95)
+    >>> bool(new.lower[0] < 3 < new.upper[0])
+    True
     """
 
     terms: list[Term]
@@ -60,7 +95,7 @@ class Model:
     has_offset: bool
     options: FitOptions
     coefficients: Coefficients
-    average: Coefficients  # of all the betas that the data allow, so it has no zeros
+    average: Coefficients  # the reference, a posterior mean of beta, which has no zeros
     tuning: Tuning
     metrics: Metrics
     certificate: Certificate
@@ -88,11 +123,28 @@ class Model:
         )
 
     @property
+    def family(self) -> Family:
+        """The distribution of y, with its link. `options.family` is its name."""
+        return FAMILIES[self.options.family]
+
+    @property
     def intercept(self) -> float:
+        """The intercept, on the link's scale."""
         return float(self.coefficients.fixed_effects[0])
 
     def for_class(self, label: object = None) -> "Model":
-        """One class of a multinomial model against the others, to read and draw. By default, the first."""
+        """Return one class of a multinomial model against the others, to read and draw.
+
+        Parameters
+        ----------
+        label : object, optional
+            The class. By default it is the first. Only a multinomial model takes one.
+
+        Returns
+        -------
+        Model
+            A model with that class's beta, which cannot predict. Other families return themselves.
+        """
         if self.class_fits is None:
             if label is not None:
                 raise InputError("Only a multinomial model has a curve for each class")
@@ -102,32 +154,69 @@ class Model:
             raise InputError(f"The model has no class {quote(str(label))}. Its first is {quote(names[0])}")
         code = 0 if label is None else names.index(str(label))
         summary = replace(self.curve_summary, y=1.0 * (self.curve_summary.y == code))
-        own = vars(self.class_fits[code])
         return replace(
-            self, **own, class_fits=None, classes=[OTHER_CLASSES, names[code]], curve_summary=summary
+            self,
+            **vars(self.class_fits[code]),
+            class_fits=None,
+            classes=[OTHER_CLASSES, names[code]],
+            curve_summary=summary,
         )
 
     def effect(self, predictor: str | None = None) -> Effect:
-        """Beta(t) of the predictor with this name, or of the first."""
-        highest = max([self.tuning.derivative, *self.tuning.extra_derivatives]) - 1
+        """Return one predictor's beta(t), with its bands, findings and regions.
+
+        Parameters
+        ----------
+        predictor : str, optional
+            The name of one of several predictors. By default it is the first.
+
+        Returns
+        -------
+        Effect
+            Its methods read beta and its uncertainty.
+        """
+        piece_degree = max([self.tuning.derivative, *self.tuning.extra_derivatives]) - 1
         for index, (term, (basis, place)) in enumerate(zip(self.terms, self._space, strict=True)):
             if predictor in (None, term.name):
                 return Effect(
                     term=term,
                     eta=self.coefficients.eta[place],
                     draws=None if self.draws is None else self.draws.eta[:, place],
-                    degree=max(highest, basis.degree),
+                    degree=max(piece_degree, basis.degree),
                     detail=None if self.details is None else self.details[index],
                     largest=self._largest_drawn,
                 )
         raise InputError(f"The model has no predictor {quote(str(predictor))}")
 
     def beta(self, t: ArrayLike | None = None) -> Floats:
-        """Short for `effect().beta(t)`."""
+        """Return the first predictor's beta. This is short for `effect().beta(t)`.
+
+        Parameters
+        ----------
+        t : array-like, optional
+            Points within the domain. By default they are the centres of the cells.
+
+        Returns
+        -------
+        ndarray
+            Beta at each point.
+        """
         return self.effect().beta(t)
 
     def covariate_effects(self, level: float = 0.95) -> list[CovariateEffect]:
-        """Per unit of a number, or against the first level of a category."""
+        """Return the covariates' effects, on the link's scale.
+
+        Parameters
+        ----------
+        level : float, default=0.95
+            The level of the intervals.
+
+        Returns
+        -------
+        list of CovariateEffect
+            Each has `name`, `effect`, `lower` and `upper`. The effect is per unit of a number, or that of a
+            category's `level` against its first. The limits are None with `bootstrap=0`.
+        """
         limits = None if self.draws is None else bands.percentiles(self.draws.fixed_effects, level)
         names = [(each.name, category) for each in self.covariates for category in each.effects]
         return [
@@ -151,16 +240,39 @@ class Model:
         averaged: bool = False,
         explain: bool = False,
     ) -> Predictions:
-        """With a `level`, also intervals: for new responses, or for a binomial model's probabilities.
+        """Predict the responses of new curves.
 
-        `averaged` predicts by the average of many fits. `explain` gives each region's contribution.
+        Parameters
+        ----------
+        curves : curves, or mapping of str to curves
+            What `common_grid` or `own_grids` returned, by name if there are several predictors. The curves
+            must cover the training domain, at any points. The model applies its own preprocessing.
+        level : float, optional
+            Asks for intervals that hold this share of new responses, or for classes of true probabilities.
+        offset : array-like of shape (n_curves,), optional
+            A known term of each prediction, on the link's scale. By default it is 0.
+        covariates : mapping of str to array-like, optional
+            The covariates that the model was fitted with, by name.
+        averaged : bool, default=False
+            Whether to predict by the reference in place of the sparse beta. The reference is a Bayesian
+            posterior mean of beta, so it has no zeros.
+        explain : bool, default=False
+            Whether to split each prediction into the contributions of beta's regions, the covariates and the
+            offset. It is not offered with `averaged`, or for a multinomial model.
+
+        Returns
+        -------
+        Predictions
+            `values` are on the scale of y, and `linear` on the link's. For two classes `values` is the
+            probability of the second. For more it is that of the likeliest, and `probabilities` has them all.
+            It also has `lower`, `upper`, `labels`, `explanation`, `outlying` and `warnings`.
         """
         if averaged and explain:
             raise InputError("averaged predictions have no regions, so they cannot be explained")
-        family = FAMILIES[self.options.family]
+        family = self.family
         if family.has_class_curves and self.class_fits is None:
             raise InputError("One class's curve cannot predict alone. Use the whole model")
-        if family.has_class_curves and (explain or offset is not None):
+        if self.class_fits is not None and (explain or offset is not None):
             raise InputError("A multinomial model takes neither explain nor offset")
         rows = prediction.new_rows(self.terms, self.covariates, curves, offset, covariates)
         if offset is None and self.has_offset:
@@ -170,7 +282,7 @@ class Model:
             values, probabilities = family.mean(linear), None
         else:
             used = (each.average if averaged else each.coefficients for each in self.class_fits)
-            linear = np.column_stack(list(map(rows.linear, used)))
+            linear = np.column_stack([rows.linear(each) for each in used])
             probabilities = family.mean(linear)
             values = probabilities.max(axis=1)
         limits = None if level is None else self._intervals(rows, linear, level)
@@ -179,9 +291,7 @@ class Model:
             values=values,
             lower=limits[0] if limits else None,
             upper=limits[1] if limits else None,
-            labels=None
-            if self.classes is None
-            else np.array(self.classes, object)[prediction.likeliest(linear)].tolist(),
+            labels=self._labels(linear),
             outlying=outlying,
             explanation=self._explanation(rows) if explain else None,
             warnings=rows.warnings,
@@ -190,34 +300,65 @@ class Model:
         )
 
     def evaluate(self, test: Dataset, level: float = 0.95, *, averaged: bool = False) -> Evaluation:
-        """How well the model predicts a test set. Coverage is that of intervals at `level`."""
-        family = FAMILIES[self.options.family]
-        if test.classes is not None and not family.has_classes:
-            raise InputError("y holds class labels, but the model predicts a number")
-        if test.classes is not None:
-            test = test.labelled(
-                self.classes or ([False, True] if isinstance(test.classes[0], bool) else ["0", "1"])
-            )
-        elif self.classes and isinstance(self.classes[0], str):
-            test = test.labelled(self.classes)
-        family.check(test.y)
+        """Measure how well the model predicts a test set.
+
+        Parameters
+        ----------
+        test : Dataset
+            The test set, from `make_dataset(..., for_fitting=False)`.
+        level : float, default=0.95
+            The level of the prediction intervals whose coverage is counted.
+        averaged : bool, default=False
+            Whether to predict by the reference in place of the sparse beta. The reference is a Bayesian
+            posterior mean of beta, so it has no zeros.
+
+        Returns
+        -------
+        Evaluation
+            It has `rmse`, `bias`, `slope`, `sep`, `r2`, `rpd` and `coverage`, or for classes `accuracy`,
+            `log_loss`, `auc` and `confusion`.
+        """
+        test = self._with_own_classes(test)
+        self.family.check(test.y)
         if not test.row_weights().any():
             raise InputError("weights are all zero")
-        known = {
-            name: values
-            for name, values in test.covariates.items()
-            if name in {each.name for each in self.covariates}
-        }
-        wanted = None if family.has_classes else level
-        found = self.predict(test.curves, wanted, offset=test.offset, covariates=known, averaged=averaged)
-        first = next(
-            (each for each in test.predictors if each.name == self.terms[0].name), test.predictors[0]
+        needed = {each.name for each in self.covariates}
+        predicted = self.predict(
+            test.curves,
+            None if self.family.has_classes else level,
+            offset=test.offset,
+            covariates={name: values for name, values in test.covariates.items() if name in needed},
+            averaged=averaged,
         )
-        if self.curve_summary.count_within(self.terms[0], first.curves, test.y):
-            found.warnings.append(
+        if self._has_seen_some(test):
+            predicted.warnings.append(
                 "Some or all of these curves were in the training data, so the figures flatter the model."
             )
-        return evaluation(family, test.y, test.row_weights(), found, level)
+        return evaluation(self.family, test.y, test.row_weights(), predicted, level)
+
+    def _with_own_classes(self, test: Dataset) -> Dataset:
+        """Return the test set with its classes numbered as the model numbers them."""
+        if test.classes is None:
+            # Whole numbers can stand for labels that the model keeps as text.
+            has_text_labels = self.classes and isinstance(self.classes[0], str)
+            return test.labelled(self.classes) if has_text_labels else test
+        if not self.family.has_classes:
+            raise InputError("y holds class labels, but the model predicts a number")
+        if self.classes:
+            return test.labelled(self.classes)
+        return test.labelled([False, True] if isinstance(test.classes[0], bool) else ["0", "1"])
+
+    def _has_seen_some(self, test: Dataset) -> bool:
+        """Return whether the test set holds one of the few training curves that the model keeps."""
+        term = self.terms[0]
+        predictor = next((each for each in test.predictors if each.name == term.name), test.predictors[0])
+        return self.curve_summary.count_within(term, predictor.curves, test.y) > 0
+
+    def _labels(self, linear: Floats) -> Classes | None:
+        if self.classes is None:
+            return None
+        labels: Classes = np.array(self.classes, object)[prediction.likeliest(linear)].tolist()
+        return labels
 
     @property
     def _space(self) -> CoefficientSpace:
@@ -225,23 +366,24 @@ class Model:
 
     @cached_property
     def _largest_drawn(self) -> Floats | None:
+        """The largest area of a cell in each draw, over all predictors, if there can be findings."""
         # The paper's bootstrap is too sure of where beta acts to bear findings.
         if self.draws is None or self.details is None or self.options.bands == "fixed_tuning":
             return None
         parts = zip(self.terms, self._space, self.details, strict=True)
-        areas = [seen_areas(term, self.draws.eta[:, place], detail) for term, (_, place), detail in parts]
+        eta = self.draws.eta
+        areas = [comparable_areas(term, eta[:, place], detail) for term, (_, place), detail in parts]
         return np.asarray(np.abs(np.hstack(areas)).max(axis=1))
 
     @cached_property
     def _conformal(self) -> Intervals:
-        return Intervals.of(FAMILIES[self.options.family], self.held_out)
+        return Intervals.of(self.family, self.held_out)
 
     def _intervals(self, rows: prediction.NewRows, linear: Floats, level: float) -> bands.Limits | None:
         bands.check_level(level)
-        family = FAMILIES[self.options.family]
-        if family.has_classes:
+        if self.family.has_classes:
             draws = [each.draws for each in self.class_fits] if self.class_fits else [self.draws]
-            return prediction.probability_intervals(family, draws, rows, linear, level)
+            return prediction.probability_intervals(self.family, draws, rows, linear, level)
         return self._conformal.around(linear, level, rows.warnings)
 
     def _explanation(self, rows: prediction.NewRows) -> Explanation:

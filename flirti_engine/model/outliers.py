@@ -27,44 +27,52 @@ class CurveDistribution:
     limit: float = 1.0
 
     def distances(self, integrals: Floats) -> Floats:
-        """Mahalanobis's, as a share of the limit."""
-        if integrals.size > VALUES_AT_ONCE and len(blocks := _blocks(integrals)) > 1:
-            return np.concatenate([self.distances(block) for block in blocks])
-        left = integrals - self.centre
-        scores = left.dot(self.axes.T)
-        left -= scores.dot(self.axes)
+        """Return each row's Mahalanobis distance, as a share of the limit."""
+        if integrals.size > VALUES_AT_ONCE:
+            blocks = _blocks(integrals)
+            if len(blocks) > 1:
+                return np.concatenate([self.distances(block) for block in blocks])
+        remainder = integrals - self.centre
+        scores = remainder.dot(self.axes.T)
+        remainder -= scores.dot(self.axes)
         scores /= self.spreads[:-1]
-        squares = np.vecdot(scores, scores) + np.vecdot(left, left) / self.spreads.item(-1) ** 2
+        squares = np.vecdot(scores, scores) + np.vecdot(remainder, remainder) / self.spreads.item(-1) ** 2
         return np.asarray(np.sqrt(squares) / self.limit)
 
 
 def estimate_distribution(integrals: Floats) -> CurveDistribution:
-    rows = integrals[np.linspace(0, len(integrals) - 1, min(len(integrals), MOST_ROWS)).astype(int)]
+    rows = integrals[_evenly_spaced(len(integrals))]
     centre = integrals.mean(axis=0)
     squares = sum(((block - centre) ** 2).sum() for block in _blocks(integrals))
-    least = LEAST_SPREAD * float(np.sqrt(squares / len(integrals)))
-    whole, held_out = _cross_validated(rows, least)
+    least_spread = LEAST_SPREAD * float(np.sqrt(squares / len(integrals)))
+    whole, held_out = _cross_validated(rows, least_spread)
     limit = MARGIN * max(float(np.quantile(held_out, 0.99)), 1.0)
     return CurveDistribution(whole.centre, whole.axes, whole.spreads, limit)
 
 
 def held_out_distances(integrals: Floats, known: Ints) -> Floats:
-    """Each curve's distance from the `known` rows, of which it is never one itself."""
-    known = known[np.linspace(0, len(known) - 1, min(len(known), MOST_ROWS)).astype(int)]
-    least = LEAST_SPREAD * float(np.sqrt(integrals[known].var(axis=0).sum())) or 1.0
-    whole, held_out = _cross_validated(integrals[known], least)
-    found = whole.distances(integrals)
-    found[known] = held_out
-    return found
+    """Return each curve's distance from the `known` rows, of which it is never one itself."""
+    known = known[_evenly_spaced(len(known))]
+    least_spread = LEAST_SPREAD * float(np.sqrt(integrals[known].var(axis=0).sum())) or 1.0
+    whole, held_out = _cross_validated(integrals[known], least_spread)
+    distances = whole.distances(integrals)
+    distances[known] = held_out
+    return distances
 
 
-def _cross_validated(rows: Floats, least: float) -> tuple[CurveDistribution, Floats]:
-    """The rows' distribution, and each row's distance from that of the other folds."""
-    count, held_out = min(len(rows) // ROWS_PER_AXIS, MOST_AXES), np.empty(len(rows))
+def _cross_validated(rows: Floats, least_spread: float) -> tuple[CurveDistribution, Floats]:
+    """Return the rows' distribution, and each row's distance from that of the other folds."""
+    count = min(len(rows) // ROWS_PER_AXIS, MOST_AXES)
+    held_out = np.empty(len(rows))
     for fold in range(FOLDS):
         held = np.arange(len(rows)) % FOLDS == fold
-        held_out[held] = _principal_components(rows[~held], count, least).distances(rows[held])
-    return _principal_components(rows, count, least), held_out
+        held_out[held] = _principal_components(rows[~held], count, least_spread).distances(rows[held])
+    return _principal_components(rows, count, least_spread), held_out
+
+
+def _evenly_spaced(count: int) -> Ints:
+    """Return the numbers of at most MOST_ROWS of so many rows."""
+    return np.linspace(0, count - 1, min(count, MOST_ROWS)).astype(int)
 
 
 def _blocks(integrals: Floats) -> list[Floats]:
@@ -72,8 +80,8 @@ def _blocks(integrals: Floats) -> list[Floats]:
     return [integrals[rows] for rows in slices(len(integrals), step)]
 
 
-def _principal_components(rows: Floats, count: int, least: float) -> CurveDistribution:
+def _principal_components(rows: Floats, count: int, least_spread: float) -> CurveDistribution:
     centre = rows.mean(axis=0)
     _, lengths, axes = np.linalg.svd((rows - centre) / np.sqrt(len(rows)), full_matrices=False)
     spreads = np.append(lengths[:count], np.linalg.norm(lengths[count:]))
-    return CurveDistribution(centre, axes[:count].copy(), np.maximum(spreads, least))
+    return CurveDistribution(centre, axes[:count].copy(), np.maximum(spreads, least_spread))

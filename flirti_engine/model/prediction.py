@@ -46,18 +46,20 @@ def new_rows(
 
 
 def likeliest(linear: Floats) -> Ints:
-    """Each row's class, from its log odds or its scores."""
-    return np.asarray(linear.argmax(axis=1) if linear.ndim > 1 else 1 * (linear > 0))
+    """Return the number of each row's class, from its log odds or its scores."""
+    return np.asarray(linear.argmax(axis=1) if linear.ndim > 1 else (linear > 0).astype(np.int64))
 
 
 def probability_intervals(
     family: Family, draws: Sequence[Draws | None], rows: NewRows, linear: Floats, level: float
 ) -> Limits | None:
-    """With draws for each class, of the likeliest class's probability."""
-    if len(known := [each for each in draws if each]) < len(draws):
+    """Return percentiles of the drawn probability. With draws for each class, it is the likeliest's."""
+    known = [each for each in draws if each is not None]
+    if len(known) < len(draws):
         rows.warnings.append("Intervals for probabilities need a model with a bootstrap.")
         return None
-    count, limits = min(len(each.eta) for each in known), []
+    count = min(len(each.eta) for each in known)
+    limits = []
     for part in np.array_split(np.arange(len(linear)), len(linear) // ROWS_AT_ONCE + 1):
         drawn = [
             rows.offset[part]
@@ -65,8 +67,9 @@ def probability_intervals(
             + each.eta[:count] @ rows.integrals[part].T
             for each in known
         ]
-        if family.has_class_curves:
-            means = family.mean(np.stack(drawn, axis=-1))[:, np.arange(len(part)), likeliest(linear[part])]
+        if linear.ndim > 1:
+            of_each_class = family.mean(np.stack(drawn, axis=-1))
+            means = of_each_class[:, np.arange(len(part)), likeliest(linear[part])]
         else:
             means = family.mean(drawn[0])
         limits.append(bands.percentiles(means, level))

@@ -13,16 +13,19 @@ ROUNDING = 1e-12
 
 
 def stretches(beta: Floats) -> list[slice]:
+    """Return the longest runs of cells in which beta is positive, negative or zero."""
     cuts = [0, *(np.flatnonzero(np.diff(np.sign(beta))) + 1).tolist(), len(beta)]
     return [slice(first, last) for first, last in pairwise(cuts)]
 
 
 def sign_of(value: float) -> Literal[-1, 0, 1]:
-    return 1 if value > 0 else -1 if value < 0 else 0
+    if value > 0:
+        return 1
+    return -1 if value < 0 else 0
 
 
 def name_shape(values: Floats, highest: int) -> str:
-    """`highest` is the degree of beta's pieces."""
+    """Name the lowest polynomial that matches the values. `highest` is the degree of beta's pieces."""
     if not values.any():
         return "zero"
     for degree, name in enumerate(POLYNOMIALS[: highest + 1]):

@@ -12,6 +12,8 @@ from flirti_engine.problem.penalty import Penalty
 
 @dataclass(frozen=True)
 class Tuning:
+    """The penalty's form, and its strength `lambda_`."""
+
     derivative: int
     omega: float
     lambda_: float
@@ -28,7 +30,7 @@ class Tuning:
 
 @dataclass(frozen=True)
 class Coefficients:
-    """One set of coefficients."""
+    """Beta's coefficients in its basis, with the effects that are not penalised."""
 
     eta: Floats
     fixed_effects: Floats  # the intercept, and then the covariates'
@@ -52,6 +54,8 @@ class Metrics:
 
 @dataclass(frozen=True)
 class Baseline:
+    """The held-out error of the standard method, on the same folds."""
+
     method: Literal["pls", "ridge"]
     components: int | None  # of PLS
     cv_error: float
@@ -76,7 +80,7 @@ class Suspect:
 
 @dataclass(frozen=True)
 class TrainingRanges:
-    """Each row has a low end, the median and a high end."""
+    """The ranges of the training data. Each row has a low end, the median and a high end."""
 
     sizes: Floats  # for each term, of the length of a curve's integrals
     fixed: Floats  # for each unpenalised column
@@ -84,6 +88,8 @@ class TrainingRanges:
 
 @dataclass(frozen=True)
 class Certificate:
+    """An independent check that the fit solves its optimisation problem."""
+
     certified: bool
     gap: float  # the most by which the objective can exceed its minimum, as a share of it
     solver: Literal["compiled", "cvxpy"]
@@ -130,11 +136,13 @@ class Detail:
     """What a predictor's training curves can show."""
 
     resolution: Floats  # for each cell, in units of t
-    spread: Floats  # spread' spread is the covariance of the curves' means over the cells
+    spread: Floats  # spread.T @ spread is the covariance of the curves' means over the cells
 
 
 @dataclass(frozen=True)
 class Region:
+    """A longest stretch in which the fitted beta is positive, negative or zero."""
+
     start: float
     end: float
     sign: Literal[-1, 0, 1]
@@ -167,7 +175,7 @@ class Interchangeable:
 
 @dataclass(frozen=True)
 class SignShares:
-    """Of the draws, at each point."""
+    """The shares of the draws in which beta has each sign, at each point."""
 
     positive: Floats
     negative: Floats
@@ -194,7 +202,7 @@ class HeldOut:
 
 @dataclass(frozen=True)
 class TrainingMeans:
-    """Means over the training curves."""
+    """The means over the training curves, from which explanations are measured."""
 
     fixed: Floats
     cell_products: list[Floats]  # for each predictor, the integral of X beta over each cell
@@ -219,11 +227,11 @@ class Explanation:
 
 @dataclass(frozen=True)
 class Predictions:
-    values: Floats
+    values: Floats  # on the scale of y
     lower: Floats | None
     upper: Floats | None
     labels: list[str] | list[bool] | None  # the likeliest class, if the training y had labels
-    outlying: Flags
+    outlying: Flags  # whether each row is unlike the training data
     explanation: Explanation | None
     warnings: list[str]
     linear: Floats  # the values on the link's scale
@@ -235,7 +243,7 @@ class CurveFit:
     """What belongs to one beta. A multinomial model has one for each class."""
 
     coefficients: Coefficients
-    average: Coefficients
+    average: Coefficients  # the reference, a posterior mean of beta
     tuning: Tuning
     metrics: Metrics  # for a class, of the regression of its indicator
     certificate: Certificate

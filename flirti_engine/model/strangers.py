@@ -1,6 +1,7 @@
-"""Flags new rows that are unlike the training data, and names the likely cause."""
+"""Novelty detection: flags new rows that are unlike the training data, and names the likely cause."""
 
 from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,34 +14,49 @@ from flirti_engine.model.results import TrainingRanges
 from flirti_engine.problem.study import Study
 from flirti_engine.problem.terms import Term
 
-# A size or a positive covariate is out of range at this multiple of the range's end, or this fraction.
-FACTOR = 4.0
-# Any covariate is, at this share of its range beyond the range.
-BEYOND = 1.0
-FENCE = 3.0  # in widths of the middle four fifths
+# A curve's size is novel above this multiple of the largest in training, or below the least divided by it.
+# The second test also serves for a positive covariate.
+SCALE_FACTOR = 4.0
+# A covariate is novel if it lies outside its training range by more than this multiple of the range.
+RANGE_MARGIN = 1.0
+# A training range leaves out values beyond the 10th or 90th percentile by this multiple of their distance.
+FENCE = 3.0
 DISTRUST = "Their predictions and intervals cannot be trusted."
+
+
+class _Novelty(NamedTuple):
+    flagged: Flags  # for each new row
+    cause: str
 
 
 def training_ranges(study: Study) -> TrainingRanges:
     sizes = _sizes(study.terms, study.sample.integrals)
-    fixed = np.linalg.solve(study.standardiser.T, study.sample.fixed.T)
-    return TrainingRanges(*(np.array(list(map(_range, each))) for each in (sizes, fixed)))
+    fixed_columns = np.linalg.solve(study.standardiser.T, study.sample.fixed.T)
+    return TrainingRanges(
+        sizes=np.array([_range(each) for each in sizes]),
+        fixed=np.array([_range(each) for each in fixed_columns]),
+    )
 
 
 def _range(values: Floats) -> list[float]:
-    """Without values that lie far from the bulk, since they may be slips."""
+    """Return the least, median and greatest value. Outliers may be mistakes, so they set no end."""
     low, median, high = np.quantile(values, [0.1, 0.5, 0.9])
     if low < high:
-        values = values[(low - FENCE * (high - low) <= values) & (values <= high + FENCE * (high - low))]
+        reach = FENCE * (high - low)
+        values = values[(low - reach <= values) & (values <= high + reach)]
     return [values.min(), median, values.max()]
 
 
 def _sizes(terms: Sequence[Term], integrals: Floats) -> list[Floats]:
-    found, start = [], 0
+    """Return for each term the Euclidean norm of each curve's integrals."""
+    sizes = []
+    start = 0
     for term in terms:
-        own = integrals[:, start : (start := start + term.basis.size)]
-        found.append(np.sqrt(np.vecdot(own, own)))
-    return found
+        end = start + term.basis.size
+        own = integrals[:, start:end]
+        sizes.append(np.sqrt(np.vecdot(own, own)))
+        start = end
+    return sizes
 
 
 def flag(
@@ -50,28 +66,78 @@ def flag(
     distribution: CurveDistribution,
     ranges: TrainingRanges | None,
 ) -> Flags:
-    """Adds to the rows' warnings."""
-    far = distribution.distances(rows.integrals) > 1.0
-    causes = list(_other_points(rows, terms))
+    """Return which rows are unlike the training data, and add each likely cause to the rows' warnings."""
+    outlying = distribution.distances(rows.integrals) > 1.0
+    novelties = list(_novel_points(rows, terms))
     if ranges is not None:
-        causes += _other_sizes(rows, terms, ranges)
-    if np.count_nonzero(far):
-        causes[:0] = _otherwise_far(rows, distribution, far & ~np.any([each for each, _ in causes], axis=0))
+        novelties += _novel_sizes(rows, terms, ranges)
+    if np.count_nonzero(outlying):
+        unexplained = outlying & ~np.any([each.flagged for each in novelties], axis=0)
+        if unexplained.any():
+            novelties.insert(0, _novel_shapes(rows, distribution, unexplained))
     if ranges is not None and covariates:
-        causes += _other_covariates(rows, covariates, ranges)
-    for flagged, cause in causes:
-        rows.warnings.append(f"{cause} {DISTRUST}")
-        far |= flagged
-    return far
+        novelties += _novel_covariates(rows, covariates, ranges)
+    for novelty in novelties:
+        rows.warnings.append(f"{novelty.cause} {DISTRUST}")
+        outlying |= novelty.flagged
+    return outlying
 
 
-def _otherwise_far(rows: NewRows, distribution: CurveDistribution, far: Flags) -> Iterator[tuple[Flags, str]]:
-    if far.any():
-        said = f"Curves far from the training curves: {_counted(far)}."
-        backwards = (
-            len(rows.curves) == 1 and far.all() and distribution.distances(rows.integrals[:, ::-1]).max() <= 1
-        )
-        yield far, said + " Read backwards they would fit, so check the order of t." * bool(backwards)
+def _novel_shapes(rows: NewRows, distribution: CurveDistribution, flagged: Flags) -> _Novelty:
+    cause = f"Curves far from the training curves: {_counted(flagged)}."
+    could_be_reversed = len(rows.curves) == 1 and flagged.all()
+    if could_be_reversed and distribution.distances(rows.integrals[:, ::-1]).max() <= 1:
+        cause += " Read backwards they would fit, so check the order of t."
+    return _Novelty(flagged, cause)
+
+
+def _novel_points(rows: NewRows, terms: Sequence[Term]) -> Iterator[_Novelty]:
+    for term, curves in zip(terms, rows.curves, strict=True):
+        stretch = term.sampling.stretch(curves)
+        if stretch is not None:
+            flagged = stretch > 1.0
+            cause = (
+                f"Curves{_of(term)} whose t reaches about {np.median(stretch[flagged]):.3g} times as far "
+                f"as in training, in longer steps: {_counted(flagged)}. Their t is probably in other units."
+            )
+            yield _Novelty(flagged, cause)
+
+
+def _novel_sizes(rows: NewRows, terms: Sequence[Term], ranges: TrainingRanges) -> Iterator[_Novelty]:
+    all_sizes = _sizes(terms, rows.integrals)
+    for term, sizes, (low, median, high) in zip(terms, all_sizes, ranges.sizes.tolist(), strict=True):
+        least, most = low / SCALE_FACTOR, high * SCALE_FACTOR
+        listed = sizes.tolist()  # for one curve, a list is quicker than an array
+        if least <= min(listed) and max(listed) <= most:
+            continue
+        for flagged in (sizes < least, sizes > most):
+            if flagged.any():
+                ratio = float(f"{np.median(sizes[flagged]) / (median or high):.2g}")
+                cause = (
+                    f"Curves{_of(term)} far from the training curves, at about {ratio:g} times their scale: "
+                    f"{_counted(flagged)}. They are probably in other units, or from a scan that failed."
+                )
+                yield _Novelty(flagged, cause)
+
+
+def _novel_covariates(
+    rows: NewRows, covariates: Sequence[Covariate], ranges: TrainingRanges
+) -> Iterator[_Novelty]:
+    owners = [each for each in covariates for _ in each.effects]  # of each column but the intercept's
+    for covariate, values, (low, _, high) in zip(owners, rows.fixed.T[1:], ranges.fixed[1:], strict=True):
+        if covariate.levels is not None or low >= high:
+            continue
+        margin = RANGE_MARGIN * (high - low)
+        flagged = (values < low - margin) | (values > high + margin)
+        if low > (high - low) / SCALE_FACTOR**2:  # a range that keeps well clear of zero
+            flagged |= (values < low / SCALE_FACTOR) & (values != 0)  # zero is the same in any unit
+        if flagged.any():
+            cause = (
+                f"Curves whose covariate {quote(covariate.name)} is far outside its training range, "
+                f"{low:.4g} to {high:.4g}: {_counted(flagged)}, with {values[flagged.argmax()]:.4g}. "
+                "It may be in other units."
+            )
+            yield _Novelty(flagged, cause)
 
 
 def _counted(flagged: Flags) -> str:
@@ -80,54 +146,3 @@ def _counted(flagged: Flags) -> str:
 
 def _of(term: Term) -> str:
     return "" if term.name is None else f" of {quote(term.name)}"
-
-
-def _other_points(rows: NewRows, terms: Sequence[Term]) -> Iterator[tuple[Flags, str]]:
-    for term, curves in zip(terms, rows.curves, strict=True):
-        if (stretch := term.sampling.stretch(curves)) is not None:
-            flagged = stretch > 1.0
-            yield (
-                flagged,
-                (
-                    f"Curves{_of(term)} whose t reaches about {np.median(stretch[flagged]):.3g} times as far "
-                    f"as in training, in longer steps: {_counted(flagged)}. "
-                    "Their t is probably in other units."
-                ),
-            )
-
-
-def _other_sizes(rows: NewRows, terms: Sequence[Term], ranges: TrainingRanges) -> Iterator[tuple[Flags, str]]:
-    for term, sizes, ends in zip(terms, _sizes(terms, rows.integrals), ranges.sizes.tolist(), strict=True):
-        (low, usual, high), listed = ends, sizes.tolist()
-        if low / FACTOR <= min(listed) and max(listed) <= high * FACTOR:  # quicker than arrays, for one curve
-            continue
-        for flagged in (sizes < low / FACTOR, sizes > high * FACTOR):
-            if np.count_nonzero(flagged):
-                ratio = float(f"{np.median(sizes[flagged]) / (usual or high):.2g}")
-                yield (
-                    flagged,
-                    (
-                        f"Curves{_of(term)} far from the training curves, at about {ratio:g} times their "
-                        f"scale: {_counted(flagged)}. They are probably in other units, or from a scan that "
-                        "failed."
-                    ),
-                )
-
-
-def _other_covariates(
-    rows: NewRows, covariates: Sequence[Covariate], ranges: TrainingRanges
-) -> Iterator[tuple[Flags, str]]:
-    names = [each.name if each.levels is None else None for each in covariates for _ in each.effects]
-    for name, values, (low, _, high) in zip(names, rows.fixed.T[1:], ranges.fixed[1:], strict=True):
-        flagged = (values < low - BEYOND * (high - low)) | (values > high + BEYOND * (high - low))
-        if low > (high - low) / FACTOR**2:  # a range that keeps well clear of zero
-            flagged |= (values < low / FACTOR) & (values != 0)  # zero is the same in any unit
-        if name is not None and low < high and flagged.any():
-            yield (
-                flagged,
-                (
-                    f"Curves whose covariate {quote(name)} is far outside its training range, {low:.4g} to "
-                    f"{high:.4g}: {_counted(flagged)}, with {values[flagged.argmax()]:.4g}. "
-                    "It may be in other units."
-                ),
-            )
