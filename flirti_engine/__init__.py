@@ -1,4 +1,8 @@
-"""Functional linear regression that's interpretable. The names here are the public ones."""
+"""Functional linear regression that's interpretable. The names here are the public ones.
+
+`FLiRTIRegressor` and `FLiRTIClassifier` take a table with one curve to a row. For several predictors, or for
+curves with sampling points of their own, build a dataset with `make_dataset` and pass it to `fit`.
+"""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
@@ -28,22 +32,30 @@ __all__ = [
     "make_dataset",
     "own_grids",
 ]
-_MODULES = (
-    "errors",
-    "curves.sampled",
-    "curves.preprocessing",
-    "dataset.dataset",
-    "problem.options",
-    "model.model",
-    "fitting",
-    "estimator",
-)
+_MODULE_OF = {
+    "FLiRTIClassifier": "estimator",
+    "FLiRTIRegressor": "estimator",
+    "FitError": "errors",
+    "FitOptions": "problem.options",
+    "InputError": "errors",
+    "Model": "model.model",
+    "PredictorOptions": "problem.options",
+    "Preprocessing": "curves.preprocessing",
+    "SavitzkyGolay": "curves.preprocessing",
+    "common_grid": "curves.sampled",
+    "fit": "fitting",
+    "make_dataset": "dataset.dataset",
+    "own_grids": "curves.sampled",
+}
 
 
 def __getattr__(name: str) -> Any:
-    # Names load on first use, lightest module first, so that predicting never loads the solvers.
-    if name in __all__:
-        for module in _MODULES:
-            if found := getattr(import_module(f"{__name__}.{module}"), name, None):
-                return found
+    # Names load on first use, so that predicting never loads the solvers.
+    if name in _MODULE_OF:
+        return getattr(import_module(f"{__name__}.{_MODULE_OF[name]}"), name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    # Without this, help() and tab completion would miss the names that load on first use.
+    return sorted({*globals(), *__all__})

@@ -16,3 +16,8 @@ def __getattr__(name: str) -> Any:
         module = "service.storage.model_file" if name.endswith("_model") else "service.client"
         return getattr(import_module(module), name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    # Without this, help() and tab completion would miss the names that load on first use.
+    return sorted({*globals(), *__all__})

@@ -3,7 +3,6 @@
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import partial
 from numbers import Integral
 from typing import TYPE_CHECKING, Any, Literal, Self
 
@@ -21,7 +20,7 @@ from flirti_engine.curves.sampled import MIN_POINTS, CommonGrid, common_grid
 from flirti_engine.dataset.dataset import MIN_CURVES, Dataset, make_dataset
 from flirti_engine.errors import InputError
 from flirti_engine.estimator import frames
-from flirti_engine.estimator.titles import is_same_title, points_in
+from flirti_engine.estimator.titles import Axis, axis_of, is_same_title
 from flirti_engine.fitting import fit
 from flirti_engine.model import labels
 from flirti_engine.model.effect import Effect
@@ -36,12 +35,32 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 Covariates = Mapping[str, ArrayLike] | None  # a DataFrame will do
-_BLOCK = 500  # unit curves that are integrated at once
+_UNIT_CURVES_AT_ONCE = 500
+_NOT_FIT_OPTIONS = ("t", "domain", "averaged", "n_jobs", "random_state")
 
 
 @dataclass(kw_only=True, repr=False, eq=False)
 class FLiRTI(BaseEstimator):  # type: ignore[misc]
-    """The fields are the parameters, so that the estimators need not each list them twice."""
+    """The base of both estimators.
+
+    Its fields are their parameters. Those that are not described here are described by `FitOptions`.
+
+    Parameters
+    ----------
+    t : array-like of shape (n_points,), optional
+        The sampling points of X's columns. By default they are read from a DataFrame's titles, such as 900,
+        "900 nm" or dates. Otherwise they are 0, 1, 2 and so on.
+    domain : (float, float), optional
+        The stretch of t on which beta is defined. By default it is the range of the sampling points.
+    averaged : bool, default=False
+        Whether to predict by the reference in place of the sparse beta. The reference is a Bayesian posterior
+        mean of beta, so it has no zeros. `coef_` and `intercept_` follow this choice, and `beta_` does not.
+    random_state : int, RandomState or None, default=0
+        The seed of the folds, the draws and the permutations.
+    n_jobs : int, optional
+        The number of joblib workers, or -1 for all cores. By default `joblib.parallel_config` decides. The
+        result does not depend on it.
+    """
 
     t: ArrayLike | None = None
     domain: tuple[float, float] | None = None
@@ -82,39 +101,92 @@ class FLiRTI(BaseEstimator):  # type: ignore[misc]
         offset_val: ArrayLike | None = None,
         covariates_val: Covariates = None,
     ) -> Self:
-        """`X_val` and `y_val` choose the tuning in place of folds. `weights` is `sample_weight`."""
+        """Choose the tuning, fit beta and measure its uncertainty.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_curves, n_points)
+            The training curves, one to a row. NaN is a missing point. A DataFrame's index names the curves.
+        y : array-like of shape (n_curves,)
+            The response or the class of each curve.
+        sample_weight : array-like of shape (n_curves,), optional
+            How many times each curve counts. Scale weights that are only relative to a mean of 1.
+        offset : array-like of shape (n_curves,), optional
+            A known term of each prediction, on the link's scale. For counts it is the log of the exposure.
+        weights : array-like of shape (n_curves,), optional
+            Another name for `sample_weight`. Give only one of them.
+        groups : array-like of shape (n_curves,), optional
+            A label for each curve, such as its subject. A group's curves stay together in folds, and count as
+            fewer independent curves in bands and findings.
+        covariates : mapping of str to array-like, or DataFrame, optional
+            Unpenalised scalars by name: numbers, or strings for a category.
+        X_val : array-like of shape (n_validation, n_points), optional
+            Curves on which the tuning is scored in place of folds. The model is not trained on them.
+        y_val : array-like of shape (n_validation,), optional
+            The responses of `X_val`.
+        sample_weight_val : array-like of shape (n_validation,), optional
+            The weights of `X_val`.
+        offset_val : array-like of shape (n_validation,), optional
+            The offsets of `X_val`, which it needs if there is an `offset`.
+        covariates_val : mapping of str to array-like, or DataFrame, optional
+            The covariates of `X_val`, which it needs if there are `covariates`.
+
+        Returns
+        -------
+        self
+            The fitted estimator.
+        """
         if (X_val is None) != (y_val is None):
             raise InputError("X_val and y_val must be given together")
         if weights is not None and sample_weight is not None:
             raise InputError("weights and sample_weight are the same thing. Give one")
-        if X_val is not None and (offset is None, covariates is None) != (
-            offset_val is None,
-            covariates_val is None,
-        ):
+        offsets_match = (offset is None) == (offset_val is None)
+        covariates_match = (covariates is None) == (covariates_val is None)
+        if X_val is not None and not (offsets_match and covariates_match):
             raise InputError("With X_val, offset goes with offset_val, and covariates with covariates_val")
         weights = sample_weight if weights is None else weights
         dataset = self._dataset(
-            X, y, True, offset=offset, weights=weights, groups=groups, covariates=covariates
+            X, y, reset=True, offset=offset, weights=weights, groups=groups, covariates=covariates
         )
-        companions = {"offset": offset_val, "weights": sample_weight_val, "covariates": covariates_val}
-        validation = None if X_val is None else self._dataset(X_val, y_val, False, **companions)
-        with parallel_config(**({} if self.n_jobs is None else {"n_jobs": self.n_jobs})):
+        validation = None
+        if X_val is not None:
+            validation = self._dataset(
+                X_val,
+                y_val,
+                reset=False,
+                offset=offset_val,
+                weights=sample_weight_val,
+                covariates=covariates_val,
+            )
+        workers = {} if self.n_jobs is None else {"n_jobs": self.n_jobs}
+        with parallel_config(**workers):
             self.model_ = fit(dataset, FitOptions(**self._options()), validation=validation)
-        self.t_, self.beta_ = self.model_.effect().centres, self._each(Model.beta, np.array)
-        self.findings_ = self._each(lambda part: part.effect().findings(), list)
-        self.intercept_ = self._each(lambda part: float(self._coefficients(part).fixed_effects[0]), np.array)
+        self.t_ = self.model_.effect().centres
+        self.beta_ = self._per_class(Model.beta, np.array)
+        self.findings_ = self._per_class(lambda model: model.effect().findings(), list)
+        self.intercept_ = self._per_class(
+            lambda model: float(self._coefficients(model).fixed_effects[0]), np.array
+        )
         return self
 
     @property
     def coef_(self) -> Floats:
-        """`X @ coef_ + intercept_` is the prediction on the link's scale, less covariates and offset."""
+        """The coefficients of X's columns.
+
+        `X @ coef_.T + intercept_` is the prediction on the link's scale, without covariates and offset.
+        """
         check_is_fitted(self)
-        (term,), count = self.model_.terms, len(self._points)
+        (term,) = self.model_.terms
         if term.preprocessing.snv:
             raise AttributeError("With SNV the model is not linear in X, so it has no coef_. See beta_")
-        blocks = (np.eye(min(_BLOCK, count - start), count, start) for start in range(0, count, _BLOCK))
-        eta = self._each(lambda part: self._coefficients(part).eta, np.array)
-        return np.hstack([eta @ term.integrals(common_grid(self._points, each)).T for each in blocks])
+        eta = self._per_class(lambda model: self._coefficients(model).eta, np.array)
+        # A column's coefficient is the prediction for a curve that is 1 there and 0 elsewhere.
+        count = len(self._points)
+        blocks = []
+        for start in range(0, count, _UNIT_CURVES_AT_ONCE):
+            unit_curves = np.eye(min(_UNIT_CURVES_AT_ONCE, count - start), count, start)
+            blocks.append(eta @ term.integrals(common_grid(self._points, unit_curves)).T)
+        return np.hstack(blocks)
 
     def predict_interval(
         self,
@@ -124,9 +196,24 @@ class FLiRTI(BaseEstimator):  # type: ignore[misc]
         offset: ArrayLike | None = None,
         covariates: Covariates = None,
     ) -> Floats:
-        """A row of lower and upper limits for each curve: of its y, or of a class's probability.
+        """Return an interval for each curve's response, or for the probability of its class.
 
-        That is the second of two classes, or the likeliest of more.
+        Parameters
+        ----------
+        X : array-like of shape (n_curves, n_points)
+            The curves, one to a row, at the training points. NaN is a missing point.
+        level : float, default=0.95
+            The share of new responses, or of true probabilities, that the intervals should hold.
+        offset : array-like of shape (n_curves,), optional
+            A known term of each prediction, on the link's scale. By default it is 0.
+        covariates : mapping of str to array-like, or DataFrame, optional
+            The covariates that the estimator was fitted with, by name.
+
+        Returns
+        -------
+        ndarray of shape (n_curves, 2)
+            The lower and upper limits. For a classifier they are of the probability of the second of two
+            classes, or of the likeliest of more, and they need `bootstrap` above 0.
         """
         found = self._predictions(X, offset, covariates, level)
         if found.lower is None or found.upper is None:
@@ -142,36 +229,113 @@ class FLiRTI(BaseEstimator):  # type: ignore[misc]
         offset: ArrayLike | None = None,
         covariates: Covariates = None,
     ) -> Evaluation:
-        """A test set's figures, such as `rmse`, `bias`, `slope` and `rpd`, or `accuracy` for classes."""
+        """Measure how well a test set is predicted.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_curves, n_points)
+            The curves, one to a row, at the training points. NaN is a missing point.
+        y : array-like of shape (n_curves,)
+            Their true responses or classes.
+        level : float, default=0.95
+            The level of the prediction intervals whose coverage is counted.
+        offset : array-like of shape (n_curves,), optional
+            A known term of each prediction, on the link's scale. By default it is 0.
+        covariates : mapping of str to array-like, or DataFrame, optional
+            The covariates that the estimator was fitted with, by name.
+
+        Returns
+        -------
+        Evaluation
+            It has `rmse`, `bias`, `slope`, `sep`, `r2`, `rpd` and `coverage`, or for classes `accuracy`,
+            `log_loss`, `auc` and `confusion`.
+        """
         check_is_fitted(self)
-        test = self._dataset(X, y, False, offset=offset, covariates=covariates, for_fitting=False)
+        test = self._dataset(X, y, reset=False, offset=offset, covariates=covariates, for_fitting=False)
         return self.model_.evaluate(test, level, averaged=self.averaged)
 
     def summary(self) -> str:
-        """The findings, the regions, the accuracy and the warnings, in words."""
+        """Describe the model in words.
+
+        Returns
+        -------
+        str
+            The findings, the regions, the accuracy and the warnings, each on a line.
+        """
         check_is_fitted(self)
-        return "\n".join(
-            [*sentences.summary(self.model_), *(f"Warning: {each}" for each in self.model_.warnings)]
-        )
+        cautions = [f"Warning: {each}" for each in self.model_.warnings]
+        return "\n".join(sentences.summary(self.model_) + cautions)
 
     def findings_frame(self, level: float = 0.95) -> Any:
+        """Return the findings as a table. They need `bootstrap` above 0, and the default `bands`.
+
+        Parameters
+        ----------
+        level : float, default=0.95
+            The share of the draws of beta that must have an effect in a stretch, and the level of `size`.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each finding, with `start`, `end`, `sign`, `probability`, `size`, `size_lower` and
+            `size_upper`. With three or more classes there is also a column `class`.
+        """
         check_is_fitted(self)
         if self.model_.effect().findings(level) is None:
             raise InputError("Findings need bootstrap above 0, and the default bands")
         return self._frame(lambda effect: frames.stretches(Finding, effect.findings(level) or ()))
 
     def regions_frame(self, level: float = 0.95) -> Any:
+        """Return the stretches in which the fitted beta is positive, negative or zero, as a table.
+
+        Parameters
+        ----------
+        level : float, default=0.95
+            The level of the intervals, and of the findings that establish a region.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each region, with `start`, `end`, `sign`, `shape`, `established`, beta's integral
+            `effect` with `lower` and `upper`, and `size` with `size_lower` and `size_upper`. With three or
+            more classes there is also a column `class`.
+        """
         check_is_fitted(self)
         return self._frame(lambda effect: frames.stretches(Region, effect.regions(level)))
 
     def beta_frame(self, level: float = 0.95) -> Any:
+        """Return beta and its pointwise band as a table.
+
+        Parameters
+        ----------
+        level : float, default=0.95
+            The level of the band.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for the centre of each cell, with `t`, `beta`, `lower` and `upper`. With three or more
+            classes there is also a column `class`.
+        """
         check_is_fitted(self)
         return self._frame(lambda effect: frames.beta(effect, level))
 
     def plot(self, level: float = 0.95, *, ax: "Axes | None" = None, label: object = None) -> "Figure | Axes":
-        """A new pyplot figure of the findings, beta and its band, over some of the training curves.
+        """Draw the findings, beta and its band, above some of the training curves.
 
-        With `ax`, the curves are left out and the rest is drawn there. `label` picks a class.
+        Parameters
+        ----------
+        level : float, default=0.95
+            The level of the band and the findings.
+        ax : matplotlib.axes.Axes, optional
+            Axes to draw on, without the curves. By default a new pyplot figure is made.
+        label : object, optional
+            With three or more classes, the class whose beta is drawn. By default it is the first.
+
+        Returns
+        -------
+        matplotlib.figure.Figure or matplotlib.axes.Axes
+            The new figure, or `ax` if it was given.
         """
         check_is_fitted(self)
         from flirti_engine import plot  # slow to load
@@ -184,67 +348,76 @@ class FLiRTI(BaseEstimator):  # type: ignore[misc]
     def _coefficients(self, model: Model) -> Coefficients:
         return model.average if self.averaged else model.coefficients
 
-    def _each(self, read: Callable[[Model], Any], gather: Callable[[list[Any]], Any]) -> Any:
-        """What is read from the model, or gathered from its classes if each has a curve."""
-        found = [read(part) for _, part in labels.by_class(self.model_)]
-        return gather(found) if len(found) > 1 else found[0]
+    def _per_class(self, read: Callable[[Model], Any], gather: Callable[[list[Any]], Any]) -> Any:
+        """Return what `read` gives for the model, or gather it from the classes if each has a beta."""
+        results = [read(model) for _, model in labels.by_class(self.model_)]
+        return gather(results) if len(results) > 1 else results[0]
 
     def _frame(self, read: Callable[[Effect], Any]) -> Any:
-        return self._each(lambda part: read(part.effect()), partial(frames.by_class, self.model_.classes))
+        return self._per_class(
+            lambda model: read(model.effect()), lambda parts: frames.by_class(self.model_.classes, parts)
+        )
 
     def _options(self) -> dict[str, Any]:
-        own = ("t", "domain", "averaged", "n_jobs", "random_state")
-        shared = {name: value for name, value in self.get_params().items() if name not in own}
-        seed = self.random_state
-        return shared | {
-            "seed": seed if isinstance(seed, Integral) else check_random_state(seed).randint(2**31 - 1)
-        }
+        """Return the arguments of FitOptions."""
+        options = {name: value for name, value in self.get_params().items() if name not in _NOT_FIT_OPTIONS}
+        if isinstance(self.random_state, Integral):
+            return options | {"seed": self.random_state}
+        return options | {"seed": check_random_state(self.random_state).randint(2**31 - 1)}
 
-    def _dataset(self, X: ArrayLike, y: ArrayLike | None, first: bool, **companions: Any) -> Dataset:
-        limits = {
-            "ensure_min_samples": MIN_CURVES if companions.get("for_fitting", True) else 1,
-            "ensure_min_features": MIN_POINTS,
-        }
-        name, index = getattr(y, "name", None), list(getattr(X, "index", ())) if hasattr(X, "columns") else []
+    def _dataset(
+        self, X: ArrayLike, y: ArrayLike | None, *, reset: bool, for_fitting: bool = True, **columns: Any
+    ) -> Dataset:
+        """Check X and y, and make a dataset of them. `reset` marks the training data, as in scikit-learn."""
+        response_name = getattr(y, "name", None)
         x, y = validate_data(
-            self, X, y, reset=first, dtype=np.float64, ensure_all_finite="allow-nan", **limits
+            self,
+            X,
+            y,
+            reset=reset,
+            dtype=np.float64,
+            ensure_all_finite="allow-nan",
+            ensure_min_samples=MIN_CURVES if for_fitting else 1,
+            ensure_min_features=MIN_POINTS,
         )
-        if first:
+        if reset:
             self._titles = list(getattr(X, "columns", ()))
             self._points, self._unit = self._axis(x.shape[1])
         self._check_titles(X)
+        index = list(getattr(X, "index", ())) if hasattr(X, "columns") else []
         return make_dataset(
             self._curves(x),
-            self._numbers(np.asarray(y), first),
+            self._encoded(np.asarray(y), reset),
             self.domain,
             unit=self._unit,
-            response_name=name if isinstance(name, str) else None,
-            ids=None if index == list(range(len(index))) else list(map(str, index)),
-            **companions,
+            response_name=response_name if isinstance(response_name, str) else None,
+            ids=None if _are_positions(index) else [str(label) for label in index],
+            for_fitting=for_fitting,
+            **columns,
         )
 
-    def _axis(self, count: int) -> tuple[NDArray[Any], str | None]:
+    def _axis(self, count: int) -> Axis:
         if self.t is not None:
-            return np.array(self.t), None
-        titled = points_in(self._titles)
-        stretches = (self.domain, getattr(self.preprocessing, "range", None))
-        # A stretch that misses the titles altogether counts the columns.
-        if titled and all(
-            each[0] < titled[0].max() and titled[0].min() < each[1] for each in stretches if each is not None
-        ):
-            return titled
-        return np.arange(count), None
+            return Axis(np.array(self.t), None)
+        titled = axis_of(self._titles)
+        if titled is not None:
+            # A domain or a range that misses the titles altogether must be meant in column numbers.
+            stretches = (self.domain, getattr(self.preprocessing, "range", None))
+            if all(titled.overlaps(each) for each in stretches if each is not None):
+                return titled
+        return Axis(np.arange(count), None)
 
     def _check_titles(self, X: ArrayLike) -> None:
-        """scikit-learn checks only those that are text. Mere positions, as after a pipeline's step, pass."""
+        """Refuse columns that differ from those in training. scikit-learn checks only text titles."""
         titles = list(getattr(X, "columns", ()))
-        if titles == self._titles or any(each == list(range(len(each))) for each in (titles, self._titles)):
+        # Mere positions pass, since a pipeline's earlier step may have dropped the titles.
+        if titles == self._titles or _are_positions(titles) or _are_positions(self._titles):
             return
         for given, known in zip(titles, self._titles, strict=True):
             if not is_same_title(given, known):
                 raise InputError(f"X has the column {given!r} where the training curves had {known!r}")
 
-    def _numbers(self, y: NDArray[Any], first: bool) -> Floats:
+    def _encoded(self, y: NDArray[Any], reset: bool) -> Floats:
         return y.astype(np.float64)
 
     def _predictions(
@@ -270,3 +443,8 @@ class FLiRTI(BaseEstimator):  # type: ignore[misc]
         tags = super().__sklearn_tags__()
         tags.input_tags.allow_nan = True
         return tags
+
+
+def _are_positions(names: list[Any]) -> bool:
+    """Return whether a table's titles or index are 0, 1, 2 and so on, or absent."""
+    return names == list(range(len(names)))

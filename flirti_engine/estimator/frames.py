@@ -1,5 +1,6 @@
 """Beta and its stretches as pandas DataFrames."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import fields
 from importlib import import_module
@@ -12,11 +13,12 @@ _SIZE_COLUMNS = {"size": "estimate", "size_lower": "lower", "size_upper": "upper
 
 
 def beta(effect: Effect, level: float) -> Any:
-    lower, upper = effect.band(level) or (float("nan"),) * 2
+    lower, upper = effect.band(level) or (math.nan, math.nan)
     return _frame({"t": effect.centres, "beta": effect.beta(), "lower": lower, "upper": upper})
 
 
 def stretches(kind: type[Finding | Region], rows: Sequence[Finding | Region]) -> Any:
+    """Return a row for each finding or region, with its size spread over three columns."""
     names = [each.name for each in fields(kind) if each.name != "size"]
     own = {name: [getattr(row, name) for row in rows] for name in names}
     sizes = {title: [getattr(row.size, name) for row in rows] for title, name in _SIZE_COLUMNS.items()}
@@ -24,6 +26,7 @@ def stretches(kind: type[Finding | Region], rows: Sequence[Finding | Region]) ->
 
 
 def by_class(classes: Sequence[object] | None, parts: list[Any]) -> Any:
+    """Stack the classes' tables, with a first column that names the class."""
     joined = import_module("pandas").concat(parts, keys=classes, names=["class", None])
     return joined.reset_index(level=0).reset_index(drop=True)
 

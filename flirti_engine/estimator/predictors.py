@@ -14,20 +14,62 @@ from flirti_engine.dataset.dataset import Dataset
 from flirti_engine.dataset.responses import MAX_CLASSES, Classes
 from flirti_engine.errors import InputError
 from flirti_engine.estimator.base import Covariates, FLiRTI
+from flirti_engine.estimator.docstrings import with_shared_parameters
 from flirti_engine.model.prediction import likeliest
 from flirti_engine.problem.options import LambdaRule
 
 
+@with_shared_parameters
 @dataclass(kw_only=True, repr=False, eq=False)
 class FLiRTIRegressor(RegressorMixin, FLiRTI):  # type: ignore[misc]
-    """Regresses y on curves, one to a row of X, with a beta(t) that is exactly zero where it can be.
+    """Regression of a number on a curve, with a coefficient function beta(t) that is easy to read.
 
-    `t` gives the columns' sampling points. By default they are a DataFrame's titles, or else 0, 1, 2, ...
-    NaN in X is a gap. The other parameters are the fit options of docs/api.md, with `random_state` as
-    the seed. `averaged` predicts by the average of many fits.
+    The prediction is an intercept plus the integral of X(t) beta(t), or for counts the exponential of that.
+    Beta is exactly zero where the curve is not needed, and simple elsewhere. Its penalty is lambda times the
+    sum of omega * integral of |beta| and the integral of its absolute d-th derivative. By default d, omega
+    and lambda are chosen from the data.
 
-    After `fit`, `findings_` lists the stretches that hold an effect at level 0.95. `beta_` holds beta at
-    the cell centres `t_`, and `model_` has the bands, the regions, the tuning and the certificate.
+    Parameters
+    ----------
+    {shared parameters}
+    family : {"gaussian", "poisson"}, default="gaussian"
+        Whether y is a measurement or a count.
+
+    Attributes
+    ----------
+    findings_ : list of Finding or None
+        The stretches that hold an effect at level 0.95, each with `start`, `end`, `sign`, `probability` and
+        `size`. It is None with `bootstrap=0` or `bands="fixed_tuning"`.
+    t_ : ndarray of shape (n_cells,)
+        The centres of the cells.
+    beta_ : ndarray of shape (n_cells,)
+        Beta at `t_`.
+    coef_ : ndarray of shape (n_points,)
+        `X @ coef_ + intercept_` is the prediction on the link's scale, without covariates and offset. With
+        SNV there is none, since the model is then not linear in X.
+    intercept_ : float
+        The intercept, on the link's scale.
+    model_ : Model
+        The fitted model, with its bands, regions, tuning and warnings. `service.save_model` stores it.
+    n_features_in_ : int
+        The number of columns of X.
+    feature_names_in_ : ndarray of shape (n_points,)
+        The titles of X's columns, if they are all text.
+
+    Examples
+    --------
+    Here y depends on the curve from about t = 3 to t = 5.
+
+    >>> import numpy as np
+    >>> from flirti_engine import FLiRTIRegressor
+    >>> random = np.random.default_rng(0)
+    >>> X = random.normal(size=(60, 12))
+    >>> y = X[:, 3:6].sum(axis=1) + 0.3 * random.normal(size=60)
+    >>> regressor = FLiRTIRegressor(derivatives=[1]).fit(X, y)
+    >>> [(each.sign, each.start < 4 < each.end) for each in regressor.findings_]
+    [(1, True)]
+    >>> regressor.score(X, y) > 0.9
+    True
     """
 
     family: Literal["gaussian", "poisson"] = "gaussian"
@@ -38,6 +80,22 @@ class FLiRTIRegressor(RegressorMixin, FLiRTI):  # type: ignore[misc]
     def predict(
         self, X: ArrayLike, *, offset: ArrayLike | None = None, covariates: Covariates = None
     ) -> Floats:
+        """Predict the response of each curve.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_curves, n_points)
+            The curves, one to a row, at the training points. NaN is a missing point.
+        offset : array-like of shape (n_curves,), optional
+            A known term of each prediction, on the link's scale. By default it is 0.
+        covariates : mapping of str to array-like, or DataFrame, optional
+            The covariates that the estimator was fitted with, by name.
+
+        Returns
+        -------
+        ndarray of shape (n_curves,)
+            The expected measurement or count.
+        """
         return self._predictions(X, offset, covariates).values
 
     def score(
@@ -49,37 +107,143 @@ class FLiRTIRegressor(RegressorMixin, FLiRTI):  # type: ignore[misc]
         offset: ArrayLike | None = None,
         covariates: Covariates = None,
     ) -> float:
-        """R squared."""
+        """Return the coefficient of determination of the predictions.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_curves, n_points)
+            The curves, one to a row, at the training points. NaN is a missing point.
+        y : array-like of shape (n_curves,)
+            Their true responses.
+        sample_weight : array-like of shape (n_curves,), optional
+            How many times each curve counts.
+        offset : array-like of shape (n_curves,), optional
+            A known term of each prediction, on the link's scale. By default it is 0.
+        covariates : mapping of str to array-like, or DataFrame, optional
+            The covariates that the estimator was fitted with, by name.
+
+        Returns
+        -------
+        float
+            R squared, which is 1 for perfect predictions and 0 for the mean of y.
+        """
         predicted = self.predict(X, offset=offset, covariates=covariates)
         return float(r2_score(y, predicted, sample_weight=sample_weight))
 
 
+@with_shared_parameters
 @dataclass(kw_only=True, repr=False, eq=False)
 class FLiRTIClassifier(ClassifierMixin, FLiRTI):  # type: ignore[misc]
-    """Like FLiRTIRegressor, for classes. With two, beta raises the log odds of the second of `classes_`.
+    """Classification of curves, with a coefficient function beta(t) that is easy to read.
 
-    With more, `beta_`, `coef_`, `intercept_` and `findings_` have an entry for each class.
+    With two classes, the log odds of the second are an intercept plus the integral of X(t) beta(t). With 3 to
+    20, each class has a beta that sets it against the others. Beta is exactly zero where the curve is not
+    needed, and simple elsewhere. Its penalty is lambda times the sum of omega * integral of |beta| and the
+    integral of its absolute d-th derivative. By default d, omega and lambda are chosen from the data.
+
+    Parameters
+    ----------
+    {shared parameters}
+
+    Attributes
+    ----------
+    classes_ : ndarray of shape (n_classes,)
+        The labels, in sorted order.
+    findings_ : list of Finding or None
+        The stretches that hold an effect at level 0.95, each with `start`, `end`, `sign`, `probability` and
+        `size`. It is None with `bootstrap=0` or `bands="fixed_tuning"`. With three or more classes it is a
+        list with such an entry for each.
+    t_ : ndarray of shape (n_cells,)
+        The centres of the cells.
+    beta_ : ndarray of shape (n_cells,) or (n_classes, n_cells)
+        Beta at `t_`, with a row for each of three or more classes.
+    coef_ : ndarray of shape (n_points,) or (n_classes, n_points)
+        `X @ coef_.T + intercept_` is the decision function, without covariates and offset. With SNV there is
+        none, since the model is then not linear in X.
+    intercept_ : float or ndarray of shape (n_classes,)
+        The intercept of the decision function.
+    model_ : Model
+        The fitted model, with its bands, regions, tuning and warnings. `service.save_model` stores it.
+    n_features_in_ : int
+        The number of columns of X.
+    feature_names_in_ : ndarray of shape (n_points,)
+        The titles of X's columns, if they are all text.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from flirti_engine import FLiRTIClassifier
+    >>> X = np.random.default_rng(0).normal(size=(60, 12))
+    >>> y = np.where(X[:, 3:6].sum(axis=1) > 0, "ripe", "green")
+    >>> classifier = FLiRTIClassifier(derivatives=[1], bootstrap=0).fit(X, y)
+    >>> classifier.predict([np.full(12, 1.0), np.full(12, -1.0)]).tolist()
+    ['ripe', 'green']
     """
 
     def decision_function(
         self, X: ArrayLike, *, offset: ArrayLike | None = None, covariates: Covariates = None
     ) -> Floats:
-        """The log odds of the second of two classes, or a score for each of more."""
+        """Predict on the link's scale.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_curves, n_points)
+            The curves, one to a row, at the training points. NaN is a missing point.
+        offset : array-like of shape (n_curves,), optional
+            A known term of each prediction, on the link's scale. By default it is 0.
+        covariates : mapping of str to array-like, or DataFrame, optional
+            The covariates that the estimator was fitted with, by name.
+
+        Returns
+        -------
+        ndarray of shape (n_curves,) or (n_curves, n_classes)
+            The log odds of the second of two classes, or a score for each of more classes.
+        """
         return self._predictions(X, offset, covariates).linear
 
     def predict_proba(
         self, X: ArrayLike, *, offset: ArrayLike | None = None, covariates: Covariates = None
     ) -> Floats:
+        """Predict the probability of each class.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_curves, n_points)
+            The curves, one to a row, at the training points. NaN is a missing point.
+        offset : array-like of shape (n_curves,), optional
+            A known term of each prediction, on the link's scale. By default it is 0.
+        covariates : mapping of str to array-like, or DataFrame, optional
+            The covariates that the estimator was fitted with, by name.
+
+        Returns
+        -------
+        ndarray of shape (n_curves, n_classes)
+            The probabilities, in the order of `classes_`.
+        """
         found = self._predictions(X, offset, covariates)
-        return (
-            np.column_stack([1.0 - found.values, found.values])
-            if found.probabilities is None
-            else found.probabilities
-        )
+        if found.probabilities is None:
+            return np.column_stack([1.0 - found.values, found.values])
+        return found.probabilities
 
     def predict(
         self, X: ArrayLike, *, offset: ArrayLike | None = None, covariates: Covariates = None
     ) -> NDArray[Any]:
+        """Predict the class of each curve.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_curves, n_points)
+            The curves, one to a row, at the training points. NaN is a missing point.
+        offset : array-like of shape (n_curves,), optional
+            A known term of each prediction, on the link's scale. By default it is 0.
+        covariates : mapping of str to array-like, or DataFrame, optional
+            The covariates that the estimator was fitted with, by name.
+
+        Returns
+        -------
+        ndarray of shape (n_curves,)
+            The label of the likeliest class.
+        """
         codes = likeliest(self.decision_function(X, offset=offset, covariates=covariates))
         return np.asarray(self.classes_[codes])
 
@@ -92,26 +256,45 @@ class FLiRTIClassifier(ClassifierMixin, FLiRTI):  # type: ignore[misc]
         offset: ArrayLike | None = None,
         covariates: Covariates = None,
     ) -> float:
-        """The share of the curves that are put in their class."""
+        """Return the accuracy of the predictions.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_curves, n_points)
+            The curves, one to a row, at the training points. NaN is a missing point.
+        y : array-like of shape (n_curves,)
+            Their true classes.
+        sample_weight : array-like of shape (n_curves,), optional
+            How many times each curve counts.
+        offset : array-like of shape (n_curves,), optional
+            A known term of each prediction, on the link's scale. By default it is 0.
+        covariates : mapping of str to array-like, or DataFrame, optional
+            The covariates that the estimator was fitted with, by name.
+
+        Returns
+        -------
+        float
+            The share of the curves that are put in their class.
+        """
         predicted = self.predict(X, offset=offset, covariates=covariates)
         return float(accuracy_score(y, predicted, sample_weight=sample_weight))
 
     def _options(self) -> dict[str, Any]:
         return super()._options() | {"family": "binomial" if len(self.classes_) == 2 else "multinomial"}
 
-    def _dataset(self, X: ArrayLike, y: ArrayLike | None, first: bool, **companions: Any) -> Dataset:
-        return replace(super()._dataset(X, y, first, **companions), classes=self._labels())
+    def _dataset(self, X: ArrayLike, y: ArrayLike | None, **arguments: Any) -> Dataset:
+        return replace(super()._dataset(X, y, **arguments), classes=self._labels())
 
     def _labels(self) -> Classes | None:
-        """A stored model's labels are booleans or text. It needs none for 0 and 1."""
+        """Return the labels as a model stores them: booleans, text, or none for 0 and 1."""
         labels = self.classes_.tolist()
         if isinstance(labels[0], bool):
             return [False, True]
         return None if labels == [0, 1] else list(map(str, labels))
 
-    def _numbers(self, y: NDArray[Any], first: bool) -> Floats:
+    def _encoded(self, y: NDArray[Any], reset: bool) -> Floats:
         check_classification_targets(y)
-        if first:
+        if reset:
             self.classes_ = np.unique(y)
         if len(self.classes_) == 1:
             raise InputError("y has only one class, so there is nothing to explain")

@@ -5,52 +5,72 @@ import re
 import warnings
 from collections.abc import Sequence
 from datetime import date
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from flirti_engine.arrays import Floats
 from flirti_engine.dataset.dataset import DAYS
 
 _NUMBER_IN_TEXT = re.compile(r"(\D*?)(-?\d+(?:[.,]\d+)?(?:[eE][+-]?\d+)?)(\D*)")
 _ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d([ T]\d\d:\d\d(:\d\d)?)?")
+_SECONDS_PER_DAY = 86_400
 
 
-def points_in(titles: Sequence[object]) -> tuple[Floats, str | None] | None:
-    """With their unit. Titles like 900, "900 nm", "X900" and dates count if they are alike and in order."""
-    parts = list(map(_parts, titles))
-    found = [each for each in parts if each]
-    if len(found) < max(len(titles) / 2, 2):
+class Axis(NamedTuple):
+    points: NDArray[Any]
+    unit: str | None
+
+    def overlaps(self, stretch: Sequence[float]) -> bool:
+        return bool(stretch[0] < self.points.max() and self.points.min() < stretch[1])
+
+
+class _Title(NamedTuple):
+    prefix: str
+    number: float
+    unit: str
+
+    def is_like(self, other: "_Title") -> bool:
+        return self.prefix == other.prefix and self.unit == other.unit
+
+
+def axis_of(titles: Sequence[object]) -> Axis | None:
+    """Return the points that titles like 900, "900 nm", "X900" or dates give, if alike and in order."""
+    parsed = [_parse(title) for title in titles]
+    numbered = [each for each in parsed if each is not None]
+    if len(numbered) < max(len(titles) / 2, 2):
         return None
-    if len(found) < len(titles) or len({(before, after) for before, _, after in found}) > 1:
-        odd = next(title for title, own in zip(titles, parts, strict=True) if _differs(own, found))
-        _warn(f"The column {odd!r} is not titled like the others. Is it part of the curve?")
-        return None
-    before, unit = found[0][0], found[0][2]
-    t = np.array([number for _, number, _ in found])
+    typical = numbered[len(numbered) // 2]
+    for title, own in zip(titles, parsed, strict=True):
+        if own is None or not own.is_like(typical):
+            _warn(f"The column {title!r} is not titled like the others. Is it part of the curve?")
+            return None
+    t = np.array([each.number for each in numbered])
     if abs(np.sign(np.diff(t)).sum()) < len(t) - 1:
         _warn("The columns' titles are not in order.")
         return None
-    return -t if before and (t < 0).all() else t, unit or None  # in "nm-900", the dash is no sign
+    if typical.prefix and (t < 0).all():  # in "nm-900", the dash is no sign
+        t = -t
+    return Axis(t, typical.unit or None)
 
 
 def is_same_title(first: object, second: object) -> bool:
-    """900, 900.0 and "900 nm" are the same."""
-    one, other = _parts(first), _parts(second)
-    return math.isclose(one[1], other[1], rel_tol=1e-9) if one and other else first == second
+    """Return whether two titles name the same point, as 900, 900.0 and "900 nm" do."""
+    one, other = _parse(first), _parse(second)
+    if one is None or other is None:
+        return first == second
+    return math.isclose(one.number, other.number, rel_tol=1e-9)
 
 
-def _differs(own: tuple[str, float, str] | None, found: list[tuple[str, float, str]]) -> bool:
-    return own is None or own[::2] != found[len(found) // 2][::2]
-
-
-def _parts(title: object) -> tuple[str, float, str] | None:
-    """The text before the number, the number, and the unit."""
+def _parse(title: object) -> _Title | None:
     text = str(title).strip()
     if isinstance(title, date) or _ISO_DATE.fullmatch(text):
-        return "", float(np.datetime64(text[:19], "s").astype(np.int64)) / 86_400, DAYS
-    if match := _NUMBER_IN_TEXT.fullmatch(text):
-        return match[1], float(match[2].replace(",", ".")), match[3].strip(" _()[]")
-    return None
+        seconds = float(np.datetime64(text[:19], "s").astype(np.int64))
+        return _Title("", seconds / _SECONDS_PER_DAY, DAYS)
+    match = _NUMBER_IN_TEXT.fullmatch(text)
+    if match is None:
+        return None
+    return _Title(match[1], float(match[2].replace(",", ".")), match[3].strip(" _()[]"))
 
 
 def _warn(cause: str) -> None:

@@ -28,13 +28,115 @@ WEIGHT_RANGE = (1e-12, 1e18)
 
 @dataclass(frozen=True, kw_only=True)
 class PredictorOptions:
+    """The options that can differ between the functional predictors of one fit.
+
+    Parameters
+    ----------
+    periodic : bool, default=False
+        Whether the end of this predictor's domain joins its start.
+    preprocessing : Preprocessing, optional
+        What is done to this predictor's curves before beta multiplies them.
+
+    Examples
+    --------
+    >>> from flirti_engine import FitOptions, PredictorOptions
+    >>> options = FitOptions(predictors={"temperature": PredictorOptions(periodic=True)})
+    >>> options.for_predictor("temperature").periodic, options.for_predictor("spectrum").periodic
+    (True, False)
+    """
+
     periodic: bool = False
     preprocessing: Preprocessing | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
 class FitOptions:
-    """None means automatic. docs/api.md describes each option."""
+    """The options of `fit`. The defaults choose the whole tuning from the data.
+
+    With the lasso, a fit minimises deviance / (2 n) + lambda P(beta). The penalty P is omega times the
+    integral of |beta|, plus the integral of the absolute d-th derivative of beta. The first term gives
+    stretches where beta is exactly zero, and the second keeps the rest simple.
+
+    Parameters
+    ----------
+    method : {"lasso", "dantzig"}, default="lasso"
+        The lasso, or the Dantzig selector, which minimises the penalty subject to a bound of lambda on the
+        residuals' correlation with each standardised column of the design matrix.
+    family : {"gaussian", "binomial", "poisson", "multinomial"}, default="gaussian"
+        The distribution of y: a measurement, one of two classes, a count, or one of 3 to 20 classes.
+    derivatives : sequence of int, default=(1, 2, 3, 4)
+        The candidates for d, the derivative of beta that is kept sparse. 1 gives steps, and 2 gives straight
+        pieces.
+    extra_derivatives : mapping of int to float or None, optional
+        More derivatives to keep sparse at once, each with its weight in the penalty. A weight of None is
+        omega ** (1 - k / d) for derivative k. These derivatives are no longer candidates for d.
+    omegas : sequence of float, optional
+        Up to 200 candidates for omega, the weight of beta's own size in the penalty. By default they are
+        chosen to suit each d. 0 gives the paper's single-derivative estimator.
+    lambdas : sequence of float, optional
+        Up to 200 candidates for lambda, the strength of the penalty. By default they run down from a value
+        that makes beta zero. With a single d, omega and lambda, exactly that fit is made.
+    lambda_rule : {"grid", "theorem2"}, default="grid"
+        "grid" searches for lambda. "theorem2" takes it from the noise level by the paper's Theorem 2, as
+        sigma * sqrt(2 (1 + phi) log(p) / n) for p cells. It needs the gaussian family, and no `lambdas`.
+    sigma : float, optional
+        For "theorem2", the standard deviation of the noise. By default it is estimated on held-out curves.
+    phi : float, optional
+        For "theorem2", a margin that makes lambda larger. By default it is 0.
+    grid_size : int, optional
+        The number of equal cells that the domain is cut into, up to 2,000. By default there are as many as a
+        curve has points, but from 20 to 100, unless finer or unequal cells predict clearly better.
+    basis_degree : int, default=0
+        Beta is constant in each cell (0), or is a B-spline of degree 1 to 3 with a knot at each cell's edge.
+    periodic : bool, default=False
+        Whether the domain's end joins its start, as a year's does.
+    preprocessing : Preprocessing or "auto", optional
+        What is done to the curves before beta multiplies them, in training and again at prediction. "auto"
+        chooses by cross-validation among nothing, SNV, a first derivative, and both.
+    predictors : mapping of str to PredictorOptions, optional
+        For the predictors named here, these replace `periodic` and `preprocessing`.
+    adaptive : bool, default=True
+        Whether the penalty is lighter where a first estimate finds an effect. False is the paper's penalty.
+    selection : {"parsimonious", "min_cv"}, default="parsimonious"
+        "parsimonious" chooses the simplest fit that predicts about as well as the data allow. "min_cv", the
+        paper's rule, chooses the least cross-validated error, which is often a wiggle without zeros.
+    folds : int or sequence of int, optional
+        The number of folds in cross-validation, or each curve's fold. By default there are 10, or one for
+        each curve if there are fewer curves.
+    nested_folds : int, default=0
+        The number of outer folds, from 2 to 20, in which the whole tuning is repeated. That gives
+        `metrics.nested_cv_error`, which is not optimistic. 0 leaves it out.
+    bootstrap : int, default=200
+        How many draws of beta lie behind the bands and findings, up to 10,000. With the default `bands`
+        nothing is resampled: this is the number of states of the Bayesian sampler from which draws are made,
+        and at least 50 are taken. With "fixed_tuning" it is the number of bootstrap resamples. 0 gives no
+        bands and no findings.
+    bands : {"varied_tuning", "fixed_tuning"}, default="varied_tuning"
+        "varied_tuning" draws beta from Bayesian posteriors, with a wild bootstrap of the residuals in some
+        draws. The draws differ in where the effect lies, and do not depend on the chosen tuning.
+        "fixed_tuning" is the paper's bootstrap, which refits the chosen tuning to resampled curves. Its bands
+        are too narrow, and it gives no findings.
+    permutations : int, default=0
+        The number of permutations, up to 10,000, in the test of whether the curves say anything about y.
+        0 leaves the test out.
+    seed : int, default=0
+        The seed of the folds, the draws and the permutations. The same data and options give the same model,
+        with any number of workers.
+    outliers : {"warn", "drop"}, default="warn"
+        What to do with training rows that look wrong. Both name them in the model's `suspects`, and "drop"
+        also fits without them.
+    exclude : sequence of str or int, optional
+        The ids of curves to leave out. If the dataset has no ids, give row numbers from 0.
+
+    Examples
+    --------
+    These options ask for the paper's own procedure, with a beta made of straight pieces.
+
+    >>> from flirti_engine import FitOptions
+    >>> options = FitOptions(derivatives=[2], adaptive=False, selection="min_cv", bands="fixed_tuning")
+    >>> options.main_derivatives()
+    [2]
+    """
 
     method: Method = "lasso"
     family: FamilyName = "gaussian"
@@ -63,16 +165,34 @@ class FitOptions:
 
     @property
     def fold_count(self) -> int | None:
-        """If `folds` is a number."""
+        """The number of folds if `folds` is a number, and otherwise None."""
         return None if isinstance(self.folds, Sized) else self.folds
 
     def for_predictor(self, name: str | None) -> PredictorOptions:
+        """Return the options that hold for one predictor.
+
+        Parameters
+        ----------
+        name : str or None
+            The predictor's name, or None for a predictor without one.
+
+        Returns
+        -------
+        PredictorOptions
+            Its entry in `predictors`, or else the shared options. "auto" counts as no preprocessing here.
+        """
         steps = None if self.preprocessing == "auto" else self.preprocessing
         shared = PredictorOptions(periodic=self.periodic, preprocessing=steps)
         return shared if name is None else (self.predictors or {}).get(name, shared)
 
     def main_derivatives(self) -> list[int]:
-        """The candidates for d. One that is penalised as an extra is none."""
+        """Return the candidates for d.
+
+        Returns
+        -------
+        list of int
+            The `derivatives` that are not among the `extra_derivatives`, in ascending order.
+        """
         return sorted(set(map(int, self.derivatives)) - set(self.extra_derivatives or ()))
 
     def check(self) -> None:
@@ -118,7 +238,8 @@ class FitOptions:
             raise InputError("omegas cannot hold 0, the single-derivative estimator, with extra_derivatives")
 
     def _check_predictors(self) -> None:
-        for own in map(self.for_predictor, [None, *(self.predictors or ())]):
+        for name in [None, *(self.predictors or ())]:
+            own = self.for_predictor(name)
             if own.periodic and self.omegas is not None and 0 in self.omegas:
                 raise InputError("omegas cannot hold 0 with periodic: that estimator starts from one end")
             if not isinstance(own.preprocessing, Preprocessing | None):

@@ -15,10 +15,11 @@ def as_json(content: Mapping[str, object]) -> dict[str, Any]:
 
 
 def with_curves(curves: Any, fields: dict[str, Any]) -> dict[str, Any]:
-    """A path is sent as a file. So is a DataFrame, unless it holds nothing but the curves."""
+    """Return the request's body. A path is sent as a file, as is a DataFrame with more than curves in it."""
     fields = {name: value for name, value in fields.items() if value is not None}
-    if isinstance(name := getattr(fields.get("y"), "name", None), str):
-        fields.setdefault("response_name", name)
+    response_name = getattr(fields.get("y"), "name", None)
+    if isinstance(response_name, str):
+        fields.setdefault("response_name", response_name)
     if isinstance(curves, str | PathLike):
         return _as_form(Path(curves).read_bytes(), fields)
     if isinstance(curves, Mapping):
@@ -29,26 +30,28 @@ def with_curves(curves: Any, fields: dict[str, Any]) -> dict[str, Any]:
 
 
 def _with_frame(frame: Any, fields: dict[str, Any]) -> dict[str, Any]:
-    for name, values in fields.items():
-        if (
-            name != "t"
-            and hasattr(getattr(values, "index", None), "equals")
-            and not values.index.equals(frame.index)
-        ):
-            raise ValueError(f"{name} and the curves have different indexes. Align them, or pass arrays")
-    named = list(frame.index) != list(range(len(frame)))
+    _check_indexes(frame, fields)
+    has_ids = list(frame.index) != list(range(len(frame)))
     t = fields.get("t", None if "response" in fields else _numbers(frame.columns))
     if t is not None:
-        ids = {"ids": [str(label) for label in frame.index]} if named else {}
+        ids = {"ids": [str(label) for label in frame.index]} if has_ids else {}
         return as_json({"t": t, "curves": frame} | ids | fields)
     if "y" in fields:
         fields["response"] = fields.pop("response_name", "y")
         frame = frame.assign(**{fields["response"]: np.asarray(fields.pop("y"))})
-    if named and not any(str(title).casefold() == "id" for title in frame.columns):
+    if has_ids and not any(str(title).casefold() == "id" for title in frame.columns):
         fields.setdefault("id", str(frame.index.name or "id"))
         frame = frame.rename_axis(frame.index.name or "id").reset_index()
     # Nothing is left for the service to guess about text that was written here.
     return _as_form(frame.to_csv(index=False).encode(), {"decimal": "point"} | fields)
+
+
+def _check_indexes(frame: Any, fields: dict[str, Any]) -> None:
+    """Refuse a pandas column whose rows are not the frame's, since the service pairs them by position."""
+    for name, values in fields.items():
+        has_index = hasattr(getattr(values, "index", None), "equals")
+        if name != "t" and has_index and not values.index.equals(frame.index):
+            raise ValueError(f"{name} and the curves have different indexes. Align them, or pass arrays")
 
 
 def _numbers(titles: Any) -> list[float] | None:
@@ -66,16 +69,11 @@ def _as_form(content: bytes, fields: dict[str, Any]) -> dict[str, Any]:
 
 
 def _plain(value: Any) -> Any:
-    """NaN and pandas' NA become null."""
+    """Return the value in JSON's own types. NaN and pandas' NA become None."""
     if isinstance(value, BaseModel):
         return _plain(value.model_dump(exclude_unset=True))
     if isinstance(value, Mapping):
-        return {
-            str(name): _plain(
-                dict(item.items()) if name == "covariates" and hasattr(item, "columns") else item
-            )
-            for name, item in value.items()
-        }
+        return {str(name): _plain(_by_column(name, item)) for name, item in value.items()}
     if hasattr(value, "to_numpy"):
         value = value.to_numpy(object, na_value=None)
     if isinstance(value, np.ndarray) and value.dtype.kind in "fiub" and np.isfinite(value).all():
@@ -89,3 +87,8 @@ def _plain(value: Any) -> Any:
             raise ValueError("The data hold an infinite number")
         return None
     return value
+
+
+def _by_column(name: object, item: Any) -> Any:
+    """Return a DataFrame of covariates as its columns by name, and any other field as it is."""
+    return dict(item.items()) if name == "covariates" and hasattr(item, "columns") else item

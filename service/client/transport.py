@@ -8,8 +8,10 @@ import httpx
 
 from service.errors import ServiceError
 
-RETRIED = (429, 502, 503, 504)
-FIRST_PAUSE, LONGEST_PAUSE = 0.25, 30.0
+RETRIED_STATUSES = (429, 502, 503, 504)
+# The pause before another attempt doubles each time. Both are in seconds.
+FIRST_PAUSE = 0.25
+LONGEST_PAUSE = 30.0
 
 
 class Transport:
@@ -32,7 +34,7 @@ class Transport:
         self._http.close()
 
     def send(self, method: str, path: str, **request: Any) -> httpx.Response:
-        """All attempts carry one idempotency key, so none can make a second dataset or job."""
+        """Return the successful reply. All attempts carry one idempotency key, so nothing is made twice."""
         headers = {"Idempotency-Key": secrets.token_hex(16)}
         if "content" in request:
             headers["Content-Type"] = "application/json"
@@ -48,17 +50,18 @@ class Transport:
             else:
                 if reply.is_success:
                     return reply
-                if attempt == self._retries or reply.status_code not in RETRIED:
+                if attempt == self._retries or reply.status_code not in RETRIED_STATUSES:
                     raise _refusal(reply)
-                if (advice := reply.headers.get("retry-after", "")).isdecimal():
-                    pause = max(pause, int(advice))
+                retry_after = reply.headers.get("retry-after", "")
+                if retry_after.isdecimal():
+                    pause = max(pause, int(retry_after))
             time.sleep(min(pause, LONGEST_PAUSE))
             attempt += 1
 
 
 def _refusal(reply: httpx.Response) -> ServiceError:
-    own = reply.headers.get("content-type") == "application/problem+json"
-    detail = reply.json().get("detail") if own else None
+    is_problem = reply.headers.get("content-type") == "application/problem+json"
+    detail = reply.json().get("detail") if is_problem else None
     return ServiceError(
         detail or f"The answer was {reply.status_code} {reply.reason_phrase}, and not from FLiRTI itself",
         reply.status_code,

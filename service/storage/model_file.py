@@ -1,9 +1,9 @@
-"""A model as one JSON file, which docs/model-file.md describes."""
+"""Writes a model as one JSON file, and reads it back with checks."""
 
 import json
 from os import PathLike
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict, ValidationError
@@ -29,26 +29,83 @@ class ModelFile(BaseModel):
     model: dict[str, Any]
 
 
+class NamedModel(NamedTuple):
+    model: Model
+    name: str | None
+
+
 def save_model(model: Model, path: str | PathLike[str]) -> None:
-    """Write a file that `load_model` reads, and that a service imports."""
+    """Write a model as one JSON file, which `load_model` reads and a service imports.
+
+    Unlike a pickle, the file opens in every later release.
+
+    Parameters
+    ----------
+    model : flirti_engine.Model
+        What `flirti_engine.fit` returned, or an estimator's `model_`.
+    path : str or path-like
+        The file to write. It is replaced if it exists.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> import numpy as np
+    >>> from flirti_engine import FLiRTIRegressor
+    >>> from service import save_model
+    >>> X = np.random.default_rng(0).normal(size=(40, 12))
+    >>> regressor = FLiRTIRegressor(derivatives=[1], bootstrap=0).fit(X, X[:, 3:6].sum(axis=1))
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     save_model(regressor.model_, f"{folder}/model.json")
+    """
     if not isinstance(model, Model):
         raise InputError("save_model takes a fitted Model, such as an estimator's model_")
     Path(path).write_bytes(write(model, None))
 
 
 def load_model(path: str | PathLike[str]) -> Model:
-    """Read an exported model. Raises InputError if the file is not a sound one."""
-    return read(Path(path).read_bytes())[0]
+    """Read a model from a file that `save_model`, `flirti fit` or a service's export wrote.
+
+    Parameters
+    ----------
+    path : str or path-like
+        The file to read.
+
+    Returns
+    -------
+    flirti_engine.Model
+        The model, which predicts without a service.
+
+    Raises
+    ------
+    InputError
+        If the file is damaged, is no model, or comes from a later release.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> import numpy as np
+    >>> from flirti_engine import FLiRTIRegressor, common_grid
+    >>> from service import load_model, save_model
+    >>> X = np.random.default_rng(0).normal(size=(40, 12))
+    >>> regressor = FLiRTIRegressor(derivatives=[1], bootstrap=0).fit(X, X[:, 3:6].sum(axis=1))
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     save_model(regressor.model_, f"{folder}/model.json")
+    ...     model = load_model(f"{folder}/model.json")
+    >>> np.allclose(model.predict(common_grid(range(12), X)).values, regressor.predict(X))
+    True
+    """
+    return read(Path(path).read_bytes()).model
 
 
 def write(model: Model, name: str | None) -> bytes:
+    """Return the content of the model's file."""
     plain = codec.to_json(MODEL.record_of(model), lambda array, _path: array.tolist())
     content = {"kind": KIND, "format": MODEL.number, "name": name, "model": plain}
     return json.dumps(content, allow_nan=False, separators=(",", ":")).encode() + b"\n"
 
 
-def read(text: bytes) -> tuple[Model, str | None]:
-    """The model, and the name of its dataset."""
+def read(text: bytes) -> NamedModel:
+    """Return the model and its name from a file's content. Raise InputError if it is not sound."""
     try:
         content = json.loads(text)
     except UnicodeDecodeError as error:
@@ -64,7 +121,7 @@ def read(text: bytes) -> tuple[Model, str | None]:
         raise InputError("The model was exported by a later version of FLiRTI. Upgrade to read it")
     try:
         file = _envelope(content)
-        return _build(file), file.name
+        return NamedModel(_build(file), file.name)
     except InputError as error:
         raise InputError(f"In the model file, {error}") from None
 
@@ -92,14 +149,16 @@ def _build(file: ModelFile) -> Model:
     except (ValueError, TypeError, RecursionError):
         raise InputError("each $array must be a table of numbers, and each $pairs a list of pairs") from None
     integrity.check_values(content, record, "model")
-    integrity.check_model(model := MODEL.build(record))
+    model = MODEL.build(record)
+    integrity.check_model(model)
     return model
 
 
 def _refusal(error: ValidationError, root: list[str]) -> InputError:
+    """Return an error that names the place of the first fault, as in `model.terms[0].scale`."""
     first = error.errors()[0]
     parts = [*root, *first["loc"]]
     place = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in parts)[1:]
-    return InputError(
-        f"{place if place.isprintable() and len(place) < 120 else quote(place)}: {first['msg']}"
-    )
+    if not place.isprintable() or len(place) >= 120:
+        place = quote(place)
+    return InputError(f"{place}: {first['msg']}")
