@@ -13,7 +13,7 @@ from flirti_engine.dataset.covariates import Covariate
 from flirti_engine.dataset.dataset import Dataset
 from flirti_engine.dataset.responses import Classes
 from flirti_engine.errors import InputError, quote
-from flirti_engine.model import bands, prediction, strangers
+from flirti_engine.model import bands, novelty, prediction
 from flirti_engine.model.curve_summary import CurveSummary
 from flirti_engine.model.effect import Effect, comparable_areas
 from flirti_engine.model.evaluation import Evaluation, evaluation
@@ -286,7 +286,7 @@ class Model:
             probabilities = family.mean(linear)
             values = probabilities.max(axis=1)
         limits = None if level is None else self._intervals(rows, linear, level)
-        outlying = strangers.flag(rows, self.terms, self.covariates, self.curve_distribution, self.ranges)
+        outlying = novelty.flag(rows, self.terms, self.covariates, self.curve_distribution, self.ranges)
         return Predictions(
             values=values,
             lower=limits[0] if limits else None,
