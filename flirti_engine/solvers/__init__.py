@@ -1,1 +1,1 @@
-"""Compiled solvers for penalised least squares, which docs/solver.md derives, and the Gibbs sampler."""
+"""The compiled solvers for penalised least squares, which docs/solver.md derives."""

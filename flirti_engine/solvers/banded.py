@@ -19,6 +19,8 @@ NEAR = 5
 
 
 class Basis(NamedTuple):
+    """Which rows are in the basis, their LU factors, and work space."""
+
     member: Flags  # for each penalty row
     carried: Indices  # how many rows the window brings to each cell
     pivot_row: Indices  # for each cell
@@ -31,6 +33,7 @@ class Basis(NamedTuple):
 
 
 def identity_basis(rows: Rows, size: int) -> Basis:
+    """Return the basis of the `size` identity rows, already factored."""
     width, count = max(rows.width, NEAR), len(rows.magnitude)
     upper = np.zeros((size, width))
     upper[:, 0] = 1.0
@@ -49,10 +52,10 @@ def identity_basis(rows: Rows, size: int) -> Basis:
 
 @kernel
 def refactor(basis: Basis, rows: Rows, first: int, last: int) -> bool:
-    """Renew the factors after a swap of rows that open at cells `first` and `last`. False if singular.
+    """Renew the factors after a swap of rows that open at cells `first` and `last`.
 
-    Where the window is empty the sweep forgets its past, so only the stretch between two such
-    places is done again.
+    Where the window is empty the sweep forgets its past, so only the stretch between two such places is done
+    again. Return False if the basis is singular.
     """
     while basis.carried[first] > 0:
         first -= 1
@@ -63,6 +66,7 @@ def refactor(basis: Basis, rows: Rows, first: int, last: int) -> bool:
 
 @inlined
 def _sweep(basis: Basis, rows: Rows, first: int, last: int, width: int) -> bool:
+    """Eliminate from cell `first` until the window is empty at or after `last`. Return False if singular."""
     held = 0
     for cell in range(first, len(basis.pivot_row)):
         held = _admit_rows(basis, rows, cell, held, width)
@@ -77,6 +81,7 @@ def _sweep(basis: Basis, rows: Rows, first: int, last: int, width: int) -> bool:
 
 @inlined
 def _admit_rows(basis: Basis, rows: Rows, cell: int, held: int, width: int) -> int:
+    """Add the basis rows that open at `cell` to the `held` rows of the window, and return the new count."""
     for place in range(rows.opening_start[cell], rows.opening_start[cell + 1]):
         row = rows.opening[place]
         if basis.member[row] and held <= width:
@@ -91,6 +96,7 @@ def _admit_rows(basis: Basis, rows: Rows, cell: int, held: int, width: int) -> i
 
 @inlined
 def _eliminate(basis: Basis, cell: int, held: int, width: int) -> bool:
+    """Take the window's pivot row as this cell's row of U. Return False if there is no pivot."""
     window, upper = basis.window, basis.upper
     pivot = 0
     for place in range(1, held):
@@ -141,7 +147,10 @@ def solve(basis: Basis, row_values: Floats, curve: Floats) -> None:
 
 @kernel
 def solve_transposed(basis: Basis, vector: Floats, factors: Floats) -> None:
-    """Write `vector` as a sum of basis rows, and put each row's factor in `factors`. Spoils `vector`."""
+    """Write `vector` as a sum of basis rows, with each row's factor in `factors`.
+
+    This overwrites `vector`.
+    """
     upper = basis.upper
     size, width = upper.shape
     a = b = c = d = 0.0  # what is still to be taken from this cell and the next three

@@ -16,7 +16,7 @@ SOLVERS: dict[Method, type[Lasso | Dantzig]] = {"lasso": Lasso, "dantzig": Dantz
 
 @dataclass(frozen=True)
 class Checked:
-    """One entry for each lambda."""
+    """Solutions with their duality gaps, and whether cvxpy gave them. Each has an entry for each lambda."""
 
     solutions: Solutions
     gaps: Floats
@@ -24,12 +24,14 @@ class Checked:
 
 
 class CertifiedSolver:
+    """A solver for a sequence of problems with the same penalty rows, each started from the last."""
+
     def __init__(self, method: Method) -> None:
         self._method = method
         self._solver: Lasso | Dantzig | None = None
 
     def attempt(self, problem: Problem, lambdas: Floats) -> Solutions:
-        """The compiled solver's answers, unchecked."""
+        """Return the compiled solver's answers, unchecked."""
         self._solver = self._solver or SOLVERS[self._method](problem)
         found = self._solver.solve(problem, lambdas)
         if np.isnan(found.eta[-1, 0]):
@@ -37,7 +39,10 @@ class CertifiedSolver:
         return found
 
     def solve(self, problem: Problem, lambdas: Floats) -> Checked:
-        """Once cvxpy has failed too, smaller lambdas, which are harder still, get no fallback."""
+        """Solve for each lambda, and give cvxpy those that fail their certificate.
+
+        Once cvxpy has failed too, smaller lambdas, which are harder still, get no fallback.
+        """
         found = self.attempt(problem, lambdas)
         gaps = GAPS[self._method](problem, lambdas, found)
         checked = Checked(found, gaps, np.zeros(len(lambdas), np.bool_))
@@ -49,9 +54,11 @@ class CertifiedSolver:
         return checked
 
     def _fall_back(self, problem: Problem, lambdas: Floats, checked: Checked, index: int) -> None:
-        from flirti_engine.solvers import reference  # cvxpy takes a second to load, and is seldom needed
+        """Replace the solution at `index` by cvxpy's best attempt, if that has a smaller gap."""
+        # cvxpy takes a second to load, and is seldom needed.
+        from flirti_engine.solvers import cvxpy_fallback
 
-        for found in reference.solve(problem, self._method, lambdas[index]):
+        for found in cvxpy_fallback.solve(problem, self._method, lambdas[index]):
             gap = GAPS[self._method](problem, lambdas[index : index + 1], found)[0]
             if gap < checked.gaps[index]:
                 checked.solutions.put(index, found)

@@ -22,6 +22,8 @@ LEAST_RATE = 1e-12  # as a share of the fastest
 
 
 class Constraints(NamedTuple):
+    """The state of the constraints. Each array but `fine` has an entry for each column."""
+
     stagger: Floats
     limit: Floats
     value: Floats  # the correlations
@@ -33,6 +35,7 @@ class Constraints(NamedTuple):
 
 
 def slack_constraints(count: int) -> Constraints:
+    """Return `count` constraints that are all inside their limits."""
     return Constraints(
         stagger=1.0 + STAGGER * irregular(count),
         limit=np.zeros(count),
@@ -47,6 +50,7 @@ def slack_constraints(count: int) -> Constraints:
 
 @kernel
 def find_sides(constraints: Constraints) -> None:
+    """Set the side of each constraint that is not tight from its value."""
     for j in range(len(constraints.value)):
         if not constraints.tight[j]:
             value = constraints.value[j]
@@ -55,6 +59,7 @@ def find_sides(constraints: Constraints) -> None:
 
 @kernel
 def total_excess(constraints: Constraints) -> float:
+    """Return the sum of the amounts by which constraints are beyond their limits."""
     total = 0.0
     for j in range(len(constraints.value)):
         if constraints.side[j] != 0.0 and not constraints.tight[j]:
@@ -64,6 +69,7 @@ def total_excess(constraints: Constraints) -> float:
 
 @kernel
 def charge_fines(constraints: Constraints) -> None:
+    """Set the multiplier of each constraint that is not tight: 0 inside, and the fine beyond."""
     for j in range(len(constraints.value)):
         if not constraints.tight[j]:
             constraints.price[j] = constraints.side[j] * constraints.fine[0]
@@ -94,6 +100,7 @@ def collect_limits(constraints: Constraints, kinks: Kinks, count: int, first_own
 
 @kernel
 def pass_limit(constraints: Constraints, j: int) -> None:
+    """Move constraint `j` to the other side of the limit that the move under way has crossed."""
     constraints.side[j] += np.sign(constraints.rate[j])
 
 

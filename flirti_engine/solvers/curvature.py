@@ -14,12 +14,15 @@ from flirti_engine.solvers.vectors import add_scaled, clear, combine_rows, dot, 
 
 
 class Curvature(NamedTuple):
+    """A factor of the inverse Hessian, its image under the design, and work space."""
+
     axes: Floats
     images: Floats
     work: Floats
 
 
 def room_for_curvature(capacity: int, rank: int) -> Curvature:
+    """Allocate for up to `capacity` coordinates, and a design with `rank` rows."""
     # The extra row is work space for `remove_axis`.
     shape = capacity + 1
     return Curvature(np.zeros((shape, capacity)), np.zeros((shape, rank)), np.zeros(capacity))
@@ -71,17 +74,18 @@ def remove_axis(curvature: Curvature, slopes: Floats, place: int) -> None:
 
 @kernel
 def _reflect_and_drop(matrix: Floats, columns: int, normal: Floats, dropped: int) -> None:
-    shadow = matrix[len(normal), :columns]
-    combine_rows(matrix, normal, shadow)
+    """Apply the Householder reflection to the rows, and put the last in place of row `dropped`."""
+    projection = matrix[len(normal), :columns]
+    combine_rows(matrix, normal, projection)
     scale = -2.0 / dot(normal, normal)
     for row in range(len(normal)):
-        add_scaled(matrix[row, :columns], scale * normal[row], shadow)
+        add_scaled(matrix[row, :columns], scale * normal[row], projection)
     set_scaled(matrix[dropped, :columns], 1.0, matrix[len(normal) - 1])
 
 
 @kernel
 def newton_move(curvature: Curvature, gradient: Floats, move: Floats, image: Floats) -> None:
-    """The Newton step in the face's coordinates, and what it adds to the fitted values."""
+    """Put the Newton step in `move`, and what it adds to the fitted values in `image`."""
     along_axes = curvature.work[: len(gradient)]
     multiply(curvature.axes, gradient, along_axes)
     set_scaled(along_axes, -1.0, along_axes)

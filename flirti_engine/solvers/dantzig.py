@@ -23,7 +23,8 @@ PIVOTS_PER_ROW = 50
 # A round of pivots ends with the vertex worked out afresh, which can show that a few more are needed.
 ROUNDS = 6
 # The fine starts this far above the largest price, and rises by this factor while it is too small.
-FINE_MARGIN, FINE_RISE = 10.0, 10.0
+FINE_MARGIN = 10.0
+FINE_RISE = 10.0
 # A constraint's price is wrong by a share of the fine, and a row's multiplier by a share of its bound. The
 # row goes first if its share is this many times larger, which takes the fewest pivots on real data.
 ROW_FIRST = 15.0
@@ -40,7 +41,7 @@ class Dantzig:
         self._vertex = vertex.empty_vertex(problem)
 
     def solve(self, problem: Problem, lambdas: Floats) -> Solutions:
-        """After a breakdown eta is NaN, and this solver is of no more use."""
+        """Solve for each lambda in turn. After a breakdown eta is NaN, and this solver is of no more use."""
         found = Solutions.blank(problem, len(lambdas))
         outputs = (found.eta, found.dual, found.multipliers, found.prices, found.degrees_of_freedom)
         _solve_path(self._vertex, vertex.data_of(problem), plain(lambdas), outputs)
@@ -51,6 +52,7 @@ class Dantzig:
 def _solve_path(
     at: Vertex, data: Data, lambdas: Floats, outputs: tuple[Floats, Floats, Floats, Floats, Ints]
 ) -> None:
+    """Fill in a row of each output for each lambda, and stop at a breakdown."""
     eta, dual, multipliers, prices, degrees_of_freedom = outputs
     constraints = at.constraints
     vertex.renew_normals(at, data)
@@ -68,7 +70,10 @@ def _solve_path(
 
 @kernel
 def _solve(at: Vertex, data: Data, lambda_: float) -> bool:
-    """False on breakdown. A solve that runs out of pivots is left for the certificate to judge."""
+    """Solve for one lambda, and return False on breakdown.
+
+    A solve that runs out of pivots is left for the certificate to judge.
+    """
     pivots = 1
     for round_ in range(ROUNDS + 1):
         if not refresh(at.system, at.face):
@@ -86,13 +91,14 @@ def _solve(at: Vertex, data: Data, lambda_: float) -> bool:
 
 @kernel
 def _objective(at: Vertex, data: Data) -> float:
+    """Return the penalty plus the fines for broken constraints."""
     fines: float = at.constraints.fine[0] * total_excess(at.constraints)
     return weighted_size(at.face.value, data.weights) + fines
 
 
 @kernel
 def _minimise(at: Vertex, data: Data, lambda_: float) -> int:
-    """The number of pivots made, or BROKE_DOWN."""
+    """Pivot until no edge leads downhill. Return the number of pivots, or BROKE_DOWN."""
     pivots = 0
     for _ in range(PIVOTS_PER_ROW * len(data.weights)):
         vertex.find_prices(at, data)
@@ -133,6 +139,7 @@ def _choose_move(at: Vertex, data: Data, lambda_: float) -> float:
 
 @kernel
 def _loosen(at: Vertex, data: Data, equation: int) -> None:
+    """Aim along the edge on which one tight constraint leaves its limit, and drop its equation."""
     constraints, j = at.constraints, at.system.owner[equation]
     side = constraints.side[j]
     outwards = side * constraints.price[j] > 0.0
@@ -159,6 +166,7 @@ def _free_row(at: Vertex, data: Data, row: int) -> None:
 
 @kernel
 def _pivot(at: Vertex, data: Data, slope: float) -> bool:
+    """Walk along the edge, and hold the row or constraint that ends the walk. Return False on breakdown."""
     face, constraints, rows = at.face, at.constraints, len(data.weights)
     count = pivoting.collect_kinks(face, data.weights, np.inf)
     count = collect_limits(constraints, face.kinks, count, rows)
@@ -183,6 +191,7 @@ def _pivot(at: Vertex, data: Data, slope: float) -> bool:
 
 @kernel
 def _hold_row(at: Vertex, data: Data, row: int) -> bool:
+    """Pin the row that has ended a walk, and update the system. Return False on breakdown."""
     express_row(at.face, row, at.move)
     place = main_coordinate(at.face, at.move)
     if not at.face.basis.member[row]:

@@ -23,6 +23,8 @@ ROUNDING = 1e-14
 
 
 class Face(NamedTuple):
+    """The active set, the current curve, and the move under way."""
+
     rows: Rows
     basis: Basis
     matching: Matching
@@ -41,7 +43,7 @@ class Face(NamedTuple):
 
 
 def empty_face(penalty_rows: PenaltyRows) -> Face:
-    """The face of eta = 0, with every cell pinned."""
+    """Return the face of eta = 0, with every cell pinned."""
     rows = index_rows(penalty_rows)
     count, size = penalty_rows.matrix.shape
     return Face(
@@ -74,7 +76,10 @@ def release(face: Face, row: int, sign: float) -> None:
 
 @kernel
 def pin(face: Face, row: int, place: int) -> bool:
-    """Pin `row`, giving up the coordinate at `place`, which the last one takes. False on breakdown."""
+    """Pin `row`, and give up the coordinate at `place`, which the last one takes.
+
+    Return False on breakdown.
+    """
     leaving = face.free[place]
     face.dimension[0] -= 1
     face.free[place] = face.free[face.dimension[0]]
@@ -106,7 +111,7 @@ def aim(face: Face, coordinates: Floats) -> None:
 
 @kernel
 def aim_along(face: Face, row: int, speed: float) -> None:
-    """Like `aim`, for the edge along which only one free row changes."""
+    """Set `direction` and `rate` for the edge along which only one free row changes."""
     clear(face.rate)
     face.rate[row] = speed
     solve(face.basis, face.rate, face.direction)
@@ -125,6 +130,7 @@ def _spread(face: Face, row_values: Floats, curve: Floats) -> None:
 
 @kernel
 def _follow(face: Face, row_values: Floats, curve: Floats) -> None:
+    """Fill in the values of the rows outside the basis from the curve, with rounding error set to zero."""
     noise = ROUNDING * largest_magnitude(curve)
     for cell in range(len(curve)):  # the identity rows, apart so that they vectorise
         value = curve[cell] if abs(curve[cell]) > noise else 0.0
@@ -137,7 +143,10 @@ def _follow(face: Face, row_values: Floats, curve: Floats) -> None:
 
 @kernel
 def express_row(face: Face, row: int, slopes: Floats) -> None:
-    """How a row's value depends on each coordinate. `row_work` is left with the same for each basis row."""
+    """Put the derivative of a row's value with respect to each coordinate in `slopes`.
+
+    `row_work` is left with the same for each basis row.
+    """
     clear(face.row_work)
     if face.basis.member[row]:
         face.row_work[row] = 1.0
@@ -151,7 +160,10 @@ def express_row(face: Face, row: int, slopes: Floats) -> None:
 
 @kernel
 def main_coordinate(face: Face, slopes: Floats) -> int:
-    """The coordinate that did most to move a row with these slopes: the safest one to give up for it."""
+    """Return the coordinate that did most to move a row with these slopes.
+
+    It is the safest one to give up for that row.
+    """
     best, largest = 0, 0.0
     for place in range(face.dimension[0]):
         share = abs(slopes[place] * face.rate[face.free[place]])

@@ -38,15 +38,20 @@ RESTART_FALL = 100.0
 STEPS_BEFORE_REBUILD = 2
 STEPS_BEFORE_MOVING_ON = 3
 
-FULL_STEP, CUT_STEP, FAILED_STEP = 0, 1, 2
+# The outcomes of a Newton step: it met no kink, it met one, or the solver broke down.
+FULL_STEP = 0
+CUT_STEP = 1
+FAILED_STEP = 2
 
 
 class State(NamedTuple):
+    """All that the solver keeps from one lambda to the next."""
+
     face: Face
     curvature: Curvature
     bounds: Floats  # lambda * weights
     residual: Floats
-    pull: Floats  # design' residual
+    correlations: Floats  # design' residual
     multipliers: Floats
     image: Floats  # design @ face.direction
     gradient: Floats  # in the face's coordinates
@@ -65,7 +70,7 @@ class Lasso:
             curvature=room_for_curvature(capacity, rank),
             bounds=np.zeros_like(problem.weights),
             residual=np.zeros(rank),
-            pull=np.zeros(size),
+            correlations=np.zeros(size),
             multipliers=np.zeros_like(problem.weights),
             image=np.zeros(rank),
             gradient=np.zeros(capacity),
@@ -73,13 +78,12 @@ class Lasso:
         )
 
     def solve(self, problem: Problem, lambdas: Floats) -> Solutions:
-        """After a breakdown eta is NaN, and this solver is of no more use."""
+        """Solve for each lambda in turn. After a breakdown eta is NaN, and this solver is of no more use."""
         found = Solutions.blank(problem, len(lambdas))
         loss = (plain(problem.design), plain(problem.target))
         outputs = (found.eta, found.dual, found.multipliers, found.degrees_of_freedom)
-        _solve_path(
-            self._state, loss, problem is not self._solved, plain(problem.weights), plain(lambdas), outputs
-        )
+        loss_is_new = problem is not self._solved
+        _solve_path(self._state, loss, loss_is_new, plain(problem.weights), plain(lambdas), outputs)
         self._solved = problem
         return found
 
@@ -93,6 +97,7 @@ def _solve_path(
     lambdas: Floats,
     outputs: tuple[Floats, Floats, Floats, Ints],
 ) -> None:
+    """Fill in a row of each output for each lambda, and stop at a breakdown."""
     design, target = loss
     eta, dual, multipliers, degrees_of_freedom = outputs
     noise = ROUNDING * _norm(design)
@@ -114,11 +119,13 @@ def _solve_path(
 
 @kernel
 def _objective(state: State) -> float:
+    """Return half the residual sum of squares, plus the penalty."""
     return dot(state.residual, state.residual) / 2 + weighted_size(state.face.value, state.bounds)
 
 
 @kernel
 def _start(state: State, design: Floats, target: Floats) -> float:
+    """Compute the residual afresh, size the offsets that break ties, and return the objective."""
     multiply(design, state.face.eta, state.image)
     set_scaled(state.residual, 1.0, target)
     add_scaled(state.residual, -1.0, state.image)
@@ -129,12 +136,15 @@ def _start(state: State, design: Floats, target: Floats) -> float:
 
 @kernel
 def _minimise(state: State, design: Floats, noise: float) -> bool:
-    """False on breakdown. A solve that runs out of iterations is left for the certificate to judge."""
+    """Take Newton steps and free rows until the curve is optimal. Return False on breakdown.
+
+    A solve that runs out of iterations is left for the certificate to judge.
+    """
     face, bounds, multipliers = state.face, state.bounds, state.multipliers
-    combine_rows(design, state.residual, state.pull)
+    combine_rows(design, state.residual, state.correlations)
     full_steps = 0
     for _ in range(ITERATIONS_PER_ROW * len(bounds)):
-        pivoting.find_multipliers(face, bounds, state.pull, multipliers)
+        pivoting.find_multipliers(face, bounds, state.correlations, multipliers)
         steepest = pivoting.face_gradient(face, bounds, multipliers, state.gradient)
         if steepest <= pivoting.TOLERANCE or full_steps >= STEPS_BEFORE_MOVING_ON:
             row = pivoting.most_violated(face, bounds, multipliers)
@@ -157,6 +167,7 @@ def _minimise(state: State, design: Floats, noise: float) -> bool:
 
 @kernel
 def _free_row(state: State, design: Floats, row: int, noise: float) -> int:
+    """Free a violated row, and return the outcome as `pivoting.open_edge` does."""
     face = state.face
     if face.dimension[0] == len(state.move):
         return pivoting.BROKE_DOWN
@@ -169,6 +180,7 @@ def _free_row(state: State, design: Floats, row: int, noise: float) -> int:
 
 @kernel
 def _newton_step(state: State, design: Floats) -> int:
+    """Search along the Newton direction. Return FULL_STEP, CUT_STEP or FAILED_STEP."""
     face = state.face
     gradient, move = state.gradient[: face.dimension[0]], state.move[: face.dimension[0]]
     newton_move(state.curvature, gradient, move, state.image)
@@ -181,7 +193,7 @@ def _newton_step(state: State, design: Floats) -> int:
     pivoting.flip_passed_rows(face, passed)
     pivoting.advance(face, step)
     add_scaled(state.residual, -step, state.image)
-    combine_rows(design, state.residual, state.pull)
+    combine_rows(design, state.residual, state.correlations)
     if blocker == NONE:
         return FULL_STEP if passed == 0 else CUT_STEP
     return CUT_STEP if _pin_blocker(state, blocker) else FAILED_STEP
@@ -189,6 +201,7 @@ def _newton_step(state: State, design: Floats) -> int:
 
 @kernel
 def _pin_blocker(state: State, row: int) -> bool:
+    """Pin the row that has ended a step, and update the curvature. Return False on breakdown."""
     face = state.face
     slopes = state.gradient[: face.dimension[0]]
     express_row(face, row, slopes)
@@ -199,7 +212,7 @@ def _pin_blocker(state: State, row: int) -> bool:
 
 @kernel
 def _add_edge(state: State, design: Floats, place: int, noise: float) -> None:
-    """Tell the curvature of the coordinate at `place`, along whose edge the face is aimed."""
+    """Add the coordinate at `place` to the curvature. The face must be aimed along its edge."""
     face = state.face
     multiply(design, face.direction, state.image)
     set_scaled(state.image, face.rate[face.free[place]], state.image)
@@ -208,6 +221,7 @@ def _add_edge(state: State, design: Floats, place: int, noise: float) -> None:
 
 @kernel
 def _rebuild_curvature(state: State, design: Floats, noise: float) -> None:
+    """Compute the inverse Hessian from scratch, one coordinate at a time."""
     for place in range(state.face.dimension[0]):
         aim_along(state.face, state.face.free[place], 1.0)
         _add_edge(state, design, place, noise)
@@ -215,6 +229,7 @@ def _rebuild_curvature(state: State, design: Floats, noise: float) -> None:
 
 @kernel
 def _norm(matrix: Floats) -> float:
+    """Return the Frobenius norm."""
     total = 0.0
     for row in range(len(matrix)):
         total += dot(matrix[row], matrix[row])

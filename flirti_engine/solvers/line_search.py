@@ -10,17 +10,21 @@ from flirti_engine.solvers.zeros import NONE
 
 
 class Kinks(NamedTuple):
+    """The points along a move at which the objective's slope jumps."""
+
     step: Floats  # where the slope jumps
     jump: Floats  # by how much
     owner: Ints  # whose kink it is
 
 
 def room_for_kinks(count: int) -> Kinks:
+    """Allocate for up to `count` kinks."""
     return Kinks(np.zeros(count), np.zeros(count), np.zeros(count, np.int64))
 
 
 @inlined
 def add_kink(kinks: Kinks, count: int, step: float, jump: float, owner: int) -> int:
+    """Append a kink to the first `count`, and return the new count."""
     kinks.step[count], kinks.jump[count], kinks.owner[count] = step, jump, owner
     return count + 1
 
@@ -45,6 +49,7 @@ def descend(kinks: Kinks, count: int, slope: float, curvature: float) -> tuple[f
 
 @inlined
 def _bring_nearest_to(kinks: Kinks, place: int, count: int) -> None:
+    """Swap the nearest of the remaining kinks into `place`."""
     # Cheaper than a sort, because most walks end within a few kinks.
     nearest, shortest = place, kinks.step[place]
     for other in range(place + 1, count):

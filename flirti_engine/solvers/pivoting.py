@@ -18,16 +18,19 @@ from flirti_engine.solvers.zeros import NONE
 # A multiplier may pass its bound by this share of it.
 TOLERANCE = 1e-8
 
-OPENED, EXCHANGED, BROKE_DOWN = 0, 1, 2
+# The outcomes of `open_edge`.
+OPENED = 0
+EXCHANGED = 1
+BROKE_DOWN = 2
 
 
 @kernel
-def find_multipliers(face: Face, bounds: Floats, pull: Floats, multipliers: Floats) -> None:
-    """Solve A' multipliers = pull, with the rows outside the basis at their bounds."""
-    for cell in range(len(pull)):  # the identity rows, apart so that they vectorise
+def find_multipliers(face: Face, bounds: Floats, correlations: Floats, multipliers: Floats) -> None:
+    """Solve A' multipliers = correlations, with the rows outside the basis at their bounds."""
+    for cell in range(len(correlations)):  # the identity rows, apart so that they vectorise
         multipliers[cell] = 0.0 if face.basis.member[cell] else face.sign[cell] * bounds[cell]
-        face.cell_work[cell] = pull[cell] - multipliers[cell]
-    for row in range(unsigned(len(pull)), unsigned(len(bounds))):
+        face.cell_work[cell] = correlations[cell] - multipliers[cell]
+    for row in range(unsigned(len(correlations)), unsigned(len(bounds))):
         if not face.basis.member[row]:
             multipliers[row] = face.sign[row] * bounds[row]
             add_row(face.rows, row, -multipliers[row], face.cell_work)
@@ -36,7 +39,10 @@ def find_multipliers(face: Face, bounds: Floats, pull: Floats, multipliers: Floa
 
 @kernel
 def face_gradient(face: Face, bounds: Floats, multipliers: Floats, gradient: Floats) -> float:
-    """The objective's slope in each coordinate. Returns the steepest, as a share of its row's bound."""
+    """Put the objective's slope in each coordinate in `gradient`.
+
+    Return the steepest slope, as a share of its row's bound.
+    """
     steepest = 0.0
     for place in range(face.dimension[0]):
         row = face.free[place]
@@ -47,7 +53,7 @@ def face_gradient(face: Face, bounds: Floats, multipliers: Floats, gradient: Flo
 
 @kernel
 def most_violated(face: Face, bounds: Floats, multipliers: Floats) -> int:
-    """The pinned row whose multiplier passes its bound by the largest factor, or NONE."""
+    """Return the pinned row whose multiplier passes its bound by the largest factor, or NONE."""
     for row in range(len(bounds)):
         face.row_work[row] = face.pinned[row] * abs(multipliers[row]) / bounds[row]
     worst, factor = NONE, 1.0 + TOLERANCE
@@ -59,13 +65,14 @@ def most_violated(face: Face, bounds: Floats, multipliers: Floats) -> int:
 
 @kernel
 def start_solve(face: Face, bounds: Floats, objective: float) -> None:
+    """Size the offsets that break ties by the objective, and apply them."""
     face.ties.total[0] = ties.SHARE * objective
     ties.break_ties(face.ties, face.basis.member, face.value, face.sign, bounds, 1.0)
 
 
 @kernel
 def pin_blocker(face: Face, bounds: Floats, row: int, place: int) -> bool:
-    """Pin the row at which a step has ended. False on breakdown."""
+    """Pin the row at which a step has ended. Return False on breakdown."""
     if not pin(face, row, place):
         return False
     ties.break_ties(face.ties, face.basis.member, face.value, face.sign, bounds, ties.TIED)
@@ -74,10 +81,10 @@ def pin_blocker(face: Face, bounds: Floats, row: int, place: int) -> bool:
 
 @kernel
 def open_edge(face: Face, bounds: Floats, row: int, multiplier: float) -> int:
-    """Free a violated row, and aim along its edge.
+    """Free a violated row, aim along its edge, and return OPENED.
 
-    Resting rows resist at once. If together they cancel the gain, one of them is pinned in the row's
-    stead, and only the offsets move.
+    Rows that rest at zero resist at once. If together they cancel the gain, the pivot is degenerate: one of
+    them is pinned in the row's stead, only the offsets move, and the result is EXCHANGED or BROKE_DOWN.
     """
     sign = np.sign(multiplier)
     release(face, row, sign)
@@ -114,10 +121,12 @@ def collect_kinks(face: Face, bounds: Floats, reach: float) -> int:
 
 @kernel
 def flip_passed_rows(face: Face, passed: int) -> None:
+    """Change the sign of each row that the line search has taken through zero."""
     for kink in range(passed):
         face.sign[face.kinks.owner[kink]] *= -1.0
 
 
 @kernel
 def advance(face: Face, step: float) -> None:
+    """Move the rows' values by `step` along the move under way."""
     add_scaled(face.value, step, face.rate)

@@ -16,6 +16,8 @@ unsigned = np.uint32
 
 
 class Rows(NamedTuple):
+    """The matrix A in compressed sparse rows, with indexes from each cell to its rows."""
+
     start: Indices  # row i's entries are start[i] to start[i + 1], by ascending cell
     cell: Indices
     coefficient: Floats
@@ -29,8 +31,11 @@ class Rows(NamedTuple):
 
 @lru_cache(maxsize=32)
 def index_rows(rows: PenaltyRows) -> Rows:
-    matrix, transposed = rows.matrix.sorted_indices(), rows.transposed
-    first, last = matrix.indices[matrix.indptr[:-1]], matrix.indices[matrix.indptr[1:] - 1]
+    """Convert the penalty's sparse matrix to plain arrays."""
+    matrix = rows.matrix.sorted_indices()
+    transposed = rows.transposed
+    first = matrix.indices[matrix.indptr[:-1]]
+    last = matrix.indices[matrix.indptr[1:] - 1]
     opening = np.argsort(first, kind="stable")
     return Rows(
         start=matrix.indptr.astype(np.uint32),
@@ -47,11 +52,13 @@ def index_rows(rows: PenaltyRows) -> Rows:
 
 @inlined
 def first_cell(rows: Rows, row: int) -> int:
+    """Return the cell of a row's first entry."""
     return np.int64(rows.cell[rows.start[row]])  # type: ignore[return-value]
 
 
 @inlined
 def apply_row(rows: Rows, row: int, curve: Floats) -> float:
+    """Return a row's value at the curve, A[row] @ curve."""
     total = 0.0
     for entry in range(rows.start[row], rows.start[row + 1]):
         total += rows.coefficient[entry] * curve[rows.cell[entry]]
@@ -60,5 +67,6 @@ def apply_row(rows: Rows, row: int, curve: Floats) -> float:
 
 @inlined
 def add_row(rows: Rows, row: int, factor: float, target: Floats) -> None:
+    """Add factor * A[row] to `target`."""
     for entry in range(rows.start[row], rows.start[row + 1]):
         target[rows.cell[entry]] += factor * rows.coefficient[entry]

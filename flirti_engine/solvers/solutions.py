@@ -10,10 +10,10 @@ from flirti_engine.problem.penalised import Problem
 
 @dataclass(frozen=True)
 class Solutions:
-    """One row for each lambda.
+    """Solutions along a path, with one row for each lambda.
 
     `dual` and `multipliers` are a solver's evidence for `eta`, with design' dual = A' multipliers. The
-    Dantzig selector adds its constraints' `prices`, with dual = design @ (scales * prices).
+    Dantzig selector adds its constraints' multipliers, `prices`, with dual = design @ (scales * prices).
     """
 
     eta: Floats
@@ -24,6 +24,7 @@ class Solutions:
 
     @classmethod
     def blank(cls, problem: Problem, count: int) -> "Solutions":
+        """Allocate for `count` lambdas. eta is NaN until a solver fills it in."""
         rank, size = problem.design.shape
         return cls(
             eta=np.full((count, size), np.nan),
@@ -34,5 +35,6 @@ class Solutions:
         )
 
     def put(self, index: int, single: "Solutions") -> None:
+        """Overwrite the row at `index` with the only row of `single`."""
         for name, values in vars(self).items():
             values[index] = getattr(single, name)[0]

@@ -15,6 +15,8 @@ from flirti_engine.solvers.vectors import add_scaled, dot, set_scaled
 
 
 class System(NamedTuple):
+    """One equation for each tight constraint, and the LU factors of them all."""
+
     owner: Ints  # each equation's constraint
     size: Ints  # one entry: the number of equations
     normals: Floats  # how fast each one's correlation falls with each cell
@@ -25,6 +27,7 @@ class System(NamedTuple):
 
 
 def room_for_system(capacity: int, size: int, row_count: int) -> System:
+    """Allocate for up to `capacity` equations, on `size` cells and `row_count` penalty rows."""
     return System(
         owner=np.zeros(capacity, np.int64),
         size=np.zeros(1, np.int64),
@@ -55,7 +58,7 @@ def exchange_rows(system: System, entering: int, leaving: int, mix: Floats) -> N
 
 @kernel
 def refresh(system: System, face: Face) -> bool:
-    """Rid the slopes of the rounding that exchanges pile up. False if singular."""
+    """Compute the slopes afresh, since exchanges pile up rounding error. Return False if singular."""
     for equation in range(system.size[0]):
         express(system, face, equation)
     return factor(system, face)
@@ -63,7 +66,7 @@ def refresh(system: System, face: Face) -> bool:
 
 @kernel
 def remove_equation(system: System, equation: int) -> None:
-    """The last one takes its place."""
+    """Drop an equation, whose place the last one takes."""
     system.size[0] -= 1
     last = system.size[0]
     system.owner[equation] = system.owner[last]
@@ -73,7 +76,7 @@ def remove_equation(system: System, equation: int) -> None:
 
 @kernel
 def factor(system: System, face: Face) -> bool:
-    """Gaussian elimination with partial pivoting. False if singular."""
+    """Factor the system by Gaussian elimination with partial pivoting. Return False if it is singular."""
     factors, order, count = system.factors, system.order, system.size[0]
     for equation in range(count):
         order[equation] = equation
@@ -97,7 +100,7 @@ def factor(system: System, face: Face) -> bool:
 
 @kernel
 def find_move(system: System, falls: Floats, move: Floats) -> None:
-    """The move in the face's coordinates that lowers each tight correlation by its entry of `falls`."""
+    """Solve for the `move` that lowers each tight correlation by its entry of `falls`."""
     factors, count = system.factors, system.size[0]
     for row in range(count):
         move[row] = falls[system.order[row]] - dot(factors[row, :row], move)
@@ -107,7 +110,7 @@ def find_move(system: System, falls: Floats, move: Floats) -> None:
 
 @kernel
 def find_mix(system: System, gradient: Floats, mix: Floats) -> None:
-    """The multiples of the equations whose slopes add up to `gradient`."""
+    """Solve the transposed system, for the `mix` of equations whose slopes add up to `gradient`."""
     factors, count, work = system.factors, system.size[0], system.work
     set_scaled(work[:count], 1.0, gradient)
     for row in range(count):

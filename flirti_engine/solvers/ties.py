@@ -19,16 +19,19 @@ TIED = 1e-4
 
 
 class Ties(NamedTuple):
+    """The sizes of the offsets."""
+
     pattern: Floats  # each row's part of the total
     total: Floats  # one entry: what the offsets add to the objective
 
 
 def irregular(count: int) -> Floats:
-    """Numbers from 1 to 2 without a pattern, the same every time."""
+    """Return numbers from 1 to 2 without a pattern, the same every time."""
     return np.asarray(1.0 + np.modf(np.arange(count) ** 2 * np.sqrt(2.0))[0])
 
 
 def room_for_ties(count: int) -> Ties:
+    """Allocate the offsets of `count` rows, which are zero until a solve sizes them."""
     parts = irregular(count)
     return Ties(parts / parts.sum(), np.zeros(1))
 
@@ -47,4 +50,5 @@ def break_ties(
 
 @inlined
 def rests(ties: Ties, value: float, bound: float) -> bool:
+    """Return whether a row with this value is zero but for the offsets."""
     return bool(abs(value) * bound <= ties.total[0])

@@ -6,7 +6,7 @@ from flirti_engine.solvers.compiled import inlined, kernel
 
 @inlined
 def dot(a: Floats, b: Floats) -> float:
-    """Inner product over the length of `a`."""
+    """Return the inner product over the length of `a`."""
     total = 0.0
     for i in range(len(a)):
         total += a[i] * b[i]
@@ -15,24 +15,28 @@ def dot(a: Floats, b: Floats) -> float:
 
 @inlined
 def add_scaled(target: Floats, factor: float, source: Floats) -> None:
+    """Add factor * source to `target`, over the length of `target`."""
     for i in range(len(target)):
         target[i] += factor * source[i]
 
 
 @kernel
 def set_scaled(target: Floats, factor: float, source: Floats) -> None:
+    """Set `target` to factor * source, over the length of `target`."""
     for i in range(len(target)):
         target[i] = factor * source[i]
 
 
 @kernel
 def clear(target: Floats) -> None:
+    """Set every entry to zero."""
     for i in range(len(target)):
         target[i] = 0.0
 
 
 @kernel
 def largest_magnitude(values: Floats) -> float:
+    """Return the largest absolute value, or 0 if there are no values."""
     largest = 0.0
     for i in range(len(values)):
         largest = max(largest, abs(values[i]))
@@ -41,6 +45,7 @@ def largest_magnitude(values: Floats) -> float:
 
 @kernel
 def multiply(matrix: Floats, vector: Floats, product: Floats) -> None:
+    """Set `product` to matrix @ vector, using as many rows and columns as those two have entries."""
     blocked = len(product) - len(product) % 4
     for i in range(0, blocked, 4):  # four rows at a time, to pass over the vector less often
         a = b = c = d = 0.0
@@ -54,7 +59,7 @@ def multiply(matrix: Floats, vector: Floats, product: Floats) -> None:
 
 @kernel
 def combine_rows(matrix: Floats, factors: Floats, combination: Floats) -> None:
-    """The product with the transposed matrix."""
+    """Set `combination` to matrix' @ factors, using as many rows and columns as those have entries."""
     clear(combination)
     blocked = len(factors) - len(factors) % 4
     for i in range(0, blocked, 4):  # four rows at a time, to pass over the sum less often
@@ -69,6 +74,7 @@ def combine_rows(matrix: Floats, factors: Floats, combination: Floats) -> None:
 
 @kernel
 def weighted_size(values: Floats, weights: Floats) -> float:
+    """Return the weighted L1 norm, sum(weights * |values|)."""
     total = 0.0
     for i in range(len(values)):
         total += weights[i] * abs(values[i])

@@ -29,19 +29,23 @@ DRIFT = 1e-11
 
 
 class Data(NamedTuple):
+    """The problem, in the form that kernels read."""
+
     design: Floats
     target: Floats
-    probes: Floats  # the standardised columns, one to a row: correlations are probes @ residual
+    columns: Floats  # the standardised columns, one to a row: correlations are columns @ residual
     weights: Floats
     least_fine: float  # at which eta = 0 is still the best
 
 
 class Vertex(NamedTuple):
+    """All that the simplex keeps from one lambda to the next."""
+
     face: Face
     constraints: Constraints
     system: System
     multipliers: Floats
-    dual: Floats  # probes' prices
+    dual: Floats  # columns' prices
     image: Floats  # work space of the same size
     wanted: Floats  # for each equation
     missing: Floats
@@ -51,15 +55,23 @@ class Vertex(NamedTuple):
 
 
 def data_of(problem: Problem) -> Data:
-    probes = np.ascontiguousarray(problem.design.T * problem.scales[:, None])
-    gain = np.linalg.norm(problem.design) * np.linalg.norm(probes) * len(probes)
-    least_fine = float(problem.weights[: len(probes)].min() / (gain or 1.0))
-    design, target, weights = plain(problem.design), plain(problem.target), plain(problem.weights)
-    return Data(design, target, probes, weights, least_fine)
+    """Return the problem as plain arrays, with its standardised columns."""
+    columns = np.ascontiguousarray(problem.design.T * problem.scales[:, None])
+    gain = np.linalg.norm(problem.design) * np.linalg.norm(columns) * len(columns)
+    least_fine = float(problem.weights[: len(columns)].min() / (gain or 1.0))
+    return Data(
+        design=plain(problem.design),
+        target=plain(problem.target),
+        columns=columns,
+        weights=plain(problem.weights),
+        least_fine=least_fine,
+    )
 
 
 def empty_vertex(problem: Problem) -> Vertex:
-    (rank, size), rows = problem.design.shape, len(problem.weights)
+    """Return the vertex eta = 0, at which no constraint is tight."""
+    rank, size = problem.design.shape
+    rows = len(problem.weights)
     capacity = min(size, rank + 2)
     return Vertex(
         face=empty_face(problem.rows)._replace(kinks=room_for_kinks(rows + 2 * size)),
@@ -78,16 +90,17 @@ def empty_vertex(problem: Problem) -> Vertex:
 
 @kernel
 def set_equation(at: Vertex, data: Data, equation: int, j: int) -> None:
+    """Make constraint `j` the system's equation at this index."""
     at.system.owner[equation] = j
-    combine_rows(data.design, data.probes[j], at.system.normals[equation])
+    combine_rows(data.design, data.columns[j], at.system.normals[equation])
     express(at.system, at.face, equation)
 
 
 @kernel
 def renew_normals(at: Vertex, data: Data) -> None:
-    """For new data."""
+    """Compute the tight constraints' normals afresh, since the data may have changed."""
     for equation in range(at.system.size[0]):
-        combine_rows(data.design, data.probes[at.system.owner[equation]], at.system.normals[equation])
+        combine_rows(data.design, data.columns[at.system.owner[equation]], at.system.normals[equation])
 
 
 @kernel
@@ -110,10 +123,11 @@ def land(at: Vertex, data: Data) -> None:
 
 @kernel
 def _correlate(at: Vertex, data: Data) -> None:
+    """Compute each column's correlation with the residual at eta."""
     multiply(data.design, at.face.eta, at.image)
     for i in range(len(at.image)):
         at.image[i] = data.target[i] - at.image[i]
-    multiply(data.probes, at.image, at.constraints.value)
+    multiply(data.columns, at.image, at.constraints.value)
 
 
 @kernel
@@ -124,7 +138,7 @@ def find_prices(at: Vertex, data: Data) -> None:
     clear(at.dual)
     for j in range(len(price)):
         if price[j] != 0.0:
-            add_scaled(at.dual, price[j], data.probes[j])
+            add_scaled(at.dual, price[j], data.columns[j])
     for refinement in range(REFINEMENTS + 2):
         combine_rows(data.design, at.dual, at.cell_work)
         pivoting.find_multipliers(at.face, data.weights, at.cell_work, at.multipliers)
@@ -135,7 +149,7 @@ def find_prices(at: Vertex, data: Data) -> None:
         for equation in range(count):
             j = at.system.owner[equation]
             price[j] += at.missing[equation]
-            add_scaled(at.dual, at.missing[equation], data.probes[j])
+            add_scaled(at.dual, at.missing[equation], data.columns[j])
 
 
 @kernel
@@ -154,12 +168,14 @@ def follow_edge(at: Vertex, data: Data) -> None:
         for i in range(len(at.image)):
             at.image[i] -= dot(face.direction, data.design[i])
         if refinement == 0:
-            multiply(data.probes, at.image, rate)
+            multiply(data.columns, at.image, rate)
         for equation in range(count):
-            at.missing[equation] = at.wanted[equation] + dot(at.image, data.probes[at.system.owner[equation]])
+            at.missing[equation] = at.wanted[equation] + dot(
+                at.image, data.columns[at.system.owner[equation]]
+            )
         if largest_magnitude(at.missing[:count]) <= DRIFT * largest_magnitude(rate):
             break
         clear(at.move)
     if refinement > 0:
-        multiply(data.probes, at.image, rate)
+        multiply(data.columns, at.image, rate)
     set_scaled(face.rate, 1.0, at.row_work)

@@ -16,6 +16,8 @@ NONE = -1
 
 
 class Matching(NamedTuple):
+    """A bipartite matching of the basis rows to the cells."""
+
     row_of: Ints  # for each cell
     cell_of: Ints  # for each row; NONE outside the basis
     moves: Flags  # for each cell
@@ -24,6 +26,7 @@ class Matching(NamedTuple):
 
 
 def identity_matching(size: int, row_count: int) -> Matching:
+    """Return the matching of each identity row to its own cell."""
     cell_of = np.full(row_count, NONE)
     cell_of[:size] = np.arange(size)
     return Matching(
@@ -37,6 +40,7 @@ def identity_matching(size: int, row_count: int) -> Matching:
 
 @kernel
 def mark_moving_cells(matching: Matching, rows: Rows, free_rows: Ints) -> None:
+    """Set `moves` for the cells that can be reached from a free row, by depth-first search."""
     moves, queue = matching.moves, matching.queue
     for cell in range(len(moves)):
         moves[cell] = False
@@ -57,7 +61,10 @@ def mark_moving_cells(matching: Matching, rows: Rows, free_rows: Ints) -> None:
 
 @kernel
 def rematch(matching: Matching, rows: Rows, leaving: int, entering: int) -> bool:
-    """Search for a chain of rows that each take the next one's cell. False if the basis is singular."""
+    """Match the entering row in place of the leaving one, by breadth-first search for an augmenting path.
+
+    Return False if there is none, which means that the basis is singular.
+    """
     vacant = matching.cell_of[leaving]
     matching.cell_of[leaving] = NONE
     for cell in range(len(matching.reached_by)):
@@ -81,6 +88,7 @@ def rematch(matching: Matching, rows: Rows, leaving: int, entering: int) -> bool
 
 @kernel
 def _shift_chain(matching: Matching, cell: int) -> None:
+    """Flip the augmenting path that ends at `cell`."""
     while cell != NONE:
         row = matching.reached_by[cell]
         vacated = matching.cell_of[row]

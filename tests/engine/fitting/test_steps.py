@@ -6,7 +6,7 @@ from joblib import parallel_config
 from benchmarks.real_data import NAMES, family
 from flirti_engine import FitError, FitOptions, common_grid, fit, make_dataset
 from flirti_engine.simulate import Simulation, case_i
-from flirti_engine.solvers import reference
+from flirti_engine.solvers import cvxpy_fallback
 
 QUICK = FitOptions(derivatives=[1, 2], folds=5, bootstrap=40)
 
@@ -118,7 +118,7 @@ def test_fallback_is_recorded_on_the_model(box, request):
 
 @pytest.mark.usefixtures("broken_solver")
 def test_no_model_is_served_when_both_solvers_fail(box, monkeypatch):
-    monkeypatch.setattr(reference, "_run", lambda _: False)
+    monkeypatch.setattr(cvxpy_fallback, "_run", lambda _: False)
     with pytest.raises(FitError):
         fit(dataset_of(box), fixed())
 
