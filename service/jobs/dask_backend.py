@@ -21,7 +21,8 @@ class _Backend(DaskDistributedBackend):  # type: ignore[misc]
 
     def submit(self, func: Any, callback: Callable[[object], None]) -> Future[Any]:
         def pass_on_error(done: Future[Any]) -> None:
-            if error := done.exception():  # such as a task that has killed several workers
+            error = done.exception()
+            if error:  # such as a task that has killed several workers
                 callback(error)
 
         future: Future[Any] = super().submit(func, callback)
@@ -30,7 +31,7 @@ class _Backend(DaskDistributedBackend):  # type: ignore[misc]
 
 
 class _OneThread(WorkerPlugin):  # type: ignore[misc]
-    """More threads for linear algebra would round differently from the local pool."""
+    """Limits linear algebra to one thread, since more would round differently from the local pool."""
 
     name = "flirti-one-thread"
 
@@ -41,7 +42,10 @@ class _OneThread(WorkerPlugin):  # type: ignore[misc]
 
 
 def connect(address: str, on_loss: Callable[[str], object]) -> _Backend:
-    """Raises OSError if no scheduler answers. `on_loss` is called from another thread."""
+    """Return a backend for the scheduler, or raise OSError if none answers.
+
+    `on_loss` is called, from another thread, if the connection ends.
+    """
     client = Client(address, timeout=SECONDS_TO_CONNECT, set_as_default=False)
     client.register_plugin(_OneThread())
 

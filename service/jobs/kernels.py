@@ -3,7 +3,6 @@
 The cache has no lock, so processes that need a kernel at the same time would each compile it.
 """
 
-from functools import cache
 from typing import Literal
 
 import numpy as np
@@ -19,9 +18,17 @@ from service.loading import loading
 
 Kernel = Literal["sampler"] | Method
 
+_loaded: set[Kernel] = set()
 
-@cache
+
 def load(kernel: Kernel) -> None:
+    """Make a kernel ready to run in this process."""
+    if kernel not in _loaded:
+        _run_on_tiny_problem(kernel)
+        _loaded.add(kernel)
+
+
+def _run_on_tiny_problem(kernel: Kernel) -> None:
     options = FitOptions(method="lasso" if kernel == "sampler" else kernel, derivatives=[1], folds=2)
     study = make_study(make_dataset(common_grid(range(10), np.eye(10)), range(10)), options)
     training = TrainingSet.of(study.sample, study.space, options)
@@ -33,5 +40,11 @@ def load(kernel: Kernel) -> None:
 
 
 def load_all_for(method: Method) -> None:
+    """Load the kernels that a fit with this method can need."""
     load("sampler")
     load(method)
+
+
+def are_loaded_for(method: Method) -> bool:
+    """Return whether `load_all_for` has nothing left to do."""
+    return _loaded >= {"sampler", method}

@@ -8,7 +8,7 @@ from datetime import timedelta
 
 from service.errors import DatabaseDownError
 from service.jobs.notifier import Notifier
-from service.jobs.process import RunnerProcess
+from service.jobs.process import COMPILING_STAGE, RunnerProcess
 from service.settings import Settings
 from service.storage.activity import Activity
 from service.storage.database import Database
@@ -19,30 +19,43 @@ IDLE_SECONDS = 0.25
 WATCH_SECONDS = 0.1
 RETRY_SECONDS = 1.0
 BEATS_PER_LEASE = 5
+# An idle runner, on any machine, would have taken a job that has waited this long.
+UNTAKEN = timedelta(seconds=4 * IDLE_SECONDS)
 
 log = logging.getLogger("flirti.supervisor")
 
 
 class Lane:
+    """One runner, and the thread that looks after it."""
+
     def __init__(self, settings: Settings, database: Database, job_ended: Notifier) -> None:
-        self._settings, self._queue, self._activity = settings, JobQueue(database), Activity(database)
-        self._id, self._lease = new_id("runner"), timedelta(seconds=settings.lease_seconds)
-        self._claim: Claim | None = None
-        self._deadline = self._next_beat = 0.0
+        self._settings = settings
+        self._queue = JobQueue(database)
+        self._activity = Activity(database)
+        self._job_ended = job_ended
+        self._id = new_id("runner")
+        self._lease = timedelta(seconds=settings.lease_seconds)
+        self._claim: Claim | None = None  # the job that the runner has
+        self._reserved: Claim | None = None  # the job that waits for the runner to compile
+        self._claimed_at = 0.0
+        self._next_beat = 0.0
         self._dead = False  # from a runner's death until its successor has started
-        self._job_ended, self._claimed_at = job_ended, 0.0
-        self._woken, self._stopping = threading.Event(), threading.Event()
+        self._woken = threading.Event()
+        self._stopping = threading.Event()
         self._thread = threading.Thread(target=self._work, name="supervisor", daemon=True)
 
     @property
     def in_order(self) -> bool:
+        """Whether the thread is alive, and no runner has died without a successor."""
         return self._thread.is_alive() and not self._dead
 
     @property
     def seconds_on_its_job(self) -> float:
+        """How long the runner has had its job, or 0 if it has none."""
         return time.monotonic() - self._claimed_at if self._claim else 0.0
 
     def start(self) -> None:
+        """Start the runner and the thread."""
         self._runner = RunnerProcess(self._settings)
         self._thread.start()
 
@@ -51,7 +64,7 @@ class Lane:
         self._woken.set()
 
     def stop(self) -> None:
-        """The running job goes back to the queue. `join` waits for that."""
+        """Ask the lane to end, and to return its job to the queue. `join` waits for that."""
         self._stopping.set()
         self.wake()
 
@@ -70,11 +83,13 @@ class Lane:
                 log.exception("The supervisor failed")
                 self._runner.stop()
                 self._claim = None
+                self._reserved = None
                 self._stopping.wait(RETRY_SECONDS)
         self._runner.stop()
         with suppress(DatabaseDownError):  # then the leases run out
             if self._claim:
                 self._queue.hand_back(self._claim)
+            self._release_reserved()
             self._activity.sign_off(self._id)
 
     def _step(self) -> None:
@@ -84,28 +99,56 @@ class Lane:
         if self._runner.wait_until_free(WATCH_SECONDS):
             if self._claim:
                 self._job_ended.notify()
-            self._claim, self._dead = None, False
+            self._claim = None
+            self._dead = False
         self._beat()
         if self._claim:
             self._watch(self._claim)
         elif self._runner.free:
+            self._release_reserved()
             self._take_job()
+        elif self._runner.is_compiling:
+            self._reserve_job()
 
     def _beat(self) -> None:
-        if not self._dead and time.monotonic() >= self._next_beat:
-            if self._claim:
-                self._queue.renew(self._claim, self._lease)
+        """Renew the job's lease and the runner's sign of life, if they are due."""
+        if (self._dead and not self._reserved) or time.monotonic() < self._next_beat:
+            return
+        held = self._claim or self._reserved
+        if held:
+            self._queue.renew(held, self._lease)
+        if not self._dead:
             self._announce()
-            self._next_beat = time.monotonic() + self._settings.lease_seconds / BEATS_PER_LEASE
+        self._next_beat = time.monotonic() + self._settings.lease_seconds / BEATS_PER_LEASE
+
+    def _reserve_job(self) -> None:
+        """Claim a job that no other runner takes, so that its stage can say what it waits for.
+
+        The runner is not given the job. So the wait does not count towards the job's time limit, and
+        cancelling the job does not interrupt the compiler.
+        """
+        if self._reserved and self._queue.holds(self._reserved):
+            return
+        is_waiting = self._activity.workload().longest_wait > UNTAKEN
+        self._reserved = self._next_claim() if is_waiting else None
+        if self._reserved:
+            self._queue.report(self._reserved, 0.0, COMPILING_STAGE)
+
+    def _release_reserved(self) -> None:
+        """Return the reserved job to its place in the queue, from where it starts afresh."""
+        if self._reserved:
+            self._queue.hand_back(self._reserved)
+            self._reserved = None
 
     def _take_job(self) -> None:
         self._woken.clear()
-        if claim := self._next_claim():
-            self._claimed_at = time.monotonic()
-            self._claim, self._deadline = claim, self._claimed_at + self._settings.max_job_seconds
-            self._runner.give(claim)
-        else:
+        claim = self._next_claim()
+        if claim is None:
             self._woken.wait(IDLE_SECONDS)
+            return
+        self._claimed_at = time.monotonic()
+        self._claim = claim
+        self._runner.give(claim)
 
     def _next_claim(self) -> Claim | None:
         return self._queue.claim(self._lease)
@@ -114,7 +157,8 @@ class Lane:
         self._activity.beat(self._id, self._lease)
 
     def _watch(self, claim: Claim) -> None:
-        if time.monotonic() > self._deadline:
+        """Fail the job if its time is up, and replace the runner if the job is no longer its own."""
+        if self.seconds_on_its_job > self._settings.max_job_seconds:
             limit = f"{self._settings.max_job_seconds:g} s, the limit that FLIRTI_MAX_JOB_SECONDS sets"
             self._queue.fail(claim, f"The job ran for longer than {limit}.")
         # Without its claim, the job was either taken away, or the runner has ended it and is about to say so.
@@ -131,6 +175,7 @@ class Lane:
             return
         if self._claim:
             self._queue.crashed(self._claim)
+        self._release_reserved()
         self._activity.sign_off(self._id)
         log.warning("The runner has died", extra={"job_id": self._claim and self._claim.job_id})
         if not self._runner.started:
@@ -139,4 +184,5 @@ class Lane:
 
     def _replace_runner(self) -> None:
         self._runner.stop()
-        self._claim, self._runner = None, RunnerProcess(self._settings)
+        self._claim = None
+        self._runner = RunnerProcess(self._settings)

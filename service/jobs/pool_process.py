@@ -9,12 +9,14 @@ from service.loading import loading
 
 
 def start(runner_pid: int) -> None:
+    """Tie this process's life to the runner's, and import the engine."""
     threading.Thread(target=_exit_with, args=(runner_pid,), daemon=True).start()
     with loading():
         import_module("flirti_engine.fitting")
 
 
 def load_kernel(kernel: str) -> None:
+    """Compile or load a kernel. The runner can send this task before it has imported the engine."""
     with loading():
         import_module("service.jobs.kernels").load(kernel)
 

@@ -18,6 +18,7 @@ Breakdowns = tuple[type[BaseException], ...]
 
 
 def local(workers: int) -> Breakdowns:
+    """Send tasks to `workers` processes on this machine."""
     parallel_config(
         "loky",
         n_jobs=workers,
@@ -30,12 +31,13 @@ def local(workers: int) -> Breakdowns:
 
 
 def start_compiling() -> Iterable[None]:
-    """The local pool starts, and compiles the default fit's kernels side by side. Iterating waits for it."""
+    """Start the local pool on the default fit's kernels, side by side. Iterate to wait for them."""
     tasks = map(delayed(pool_process.load_kernel), ("lasso", "sampler"))
     return Parallel(return_as="generator", batch_size=1)(tasks)  # type: ignore[no-any-return]
 
 
 def cluster(address: str, on_loss: Callable[[str], object]) -> Breakdowns:
+    """Send tasks to a Dask scheduler. `on_loss` is called if the connection ends."""
     from service.jobs import dask_backend  # an optional extra
 
     parallel_config(dask_backend.connect(address, on_loss))

@@ -15,7 +15,13 @@ if TYPE_CHECKING:  # the runner imports this before it starts its pool
     from service.settings import Settings
     from service.storage.queue import Claim
 
+# What a runner writes: that it has begun to compile or load the kernels, and that it can take a job.
+COMPILING = b"\1"
 FREE = b"\0"
+# The stage of a job that waits for the kernels.
+COMPILING_STAGE = "compiling"
+# Loading the kernels from the cache takes less time than this, so a longer wait is for the compiler.
+SECONDS_TO_LOAD = 3.0
 SECONDS_TO_EXIT = 1.0
 # loky's tracker would warn of each semaphore that it cleans up after a cancellation.
 _QUIET = "-Wignore:resource_tracker"
@@ -32,8 +38,12 @@ class RunnerSettings(BaseModel):
 
 
 class RunnerProcess:
+    """A runner that starts at once, and the pipes to and from it."""
+
     def __init__(self, settings: "Settings") -> None:
-        self.started = self.free = False
+        self.started = False
+        self.free = False
+        self._compiling_since: float | None = None
         self._process = subprocess.Popen(
             [sys.executable, "-P", _QUIET, "-m", "service.jobs.runner"],
             stdin=subprocess.PIPE,
@@ -57,13 +67,28 @@ class RunnerProcess:
     def alive(self) -> bool:
         return self._process.poll() is None
 
+    @property
+    def is_compiling(self) -> bool:
+        """Whether the runner has yet to start because it is compiling the kernels."""
+        if self.started or self._compiling_since is None:
+            return False
+        return time.monotonic() - self._compiling_since > SECONDS_TO_LOAD
+
     def give(self, claim: "Claim") -> None:
+        """Tell the runner to fit the claimed job."""
         self.free = False
         self._send(f"{claim.job_id} {claim.attempt}")
 
     def wait_until_free(self, seconds: float) -> bool:
-        if not self.free and FREE in (self._read(seconds) or b""):
-            self.started = self.free = True
+        """Wait up to `seconds` for news, and return whether the runner can take a job."""
+        if self.free:
+            return True
+        news = self._read(seconds) or b""
+        if COMPILING in news:
+            self._compiling_since = time.monotonic()
+        if FREE in news:
+            self.started = True
+            self.free = True
         return self.free
 
     def stop(self) -> None:
@@ -85,6 +110,7 @@ class RunnerProcess:
             self._input.write(f"{line}\n".encode())
 
     def _read(self, seconds: float) -> bytes | None:
+        """Return the runner's output: None if there is none in time, and no bytes at its end."""
         ready, _, _ = select.select([self._output], [], [], seconds)
         return self._output.read(4096) if ready else None
 

@@ -16,7 +16,7 @@ from typing import NoReturn
 
 from service import logs
 from service.jobs import pools
-from service.jobs.process import FREE, RunnerSettings
+from service.jobs.process import COMPILING, FREE, RunnerSettings
 from service.loading import loading
 
 NICENESS = 10  # which the pool inherits, so that requests come before fits
@@ -25,6 +25,7 @@ log = logging.getLogger("flirti.runner")
 
 
 def main() -> None:
+    """Start the pool, load the kernels, and fit each job that the supervisor sends."""
     os.nice(NICENESS)
     logs.set_up()
     lines: SimpleQueue[str] = SimpleQueue()
@@ -35,6 +36,7 @@ def main() -> None:
         from service.jobs import attempt, kernels
         from service.storage.database import Database
         from service.storage.queue import Claim
+    _tell_supervisor(COMPILING)
     try:
         list(compiling)
     except breakdowns as error:
@@ -42,8 +44,7 @@ def main() -> None:
     kernels.load_all_for("lasso")
     database = Database(settings.database_url or Path(settings.data_dir))
     while True:
-        sys.stdout.buffer.write(FREE)
-        sys.stdout.flush()
+        _tell_supervisor(FREE)
         job_id, number = lines.get().split()
         try:
             attempt.run(database, Claim(job_id, int(number)), breakdowns, settings.max_grid_size)
@@ -51,7 +52,13 @@ def main() -> None:
             _give_up(f"Job {job_id} was interrupted: {type(error).__name__}: {error}")
 
 
+def _tell_supervisor(news: bytes) -> None:
+    sys.stdout.buffer.write(news)
+    sys.stdout.flush()
+
+
 def _start_pool(settings: RunnerSettings) -> tuple[pools.Breakdowns, Iterable[None]]:
+    """Return the errors that mean a broken pool, and the tasks that compile the kernels in it."""
     try:
         if settings.dask_address:
             return pools.cluster(settings.dask_address, _give_up), ()
@@ -66,6 +73,7 @@ def _give_up(reason: str) -> NoReturn:
 
 
 def _read_input(lines: SimpleQueue[str]) -> None:
+    """Pass on the supervisor's lines, and end this process group when there are no more."""
     # Unbuffered, so that this thread holds no lock when the interpreter exits.
     with os.fdopen(0, "rb", buffering=0, closefd=False) as source:
         for line in source:

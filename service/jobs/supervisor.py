@@ -15,12 +15,11 @@ PATIENCE_SECONDS = 2.0  # for the main lane's job to end
 
 
 class _ShortLane(Lane):
-    """One process on this machine. It starts when it is first needed, since it takes memory."""
+    """The lane for short jobs, with one local process. It takes memory, so it starts when first needed."""
 
     def __init__(self, settings: Settings, database: Database, job_ended: Notifier, main: Lane) -> None:
-        super().__init__(
-            settings.model_copy(update={"workers": 1, "dask_address": None}), database, job_ended
-        )
+        one_local_worker = settings.model_copy(update={"workers": 1, "dask_address": None})
+        super().__init__(one_local_worker, database, job_ended)
         self._main = main
 
     def start_when_needed(self) -> None:
@@ -38,18 +37,22 @@ class _ShortLane(Lane):
         return self._queue.claim(self._lease, SHORT_JOB_SECONDS) if self._is_wanted else None
 
     def _announce(self) -> None:
-        """It cannot take every job, so it does not count among the runners."""
+        """Stay out of the count of runners, since this one cannot take every job."""
 
 
 class Supervisor:
+    """The two lanes of one process. With no workers, neither starts."""
+
     def __init__(self, settings: Settings, database: Database) -> None:
-        self.job_ended, self._takes_jobs = Notifier(), settings.workers > 0
+        self.job_ended = Notifier()
+        self._takes_jobs = settings.workers > 0
         self._main = Lane(settings, database, self.job_ended)
         self._short = _ShortLane(settings, database, self.job_ended, self._main)
         self._starter = threading.Thread(target=self._short.start_when_needed, name="starter", daemon=True)
 
     @property
     def in_order(self) -> bool:
+        """Whether this process has the runner that it should have."""
         return not self._takes_jobs or self._main.in_order
 
     def start(self) -> None:
@@ -63,7 +66,7 @@ class Supervisor:
         self._short.wake()
 
     def stop(self) -> None:
-        """The running jobs go back to the queue. `join` waits for that."""
+        """Ask both lanes to end, and to return their jobs to the queue. `join` waits for that."""
         self._main.stop()
         self._short.stop()
 
