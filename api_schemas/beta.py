@@ -15,7 +15,7 @@ class Size(Reply):
     """The interval always holds the estimate."""
     upper: float | None
     standard_deviation: float
-    """Of the training curves' means over the stretch."""
+    """The standard deviation of the training curves' means over the stretch."""
 
 
 class Finding(Reply):
@@ -25,7 +25,7 @@ class Finding(Reply):
     end: float
     sign: Literal[-1, 1]
     probability: float
-    """The share of the draws of beta that have one."""
+    """The share of the draws of beta that have such an effect."""
     size: Size
 
 
@@ -68,11 +68,11 @@ class Beta(Reply):
     class_: str | None = Field(None, alias="class")
     """For a multinomial model: the class whose curve this is, against the others."""
     unit: str | None
-    """Of t."""
+    """The unit of t."""
     multiplies: str
     """The curve that beta is integrated against, after any preprocessing."""
     findings: list[Finding] | None = None
-    """Disjoint stretches that each hold an effect, at `level`. Null without the default bootstrap."""
+    """Disjoint stretches that each hold an effect, at `level`. Null without `varied_tuning` draws."""
     interchangeable: list[Interchangeable] | None = None
     resolution: list[float] | None = None
     """For each t, the width in units of t below which these data cannot place an effect."""
@@ -83,9 +83,12 @@ class Beta(Reply):
     beta: list[float]
     level: float
     bands: Literal["varied_tuning", "fixed_tuning"] | None
-    """The bootstrap's method. Without a bootstrap this is null, and so is all that it would give."""
+    """How the draws of beta were made: from a posterior (`varied_tuning`), or by the paper's bootstrap.
+
+    With `bootstrap: 0` this is null, and so is all that the draws would give.
+    """
     lower: list[float] | None
-    """Pointwise."""
+    """The lower end of the pointwise band."""
     upper: list[float] | None
     simultaneous: Band | None
     """A band that holds at all points at once."""

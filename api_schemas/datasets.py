@@ -27,7 +27,9 @@ Curve = Annotated[Annotated[Values, Tag("<row>")] | Annotated[OwnCurve, Tag("<ow
 
 
 def _kind(value: object) -> str:
-    return "<text>" if isinstance(value, str) else "<flag>" if isinstance(value, bool) else "<number>"
+    if isinstance(value, str):
+        return "<text>"
+    return "<flag>" if isinstance(value, bool) else "<number>"
 
 
 Scalar = Annotated[
@@ -97,7 +99,7 @@ class DatasetRequest(Rows):
     domain: Domain | None = None
     """Where beta lives. By default the range of the sampling points."""
     unit: Text | None = None
-    """Of t, for plots."""
+    """The unit of t, for plots."""
     predictors: dict[Text, Predictor] | None = None
     """Several functional predictors by name, in place of `t`, `curves`, `domain` and `unit`."""
     weights: Listed[float] | None = None
@@ -122,7 +124,7 @@ class DatasetPreview(Reply):
     predictors: list[DatasetPredictor]
     covariates: list[str]
     groups: int | None
-    """How many there are."""
+    """The number of groups."""
     classes: Labels | None
     """If y holds labels: those, in order. Of two, the second counts as 1."""
     binary: bool

@@ -26,7 +26,7 @@ class Evaluation(Reply):
     bias: float | None
     """The mean of the prediction less y."""
     slope: float | None
-    """Of y on the prediction."""
+    """The slope of the regression of y on the prediction."""
     sep: float | None
     """The standard deviation of the errors."""
     r2: float | None
@@ -36,7 +36,7 @@ class Evaluation(Reply):
     coverage: float | None
     """The share of the responses within their prediction intervals at `level`."""
     deviance: float | None
-    """For counts: the mean."""
+    """The mean deviance, for counts."""
     log_loss: float | None
     accuracy: float | None
     auc: float | None

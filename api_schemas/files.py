@@ -38,7 +38,7 @@ class FileOptions(BaseModel):
     origin: Literal["shared", "own"] | None = None
     """Whether a long file's curves are compared by the date, or counted from their own first points."""
     encoding: Text | None = None
-    """Such as cp1251, for text that is not Unicode."""
+    """The encoding of text that is not Unicode, such as cp1251."""
     sheet: Text | None = None
     """The sheet of a workbook, or the table in a zip, that holds the curves."""
 
@@ -52,9 +52,9 @@ class DatasetOptions(FileOptions):
     covariates: Texts = []
     name: Text | None = None
     unit: Text | None = None
-    """Of the sampling points, such as nm. By default, what their titles say."""
+    """The unit of the sampling points, such as nm. By default, what their titles say."""
     domain: Annotated[list[float], Field(max_length=2)] = []
-    """Given twice: its start and its end."""
+    """Where beta lives. Give it twice, for the start and the end."""
     dry_run: bool = False
     """Say what was understood, and store nothing. Also for JSON."""
 
@@ -63,22 +63,25 @@ class EvaluationOptions(DatasetOptions):
     """`response` and `covariates` default to the model's."""
 
     level: Level = 0.95
-    """Of the intervals whose coverage is counted."""
+    """The level of the intervals whose coverage is counted."""
     format: Literal["json", "html"] = "json"
     """`html` is one file with the figures and a plot."""
 
 
 class PredictionOptions(FileOptions):
     level: Level | None = None
+    """Asks for intervals at this level."""
     averaged: bool = False
+    """Predict by the reference, a posterior mean of beta, in place of the sparse fit. It has no zeros."""
     explain: bool = False
+    """Break each prediction down into the contributions of beta's regions and of the covariates."""
     format: Literal["json", "csv"] | None = None
-    """Of the reply, also for a JSON request. By default, as the Accept header says."""
+    """The format of the reply, also for a JSON request. By default, as the Accept header says."""
 
 
 class Understood(Reply):
     format: str
-    """Such as `xlsx` or `JCAMP-DX`, or a text's encoding and separator."""
+    """The kind of file, such as `xlsx` or `JCAMP-DX`, or a text's encoding and separator."""
     decimal: Literal["point", "comma"]
     layout: Layout
     curve_columns: int
@@ -88,7 +91,7 @@ class Understood(Reply):
     used: dict[str, list[str]]
     """The other columns, by their roles."""
     ignored: list[str]
-    """The first 100."""
+    """The first 100 columns that were not used."""
     rows_left_out: int
     assumed: list[str] = Field(default_factory=list)
     """What the file does not say outright, and how that was settled."""

@@ -12,14 +12,14 @@ Size = Annotated[int, Field(ge=0, lt=2**40)]
 
 
 class Parameters(Request):
-    """Unknown ones are ignored, since gateways and other servers' clients add their own."""
+    """Unknown parameters are ignored, since gateways and other servers' clients add their own."""
 
     model_config = ConfigDict(extra="ignore")
 
 
 class TensorParameters(Parameters):
     binary_data_size: Size | None = None
-    """Of an input whose bytes follow the JSON."""
+    """The size of an input whose bytes follow the JSON."""
     binary_data: bool | None = None
     """Asks for an output as bytes."""
     content_type: Text | None = None
@@ -44,6 +44,7 @@ class InferenceParameters(Parameters):
     level: Level | None = None
     """Adds the outputs `lower` and `upper`."""
     averaged: bool = False
+    """Predict by the reference, a posterior mean of beta, in place of the sparse fit. It has no zeros."""
     binary_data_output: bool = False
     content_type: Text | None = None
     """Ignored, as are `priority` and `timeout`."""
@@ -99,5 +100,5 @@ class ModelMetadata(Reply):
     name: str
     platform: str
     inputs: list[Tensor]
-    """Those that are required."""
+    """The inputs that are required."""
     outputs: list[Tensor]

@@ -9,6 +9,7 @@ from api_schemas.common import Listed, Reply, Request, Text
 from api_schemas.datasets import Domain, Group
 
 Status = Literal["queued", "running", "succeeded", "failed", "cancelled"]
+Family = Literal["gaussian", "binomial", "poisson", "multinomial"]
 
 
 Folds = Annotated[
@@ -56,7 +57,7 @@ class Options(Request):
     exclude: Listed[Group] | None = None
     """The ids of curves to leave out. If the dataset has no ids, their numbers from 0."""
     method: Literal["lasso", "dantzig"] = "lasso"
-    family: Literal["gaussian", "binomial", "poisson", "multinomial"] = "gaussian"
+    family: Family = "gaussian"
     """`binomial` is for two classes, `multinomial` for more, and `poisson` for counts."""
     derivatives: Listed[int] = Field([1, 2, 3, 4])
     """Candidates for d, the derivative of beta that is kept sparse: 1 gives steps, 2 straight pieces."""
@@ -83,13 +84,22 @@ class Options(Request):
     selection: Literal["parsimonious", "min_cv"] = "parsimonious"
     """`parsimonious` takes a simple fit that predicts like the best. `min_cv` is the paper's rule."""
     folds: Folds | None = None
-    """Their number, 10 by default, or a list with each curve's fold."""
+    """The number of folds, 10 by default, or a list with each curve's fold."""
     nested_folds: int = 0
     """Repeat the whole tuning in this many outer folds, for an error that is not optimistic."""
     bootstrap: int = 200
-    """The number of resamples; 0 for no bands and no findings."""
+    """The number of states of the Bayesian sampler, at least 50, from which draws of beta are made.
+
+    The curves are not resampled, unless `bands` is `fixed_tuning`: then this is the number of resamples.
+    0 gives no bands and no findings.
+    """
     bands: Literal["varied_tuning", "fixed_tuning"] = "varied_tuning"
-    """`fixed_tuning` is the paper's bootstrap, whose bands cover too little. It gives no findings."""
+    """How the draws of beta behind the bands are made.
+
+    `varied_tuning` draws from a Bayesian posterior, so the draws differ in where the effect lies. They do not
+    depend on the chosen tuning. `fixed_tuning` is the paper's bootstrap, which refits that tuning to
+    resampled curves. Its bands cover too little, and it gives no findings.
+    """
     permutations: int = 0
     """The number of permutations in the test of whether the curves matter at all; 0 for no test."""
     seed: int = 0
@@ -114,6 +124,7 @@ class Job(Reply):
     progress: float
     """The share of the work that is done."""
     stage: str
+    """What the job is doing, in words. `compiling` is a wait for the solver, after an installation."""
     model_id: str | None
     """Set once the job has succeeded."""
     error: str | None
@@ -123,6 +134,6 @@ class Job(Reply):
     started_at: datetime | None
     finished_at: datetime | None
     queue_position: int | None = None
-    """The unfinished jobs that are ahead of it: 0 once it runs, and null once it has ended."""
+    """The number of unfinished jobs ahead of this one: 0 once it runs, and null once it has ended."""
     estimated_seconds: float | None = None
     """Roughly how long a running job still needs."""

@@ -34,7 +34,7 @@ class Metrics(Reply):
     sigma: float | None
     """The noise level behind lambda, with the rule `theorem2`."""
     cv_error_without_suspects: float | None = None
-    """If suspects were dropped. The other errors still count them."""
+    """The held-out error on the other rows, if suspects were dropped. The other errors count them."""
 
 
 class Baseline(Reply):
@@ -43,7 +43,7 @@ class Baseline(Reply):
     method: str
     """`pls`, or `ridge` for classes and counts."""
     components: int | None
-    """Of PLS."""
+    """The number of PLS components."""
     cv_error: float
     cv_error_without_suspects: float | None
     is_clearly_better: bool
@@ -51,13 +51,13 @@ class Baseline(Reply):
 
 class Suspect(Reply):
     index: int
-    """Counted from 0 in the dataset."""
+    """The row's number in the dataset, counted from 0."""
     id: str | None
     reasons: list[str]
     """What is odd: `response`, `curve` or both."""
     observed: float | None
     predicted: float | None
-    """By a fit that has not seen it. Null for classes, as is `observed`."""
+    """The prediction of a fit that has not seen this row. Null for classes, as is `observed`."""
 
 
 class Certificate(Reply):
@@ -92,7 +92,7 @@ class Candidate(Reply):
 class CrossValidation(Reply):
     model_id: str
     candidates: list[Candidate]
-    """By derivative, then omega, then descending lambda."""
+    """Sorted by derivative, then omega, then descending lambda."""
     chosen: Candidate | None
     """Null if no fit could be certified in all folds."""
 
@@ -110,10 +110,10 @@ class ModelPredictor(Reply):
 class CovariateEffect(Reply):
     name: str
     level: str | None
-    """Of a category, whose effect is measured from its first level in sorted order."""
+    """The level of a category, whose effect is measured from its first level in sorted order."""
     effect: float
     lower: float | None
-    """Of the bootstrap's 95% interval."""
+    """The lower end of the 95% interval from the draws."""
     upper: float | None
 
 
@@ -128,7 +128,7 @@ class ClassCurve(Reply):
 class Model(Reply):
     id: str
     name: str | None
-    """That of its dataset, unless it was renamed."""
+    """The name of its dataset, unless the model was renamed."""
     response_name: str | None
     dataset_id: str | None
     """Null for an imported model, as is `job_id`."""

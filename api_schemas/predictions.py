@@ -16,7 +16,7 @@ class PredictionRequest(Rows):
     level: Level | None = None
     """Asks for intervals that should hold this share of new responses, or for `binomial` the probability."""
     averaged: bool = False
-    """Predict by the average of all the betas that the data allow, which has no zero regions."""
+    """Predict by the reference, a posterior mean of beta, in place of the sparse fit. It has no zeros."""
     explain: bool = False
     """Break each prediction down into the contributions of beta's regions and of the covariates."""
 
@@ -24,7 +24,7 @@ class PredictionRequest(Rows):
 class Contribution(Reply):
     kind: Literal["region", "covariate", "offset"]
     name: str | None
-    """Of the predictor or covariate."""
+    """The name of the predictor or covariate."""
     start: float | None
     end: float | None
     values: list[float]
