@@ -2,6 +2,8 @@
 
 
 class NotFoundError(Exception):
+    """No dataset, job, model or alias has the id or name that was asked for."""
+
     def __init__(self, kind: str) -> None:
         what, plural = ("name", "aliases") if kind == "alias" else ("id", f"{kind}s")
         super().__init__(f"No {kind} has this {what}. GET /v1/{plural} lists them.")
@@ -30,11 +32,35 @@ class QueueFullError(Exception):
 
 
 class ServiceError(Exception):
-    """`detail` is the service's own. `status` is None if no reply came, or if a job has not succeeded."""
+    """A request to the service has failed, or a job has not succeeded.
+
+    Parameters
+    ----------
+    detail : str
+        The cause, in the service's own words if it has answered.
+    status : int, optional
+        The reply's HTTP status. It is None if no reply came, or if a job has not succeeded.
+    request_id : str, optional
+        The id under which the service's log has the request.
+
+    Attributes
+    ----------
+    detail, status, request_id
+        The parameters, as given.
+
+    Examples
+    --------
+    >>> from service import ServiceError
+    >>> error = ServiceError("No model has this id.", 404)
+    >>> error.status
+    404
+    """
 
     def __init__(self, detail: str, status: int | None = None, request_id: str | None = None) -> None:
         super().__init__(detail)
-        self.detail, self.status, self.request_id = detail, status, request_id
+        self.detail = detail
+        self.status = status
+        self.request_id = request_id
 
 
 class StartError(Exception):

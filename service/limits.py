@@ -12,6 +12,8 @@ from service.errors import TooLargeError
 
 
 class Limits(BaseModel):
+    """The limits, each of which a FLIRTI_* variable of the same name sets."""
+
     max_body_bytes: int = Field(2**30, ge=1)
     max_unpacked_bytes: int = Field(2**30, ge=1)
     max_json_depth: int = Field(20, ge=8, le=200)
@@ -25,25 +27,34 @@ class Limits(BaseModel):
     max_job_seconds: float = Field(3600, gt=0)
 
     def check(self, limit: str, amount: float, what: str, error: type[Exception] = TooLargeError) -> None:
-        if amount > (most := getattr(self, limit)):
+        """Raise `error` if `amount` is over the named limit. `what` begins its message."""
+        most = getattr(self, limit)
+        if amount > most:
             raise error(f"{what} is over the limit of {most:,.0f}, which FLIRTI_{limit.upper()} sets")
 
     def check_table(self, curves: int, points: int, values: int | None = None) -> None:
+        """Raise TooLargeError if there are too many curves, points or values."""
         self.check("max_curves", curves, "The number of curves")
         self.check("max_points", points, "The number of points on a curve")
         self.check("max_values", curves * points if values is None else values, "The number of values")
 
     def check_job(self, dataset: Dataset, options: FitOptions, validation: Dataset | None = None) -> float:
-        """Returns its expected seconds on one core. Also raises InputError for all that is known to fail."""
+        """Return a job's expected seconds on one core.
+
+        Raise InputError if it breaks a limit, or is otherwise known to fail.
+        """
         study = make_study(dataset, options, validation)
         cells = sum(term.basis.cells for term in study.terms)
         self.check("max_grid_size", cells, "The number of cells, grid_size,", InputError)
-        folds, cost = fold_count(study, options), expected_cost(study, options)
+        folds = fold_count(study, options)
+        cost = expected_cost(study, options)
         paths = len(grids.penalties(options)) * (folds + 1) * (1 + options.nested_folds)
         fits = paths + options.bootstrap + options.permutations * len(options.main_derivatives())
         what = "The job's work (its paths, resamples and permutations, times curves, times cells)"
-        self.check("max_work", (study.class_count or 1) * fits * len(study.sample) * cells, what, InputError)
-        if (room := self.room_for_a_job) and cost.memory > room:
+        work = (study.class_count or 1) * fits * len(study.sample) * cells
+        self.check("max_work", work, what, InputError)
+        room = self.room_for_a_job
+        if room and cost.memory > room:
             raise InputError(
                 f"The job would need about {cost.memory / 1e6:,.0f} MB, where {room / 1e6:,.0f} MB are to be "
                 "had. Lower grid_size or folds, or leave the tuning to the default. See FLIRTI_MAX_JOB_BYTES"
@@ -52,4 +63,5 @@ class Limits(BaseModel):
 
     @property
     def room_for_a_job(self) -> float | None:
+        """The bytes of memory that a job may use, or None for no limit."""
         return self.max_job_bytes

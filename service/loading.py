@@ -7,7 +7,7 @@ from contextlib import contextmanager
 
 @contextmanager
 def loading() -> Iterator[None]:
-    """The many new objects are not searched for garbage, now or later."""
+    """Keep the garbage collector from searching the objects made in this block, now or later."""
     gc.disable()
     try:
         yield

@@ -28,7 +28,10 @@ class _Formatter(logging.Formatter):
 
 
 def write_request(method: str, path: str, route: str, status: int, seconds: float) -> None:
-    """Written out, since `logging` and `json` would cost a small prediction a fifth of its time."""
+    """Log a request.
+
+    The line is formatted by hand, since `logging` and `json` would slow a small prediction.
+    """
     second, milliseconds = divmod(int(time.time() * 1000), 1000)
     line = (
         f'{{"time": "{_timestamp(second)}.{milliseconds:03}+00:00", "level": "info", '
@@ -46,6 +49,7 @@ def _timestamp(second: int) -> str:
 
 
 def set_up() -> None:
+    """Send this process's logs and warnings to standard error."""
     handler = logging.StreamHandler()
     handler.setFormatter(_Formatter())
     logging.basicConfig(handlers=[handler], force=True)

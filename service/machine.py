@@ -11,17 +11,20 @@ from service.errors import StartError
 
 
 def cores(root: Path = Path("/")) -> int:
+    """Return the number of cores that this process may use."""
     found = [len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1]
     for folder in _control_groups(root, "cpu"):
         for names in (["cpu.max"], ["cpu.cfs_quota_us", "cpu.cfs_period_us"]):
             with suppress(OSError, ValueError):  # the file is absent, or says max
-                quota, period = map(int, " ".join((folder / name).read_text() for name in names).split())
-                found += [math.ceil(quota / period)] * (quota > 0)
+                text = " ".join((folder / name).read_text() for name in names)
+                quota, period = map(int, text.split())
+                if quota > 0:
+                    found.append(math.ceil(quota / period))
     return min(found)
 
 
 def memory(root: Path = Path("/")) -> int | None:
-    """In bytes."""
+    """Return the bytes of memory that this process may use, if that is known."""
     found = [os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")] if hasattr(os, "sysconf") else []
     for folder in _control_groups(root, "memory"):
         for name in ("memory.max", "memory.limit_in_bytes"):
@@ -31,7 +34,7 @@ def memory(root: Path = Path("/")) -> int | None:
 
 
 def check_can_serve() -> None:
-    """Fitting processes are watched and ended as process groups."""
+    """Raise StartError on Windows, which lacks the process groups by which fits are ended."""
     if sys.platform == "win32":
         raise StartError(
             "The service needs Linux or macOS. On Windows, run it in WSL or Docker. "
@@ -40,7 +43,7 @@ def check_can_serve() -> None:
 
 
 def _control_groups(root: Path, controller: str) -> Iterator[Path]:
-    """The folders of this process's group and of those above it, in cgroup v1 and v2."""
+    """Yield the folders of this process's group and of those above it, in cgroup v1 and v2."""
     with suppress(OSError):
         for line in (root / "proc/self/cgroup").read_text().splitlines():
             _, controllers, group = line.split(":", 2)

@@ -19,7 +19,7 @@ IDLE_PROCESS_BYTES = 200e6
 
 
 def _own_port(value: object) -> object:
-    """Kubernetes sets FLIRTI_PORT=tcp://... in every pod, once a Service is named flirti."""
+    """Ignore the FLIRTI_PORT=tcp://... that Kubernetes sets in every pod, once a Service is named flirti."""
     return DEFAULT_PORT if isinstance(value, str) and re.match("(tcp|udp|sctp)://", value) else value
 
 
@@ -50,6 +50,8 @@ Keys = Annotated[list[Annotated[SecretStr, AfterValidator(_checked_key)]], NoDec
 
 
 class Settings(BaseSettings, Limits):
+    """All settings of a server or a worker. docs/operations.md describes them."""
+
     model_config = SettingsConfigDict(
         env_prefix="FLIRTI_", env_ignore_empty=True, frozen=True, hide_input_in_errors=True
     )
@@ -69,21 +71,21 @@ class Settings(BaseSettings, Limits):
 
     @property
     def database(self) -> Path | str:
+        """The database's URL, or else the folder of the SQLite file."""
         return self.data_dir if self.database_url is None else self.database_url.get_secret_value()
 
     @property
     def room_for_a_job(self) -> float | None:
-        """By default this machine's memory, if the jobs are fitted here."""
-        if (
-            self.max_job_bytes
-            or not self.workers
-            or self.dask_address
-            or (memory := machine.memory()) is None
-        ):
+        """The bytes that a job may use: by default this machine's memory, if jobs are fitted here."""
+        if self.max_job_bytes or not self.workers or self.dask_address:
             return self.max_job_bytes
+        memory = machine.memory()
+        if memory is None:
+            return None
         return max(memory - (self.workers + 2) * IDLE_PROCESS_BYTES, memory / 4)
 
     def check_exposure(self) -> None:
+        """Raise StartError if the service would be open to the network without a key."""
         if not (_is_loopback(self.host) or self.api_keys or self.predict_keys or self.allow_no_key):
             raise StartError(
                 f"On {self.host}, anyone who reaches this machine could use the service. "
@@ -99,13 +101,12 @@ def _is_loopback(host: str) -> bool:
 
 
 def load(**options: Any) -> Settings:
-    """Options that are not None come before the environment."""
+    """Read the settings, or raise StartError. Options that are not None come before the environment."""
     try:
         return Settings(**{name: value for name, value in options.items() if value is not None})
     except ValidationError as error:
         first = error.errors()[0]
         name = str(first["loc"][0])
-        flag = f"--{name.replace('_', '-')} or " * (name in options)
-        raise StartError(
-            f"{flag}FLIRTI_{name.upper()}: {first['msg'].removeprefix('Value error, ')}"
-        ) from None
+        flag = f"--{name.replace('_', '-')} or " if name in options else ""
+        cause = first["msg"].removeprefix("Value error, ")
+        raise StartError(f"{flag}FLIRTI_{name.upper()}: {cause}") from None

@@ -37,6 +37,23 @@ Pairs = Annotated[
 ]
 
 
+def _print_version(is_asked: bool) -> None:
+    if is_asked:
+        from importlib.metadata import version
+
+        print("flirti", version("flirti"))
+        raise typer.Exit
+
+
+@app.callback()
+def _common_options(
+    version: Annotated[
+        bool, typer.Option("--version", help="Print the version and exit.", callback=_print_version)
+    ] = False,
+) -> None:
+    """Declare the options that come before a subcommand."""
+
+
 @app.command()
 def fit(
     file: Table,
@@ -49,11 +66,19 @@ def fit(
     url: Url = None,
     pairs: Pairs = None,
 ) -> None:
-    """Fit a file, print the findings, and write the model and its report."""
+    """Fit a file, print the findings, and write the model and its report.
+
+    Bands and findings come from draws of beta. By default these are made from states of a Bayesian sampler,
+    and --set bootstrap=N gives the number of states. With --set bands=fixed_tuning, N counts the resamples of
+    the paper's bootstrap.
+    """
     with loading():
         from service.commands import fit
 
-    fit.run(file, responses, [*(pairs or ()), *([f"response={response}"] if response else ())], output, url)
+    pairs = pairs or []
+    if response:
+        pairs.append(f"response={response}")
+    fit.run(file, responses, pairs, output, url)
 
 
 @app.command()
@@ -65,11 +90,17 @@ def predict(
     url: Url = None,
     pairs: Pairs = None,
 ) -> None:
-    """Write a prediction for each curve of a file, as CSV."""
+    """Write a prediction for each curve of a file, as CSV.
+
+    With --set averaged=true, the reference predicts: a posterior mean of beta, which has no zero regions.
+    """
     with loading():
         from service.commands import predict
 
-    predict.run(model, file, [*(pairs or ()), *([] if level is None else [f"level={level}"])], output, url)
+    pairs = pairs or []
+    if level is not None:
+        pairs.append(f"level={level}")
+    predict.run(model, file, pairs, output, url)
 
 
 @app.command()
@@ -157,6 +188,7 @@ def demo(
 
 
 def main() -> None:
+    """Run the command, and turn each expected failure into one line on standard error."""
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # no process uses more, and idle ones spin
     try:
         sys.exit(app(sys.argv[1:] or ["--help"], prog_name="flirti", standalone_mode=False))

@@ -1,5 +1,6 @@
 """`flirti demo`: the paper's Case II, from simulation to prediction."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -20,6 +21,7 @@ EFFECTS = {1: "positive", 0: "zero", -1: "negative"}
 
 
 def run(folder: Path) -> None:
+    """Fit the example on a server of its own, print the result, and write its files into `folder`."""
     training, new = example.draws()
     folder.mkdir(parents=True, exist_ok=True)
     (folder / "curves.csv").write_text(example.as_csv(training))
@@ -29,7 +31,8 @@ def run(folder: Path) -> None:
         job = client.start(client.upload(folder / "curves.csv", name="Case II, simulated"))
         with terminal.progress_bar() as show:
             model = client.wait(job, on_progress=show)
-        beta, predictions = client.beta(model), client.predict(model, folder / "new.csv").predictions
+        beta = client.beta(model)
+        predictions = client.predict(model, folder / "new.csv").predictions
         client.save_report(model, folder / "report.html")
         client.save_model(model, folder / "model.json")
     (folder / "beta.png").write_bytes(figures.effect(load_model(folder / "model.json"), None, "png"))
@@ -46,7 +49,9 @@ def _beside_the_truth(beta: Beta) -> Table:
     truth = [(0.0, start, 1), (start, end, 0), (end, 1.0, -1)]
     found = [(each.start, each.end, each.sign) for each in beta.findings or ()]
     table = Table("True regions", "Findings")
-    table.add_row(
-        *("\n".join(f"{a:.2f} to {b:.2f}  {EFFECTS[s]}" for a, b, s in side) for side in (truth, found))
-    )
+    table.add_row(_as_lines(truth), _as_lines(found))
     return table
+
+
+def _as_lines(stretches: Sequence[tuple[float, float, int]]) -> str:
+    return "\n".join(f"{start:.2f} to {end:.2f}  {EFFECTS[sign]}" for start, end, sign in stretches)

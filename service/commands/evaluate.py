@@ -19,9 +19,10 @@ from service.storage import model_file
 def run(
     name: str, file: Path, responses: Path | None, pairs: list[str], output: Path | None, url: str | None
 ) -> None:
+    """Print the model's scores on the test set, and write them as a page if there is an `output`."""
     reading, unknown = terminal.split_options(pairs, EvaluationOptions)
     options = validated(EvaluationOptions, reading | unknown)
-    terminal.check_spares(output, file, name, responses)
+    terminal.check_not_an_input(output, file, name, responses)
     model, title = _loaded(name, url)
     with Files.at(file, responses) as files:
         test = read_test_set(Upload(files, options), model, settings.load())
@@ -37,8 +38,10 @@ def run(
 
 
 def _loaded(name: str, url: str | None) -> tuple[Model, str | None]:
+    """Return a model and its title, from a file or from the server at `url`."""
     if not url:
         return model_file.read(terminal.model_path(name).read_bytes())
     with terminal.connect(url) as client, TemporaryDirectory() as folder:
-        client.save_model(name, path := Path(folder, "model.json"))
+        path = Path(folder, "model.json")
+        client.save_model(name, path)
         return model_file.read(path.read_bytes())

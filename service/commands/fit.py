@@ -7,7 +7,7 @@ from typing import Any
 
 from api_schemas import DatasetPreview
 from api_schemas.files import DatasetOptions
-from api_schemas.jobs import Options
+from api_schemas.jobs import Family, Options
 from flirti_engine import sentences
 from flirti_engine.dataset.dataset import Dataset
 from flirti_engine.model.labels import legible
@@ -31,6 +31,8 @@ WORTH_SHARING = 6.0  # seconds of fitting, since other processes take a few to s
 
 @dataclass(frozen=True)
 class FitCommand:
+    """The command's arguments. `reading` says how to read the file, and `options` how to fit it."""
+
     file: Path
     responses: Path | None
     reading: dict[str, Any]
@@ -39,9 +41,8 @@ class FitCommand:
     report_path: Path
 
     def options_for(self, dataset: DatasetPreview) -> dict[str, Any]:
-        """Also says what was read, which decides the family unless that is given."""
-        family = "binomial" if dataset.binary else "multinomial" if dataset.classes else "gaussian"
-        options = {"family": family} | self.options
+        """Return the fit's options with its family, and print what was read and what will be fitted."""
+        options = {"family": _family_of(dataset)} | self.options
         for curve in dataset.predictors:
             domain = f"{curve.domain[0]:.10g} to {curve.domain[1]:.10g} {legible(curve.unit or '')}".strip()
             print(f"Read {dataset.n:,} curves of {curve.points:,} points, from {domain}.")
@@ -52,11 +53,19 @@ class FitCommand:
         return options
 
 
+def _family_of(dataset: DatasetPreview) -> Family:
+    if dataset.binary:
+        return "binomial"
+    return "multinomial" if dataset.classes else "gaussian"
+
+
 def run(file: Path, responses: Path | None, pairs: list[str], output: Path | None, url: str | None) -> None:
+    """Fit the file, print the findings, and write the model and its report."""
     reading, options = terminal.split_options(pairs, DatasetOptions)
     validated(Options, options)  # before the slow part
     stem = output or Path(Path(file.name.removesuffix(".gz")).stem)
-    stem = stem / file.stem if stem.is_dir() and output else stem
+    if output and output.is_dir():
+        stem = output / file.stem
     if not stem.parent.is_dir():
         raise StartError(f"--output: there is no folder {stem.parent}")
     if ".json" not in file.suffixes:
@@ -73,7 +82,8 @@ def run(file: Path, responses: Path | None, pairs: list[str], output: Path | Non
 def _here(command: FitCommand) -> Model:
     with Files.at(command.file, command.responses) as files:
         named = read_dataset(Upload(files, validated(DatasetOptions, command.reading)), settings.load())
-    options = to_options(validated(Options, command.options_for(preview(named))).model_dump())
+    request = validated(Options, command.options_for(preview(named)))
+    options = to_options(request.model_dump())
     with terminal.progress_bar() as show:
         from joblib import parallel_config  # these are slow to load
 
@@ -88,6 +98,7 @@ def _here(command: FitCommand) -> Model:
 
 
 def _workers(dataset: Dataset, options: FitOptions) -> int:
+    """Return the number of processes that the fit is worth. For several, compile the kernels first."""
     seconds = expected_cost(make_study(dataset, options), options).seconds
     if seconds < WORTH_SHARING:
         return 1

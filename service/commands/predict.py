@@ -14,9 +14,10 @@ from service.storage.model_file import load_model
 
 
 def run(model: str, file: Path, pairs: list[str], output: Path | None, url: str | None) -> None:
+    """Write the predictions to `output`, or else to standard output."""
     reading, unknown = terminal.split_options(pairs, PredictionOptions)
     options = validated(PredictionOptions, reading | unknown)
-    terminal.check_spares(output, file, model)
+    terminal.check_not_an_input(output, file, model)
     if url:
         with terminal.connect(url) as client:
             reply = client.predict(model, file, **reading)
@@ -26,4 +27,8 @@ def run(model: str, file: Path, pairs: list[str], output: Path | None, url: str 
             new = read_new_curves(Upload(Files(curves), options), loaded, settings.load())
         reply = predictions.answer(model, loaded, new)
     terminal.warn(reply.warnings)
-    (output.write_bytes if output else sys.stdout.buffer.write)(spreadsheets.predictions(reply))
+    table = spreadsheets.predictions(reply)
+    if output:
+        output.write_bytes(table)
+    else:
+        sys.stdout.buffer.write(table)

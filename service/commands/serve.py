@@ -42,6 +42,7 @@ class _Server(uvicorn.Server):
 
 
 def run(settings: Settings) -> None:
+    """Migrate the database, start the runner, and serve until a signal comes."""
     settings.check_exposure()
     logs.set_up()
     sys.setswitchinterval(0.0005)  # or each step of a request would wait 5 ms for a thread that parses
@@ -56,10 +57,8 @@ def run(settings: Settings) -> None:
         parts.supervisor.start()
         try:
             host = f"[{settings.host}]" if ":" in settings.host else settings.host
-            print(
-                f"FLiRTI is at http://{host}:{listener.getsockname()[1]} (its API is described at /docs)",
-                flush=True,
-            )
+            port = listener.getsockname()[1]
+            print(f"FLiRTI is at http://{host}:{port} (its API is described at /docs)", flush=True)
             server.run([listener])
         finally:
             parts.supervisor.stop()

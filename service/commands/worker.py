@@ -11,6 +11,7 @@ from service.storage.database import Database
 
 
 def run(settings: Settings) -> None:
+    """Migrate the database, and take its jobs until a signal comes."""
     if settings.workers == 0:
         raise StartError("--workers or FLIRTI_WORKERS: a worker needs at least 1")
     logs.set_up()
