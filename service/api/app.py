@@ -10,7 +10,6 @@ from starlette.types import ASGIApp
 from service.api import openapi, problems
 from service.api.middleware.access import Access
 from service.api.middleware.body_limit import BodyLimit
-from service.api.middleware.direct_route import DirectRoute
 from service.api.middleware.observation import Observation
 from service.api.middleware.proxy import BehindProxy, Prefixed
 from service.api.parts import Parts
@@ -31,14 +30,19 @@ from service.api.routes.parameters import refuse_unknown_query
 
 
 def create_app(parts: Parts) -> ASGIApp:
+    """Return the application that a server runs: the routes inside their middleware."""
     routes = create_routes()
     routes.state.parts = parts
-    app = BodyLimit(DirectRoute(routes, Prefixed(routes, parts.root_path), parts), parts.limits)
-    guarded = Access(app, parts.keys, parts.allowed_hosts)
-    return BehindProxy(Observation(guarded, parts.metrics), parts.root_path)
+    # A request passes through these from the last to the first.
+    app: ASGIApp = Prefixed(routes, parts.root_path)
+    app = BodyLimit(app, parts.limits)
+    app = Access(app, parts.keys, parts.allowed_hosts)
+    app = Observation(app, parts.metrics)
+    return BehindProxy(app, parts.root_path)
 
 
 def create_routes() -> FastAPI:
+    """Return the routes with their error handlers and their OpenAPI document."""
     app = FastAPIOffline(
         title="FLiRTI",
         version=version("flirti"),
@@ -50,7 +54,8 @@ def create_routes() -> FastAPI:
         swagger_ui_parameters={"validatorUrl": None},
     )
     problems.install(app)
-    checks, errors = [Depends(refuse_unknown_query)], problems.documented(401, 403, 404, 422, 503)
+    checks = [Depends(refuse_unknown_query)]
+    errors = problems.documented(401, 403, 404, 422, 503)
     for module in (datasets, jobs, models, predictions, evaluations, reports, aliases, inference):
         app.include_router(module.router, dependencies=checks, responses=errors)
     app.include_router(health.router)

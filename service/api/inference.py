@@ -1,6 +1,7 @@
 """A model as the Open Inference Protocol sees it: which tensors go in, and which come out."""
 
 from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,12 +9,20 @@ from api_schemas.inference import InferenceReply, InferenceRequest, ModelMetadat
 from flirti_engine.curves.sampled import Curves, common_grid
 from flirti_engine.errors import InputError, about_predictor, quote
 from flirti_engine.model.model import Model
+from flirti_engine.model.results import Predictions
 from flirti_engine.problem.terms import Term
 from service.api.metrics import Metrics
 from service.api.tensors import Array, write_output
 from service.limits import Limits
 from service.messages.models import StoredModel
 from service.messages.predictions import NewCurves, predict
+
+
+class Answer(NamedTuple):
+    """A reply, and the bytes that follow its JSON if any output is binary."""
+
+    reply: InferenceReply
+    binary: bytes | None
 
 
 def _name(kind: str, term: Term) -> str:
@@ -24,9 +33,8 @@ def _required_inputs(model: Model) -> list[Tensor]:
     inputs = []
     for term in model.terms:
         t = term.sampling.t
-        inputs.append(
-            Tensor(name=_name("curves", term), datatype="FP64", shape=[-1, -1 if t is None else len(t)])
-        )
+        points = -1 if t is None else len(t)
+        inputs.append(Tensor(name=_name("curves", term), datatype="FP64", shape=[-1, points]))
         if t is None:
             inputs.append(Tensor(name=_name("t", term), datatype="FP64", shape=[-1]))
     for each in model.covariates:
@@ -37,6 +45,7 @@ def _required_inputs(model: Model) -> list[Tensor]:
 
 
 def metadata(name: str, model: Model) -> ModelMetadata:
+    """Describe the tensors that the model takes and gives."""
     outputs = [
         Tensor(name="predictions", datatype="FP64", shape=[-1]),
         Tensor(name="outlying", datatype="BOOL", shape=[-1]),
@@ -59,25 +68,42 @@ def infer(
     arrays: Mapping[str, Array],
     limits: Limits,
     metrics: Metrics,
-) -> tuple[InferenceReply, bytes | None]:
-    """With the bytes that follow the reply's JSON, if any output is binary."""
-    model, parameters = stored.model, request.parameters
+) -> Answer:
+    """Predict from a request's input tensors. `name` is the id or alias that the client has used."""
+    new = _new_curves(stored.model, request, arrays, limits)
+    found = predict(stored.model, new)
+    metrics.count_curves(name, found.outlying.tolist())
+    results = _output_arrays(found)
+    wanted = _wanted_outputs(request, results)
+    written = [write_output(output, results[output], is_binary) for output, is_binary in wanted.items()]
+    about = {"model_id": stored.summary.id}
+    if found.warnings:
+        about["warnings"] = " ".join(found.warnings)
+    outputs = [each.output for each in written]
+    reply = InferenceReply(model_name=name, id=request.id, parameters=about, outputs=outputs)
+    binary = b"".join(each.raw for each in written) if any(wanted.values()) else None
+    return Answer(reply, binary)
+
+
+def _new_curves(
+    model: Model, request: InferenceRequest, arrays: Mapping[str, Array], limits: Limits
+) -> NewCurves:
     inputs = _checked_inputs(model, arrays)
     curves = {str(term.name): _curves(term, inputs, limits) for term in model.terms}
-    new = NewCurves(
+    return NewCurves(
         curves=curves if model.terms[0].name is not None else curves["None"],
-        level=parameters.level,
+        level=request.parameters.level,
         offset=_column(inputs["offset"]) if "offset" in inputs else None,
         covariates={each.name: _column(inputs[f"covariates.{each.name}"]) for each in model.covariates},
-        averaged=parameters.averaged,
+        averaged=request.parameters.averaged,
     )
-    found = predict(model, new)
-    metrics.count_curves(name, found.outlying.tolist())
-    labels = (
-        None
-        if found.labels is None
-        else np.array(found.labels, bool if isinstance(found.labels[0], bool) else object)
-    )
+
+
+def _output_arrays(found: Predictions) -> dict[str, Array]:
+    """Return, by name, the outputs that these predictions have."""
+    labels = None
+    if found.labels is not None:
+        labels = np.array(found.labels, bool if isinstance(found.labels[0], bool) else object)
     every = {
         "predictions": found.values,
         "outlying": found.outlying,
@@ -86,31 +112,38 @@ def infer(
         "lower": found.lower,
         "upper": found.upper,
     }
-    results = {name: values for name, values in every.items() if values is not None}
-    wanted = {each.name: each.parameters.binary_data for each in request.outputs or ()} or dict.fromkeys(
-        results
-    )
-    for unknown in wanted.keys() - results.keys():
-        raise InputError(f"There is no output {quote(unknown)}. This request has {', '.join(results)}")
-    binary = {name: parameters.binary_data_output if own is None else own for name, own in wanted.items()}
-    outputs, pieces = zip(*(write_output(name, results[name], binary[name]) for name in wanted), strict=True)
-    about = {"model_id": stored.summary.id} | (
-        {"warnings": " ".join(found.warnings)} if found.warnings else {}
-    )
-    reply = InferenceReply(model_name=name, id=request.id, parameters=about, outputs=list(outputs))
-    return reply, b"".join(pieces) if any(binary.values()) else None
+    return {name: values for name, values in every.items() if values is not None}
+
+
+def _wanted_outputs(request: InferenceRequest, results: Mapping[str, Array]) -> dict[str, bool]:
+    """Return, for each output that the request asks for, whether it is to be binary."""
+    by_default = request.parameters.binary_data_output
+    if not request.outputs:
+        return dict.fromkeys(results, by_default)
+    wanted = {}
+    for output in request.outputs:
+        if output.name not in results:
+            raise InputError(
+                f"There is no output {quote(output.name)}. This request has {', '.join(results)}"
+            )
+        is_binary = output.parameters.binary_data
+        wanted[output.name] = by_default if is_binary is None else is_binary
+    return wanted
 
 
 def _checked_inputs(model: Model, arrays: Mapping[str, Array]) -> Mapping[str, Array]:
     required = [each.name for each in _required_inputs(model)]
     if len(required) == len(arrays) == 1:  # many clients call their only input input-0
         return dict(zip(required, arrays.values(), strict=True))
-    for missing in (name for name in required if name not in arrays):
-        raise InputError(
-            f"The input {quote(missing)} is missing. The model's metadata list those that it needs"
-        )
-    for unknown in arrays.keys() - {*required, "offset", *(_name("t", term) for term in model.terms)}:
-        raise InputError(f"The model has no input {quote(unknown)}")
+    for name in required:
+        if name not in arrays:
+            raise InputError(
+                f"The input {quote(name)} is missing. The model's metadata list those that it needs"
+            )
+    known = {*required, "offset", *(_name("t", term) for term in model.terms)}
+    for name in arrays:
+        if name not in known:
+            raise InputError(f"The model has no input {quote(name)}")
     return arrays
 
 

@@ -13,7 +13,7 @@ TICKET_SECONDS = 12 * 3600
 
 
 class Right(IntEnum):
-    """Each includes those before it."""
+    """What a key allows. Each right includes those before it."""
 
     NONE = 0
     PREDICT = 1
@@ -21,6 +21,8 @@ class Right(IntEnum):
 
 
 class Keys:
+    """The service's keys, of which only digests are kept."""
+
     def __init__(self, settings: Settings) -> None:
         self._digests = [
             (_digest(key.get_secret_value().encode()), right)
@@ -30,12 +32,16 @@ class Keys:
         self.required = bool(self._digests)
 
     def right_of(self, key: bytes) -> Right:
-        """Digests of one length are compared with all keys, so the time tells nothing about any."""
+        """Return what a key allows.
+
+        Digests of one length are compared with all keys, so the time taken tells nothing about any.
+        """
         digest = _digest(key)
         matches = [right for known, right in self._digests if hmac.compare_digest(known, digest)]
         return max(matches, default=Right.NONE)
 
     def honours(self, ticket: str) -> bool:
+        """Return whether a browser's ticket was issued for a full key, and has not expired."""
         claims = ticket.rpartition(".")[0]
         genuine = [
             hmac.compare_digest(_ticket(known, claims).encode(), ticket.encode())
@@ -46,14 +52,17 @@ class Keys:
 
 
 def ticket_for(key: bytes, origin: str = "") -> str:
-    """What a browser keeps in the key's place. Every replica can check it, and it ends with the key.
+    """Return the signed ticket that a browser keeps in place of the key.
 
-    It records the origin of the sign-in page, which a proxy that replaces the Host header would hide.
+    Every replica can check it, and it ends with the key. It records the origin of the sign-in page, which a
+    proxy that replaces the Host header would hide.
     """
-    return _ticket(_digest(key), f"{int(time.time()) + TICKET_SECONDS}.{origin.encode('latin-1').hex()}")
+    expiry = int(time.time()) + TICKET_SECONDS
+    return _ticket(_digest(key), f"{expiry}.{origin.encode('latin-1').hex()}")
 
 
 def was_issued_at(ticket: str, origin: bytes) -> bool:
+    """Return whether a genuine ticket came from a sign-in page at this origin."""
     return origin.startswith(b"http") and ticket.split(".")[1] == origin.hex()
 
 

@@ -2,8 +2,8 @@
 
 import threading
 from collections.abc import Iterator, Sequence
-from functools import cache
-from typing import get_args
+from functools import cache, partial
+from typing import NamedTuple, get_args
 
 from prometheus_client import CollectorRegistry, Counter, Histogram, Metric, ProcessCollector, generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily
@@ -20,7 +20,14 @@ OTHER = "(other)"
 BUCKETS = (0.001, 0.005, 0.025, 0.1, 0.5, 2.5, 10, 60)
 
 
+class _CurveCounters(NamedTuple):
+    predicted: Counter
+    outlying: Counter
+
+
 class Metrics:
+    """The metrics of one API process."""
+
     def __init__(self, activity: Activity, supervisor: Supervisor) -> None:
         self._registry = CollectorRegistry()
         self._durations = Histogram(
@@ -31,57 +38,55 @@ class Metrics:
             registry=self._registry,
         )
         self._series = cache(self._durations.labels)
-        self._curve_counters = [
-            Counter(
-                f"flirti_{kind}_curves",
-                f"{meaning}, by the alias or id asked for.",
-                ("model",),
-                registry=self._registry,
-            )
-            for kind, meaning in (
-                ("predicted", "Curves that were predicted"),
-                ("outlying", "Those that were flagged"),
-            )
-        ]
-        self._by_name: dict[bool, dict[str, list[Counter]]] = {True: {}, False: {}}
+        self._predicted = self._curve_counter("predicted", "Curves that were predicted")
+        self._outlying = self._curve_counter("outlying", "Those that were flagged")
+        self._by_id: dict[str, _CurveCounters] = {}
+        self._by_alias: dict[str, _CurveCounters] = {}
         self._naming = threading.Lock()
         self._registry.register(_State(activity, supervisor))
         ProcessCollector(registry=self._registry)
 
+    def _curve_counter(self, kind: str, meaning: str) -> Counter:
+        description = f"{meaning}, by the alias or id asked for."
+        return Counter(f"flirti_{kind}_curves", description, ("model",), registry=self._registry)
+
     def record(self, method: str, route: str, status: int, seconds: float) -> None:
+        """Count a request, and the time that it took."""
         self._series(method if method in METHODS else "other", route, status).observe(seconds)
 
     def count_curves(self, name: str, outlying: Sequence[bool]) -> None:
-        """`name` is the id or an alias of a model that exists."""
-        known = self._by_name[name.startswith("model_")]
+        """Count predicted curves under `name`, the id or an alias of a model that exists."""
+        known = self._by_id if name.startswith("model_") else self._by_alias
         if name not in known:
             with self._naming:
                 name = name if len(known) < MOST_NAMES else OTHER
-                known[name] = [each.labels(name) for each in self._curve_counters]
-        predicted, flagged = known[name]
-        predicted.inc(len(outlying))
-        if count := sum(outlying):
-            flagged.inc(count)
+                known[name] = _CurveCounters(self._predicted.labels(name), self._outlying.labels(name))
+        known[name].predicted.inc(len(outlying))
+        known[name].outlying.inc(sum(outlying))
 
     def as_text(self) -> bytes:
+        """Return all metrics in Prometheus's text format."""
         return generate_latest(self._registry)
 
 
 class _State(Collector):
+    """The metrics that are read from the database at each scrape."""
+
     def __init__(self, activity: Activity, supervisor: Supervisor) -> None:
-        self._activity, self._supervisor = activity, supervisor
+        self._activity = activity
+        self._supervisor = supervisor
 
     def collect(self) -> Iterator[Metric]:
         dead = not self._supervisor.in_order
         yield GaugeMetricFamily("flirti_runner_dead", "Whether this process lacks its runner.", dead)
+        database_up = partial(GaugeMetricFamily, "flirti_database_up", "Whether the database can be read.")
         try:
-            state = self._activity.runners(), self._activity.workload()
+            runners = self._activity.runners()
+            workload = self._activity.workload()
         except DatabaseDownError:
-            state = None
-        yield GaugeMetricFamily("flirti_database_up", "Whether the database can be read.", state is not None)
-        if state is None:
+            yield database_up(False)
             return
-        runners, workload = state
+        yield database_up(True)
         yield GaugeMetricFamily("flirti_runners", "Runners that are alive, on all machines.", runners)
         jobs = GaugeMetricFamily("flirti_jobs", "Jobs by status.", labels=["status"])
         for status in get_args(Status):

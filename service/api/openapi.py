@@ -23,13 +23,15 @@ _OWN_COMMANDS = {"import_model": "curl $URL/v1/models/$MODEL/export | curl $URL/
 
 
 def complete(document: dict[str, Any]) -> dict[str, Any]:
+    """Add what FastAPI leaves out of its document, in place, and return the document."""
     schemas = document["components"]["schemas"]
     # FastAPI does not see these: the routes that take them read their bodies themselves.
     unseen = [
         (model, "validation")
         for model in (Problem, DatasetRequest, EvaluationRequest, PredictionRequest, InferenceRequest)
     ]
-    schemas |= models_json_schema(unseen, ref_template="#/components/schemas/{model}")[1]["$defs"]  # type: ignore[arg-type]
+    _, generated = models_json_schema(unseen, ref_template="#/components/schemas/{model}")  # type: ignore[arg-type]
+    schemas |= generated["$defs"]
     document["components"]["securitySchemes"] = {"key": {"type": "http", "scheme": "bearer"}}
     document["security"] = [{"key": []}, {}]
     for path, operations in document["paths"].items():
@@ -45,7 +47,8 @@ def complete(document: dict[str, Any]) -> dict[str, Any]:
 
 def _errors_as_plain_json(operation: dict[str, Any]) -> None:
     for response in operation["responses"].values():
-        if problem := response.get("content", {}).get(MEDIA_TYPE):
+        problem = response.get("content", {}).get(MEDIA_TYPE)
+        if problem:
             response["content"] = {"application/json": problem, MEDIA_TYPE: problem}
 
 
@@ -57,12 +60,10 @@ def _example_body(operation: dict[str, Any], schemas: dict[str, Any]) -> object:
 
 
 def _curl(method: str, path: str, body: object) -> str:
-    url = "$URL" + re.sub(r"{(\w+)_id}", lambda match: f"${match[1].upper()}", path).replace(
-        "{name}", "production"
-    )
-    command = (
-        f"curl {url}" if method == ("get" if body is None else "post") else f"curl -X {method.upper()} {url}"
-    )
+    path = re.sub(r"{(\w+)_id}", lambda match: f"${match[1].upper()}", path)
+    url = "$URL" + path.replace("{name}", "production")
+    implied_method = "get" if body is None else "post"
+    command = f"curl {url}" if method == implied_method else f"curl -X {method.upper()} {url}"
     if body is None:
         return f"{command} --output beta.png" if path.endswith(".png") else command
     return f"{command} -H 'Content-Type: application/json' -d @- <<END\n{json.dumps(body)}\nEND"

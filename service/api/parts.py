@@ -19,11 +19,15 @@ from service.storage.models import ModelStore
 
 
 class Parts:
+    """The stores, the supervisor and the settings of one API process."""
+
     def __init__(self, settings: Settings) -> None:
         self.limits: Limits = settings
-        self.keys, self.allowed_hosts = Keys(settings), settings.allowed_hosts
+        self.keys = Keys(settings)
+        self.allowed_hosts = settings.allowed_hosts
         self.root_path = settings.root_path
-        self.database = database = Database(settings.database)
+        database = Database(settings.database)
+        self.database = database
         self.datasets = DatasetStore(database)
         self.jobs = JobStore(database)
         self.models = ModelStore(database)
@@ -35,12 +39,13 @@ class Parts:
         self.stopping = threading.Event()  # ends long polls
 
     def start_job(self, request: JobRequest, key: str | None = None) -> Job:
-        """On stored datasets, unless it breaks a limit."""
+        """Check a job on stored datasets against the limits, and queue it."""
         dataset, validation = self.datasets.load_pair(request.dataset_id, request.validation_dataset_id)
         seconds = self.limits.check_job(dataset, to_options(request.model_dump()), validation)
         return self.enqueue(request, seconds, key)
 
     def enqueue(self, request: JobRequest, seconds: float, key: str | None = None) -> Job:
+        """Queue a job that has been checked, and is expected to take `seconds` on one core."""
         job = self.jobs.add(request, self.limits.max_queued_jobs, key, seconds)
         self.supervisor.wake()
         return job

@@ -48,12 +48,13 @@ log = logging.getLogger("flirti.api")
 
 
 def documented(*statuses: int) -> dict[int | str, dict[str, Any]]:
-    """The `responses` of a route that can answer with these errors."""
+    """Return the `responses` of a route that can answer with these errors."""
     content = {MEDIA_TYPE: {"schema": {"$ref": "#/components/schemas/Problem"}}}
     return {status: {"description": HTTPStatus(status).phrase, "content": content} for status in statuses}
 
 
 def install(app: FastAPI) -> None:
+    """Give the application a handler for each kind of error."""
     for kind, status in _STATUSES.items():
         app.exception_handler(kind)(_refusal(status))
     app.exception_handler(RequestValidationError)(_invalid_request)
@@ -78,6 +79,7 @@ class _ProblemResponse(Response):
 
 
 def problem(status: int, detail: str, headers: Mapping[str, str] | None = None) -> Response:
+    """Return an error reply, whose `detail` names the cause."""
     body = Problem(status=status, title=HTTPStatus(status).phrase, detail=detail)
     return _ProblemResponse(body.model_dump_json(), status, headers)
 
@@ -94,7 +96,8 @@ def _refusal(status: int) -> Callable[[Request, Exception], Awaitable[Response]]
 async def _invalid_request(_request: Request, error: RequestValidationError) -> Response:
     errors = error.errors()
     if errors[0]["type"] == "json_invalid":
-        cause, position = errors[0]["ctx"]["error"], errors[0]["loc"][1]
+        cause = errors[0]["ctx"]["error"]
+        position = errors[0]["loc"][1]
         return problem(400, f"The body is not valid JSON: {cause} (character {position + 1})")
     if isinstance(error.body, bytes):
         return problem(415, "Send the body as JSON, with the header Content-Type: application/json")

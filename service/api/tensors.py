@@ -2,7 +2,7 @@
 
 import io
 import math
-from typing import IO, Any
+from typing import IO, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -27,9 +27,22 @@ _DTYPES = {"BOOL": "?"} | {
 _JSON_TYPES: dict[str, set[type]] = {"BYTES": {str}, "BOOL": {bool}}
 
 
-def read_request(
-    body: IO[bytes], json_size: int | None, limits: Limits
-) -> tuple[InferenceRequest, dict[str, Array]]:
+class ParsedRequest(NamedTuple):
+    """A request, and its input tensors by name."""
+
+    request: InferenceRequest
+    arrays: dict[str, Array]
+
+
+class WrittenOutput(NamedTuple):
+    """An output's part of the JSON, and its bytes if it is binary."""
+
+    output: Output
+    raw: bytes
+
+
+def read_request(body: IO[bytes], json_size: int | None, limits: Limits) -> ParsedRequest:
+    """Parse a body whose first `json_size` bytes are JSON. Without a size, all of it is."""
     text = body.read(min(json_size or LARGEST_JSON + 1, LARGEST_JSON + 1))
     if len(text) > LARGEST_JSON:
         raise TooLargeError(f"The JSON may have {LARGEST_JSON:,} bytes. Send larger tensors in binary")
@@ -56,10 +69,11 @@ def read_request(
             raise InputError(f"The input {quote(tensor.name)} {cause}") from None
     if body.read(1):
         raise InputError("The body has more bytes than the inputs' binary_data_size add up to")
-    return request, arrays
+    return ParsedRequest(request, arrays)
 
 
 def _array(tensor: Input, body: IO[bytes]) -> Array:
+    """Return an input's values as a flat array. Raise ValueError if they do not fit its datatype."""
     size = tensor.parameters.binary_data_size
     if size is not None and tensor.data is None:
         start = body.tell()
@@ -81,27 +95,35 @@ def _array(tensor: Input, body: IO[bytes]) -> Array:
 
 
 def _strings(raw: bytes) -> Array:
-    """Each follows its length, in four bytes."""
-    strings, at = [], 0
-    while at < len(raw):
-        start, at = at + 4, at + 4 + int.from_bytes(raw[at : at + 4], "little")
-        if at > len(raw):
+    """Decode strings that each follow their length, which takes four bytes."""
+    strings = []
+    end = 0
+    while end < len(raw):
+        start = end + 4
+        end = start + int.from_bytes(raw[end:start], "little")
+        if end > len(raw):
             raise ValueError
-        strings.append(raw[start:at].decode())
+        strings.append(raw[start:end].decode())
     return np.array(strings, object)
 
 
 def datatype_of(values: Array) -> Datatype:
-    return "FP64" if values.dtype.kind == "f" else "BOOL" if values.dtype.kind == "b" else "BYTES"
+    """Return the protocol's name for the type in which these values are sent."""
+    if values.dtype.kind == "f":
+        return "FP64"
+    return "BOOL" if values.dtype.kind == "b" else "BYTES"
 
 
-def write_output(name: str, values: Array, binary: bool) -> tuple[Output, bytes]:
+def write_output(name: str, values: Array, binary: bool) -> WrittenOutput:
+    """Encode an output tensor, in JSON or in binary."""
     datatype = datatype_of(values)
     output = Output(name=name, datatype=datatype, shape=list(values.shape))
     if not binary:
-        return output.model_copy(update={"data": values.ravel().tolist()}), b""
+        output.data = values.ravel().tolist()
+        return WrittenOutput(output, b"")
     if datatype == "BYTES":
         raw = b"".join(len(text).to_bytes(4, "little") + text for text in map(str.encode, values))
     else:
         raw = values.astype(_DTYPES[datatype]).tobytes()
-    return output.model_copy(update={"parameters": {"binary_data_size": len(raw)}}), raw
+    output.parameters = {"binary_data_size": len(raw)}
+    return WrittenOutput(output, raw)

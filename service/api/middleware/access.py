@@ -21,8 +21,11 @@ _CHALLENGE = {"WWW-Authenticate": "Bearer"}
 
 
 class Access:
+    """Middleware that checks the key, or without keys the host name, and refuses other sites' pages."""
+
     def __init__(self, app: ASGIApp, keys: Keys, allowed_hosts: list[str]) -> None:
-        self._app, self._keys = app, keys
+        self._app = app
+        self._keys = keys
         self._hosts = frozenset(host.lower() for host in allowed_hosts)
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
@@ -30,6 +33,7 @@ class Access:
         await (refusal or self._app)(scope, receive, send)
 
     def _refusal(self, scope: Scope, headers: Headers) -> Response | None:
+        """Return the reply that turns the request away, or None to let it in."""
         if not self._keys.required:
             return self._refusal_without_keys(scope["method"], headers)
         if headers.get(b"authorization", b"")[:7].lower() == b"bearer ":
@@ -42,7 +46,8 @@ class Access:
             return problem(403, "The service is not known by this host name. Add it to FLIRTI_ALLOWED_HOSTS.")
         if _is_marked_foreign(method, headers):
             return problem(403, _FOREIGN)
-        if origin := _other_origin(headers):
+        origin = _other_origin(headers)
+        if origin:
             name = _name_in(origin.partition(b"://")[2])
             is_rewritten = _name_in(host) != name or host.lower() == name.encode("latin-1")
             if not (is_rewritten and name in self._hosts):
@@ -73,7 +78,10 @@ class Access:
 
 @lru_cache(64)
 def _is_own_host(header: bytes, allowed: frozenset[str]) -> bool:
-    """A foreign page can point its own name at this machine, but cannot pose as an address or localhost."""
+    """Return whether a Host header is an address, localhost or an allowed name.
+
+    A foreign page can point its own name at this machine, but cannot pose as any of those.
+    """
     name = _name_in(header)
     try:
         ipaddress.ip_address(name.removeprefix("[").removesuffix("]"))
@@ -83,17 +91,24 @@ def _is_own_host(header: bytes, allowed: frozenset[str]) -> bool:
 
 
 def _name_in(host: bytes) -> str:
+    """Return a host's name in lower case, without its port or a final dot."""
     return re.sub(r":\d*$", "", host.decode("latin-1").lower()).removesuffix(".")
 
 
 def _is_marked_foreign(method: str, headers: Headers) -> bool:
-    """Browsers set these headers themselves. Following a link is harmless, since no GET changes anything."""
+    """Return whether the browser says that another site has sent the request.
+
+    Following a link is harmless, since no GET changes anything.
+    """
     is_link = method == "GET" and headers.get(b"sec-fetch-dest") == b"document"
     return headers.get(b"sec-fetch-site", b"none") not in (b"same-origin", b"none") and not is_link
 
 
 def _other_origin(headers: Headers) -> bytes | None:
-    """Over plain HTTP beyond localhost, browsers leave no marks, and only name the page's origin."""
+    """Return the Origin header, if it names another host and there is no Sec-Fetch-Site.
+
+    Over plain HTTP beyond localhost, browsers send only the former.
+    """
     origin = None if b"sec-fetch-site" in headers else headers.get(b"origin")
     is_own = origin and origin.partition(b"://")[2].lower() == headers.get(b"host", b"?").lower()
     return None if is_own else origin

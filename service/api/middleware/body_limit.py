@@ -7,15 +7,17 @@ from service.limits import Limits
 
 # Only curves and models are large. Other bodies are parsed in one piece, so they are kept small.
 LARGEST_WITHOUT_CURVES = 2**22
-_WITH_CURVES = (
-    *("/datasets", "/models", "/predict", "/infer", "/evaluate"),
-    *("/ui/preview", "/ui/fit", "/predictions", "/evaluation"),
-)
+_API_WITH_CURVES = ("/datasets", "/models", "/predict", "/infer", "/evaluate")
+_PAGES_WITH_CURVES = ("/ui/preview", "/ui/fit", "/predictions", "/evaluation")
+_WITH_CURVES = _API_WITH_CURVES + _PAGES_WITH_CURVES
 
 
 class BodyLimit:
+    """Middleware that counts a body's bytes as its route reads them."""
+
     def __init__(self, app: ASGIApp, limits: Limits) -> None:
-        self._app, self._limits = app, limits
+        self._app = app
+        self._limits = limits
         self._always_allowed = min(limits.max_body_bytes, LARGEST_WITHOUT_CURVES)
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
@@ -41,7 +43,7 @@ class BodyLimit:
 
 
 class _BodyTooLarge(HTTPException):
-    """FastAPI would turn any other exception from reading a body into a 400."""
+    """An HTTPException, since FastAPI would turn any other error from reading a body into a 400."""
 
     def __init__(self, detail: str) -> None:
         super().__init__(413, detail)

@@ -15,11 +15,15 @@ _USABLE_ID = re.compile(rb"[\w.:-]{1,100}")
 
 
 class Observation:
+    """Middleware that records each request once it has been answered."""
+
     def __init__(self, app: ASGIApp, metrics: Metrics) -> None:
-        self._app, self._metrics = app, metrics
+        self._app = app
+        self._metrics = metrics
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        start, status = time.perf_counter(), 500
+        start = time.perf_counter()
+        status = 500  # unless a reply begins
         given = dict(scope["headers"]).get(HEADER, b"")
         request_id = given if _USABLE_ID.fullmatch(given) else b"%016x" % random.getrandbits(64)
         logs.request_id.set(request_id.decode())
@@ -34,7 +38,8 @@ class Observation:
         try:
             await self._app(scope, receive, stamped)
         finally:
-            seconds, route = time.perf_counter() - start, getattr(scope.get("route"), "path", "none")
+            seconds = time.perf_counter() - start
+            route = getattr(scope.get("route"), "path", "none")
             self._metrics.record(scope["method"], route, status, seconds)
             # Headers and the query stay out, since they may hold a key or the user's data.
             logs.write_request(scope["method"], scope["path"][:LONGEST_PATH], route, status, seconds)

@@ -9,10 +9,11 @@ _SCHEME_AND_HOST = re.compile(rb"^https?://[^/]*")
 
 
 class BehindProxy:
-    """Requests may come with the prefix or without. Inside, paths have none, and replies get it back."""
+    """Middleware that takes the prefix off a path, if it is there, and puts it on redirections."""
 
     def __init__(self, app: ASGIApp, root_path: str) -> None:
-        self._app, self._root_path = app, root_path
+        self._app = app
+        self._root_path = root_path
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         rest = scope["path"].removeprefix(self._root_path)
@@ -28,12 +29,14 @@ class BehindProxy:
             await send(message)
 
         # The server keeps its own scope, by which it leaves the body out.
-        await self._app(
-            {**scope, "method": "GET"} if scope["method"] == "HEAD" else scope, receive, relocated
-        )
+        inner_scope = {**scope, "method": "GET"} if scope["method"] == "HEAD" else scope
+        await self._app(inner_scope, receive, relocated)
 
     def _outside(self, location: bytes) -> bytes:
-        """The router redirects to whole addresses, which have the prefix but may name the wrong host."""
+        """Return a Location header as a path that has the prefix.
+
+        The router redirects to whole addresses, which have the prefix but may name the wrong host.
+        """
         if location.startswith(b"/"):
             return self._root_path.encode() + location
         return b"/" + _SCHEME_AND_HOST.sub(b"", location).lstrip(b"/\\")
@@ -43,7 +46,8 @@ class Prefixed:
     """Shows FastAPI the prefix as ASGI defines it, for /docs, the OpenAPI document and the pages."""
 
     def __init__(self, app: ASGIApp, root_path: str) -> None:
-        self._app, self._root_path = app, root_path
+        self._app = app
+        self._root_path = root_path
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         path = scope["path"]

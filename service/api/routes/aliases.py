@@ -1,3 +1,5 @@
+"""The routes for aliases, which are names that stand for models."""
+
 from typing import Annotated
 
 from fastapi import APIRouter, Path

@@ -14,5 +14,6 @@ HEADERS = {
 
 
 def page(template: str, request: Request, status: int = 200, **values: object) -> Response:
+    """Render a template as a page of the site, with the headers that all pages have."""
     values |= {"root": request.scope["root_path"], "signed_in": keys.COOKIE in request.cookies}
     return HTMLResponse(html.render(template, **values), status, HEADERS)

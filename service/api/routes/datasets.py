@@ -1,3 +1,5 @@
+"""The routes that store, list and delete datasets."""
+
 from typing import Annotated
 
 from fastapi import APIRouter, Query, Request, Response

@@ -1,3 +1,5 @@
+"""The route that scores a model on a test set."""
+
 from typing import Annotated
 
 from fastapi import APIRouter, Query, Request, Response
@@ -35,9 +37,8 @@ async def evaluate(
         stored = service.models.load(model_id)
         found = evaluated(upload, stored.model, service)
         if upload.options.format == "json":
-            return Response(
-                evaluations.answer(stored.summary.id, stored.model, found).model_dump_json(), media_type=JSON
-            )
+            reply = evaluations.answer(stored.summary.id, stored.model, found)
+            return Response(reply.model_dump_json(), media_type=JSON)
         from service.report.page import evaluation  # slow to load
 
         return HTMLResponse(evaluation(stored.model, stored.summary.name, found), headers=html.HEADERS)
@@ -47,6 +48,7 @@ async def evaluate(
 
 
 def evaluated(upload: Upload[EvaluationOptions], model: Model, service: Parts) -> engine.Evaluation:
+    """Score the model on the test set that the upload holds or names."""
     test = read_test_set(upload, model, service.limits)
     named = service.datasets.load(test) if isinstance(test, str) else test
     return evaluations.evaluate(model, named, upload.options.level)

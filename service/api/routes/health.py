@@ -1,3 +1,5 @@
+"""The routes that probes and Prometheus call."""
+
 from fastapi import APIRouter, Response
 from fastapi.responses import PlainTextResponse
 from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4

@@ -1,3 +1,5 @@
+"""The routes of the Open Inference Protocol."""
+
 from importlib.metadata import version
 from typing import Annotated
 

@@ -1,3 +1,5 @@
+"""The routes that start, watch and cancel jobs."""
+
 import time
 from typing import Annotated
 
@@ -39,7 +41,8 @@ async def get_job(job_id: str, service: Service, wait: Wait = 0) -> Job:
         if job.finished_at or waited >= wait or service.stopping.is_set():
             return job
         # Another machine may end the job, so this also looks unasked: soon at first, and less often later.
-        await service.supervisor.job_ended.wait(min(max(waited / 10, 0.1), 0.5, wait - waited))
+        pause = min(max(waited / 10, 0.1), 0.5)
+        await service.supervisor.job_ended.wait(min(pause, wait - waited))
 
 
 @router.post("/{job_id}/cancel", responses=documented(409))

@@ -53,7 +53,7 @@ def _model_page(
 def _attempt(
     request: Request, service: Parts, model_id: str, act: Callable[[StoredModel], Response]
 ) -> Response:
-    """A refusal is shown on the model's page."""
+    """Apply `act` to the model, and show any refusal on the model's page."""
     stored = service.models.load(model_id)
     try:
         return act(stored)
@@ -62,6 +62,7 @@ def _attempt(
 
 
 def _download(name: str, media_type: str, content: bytes) -> dict[str, str]:
+    """Return the values with which a page embeds a file to download."""
     return {"file_name": name, "media_type": media_type, "content": base64.b64encode(content).decode()}
 
 
@@ -78,18 +79,19 @@ def refit(
     suspects: Annotated[list[int] | None, Form()] = None,
     others: Annotated[str, Form()] = "",
 ) -> Response:
+    """Fit again without the suspects that were ticked, and the `others` that were typed, one to a line."""
+
     def start(stored: StoredModel) -> Response:
         ticked = [each for each in stored.model.suspects or () if each.index in (suspects or ())]
         names = [str(each.index) if each.id is None else each.id for each in ticked]
-        names += filter(None, map(str.strip, others.splitlines()))
+        names += [line.strip() for line in others.splitlines() if line.strip()]
         if not names:
             raise InputError("No sample was named. Tick a suspect, or type an id.")
-        options, uses = (
-            as_request(stored.model.options),
-            stored.summary.model_dump(include={"dataset_id", "validation_dataset_id"}),
-        )
-        options["exclude"] = list(dict.fromkeys([*map(str, options.get("exclude", ())), *names]))
-        job = service.start_job(validated(JobRequest, options | uses))
+        options = as_request(stored.model.options)
+        datasets = stored.summary.model_dump(include={"dataset_id", "validation_dataset_id"})
+        already_excluded = [str(each) for each in options.get("exclude", ())]
+        options["exclude"] = list(dict.fromkeys(already_excluded + names))
+        job = service.start_job(validated(JobRequest, options | datasets))
         return RedirectResponse(f"/ui/jobs/{job.id}", 303)
 
     return _attempt(request, service, model_id, start)
@@ -136,9 +138,8 @@ async def show_evaluation(model_id: str, request: Request, service: Service) -> 
 
 @router.post("/models/{model_id}/name")
 def rename(model_id: str, service: Service, name: Annotated[str, Form(max_length=200)] = "") -> Response:
-    return RedirectResponse(
-        f"/ui/models/{service.models.rename(model_id, name.strip() or None).id}/report", 303
-    )
+    renamed = service.models.rename(model_id, name.strip() or None)
+    return RedirectResponse(f"/ui/models/{renamed.id}/report", 303)
 
 
 @router.post("/models/{model_id}/delete")
@@ -155,6 +156,7 @@ def compare(
     request: Request, service: Service, model: Annotated[list[str] | None, Query()] = None
 ) -> Response:
     both = [service.models.load(each) for each in model] if model and len(model) == 2 else []
+    # Two models' errors are comparable only if they measure the same thing on the same curves.
     scored = {
         (
             each.summary.dataset_id or each.summary.id,
@@ -168,6 +170,7 @@ def compare(
 
 
 def _side(stored: StoredModel) -> dict[str, object]:
+    """Return what the comparison shows of one model."""
     from service.report.page import beta_figure
 
     curves = [

@@ -1,3 +1,5 @@
+"""The routes that read, import, rename and delete models."""
+
 from typing import Annotated, Literal
 
 from fastapi import APIRouter, Query, Request, Response

@@ -10,6 +10,7 @@ from fastapi.responses import PlainTextResponse, RedirectResponse
 
 from api_schemas import DatasetPreview, JobRequest
 from api_schemas.files import DatasetOptions
+from api_schemas.jobs import Family
 from flirti_engine.errors import InputError
 from service.api import keys
 from service.api.keys import SIGN_IN
@@ -39,23 +40,36 @@ LAYOUTS = {"rows": "a curve to a row", "columns": "a curve to a column", "long":
 PRETREATMENTS = {"auto": "choose the best", "none": "none", "snv": "SNV"}
 SPECTRAL_UNITS = frozenset(("nm", "µm", "μm", "um", "cm-1", "cm^-1", "1/cm", "cm⁻¹", "m/z", "ppm"))
 # Without a unit, curves pass for spectra if they have this many points, and reach this far.
-SPECTRAL_POINTS, SPECTRAL_END = 50, 500
+SPECTRAL_POINTS = 50
+SPECTRAL_END = 500
 
 
 class FitForm(DatasetOptions):
-    family: Literal["gaussian", "binomial", "poisson", "multinomial"] = "gaussian"
+    """The start page's form: how to read the file, and the few options of a fit that it offers."""
+
+    family: Family = "gaussian"
     pretreatment: Literal["auto", "none", "snv"] = "none"
     permutations: int = 0
 
 
 def _pretreatments(dataset: DatasetPreview | None) -> list[tuple[str, str]]:
-    """The first is the default."""
+    """Return each pretreatment with its label, the default first."""
     curve = dataset.predictors[0] if dataset else None
     if curve and curve.unit:
         is_spectrum = curve.unit.casefold() in SPECTRAL_UNITS
     else:
         is_spectrum = bool(curve and curve.points >= SPECTRAL_POINTS and curve.domain[1] >= SPECTRAL_END)
-    return sorted(PRETREATMENTS.items(), key=lambda each: each[0] != ("auto" if is_spectrum else "none"))
+    default = "auto" if is_spectrum else "none"
+    return sorted(PRETREATMENTS.items(), key=lambda each: each[0] != default)
+
+
+def _response_column(titles: list[str], chosen: str | None) -> str | None:
+    """Return the column that the user has chosen, or else the only one, or else the one called y."""
+    if chosen in titles:
+        return chosen
+    if len(titles) == 1:
+        return titles[0]
+    return next((title for title in titles if title.casefold() == "y"), None)
 
 
 @router.get("/")
@@ -66,29 +80,31 @@ def show_start(request: Request, service: Service, models: Cursor = None, jobs: 
 
 @router.get("/ui/start.js")
 def get_script() -> Response:
-    return Response(
-        (package_files("service") / "templates/start.js").read_bytes(), media_type="text/javascript"
-    )
+    script = package_files("service") / "templates/start.js"
+    return Response(script.read_bytes(), media_type="text/javascript")
 
 
 @router.get("/ui/example.csv")
 def get_example() -> Response:
     from service import example  # not needed to start
 
-    return Response(
-        example.as_csv(example.draws()[0]), 200, {"Content-Disposition": "attachment"}, "text/csv"
-    )
+    content = example.as_csv(example.draws().training)
+    return Response(content, 200, {"Content-Disposition": "attachment"}, "text/csv")
 
 
 @router.post("/ui/preview")
 async def show_understood(request: Request, service: Service) -> Response:
+    """Show how a file would be read, or why it cannot be. Nothing is stored."""
+
     def describe(upload: Upload[FitForm]) -> Response:
-        options, titles, found, error = upload.options, [], None, None
+        options = upload.options
+        titles: list[str] = []
+        found = None
+        error = None
         try:
             with opened(upload.files, service.limits) as plain:
                 titles = files.other_columns(plain, options, service.limits)
-            obvious = [title for title in titles if title.casefold() == "y" or len(titles) == 1]
-            response = options.response if options.response in titles else next(iter(obvious), None)
+            response = _response_column(titles, options.response)
             covariates = [title for title in options.covariates if title != response]
             options = options.model_copy(update={"response": response, "covariates": covariates})
             if response or not titles:
@@ -110,14 +126,16 @@ async def show_understood(request: Request, service: Service) -> Response:
 
 @router.post("/ui/fit")
 async def start_fit(request: Request, service: Service) -> Response:
+    """Store the file's dataset, queue its fit, and answer with the path of the job's page."""
+
     def start(upload: Upload[FitForm]) -> Response:
         named = read_dataset(upload, service.limits)
         options = upload.options.model_dump(include={"family", "permutations"})
-        options["preprocessing"] = {"auto": "auto", "none": None, "snv": {"snv": True}}[
-            upload.options.pretreatment
-        ]
+        steps = {"auto": "auto", "none": None, "snv": {"snv": True}}
+        options["preprocessing"] = steps[upload.options.pretreatment]
         seconds = service.limits.check_job(named.data, to_options(options))
-        job = service.enqueue(JobRequest(dataset_id=service.datasets.add(named).id, **options), seconds)
+        dataset = service.datasets.add(named)
+        job = service.enqueue(JobRequest(dataset_id=dataset.id, **options), seconds)
         return PlainTextResponse(f"/ui/jobs/{job.id}")
 
     with await uploads.receive(request, FitForm(), service.limits) as upload:
@@ -141,9 +159,9 @@ def cancel_from_page(job_id: str, service: Service) -> Response:
 
 @router.get(SIGN_IN)
 def show_sign_in(request: Request, service: Service) -> Response:
-    return (
-        page("sign_in.html", request, refused=False) if service.keys.required else RedirectResponse("/", 303)
-    )
+    if not service.keys.required:
+        return RedirectResponse("/", 303)
+    return page("sign_in.html", request, refused=False)
 
 
 @router.post(SIGN_IN)
@@ -151,7 +169,8 @@ def sign_in(request: Request, service: Service, key: Annotated[str, Form()] = ""
     secret = key.strip().encode()
     if service.keys.right_of(secret) is not keys.Right.ALL:
         return page("sign_in.html", request, 401, refused=True)
-    response, origin = RedirectResponse("/", 303), request.headers.get("origin", "")
+    response = RedirectResponse("/", 303)
+    origin = request.headers.get("origin", "")
     response.set_cookie(
         keys.COOKIE,
         keys.ticket_for(secret, origin),

@@ -34,22 +34,21 @@ RetryKey = Annotated[
 
 
 def documented_media(media_type: str) -> dict[int | str, dict[str, Any]]:
-    """The `responses` of a route that can answer with something other than JSON."""
+    """Return the `responses` of a route that can answer with something other than JSON."""
     return {200: {"content": {media_type: {"schema": {"type": "string"}}}}}
 
 
 def _names(parameter: Any) -> list[str]:
+    """Return a query parameter's name, or those of its fields if it is a pydantic model."""
     return list(getattr(parameter.field_info.annotation, "model_fields", [parameter.alias]))
 
 
 async def refuse_unknown_query(request: Request) -> None:
-    """A misspelt parameter must not be ignored."""
-    if request.scope["query_string"]:
-        known = [
-            name for parameter in request.scope["route"].dependant.query_params for name in _names(parameter)
-        ]
-        for name in request.query_params:
-            if name not in known:
-                raise InputError(
-                    f"Unknown query parameter {quote(name)}. Known: {', '.join(known) or 'none'}"
-                )
+    """Raise InputError for a parameter that the route lacks, so that no misspelling is ignored."""
+    if not request.scope["query_string"]:
+        return
+    parameters = request.scope["route"].dependant.query_params
+    known = [name for parameter in parameters for name in _names(parameter)]
+    for name in request.query_params:
+        if name not in known:
+            raise InputError(f"Unknown query parameter {quote(name)}. Known: {', '.join(known) or 'none'}")

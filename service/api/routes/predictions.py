@@ -36,16 +36,13 @@ async def predict(
     with await uploads.receive(request, options, service.limits) as upload:
         stored = await service.recent_models.load(model_id)
         is_small = upload.is_plain_json_within(MOST_BYTES)
-        given = upload, stored.model, service.limits
-        new = read_new_curves(*given) if is_small else await run_in_threadpool(read_new_curves, *given)
-    asked = (
-        stored,
-        new,
-        wants_csv(request, upload.options.format),
-        partial(service.metrics.count_curves, model_id),
-    )
+        read = partial(read_new_curves, upload, stored.model, service.limits)
+        new = read() if is_small else await run_in_threadpool(read)
+    in_csv = wants_csv(request, upload.options.format)
+    count = partial(service.metrics.count_curves, model_id)
+    answer = partial(_answer, stored, new, in_csv, count)
     is_quick = is_small and len(new) <= MOST_CURVES and not (new.level or new.explain)
-    return _answer(*asked) if is_quick else await run_in_threadpool(_answer, *asked)
+    return answer() if is_quick else await run_in_threadpool(answer)
 
 
 def _answer(

@@ -1,4 +1,4 @@
-"""matplotlib is slow to load, so each route imports what draws."""
+"""The routes for reports and plots. matplotlib is slow to load, so each imports what draws."""
 
 from functools import lru_cache
 
@@ -27,7 +27,7 @@ def get_report(model_id: str, service: Service) -> Response:
 
 @lru_cache(KEPT_REPORTS)
 def report_body(models: ModelStore, model_id: str, name: str | None) -> Markup:
-    """Only a model's name can change."""
+    """Render a model's report. `name` is part of the cache's key, since nothing else can change."""
     from service.report import page
 
     stored = models.load(model_id)
@@ -42,12 +42,8 @@ def get_plot_as_svg(
     """The report's first figure: beta, its band and its zero regions, over the curves."""
     from service.report.figures import effect
 
-    return Response(
-        effect(service.models.load(model_id).model.for_class(label), predictor, "svg", level),
-        200,
-        HEADERS,
-        "image/svg+xml",
-    )
+    model = service.models.load(model_id).model.for_class(label)
+    return Response(effect(model, predictor, "svg", level), 200, HEADERS, "image/svg+xml")
 
 
 @router.get("/beta.png", response_class=Response, responses=documented_media("image/png"))
@@ -57,7 +53,5 @@ def get_plot_as_png(
     """The same figure, at 200 dots to the inch."""
     from service.report.figures import effect
 
-    return Response(
-        effect(service.models.load(model_id).model.for_class(label), predictor, "png", level),
-        media_type="image/png",
-    )
+    model = service.models.load(model_id).model.for_class(label)
+    return Response(effect(model, predictor, "png", level), media_type="image/png")

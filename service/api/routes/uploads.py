@@ -23,11 +23,13 @@ MOST_FIELDS = 500
 
 
 class NoOptions(BaseModel, extra="forbid"):
+    """The options of a route that takes none."""
+
     pass
 
 
 def documented_body(schema: type[BaseModel], *more_files: str) -> dict[str, Any]:
-    """For a route's `openapi_extra`."""
+    """Return the `openapi_extra` of a route that takes this schema as JSON, or a file, or a form."""
     binary = {"type": "string", "format": "binary"}
     form = {
         "type": "object",
@@ -43,10 +45,14 @@ def documented_body(schema: type[BaseModel], *more_files: str) -> dict[str, Any]
 
 
 async def receive(request: Request, options: Options, limits: Limits) -> Upload[Options]:
-    """Use it in a `with`, which removes its files. `options` are the query's, to which a form can add."""
+    """Read a request's body. Use the result in a `with`, which removes its files.
+
+    `options` are the query's, to which a form can add.
+    """
     headers = dict(request.scope["headers"])
     media_type = headers.get(b"content-type", b"").partition(b";")[0].lower()
-    if (coding := headers.get(b"content-encoding", b"").strip().lower()) in (b"br", b"zstd", b"compress"):
+    coding = headers.get(b"content-encoding", b"").strip().lower()
+    if coding in (b"br", b"zstd", b"compress"):
         raise UnreadableError(f"Content-Encoding {coding.decode()} is not read. Use gzip or deflate")
     if media_type.startswith(b"multipart/form-data"):
         try:
@@ -54,9 +60,10 @@ async def receive(request: Request, options: Options, limits: Limits) -> Upload[
         except ValueError:
             raise UnreadableError("The body is not a sound multipart form") from None
         files, fields = _split_form(form)
-        return Upload(files, _given(options, fields))
+        return Upload(files, _merged_options(options, fields))
     body = io.BytesIO() if int(headers.get(b"content-length", CHUNK)) < CHUNK else scratch_file()
-    pending, more = bytearray(), True
+    pending = bytearray()
+    more = True
     while more:
         message = await request.receive()
         if message["type"] == "http.disconnect":
@@ -69,11 +76,14 @@ async def receive(request: Request, options: Options, limits: Limits) -> Upload[
     body.write(pending)
     if coding == b"deflate":  # unlike gzip, it has no first bytes of its own
         body = await run_in_threadpool(inflated, body, limits)
-    return Upload(Files(body), _given(options, {}), b"json" in media_type)
+    return Upload(Files(body), _merged_options(options, {}), b"json" in media_type)
 
 
-def _given(options: Options, fields: dict[str, object]) -> Options:
-    """Generated clients send every default, so an option counts as given only if it differs from that."""
+def _merged_options(options: Options, fields: dict[str, object]) -> Options:
+    """Return the query's options together with a form's.
+
+    Generated clients send every default, so an option counts as given only if it differs from that.
+    """
     if not (options.model_fields_set or fields):
         return options
     every = validated(type(options), options.model_dump(exclude_defaults=True) | fields)
@@ -81,6 +91,7 @@ def _given(options: Options, fields: dict[str, object]) -> Options:
 
 
 def _split_form(form: FormData) -> tuple[Files, dict[str, object]]:
+    """Return a form's files, and its other fields by name."""
     files: dict[str, IO[bytes]] = {}
     fields: dict[str, object] = {}
     for name, value in form.multi_items():

@@ -1,11 +1,13 @@
-"""A prediction without a query skips FastAPI's routing, which must not show."""
+"""Predictions for a few curves, which are worked out on the event loop."""
 
 import asyncio
 from contextlib import closing
 
 import httpx
 import pytest
+from fastapi import HTTPException
 
+from service.api import app as application
 from service.api.app import create_app
 from service.api.parts import Parts
 from service.messages import predictions
@@ -13,11 +15,9 @@ from service.settings import Settings
 from tests.service.harness import body_of
 
 
-def both_ways(api, model, body):
-    replies = [api.http.post(f"{model}/predict{query}", json=body) for query in ("", "?format=json")]
-    quick, routed = ((each.status_code, each.headers["content-type"], each.json()) for each in replies)
-    assert quick == routed
-    return quick[0], quick[2]
+def answer_to(api, model, body):
+    reply = api.http.post(f"{model}/predict", json=body)
+    return reply.status_code, reply.json()
 
 
 @pytest.mark.parametrize(
@@ -39,8 +39,8 @@ def both_ways(api, model, body):
         (lambda t, x: {"curves": x, "colour": "red"}, 422, None),
     ],
 )
-def test_reply_is_the_routes(api, model, box, change, status, warnings):
-    found, reply = both_ways(api, model, change(box.t.tolist(), box.x[:2].tolist()))
+def test_each_form_of_request_is_answered_or_refused(api, model, box, change, status, warnings):
+    found, reply = answer_to(api, model, change(box.t.tolist(), box.x[:2].tolist()))
     assert found == status
     assert status != 200 or len(reply["warnings"]) == warnings
 
@@ -54,9 +54,9 @@ def test_reply_is_the_routes(api, model, box, change, status, warnings):
         ({"covariates": {"age": list(range(80))}}, {}, 422),
     ],
 )
-def test_other_kinds_of_model_answer_as_the_route_does(api, box, data, options, status):
+def test_other_kinds_of_model_answer(api, box, data, options, status):
     model = api.fit(api.add(body_of(box) | data), bootstrap=0, **options)
-    assert both_ways(api, model, {"curves": box.x[:2].tolist()})[0] == status
+    assert answer_to(api, model, {"curves": box.x[:2].tolist()})[0] == status
 
 
 def test_model_is_counted_under_its_route_and_gone_once_deleted(api, model, box):
@@ -88,3 +88,19 @@ def test_a_fault_in_predicting_is_a_500_and_is_raised_for_the_log(api, model, bo
         assert runner.run(post(False)).json()["status"] == 500
         with pytest.raises(ZeroDivisionError):
             runner.run(post(True))
+
+
+def test_a_check_that_is_added_to_the_routes_also_guards_predictions(api, model, box, monkeypatch):
+    def refuse():
+        raise HTTPException(403)
+
+    monkeypatch.setattr(application, "refuse_unknown_query", refuse)
+    parts = Parts(Settings(data_dir=api.server.log.parent, workers=0))
+
+    async def post():
+        transport = httpx.ASGITransport(create_app(parts))
+        async with httpx.AsyncClient(transport=transport, base_url="http://localhost") as http:
+            return await http.post(f"{model}/predict", json={"curves": box.x[:1].tolist()})
+
+    with closing(parts.database):
+        assert asyncio.run(post()).status_code == 403
