@@ -9,7 +9,7 @@ import numpy as np
 from flirti_engine.arrays import Floats, Ints
 from flirti_engine.problem.penalised import Problem
 from flirti_engine.solvers import pivoting, vertex
-from flirti_engine.solvers.compiled import entry_point, kernel, plain
+from flirti_engine.solvers.compiled import entry_point, kernel, merged, plain
 from flirti_engine.solvers.constraints import collect_limits, pass_limit, tighten, total_excess
 from flirti_engine.solvers.face import express_row, main_coordinate, release
 from flirti_engine.solvers.line_search import descend
@@ -68,7 +68,7 @@ def _solve_path(
         degrees_of_freedom[index] = at.face.dimension[0]
 
 
-@kernel
+@merged
 def _solve(at: Vertex, data: Data, lambda_: float) -> bool:
     """Solve for one lambda, and return False on breakdown.
 
@@ -96,7 +96,7 @@ def _objective(at: Vertex, data: Data) -> float:
     return weighted_size(at.face.value, data.weights) + fines
 
 
-@kernel
+@merged
 def _minimise(at: Vertex, data: Data, lambda_: float) -> int:
     """Pivot until no edge leads downhill. Return the number of pivots, or BROKE_DOWN."""
     pivots = 0
@@ -114,7 +114,7 @@ def _minimise(at: Vertex, data: Data, lambda_: float) -> int:
     return pivots
 
 
-@kernel
+@merged
 def _choose_move(at: Vertex, data: Data, lambda_: float) -> float:
     """Aim along an edge that leads downhill, and return its slope, or 0 if there is none."""
     constraints = at.constraints
@@ -137,7 +137,7 @@ def _choose_move(at: Vertex, data: Data, lambda_: float) -> float:
     return steepest
 
 
-@kernel
+@merged
 def _loosen(at: Vertex, data: Data, equation: int) -> None:
     """Aim along the edge on which one tight constraint leaves its limit, and drop its equation."""
     constraints, j = at.constraints, at.system.owner[equation]
@@ -152,7 +152,7 @@ def _loosen(at: Vertex, data: Data, equation: int) -> None:
     constraints.side[j] = side if outwards else 0.0
 
 
-@kernel
+@merged
 def _free_row(at: Vertex, data: Data, row: int) -> None:
     """Move the row off zero, with the other coordinates holding the tight constraints."""
     count, sign = at.system.size[0], np.sign(at.multipliers[row])
@@ -164,7 +164,7 @@ def _free_row(at: Vertex, data: Data, row: int) -> None:
     vertex.follow_edge(at, data)
 
 
-@kernel
+@merged
 def _pivot(at: Vertex, data: Data, slope: float) -> bool:
     """Walk along the edge, and hold the row or constraint that ends the walk. Return False on breakdown."""
     face, constraints, rows = at.face, at.constraints, len(data.weights)
@@ -189,7 +189,7 @@ def _pivot(at: Vertex, data: Data, slope: float) -> bool:
     return factor(at.system, face)
 
 
-@kernel
+@merged
 def _hold_row(at: Vertex, data: Data, row: int) -> bool:
     """Pin the row that has ended a walk, and update the system. Return False on breakdown."""
     express_row(at.face, row, at.move)

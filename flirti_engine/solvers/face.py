@@ -11,7 +11,7 @@ import numpy as np
 from flirti_engine.arrays import Flags, Floats, Ints
 from flirti_engine.problem.penalised import PenaltyRows
 from flirti_engine.solvers.banded import Basis, identity_basis, refactor, solve, solve_transposed
-from flirti_engine.solvers.compiled import kernel
+from flirti_engine.solvers.compiled import kernel, merged
 from flirti_engine.solvers.line_search import Kinks, room_for_kinks
 from flirti_engine.solvers.rows import Rows, add_row, apply_row, first_cell, index_rows, unsigned
 from flirti_engine.solvers.ties import Ties, room_for_ties
@@ -94,13 +94,13 @@ def pin(face: Face, row: int, place: int) -> bool:
     return rematch(face.matching, face.rows, leaving, row) and refactor(face.basis, face.rows, first, last)
 
 
-@kernel
+@merged
 def settle(face: Face) -> None:
     """Work out eta and all row values from the coordinates, without offsets or piled-up rounding."""
     _spread(face, face.value, face.eta)
 
 
-@kernel
+@merged
 def aim(face: Face, coordinates: Floats) -> None:
     """Set `direction` and `rate` for a move at the given speed in each coordinate."""
     clear(face.rate)

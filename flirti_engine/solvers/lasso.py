@@ -12,7 +12,7 @@ import numpy as np
 from flirti_engine.arrays import Floats, Ints
 from flirti_engine.problem.penalised import Problem
 from flirti_engine.solvers import pivoting
-from flirti_engine.solvers.compiled import entry_point, kernel, plain
+from flirti_engine.solvers.compiled import entry_point, kernel, merged, plain
 from flirti_engine.solvers.curvature import Curvature, add_axis, newton_move, remove_axis, room_for_curvature
 from flirti_engine.solvers.face import (
     ROUNDING,
@@ -123,7 +123,7 @@ def _objective(state: State) -> float:
     return dot(state.residual, state.residual) / 2 + weighted_size(state.face.value, state.bounds)
 
 
-@kernel
+@merged
 def _start(state: State, design: Floats, target: Floats) -> float:
     """Compute the residual afresh, size the offsets that break ties, and return the objective."""
     multiply(design, state.face.eta, state.image)
@@ -134,7 +134,7 @@ def _start(state: State, design: Floats, target: Floats) -> float:
     return objective
 
 
-@kernel
+@merged
 def _minimise(state: State, design: Floats, noise: float) -> bool:
     """Take Newton steps and free rows until the curve is optimal. Return False on breakdown.
 
@@ -165,7 +165,7 @@ def _minimise(state: State, design: Floats, noise: float) -> bool:
     return True
 
 
-@kernel
+@merged
 def _free_row(state: State, design: Floats, row: int, noise: float) -> int:
     """Free a violated row, and return the outcome as `pivoting.open_edge` does."""
     face = state.face
@@ -178,7 +178,7 @@ def _free_row(state: State, design: Floats, row: int, noise: float) -> int:
     return outcome
 
 
-@kernel
+@merged
 def _newton_step(state: State, design: Floats) -> int:
     """Search along the Newton direction. Return FULL_STEP, CUT_STEP or FAILED_STEP."""
     face = state.face
@@ -199,7 +199,7 @@ def _newton_step(state: State, design: Floats) -> int:
     return CUT_STEP if _pin_blocker(state, blocker) else FAILED_STEP
 
 
-@kernel
+@merged
 def _pin_blocker(state: State, row: int) -> bool:
     """Pin the row that has ended a step, and update the curvature. Return False on breakdown."""
     face = state.face
@@ -219,7 +219,7 @@ def _add_edge(state: State, design: Floats, place: int, noise: float) -> None:
     add_axis(state.curvature, place, state.image, noise * np.sqrt(dot(face.direction, face.direction)))
 
 
-@kernel
+@merged
 def _rebuild_curvature(state: State, design: Floats, noise: float) -> None:
     """Compute the inverse Hessian from scratch, one coordinate at a time."""
     for place in range(state.face.dimension[0]):

@@ -8,7 +8,7 @@ import numpy as np
 from flirti_engine.arrays import Floats
 from flirti_engine.solvers import ties
 from flirti_engine.solvers.banded import solve_transposed
-from flirti_engine.solvers.compiled import kernel
+from flirti_engine.solvers.compiled import kernel, merged
 from flirti_engine.solvers.face import Face, aim_along, pin, release
 from flirti_engine.solvers.line_search import add_kink, descend
 from flirti_engine.solvers.rows import add_row, unsigned
@@ -70,7 +70,7 @@ def start_solve(face: Face, bounds: Floats, objective: float) -> None:
     ties.break_ties(face.ties, face.basis.member, face.value, face.sign, bounds, 1.0)
 
 
-@kernel
+@merged
 def pin_blocker(face: Face, bounds: Floats, row: int, place: int) -> bool:
     """Pin the row at which a step has ended. Return False on breakdown."""
     if not pin(face, row, place):
@@ -79,7 +79,7 @@ def pin_blocker(face: Face, bounds: Floats, row: int, place: int) -> bool:
     return True
 
 
-@kernel
+@merged
 def open_edge(face: Face, bounds: Floats, row: int, multiplier: float) -> int:
     """Free a violated row, aim along its edge, and return OPENED.
 
