@@ -56,7 +56,8 @@ def create_routes() -> FastAPI:
     problems.install(app)
     checks = [Depends(refuse_unknown_query)]
     errors = problems.documented(401, 403, 404, 422, 503)
-    for module in (datasets, jobs, models, predictions, evaluations, reports, aliases, inference):
+    # Routes are tried in turn, so the one that is called most often comes first.
+    for module in (predictions, datasets, jobs, models, evaluations, reports, aliases, inference):
         app.include_router(module.router, dependencies=checks, responses=errors)
     app.include_router(health.router)
     for module in (pages, model_pages):

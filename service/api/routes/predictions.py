@@ -2,9 +2,8 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import Annotated
 
-from fastapi import APIRouter, Query, Request, Response
+from fastapi import APIRouter, Request, Response
 from fastapi.concurrency import run_in_threadpool
 
 from api_schemas import PredictionRequest, Predictions
@@ -12,7 +11,7 @@ from api_schemas.files import PredictionOptions
 from service.api.problems import documented
 from service.api.routes import uploads
 from service.api.routes.csv_replies import ALSO_CSV, as_csv, wants_csv
-from service.api.routes.parameters import JSON, Service
+from service.api.routes.parameters import JSON, Service, documented_query, read_query
 from service.ingest.uploads import read_new_curves
 from service.messages import predictions, spreadsheets
 from service.messages.models import StoredModel
@@ -26,13 +25,12 @@ router = APIRouter(prefix="/v1/models", tags=["models"])
 @router.post(
     "/{model_id}/predict",
     responses=ALSO_CSV | documented(400, 413),
-    openapi_extra=uploads.documented_body(PredictionRequest),
+    openapi_extra=uploads.documented_body(PredictionRequest) | documented_query(PredictionOptions),
     response_model=Predictions,
 )
-async def predict(
-    model_id: str, request: Request, options: Annotated[PredictionOptions, Query()], service: Service
-) -> Response:
+async def predict(model_id: str, request: Request, service: Service) -> Response:
     """Each curve's expected y, from JSON or from a file. In JSON, `t` defaults to the training points."""
+    options = read_query(request, PredictionOptions)
     with await uploads.receive(request, options, service.limits) as upload:
         stored = await service.recent_models.load(model_id)
         is_small = upload.is_plain_json_within(MOST_BYTES)

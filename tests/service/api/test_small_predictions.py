@@ -59,6 +59,19 @@ def test_other_kinds_of_model_answer(api, box, data, options, status):
     assert answer_to(api, model, {"curves": box.x[:2].tolist()})[0] == status
 
 
+def test_the_query_is_read_and_checked(api, model, box):
+    def post(query, status):
+        return api.call("POST", f"{model}/predict?{query}", status, content=table)
+
+    rows = [box.t, [-999, -998, *box.x[0][2:]]]
+    table = "\n".join(",".join(map(str, row)) for row in rows)
+    reply = post("header=true&level=0.8&missing=-999&missing=-998", 200)
+    gaps = api.post(f"{model}/predict", curves=[[None, None, *box.x[0][2:]]], level=0.8)
+    assert (reply["lower"], reply["outlying"]) == (pytest.approx(gaps["lower"]), gaps["outlying"])
+    assert post("level=2", 422).startswith("level must be less than 1")
+    assert "Unknown query parameter 'levle'. Known: layout" in post("levle=0.8", 422)
+
+
 def test_model_is_counted_under_its_route_and_gone_once_deleted(api, model, box):
     copy, curves = (
         "/v1/models/" + api.post("/v1/models", 201, **api.get(f"{model}/export"))["id"],
