@@ -50,7 +50,7 @@ Keys = Annotated[list[Annotated[SecretStr, AfterValidator(_checked_key)]], NoDec
 
 
 class Settings(BaseSettings, Limits):
-    """All settings of a server or a worker. docs/operations.md describes them."""
+    """All settings of a server or a worker. docs/reference/operations.md describes them."""
 
     model_config = SettingsConfigDict(
         env_prefix="FLIRTI_", env_ignore_empty=True, frozen=True, hide_input_in_errors=True

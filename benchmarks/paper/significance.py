@@ -57,12 +57,13 @@ def main() -> None:
     weather = real_data.load("weather").dataset()
     ours, papers = np.mean(spread_out(rejections, [(weather, k) for k in range(SIMULATIONS)]), axis=0)
     more = np.mean(spread_out(rejects, [(weather, SIMULATIONS + k) for k in range(MORE_SIMULATIONS)]))
+    total = SIMULATIONS + MORE_SIMULATIONS
+    pooled = (SIMULATIONS * ours + MORE_SIMULATIONS * more) / total
     test = fit(weather, FitOptions(bootstrap=0, permutations=500)).permutation_test
     assert test is not None
     rows = [
-        [f"Rejections at the 5% level in {SIMULATIONS} null simulations", f"{ours:.1%}"],
-        ["The same with the tuning held fixed, as in the paper", f"{papers:.1%}"],
-        [f"Our test in {MORE_SIMULATIONS:,} further simulations", f"{more:.1%}"],
+        [f"Rejections at the 5% level in {total:,} null simulations", f"{pooled:.1%}"],
+        [f"The same in {SIMULATIONS}, with the tuning held fixed as in the paper", f"{papers:.1%}"],
         ["Weather, p-value with 500 permutations", f"{test.p_value:.3f}"],
     ]
     print_table(["Measure", "Value"], rows)

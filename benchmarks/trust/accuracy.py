@@ -52,6 +52,8 @@ def main() -> None:
         rows.append([name, peer, *(f"{ratio:.2f}" for ratio in ratios[-1]), f"{zeros[-1]:.0%}", inside])
     means = np.exp(np.log(ratios).mean(axis=0))
     rows.append(
-        ["all", "", *(f"{mean:.3f}" for mean in means), f"{np.mean(zeros):.0%}", f"{np.mean(covered):.1%}"]
+        ["mean", "", *(f"{mean:.3f}" for mean in means), f"{np.mean(zeros):.0%}", f"{np.mean(covered):.1%}"]
     )
+    medians = (f"{median:.2f}" for median in np.median(ratios, axis=0))
+    rows.append(["median", "", *medians, f"{np.median(zeros):.0%}", ""])
     print_table(["Data", "Best peer", "Default", "Averaged", "Zero share", "In 95% interval"], rows)

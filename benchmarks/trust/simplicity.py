@@ -25,7 +25,10 @@ def one_fold(name: str, fold: int, options: FitOptions) -> list[float]:
 
 def main() -> None:
     plain, chosen = (_figures(FitOptions(bootstrap=0, preprocessing=each)) for each in (None, "auto"))
-    rows = [[name, *own, *others] for name, own, others in zip((*NAMES, "all"), plain, chosen, strict=True)]
+    rows = [
+        [name, *own, *others]
+        for name, own, others in zip((*NAMES, "mean", "median"), plain, chosen, strict=True)
+    ]
     titles = ["Error over PLS's", "Cross-validated over true error", "Regions"]
     print_table(["Data", *titles, "With `auto`: error", "cross-validated over true", "regions"], rows)
 
@@ -39,4 +42,5 @@ def _figures(options: FitOptions) -> list[list[str]]:
         figures.append([np.sqrt(squares / count) / peers[name], np.sqrt(foretold / squares), regions / FOLDS])
     errors, honesty, regions = np.transpose(figures)
     figures.append([np.exp(np.log(errors).mean()), np.exp(np.log(honesty).mean()), regions.mean()])
+    figures.append(np.median([errors, honesty, regions], axis=1).tolist())
     return [[f"{error:.2f}", f"{honest:.2f}", f"{regions:.1f}"] for error, honest, regions in figures]

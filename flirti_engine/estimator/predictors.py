@@ -1,7 +1,7 @@
 """The regressor and the classifier."""
 
 from dataclasses import dataclass, replace
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -16,6 +16,7 @@ from flirti_engine.errors import InputError
 from flirti_engine.estimator.base import Covariates, FLiRTI
 from flirti_engine.estimator.docstrings import with_shared_parameters
 from flirti_engine.model.prediction import likeliest
+from flirti_engine.problem.families import FamilyName, family_for
 from flirti_engine.problem.options import LambdaRule
 
 
@@ -72,7 +73,7 @@ class FLiRTIRegressor(RegressorMixin, FLiRTI):  # type: ignore[misc]
     True
     """
 
-    family: Literal["gaussian", "poisson"] = "gaussian"
+    family: FamilyName = "gaussian"
     lambda_rule: LambdaRule = "grid"
     sigma: float | None = None
     phi: float | None = None
@@ -280,7 +281,7 @@ class FLiRTIClassifier(ClassifierMixin, FLiRTI):  # type: ignore[misc]
         return float(accuracy_score(y, predicted, sample_weight=sample_weight))
 
     def _options(self) -> dict[str, Any]:
-        return super()._options() | {"family": "binomial" if len(self.classes_) == 2 else "multinomial"}
+        return super()._options() | {"family": family_for(self.classes_.tolist()).name}
 
     def _dataset(self, X: ArrayLike, y: ArrayLike | None, **arguments: Any) -> Dataset:
         return replace(super()._dataset(X, y, **arguments), classes=self._labels())

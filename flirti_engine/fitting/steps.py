@@ -12,7 +12,7 @@ from flirti_engine.fitting.discriminant import Discriminant
 from flirti_engine.fitting.preparation import PreparedData, prepare
 from flirti_engine.fitting.regression import Regression, Seeds
 from flirti_engine.inference import bootstrap, diagnostics, permutation
-from flirti_engine.model import outliers, strangers
+from flirti_engine.model import novelty, outliers
 from flirti_engine.model.curve_summary import CurveSummary
 from flirti_engine.model.model import Model
 from flirti_engine.model.results import Certificate, HeldOut
@@ -126,7 +126,7 @@ def _model(prepared: PreparedData, options: FitOptions, progress: Progress) -> M
         class_fits=curves if study.class_count else None,
         suspects=suspects,
         baseline=appraisal.compared_baseline(prepared, fitted, family),
-        ranges=strangers.training_ranges(usual),
+        ranges=novelty.training_ranges(usual),
         terms=study.terms,
         covariates=study.covariates,
         classes=dataset.classes,

@@ -1,1 +1,1 @@
-"""The compiled solvers for penalised least squares, which docs/solver.md derives."""
+"""The compiled solvers for penalised least squares, which docs/reference/solver.md derives."""

@@ -7,7 +7,7 @@ from typing import Any
 
 from api_schemas import DatasetPreview
 from api_schemas.files import DatasetOptions
-from api_schemas.jobs import Family, Options
+from api_schemas.jobs import Options
 from flirti_engine import sentences
 from flirti_engine.dataset.dataset import Dataset
 from flirti_engine.model.labels import legible
@@ -22,6 +22,7 @@ from service.errors import StartError
 from service.ingest.sources import Files
 from service.ingest.uploads import Upload, read_dataset
 from service.messages.datasets import preview
+from service.messages.families import suitable_families
 from service.messages.options import to_options
 from service.messages.validation import validated
 from service.storage import model_file
@@ -42,7 +43,7 @@ class FitCommand:
 
     def options_for(self, dataset: DatasetPreview) -> dict[str, Any]:
         """Return the fit's options with its family, and print what was read and what will be fitted."""
-        options = {"family": _family_of(dataset)} | self.options
+        options = {"family": suitable_families(dataset)[0].name} | self.options
         for curve in dataset.predictors:
             domain = f"{curve.domain[0]:.10g} to {curve.domain[1]:.10g} {legible(curve.unit or '')}".strip()
             print(f"Read {dataset.n:,} curves of {curve.points:,} points, from {domain}.")
@@ -51,12 +52,6 @@ class FitCommand:
         print(f"Fitting the {options['family']} family.", flush=True)
         terminal.warn(dataset.warnings)
         return options
-
-
-def _family_of(dataset: DatasetPreview) -> Family:
-    if dataset.binary:
-        return "binomial"
-    return "multinomial" if dataset.classes else "gaussian"
 
 
 def run(file: Path, responses: Path | None, pairs: list[str], output: Path | None, url: str | None) -> None:

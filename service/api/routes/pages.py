@@ -22,6 +22,7 @@ from service.ingest import files
 from service.ingest.layouts.bare import PLACES
 from service.ingest.uploads import Upload, opened, read_dataset
 from service.messages.datasets import preview
+from service.messages.families import suitable_families
 from service.messages.options import to_options
 
 router = APIRouter()
@@ -116,6 +117,7 @@ async def show_understood(request: Request, service: Service) -> Response:
             "titles": titles,
             "preview": found,
             "error": error,
+            "families": suitable_families(found) if found else [],
             "pretreatments": _pretreatments(found),
         }
         return page("understood.html", request, 200, layouts=LAYOUTS, places=PLACES, **values)

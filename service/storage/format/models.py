@@ -1,6 +1,6 @@
 """The definition of a stored model. A change to its keys needs a step in `migrations`.
 
-docs/model-file.md says what each key means.
+docs/reference/model-file.md says what each key means.
 """
 
 from typing import Literal

@@ -16,7 +16,7 @@ from tests.service.harness import QUICK, body_of, program, serving
 
 pytestmark = pytest.mark.slow
 KEY = "full-0123456789abcdef"
-MANUAL = (Path(__file__).parents[3] / "docs/operations.md").read_text()
+MANUAL = (Path(__file__).parents[3] / "docs/reference/operations.md").read_text()
 
 
 @contextmanager

@@ -23,7 +23,7 @@ SERVICE_LINK = {"FLIRTI_PORT": "tcp://10.96.0.7:8000"}
 
 
 def test_the_manuals_pod_starts_and_passes_its_probes(postgres, tmp_path, box):
-    example = re.search(r"```yaml\n(.*?)```", (ROOT / "docs/operations.md").read_text(), re.S)[1]
+    example = re.search(r"```yaml\n(.*?)```", (ROOT / "docs/reference/operations.md").read_text(), re.S)[1]
     deployment, service = yaml.safe_load_all(example)
     pod = deployment["spec"]["template"]
     (container,) = pod["spec"]["containers"]
