@@ -1,5 +1,6 @@
-"""From uploaded files to a dataset, or to curves for prediction."""
+"""Makes a dataset, or curves for prediction, of what was read from the uploaded files."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import IO
 
@@ -17,87 +18,102 @@ from service.ingest.layouts.reading import Reading, ReadingRequest
 from service.ingest.replicates import find_groups
 from service.ingest.scalars import read_response
 from service.ingest.sources import Files, Source, read_source
-from service.ingest.tables.column import Column
+from service.ingest.tables.column import LONGEST_TEXT, Column
 from service.ingest.tables.titles import listed
 from service.limits import Limits
 from service.messages.datasets import NamedDataset
 from service.messages.predictions import NewCurves
 
-MOST_LISTED = 100
-NO_GROUPS = "none"
-SEVERAL = "The model has several predictors, which a file cannot hold. Send JSON"
+# The keys are the roles "response", "covariates", "group", "weights" and "offset".
+ColumnsByRole = dict[str, list[Column]]
+
+MOST_LISTED_TITLES = 100
+NO_GROUPS = "none"  # the value of the option group that keeps replicates apart
+SEVERAL_PREDICTORS = "The model has several predictors, which a file cannot hold. Send JSON"
 
 
 def read_test_set(files: Files, model: Model, options: DatasetOptions, limits: Limits) -> NamedDataset:
+    """Read a test set, whose columns are by default titled like those that `model` was fitted to."""
     if len(model.terms) > 1:
-        raise InputError(SEVERAL)
-    usual = {
+        raise InputError(SEVERAL_PREDICTORS)
+    from_model = {
         "response": options.response or model.curve_summary.response_name,
         "covariates": options.covariates or [each.name for each in model.covariates],
         "group": NO_GROUPS,
     }
-    return read_dataset(files, options.model_copy(update=usual), limits, model)
+    return read_dataset(files, options.model_copy(update=from_model), limits, model)
 
 
 def read_dataset(
     files: Files, options: DatasetOptions, limits: Limits, tested: Model | None = None
 ) -> NamedDataset:
-    request = _request(options, limits)
+    """Read a dataset for fitting, or as a test set of the model `tested`."""
+    names_by_role = _names_by_role(options)
+    request = _request(names_by_role, options, limits)
     if tested is not None:
         request = replace(request, sampling=tested.terms[0].sampling, unit=tested.terms[0].unit)
     source = read_source(files, request)
-    roles = {
-        role: [
-            name for name in names if name in source.reading.columns or (role, name) != ("group", NO_GROUPS)
-        ]
-        for role, names in _roles(options).items()
-    }
-    response = _column(source.reading, roles["response"][0], "response")
+    if options.group == NO_GROUPS and NO_GROUPS not in source.reading.columns:
+        del names_by_role["group"]
+
+    response = _column(source.reading, names_by_role["response"][0], "response")
     rows = [row for row, text in enumerate(response.cells) if not response.numbers.is_missing(text)]
     if not rows:
         raise InputError(f"No row has a value of {quote(response.title)}. See the option response")
+    left_out = len(response.cells) - len(rows)
     reading = source.reading.take(rows)
-    if left_out := len(response.cells) - len(rows):
+    if left_out:
         reading.warnings.append(f"Rows without a response: {left_out}. They were left out.")
-    found = {role: [_column(reading, name, role) for name in names] for role, names in roles.items() if names}
+
+    columns = {
+        role: [_column(reading, name, role) for name in names]
+        for role, names in names_by_role.items()
+        if names
+    }
     if options.group is None:
-        ids = [each for each in (reading.ids, source.key and source.key.take(rows)) if each]
-        groups, warnings = find_groups(ids, reading.spare, found["response"][0])
-        found |= {"group": [groups]} if groups else {}
+        join_key = source.key.take(rows) if source.key else None
+        ids = [each for each in (reading.ids, join_key) if each]
+        groups, warnings = find_groups(ids, reading.key_candidates, columns["response"][0])
+        if groups:
+            columns["group"] = [groups]
         reading.warnings += warnings
-    data = _dataset(reading, found, options, tested)
+
+    data = _dataset(reading, columns, options, tested)
     return NamedDataset(
         data=data,
         name=options.name,
         ids=reading.ids.texts() if reading.ids else None,
-        understood=_understood(source, found, left_out),
+        understood=_understood(source, columns, left_out),
         warnings=reading.warnings,
     )
 
 
 def other_columns(files: Files, options: DatasetOptions, limits: Limits) -> list[str]:
-    """The titles beside the curve and the ids: those that could be the response."""
-    reading = read_source(files, ReadingRequest(options, limits, ["y"], "y")).reading
-    titles = [column.title for column in reading.columns.values()] + reading.others
-    return [title[:200] for title in titles[:MOST_LISTED]]
+    """Return the titles that could be the response's: all but those of the curve and the ids."""
+    reading = read_source(files, ReadingRequest(options, limits, columns=["y"], response="y")).reading
+    titles = [column.title for column in reading.columns.values()] + reading.unused_titles
+    return [title[:LONGEST_TEXT] for title in titles[:MOST_LISTED_TITLES]]
 
 
 def read_new_curves(file: IO[bytes], model: Model, options: PredictionOptions, limits: Limits) -> NewCurves:
+    """Read the curves, covariates and offsets from which `model` is to predict."""
     if len(model.terms) > 1:
-        raise InputError(SEVERAL)
-    term, names = model.terms[0], [covariate.name for covariate in model.covariates]
-    wanted = [*names, *filter(None, [options.offset])]
-    reading = read_source(
-        Files(file), ReadingRequest(options, limits, wanted, sampling=term.sampling, unit=term.unit)
-    ).reading
-    if (
-        (reading.unit, term.unit) == (DAYS, ELAPSED)
-        and not isinstance(reading.t, list)
-        and options.origin != "shared"
-    ):
+        raise InputError(SEVERAL_PREDICTORS)
+    term = model.terms[0]
+    covariate_names = [covariate.name for covariate in model.covariates]
+    wanted = [*covariate_names, options.offset] if options.offset else covariate_names
+    request = ReadingRequest(options, limits, wanted, sampling=term.sampling, unit=term.unit)
+    reading = read_source(Files(file), request).reading
+
+    # If the model counts days from each curve's start, the file's dates are counted in the same way.
+    needs_own_origin = reading.unit == DAYS and term.unit == ELAPSED and options.origin != "shared"
+    if needs_own_origin and not isinstance(reading.t, list):
         reading = replace(reading, t=reading.t - reading.t.min(), unit=ELAPSED)
+
     curves = reading.curves()
-    covariates = dict(_covariate(replace(_column(reading, name, None), title=name), model) for name in names)
+    covariates = _covariates(
+        (replace(_column(reading, name, None), title=name) for name in covariate_names), model
+    )
     offset = _column(reading, options.offset, "offset").values() if options.offset else None
     if reading.unit and term.unit and reading.unit.casefold() != term.unit.casefold():
         reading.warnings.append(
@@ -115,25 +131,29 @@ def read_new_curves(file: IO[bytes], model: Model, options: PredictionOptions, l
     )
 
 
-def _roles(options: DatasetOptions) -> dict[str, list[str]]:
-    return {
-        "response": [options.response or "y"],
-        "covariates": options.covariates,
-        **{role: [name] for role in ("group", "weights", "offset") if (name := getattr(options, role))},
-    }
+def _names_by_role(options: DatasetOptions) -> dict[str, list[str]]:
+    """Return the names of the columns that the options ask for, with the response first."""
+    names = {"response": [options.response or "y"], "covariates": options.covariates}
+    for role, name in (("group", options.group), ("weights", options.weights), ("offset", options.offset)):
+        if name:
+            names[role] = [name]
+    return names
 
 
-def _request(options: DatasetOptions, limits: Limits) -> ReadingRequest:
-    response, *others = (name for names in _roles(options).values() for name in names)
+def _request(names_by_role: dict[str, list[str]], options: DatasetOptions, limits: Limits) -> ReadingRequest:
+    (response,) = names_by_role["response"]
     if any(response.casefold() == name.casefold() for name in options.covariates):
         raise InputError("The response cannot also be one of the covariates")
-    return ReadingRequest(options, limits, [response, *others], response, options.response is not None)
+    wanted = [name for names in names_by_role.values() for name in names]
+    return ReadingRequest(options, limits, wanted, response, response_is_named=options.response is not None)
 
 
 def _dataset(
-    reading: Reading, found: dict[str, list[Column]], options: DatasetOptions, tested: Model | None
+    reading: Reading, columns: ColumnsByRole, options: DatasetOptions, tested: Model | None
 ) -> Dataset:
-    curves, (response,) = reading.curves(), found["response"]
+    """Make the engine's dataset, and add the warnings about its values to `reading`."""
+    curves = reading.curves()
+    (response,) = columns["response"]
     y, warnings = read_response(response, options.dates, may_have_lone_labels=tested is not None)
     reading.warnings += warnings + code_warnings(curves.x, "the curves")
     data = make_dataset(
@@ -141,44 +161,61 @@ def _dataset(
         y,
         options.domain or None,
         unit=options.unit or reading.unit,
-        offset=found["offset"][0].values() if "offset" in found else None,
-        weights=found["weights"][0].values() if "weights" in found else None,
-        groups=np.array(found["group"][0].filled().texts(), object) if "group" in found else None,
-        covariates=dict(_covariate(column, tested) for column in found.get("covariates", ())),
-        response_name=response.title[:200],
+        offset=columns["offset"][0].values() if "offset" in columns else None,
+        weights=columns["weights"][0].values() if "weights" in columns else None,
+        groups=np.array(columns["group"][0].filled().texts(), object) if "group" in columns else None,
+        covariates=_covariates(columns.get("covariates", ()), tested),
+        response_name=response.title[:LONGEST_TEXT],
         for_fitting=tested is None,
     )
-    for columns in (found[role] for role in found if role != "group"):
-        reading.warnings += [warning for column in columns for warning in column.mark_warnings()]
+    for role in columns:
+        if role != "group":
+            for column in columns[role]:
+                reading.warnings += column.decimal_mark_warnings()
     for title, values in ((response.title, data.y), *data.covariates.items()):
-        reading.warnings += [] if isinstance(values, list) else code_warnings(values, quote(title))
+        if not isinstance(values, list):  # a list holds labels
+            reading.warnings += code_warnings(values, quote(title))
     return data
 
 
-def _covariate(column: Column, model: Model | None) -> tuple[str, ArrayLike]:
-    """Under the model's name for it, and of the model's kind."""
-    for known in model.covariates if model else ():
-        if known.name.casefold() == column.title[:200].casefold():
-            values = column.filled().texts() if known.levels else replace(column, is_category=False).scalars()
-            return known.name, np.array(values, object)
-    return column.title[:200], np.array(column.scalars(), object)
+def _covariates(columns: Iterable[Column], model: Model | None) -> dict[str, ArrayLike]:
+    """Return each column's values by name. One that `model` knows takes the model's name and type."""
+    known = model.covariates if model else ()
+    covariates: dict[str, ArrayLike] = {}
+    for column in columns:
+        title = column.title[:LONGEST_TEXT]
+        match = next((each for each in known if each.name.casefold() == title.casefold()), None)
+        if match is None:
+            covariates[title] = np.array(column.scalars(), object)
+        elif match.levels:
+            covariates[match.name] = np.array(column.filled().texts(), object)
+        else:
+            covariates[match.name] = np.array(replace(column, is_category=False).scalars(), object)
+    return covariates
 
 
 def _column(reading: Reading, name: str, option: str | None) -> Column:
+    """Return the column that was requested as `name`. If there is none, the error points to `option`."""
     if name in reading.columns:
         return reading.columns[name]
-    second = ", or send the responses as a second file" * (option == "response")
-    if reading.others == PLACES:
-        raise InputError(f"The file has no header. Set response to first, last or a column number{second}")
-    advice = f"Set {option} to one of {listed(reading.others)}" if option and reading.others else "Add it"
-    raise InputError(f"No column is titled {quote(name)}. {advice}{second}")
+    or_else = ", or send the responses as a second file" if option == "response" else ""
+    if reading.unused_titles == PLACES:
+        raise InputError(f"The file has no header. Set response to first, last or a column number{or_else}")
+    if option and reading.unused_titles:
+        advice = f"Set {option} to one of {listed(reading.unused_titles)}"
+    else:
+        advice = "Add it"
+    raise InputError(f"No column is titled {quote(name)}. {advice}{or_else}")
 
 
-def _understood(source: Source, found: dict[str, list[Column]], left_out: int) -> Understood:
+def _understood(source: Source, columns: ColumnsByRole, left_out: int) -> Understood:
+    """Describe how the file was read, for the reply."""
     reading = source.reading
-    used = found | ({"id": [reading.ids]} if reading.ids else {})
-    titles = {role: [column.title for column in columns] for role, columns in used.items()}
-    taken = {title for each in titles.values() for title in each}
+    used = {role: [column.title for column in each] for role, each in columns.items()}
+    if reading.ids:
+        used["id"] = [reading.ids.title]
+    used_titles = {title for titles in used.values() for title in titles}
+    unused = [] if reading.unused_titles == PLACES else reading.unused_titles[:MOST_LISTED_TITLES]
     return Understood(
         format=source.format,
         decimal=source.decimal,
@@ -186,12 +223,8 @@ def _understood(source: Source, found: dict[str, list[Column]], left_out: int) -
         curve_columns=len(reading.curve_titles),
         first_column=reading.curve_titles[0],
         last_column=reading.curve_titles[-1],
-        used=titles,
-        ignored=[
-            title[:200]
-            for title in reading.others[:MOST_LISTED]
-            if title not in taken and reading.others != PLACES
-        ],
+        used=used,
+        ignored=[title[:LONGEST_TEXT] for title in unused if title not in used_titles],
         rows_left_out=left_out,
         assumed=reading.assumed,
     )

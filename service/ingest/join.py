@@ -1,81 +1,116 @@
-"""A table of responses and other scalars, joined to the curves by the column whose values match."""
+"""Joins a table of responses and other scalars to the curves.
+
+No option need name the key. Every column of the curves' table is tried against every column of the
+responses', and the pair whose values match best joins them. Without such a pair, the order of the rows does.
+"""
 
 import re
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import product
+from typing import NamedTuple
 
 from flirti_engine.errors import InputError, quote
 from service.ingest.cells import is_number
-from service.ingest.layouts.reading import Reading, ReadingRequest, possible_keys
+from service.ingest.layouts.reading import Reading, ReadingRequest, find_key_candidates
 from service.ingest.replicates import stem
 from service.ingest.tables.column import Column
-from service.ingest.tables.header import is_value
+from service.ingest.tables.header import is_number_or_time
 from service.ingest.tables.table import Table
-from service.ingest.tables.titles import ID_TITLES, find_title, plain_title, usual_title
+from service.ingest.tables.titles import ID_TITLES, find_title, other_titles, plain_title, usual_title
+
+# Puts a name into the form in which it is compared.
+Normaliser = Callable[[str], str]
 
 _EXTENSION = re.compile(r"\.(csv|txt|tsv|dat|asc|prn|dpt|xy|j?dx|jcm|spc|spa|sp|asd|xlsx)$")
 
 
 @dataclass(frozen=True)
 class Responses:
+    """A table of responses, before it is joined. Its fields mean what those of a `Reading` do."""
+
     count: int
-    ids: Column | None  # by its title
-    columns: dict[str, Column]  # by the requested names
-    spare: list[Column]
-    others: list[str]
+    ids: Column | None
+    columns: dict[str, Column]
+    key_candidates: list[Column]
+    unused_titles: list[str]
 
     def as_evidence(self, request: ReadingRequest) -> ReadingRequest:
-        """For reading the curves."""
-        keys = [
-            each
-            for each in (self.ids, *self.spare)
-            if each and _could_be_key(each) and not _only_counts(each)
-        ]
-        is_named = (
+        """Return `request` with this table's ids and number of rows, which help in reading the curves."""
+        # If no requested column was found, a single other column is the response, and so no key.
+        has_keys = self.columns or len(self.key_candidates) > 1
+        keys = [self.ids, *self.key_candidates] if has_keys else [self.ids]
+        known_ids: set[str] = set()
+        for key in keys:
+            if key and _could_be_key(key) and not _is_row_numbers(key):
+                known_ids.update(key.cells)
+        has_named_id = (
             request.options.id is not None
             and self.ids is not None
             and self.ids.title.casefold() == request.options.id.casefold()
         )
-        known = frozenset(
-            text
-            for each in keys
-            if each is self.ids or self.columns or len(self.spare) > 1
-            for text in each.cells
+        return replace(
+            request,
+            known_ids=frozenset(known_ids - {""}),
+            response_count=self.count,
+            id_is_elsewhere=has_named_id,
         )
-        return replace(request, known_ids=known - {""}, response_count=self.count, id_is_elsewhere=is_named)
+
+
+class _Rank(NamedTuple):
+    """How good a match is. Ranks compare as tuples, so an earlier field outweighs all later ones."""
+
+    is_named: bool  # the option id names one of the two columns
+    is_more_than_order: bool  # they do not both just count the rows
+    has_no_row_numbers: bool  # neither is an untitled count of the rows
+    titles_agree: bool  # they have the same title, or are both their table's ids
+    shared_names: int
+
+    def rivals(self, best: "_Rank") -> bool:
+        """Return whether this is as good as `best`, whatever the titles."""
+        return self[:3] == best[:3] and self.shared_names >= best.shared_names
 
 
 @dataclass(frozen=True)
 class _Match:
-    own: Column  # of the curves
-    other: Column  # of the responses
-    rows: list[int | None]  # for each curve
-    rank: tuple[float, ...]
-    fault: str | None
+    """One way to join the tables, by a column of each."""
+
+    curve_key: Column
+    response_key: Column
+    rows: list[int | None]  # each curve's row among the responses
+    rank: _Rank
+    fault: str | None  # the message that refuses this join, if it is ambiguous
 
 
 def read_responses(table: Table, request: ReadingRequest) -> Responses:
-    titles, rows = table.titles, []
-    if headless := is_number(titles[-1]) and not request.positions(titles):
-        is_title = titles == ["0"] and not all(map(str.isdigit, table.sample(0)))  # as pandas writes one
-        rows += [(table.first_row, titles)] * (not is_title)
-    if headless and not table.head:  # all in one row
-        rows, titles = [(table.first_row, [text]) for text in titles], titles[:1]
+    """Read a table that has a row for each sample, and perhaps no header."""
+    titles = table.titles
+    rows = []
+    lacks_header = is_number(titles[-1]) and not request.positions(titles)
+    if lacks_header and not table.head:  # all the responses stand in one row
+        rows = [(table.first_row, [text]) for text in titles]
+        titles = titles[:1]
+    elif lacks_header:
+        is_pandas_title = titles == ["0"] and not all(map(str.isdigit, table.head_column(0)))
+        if not is_pandas_title:
+            rows.append((table.first_row, titles))
     for row in table.body():
         rows.append(row)
         request.limits.check_table(len(rows), len(titles))
+
     wanted = request.positions(titles)
     id_at = find_title(titles, request.options.id) if request.options.id else None
     if id_at is None:
-        id_at = 0 if headless and len(titles) == 2 else usual_title(titles, ID_TITLES, wanted.values())
+        id_at = 0 if lacks_header and len(titles) == 2 else usual_title(titles, ID_TITLES, wanted.values())
 
-    def place(at: int, row: int) -> str:
-        return f"In the responses, r{table.place(rows[row][0], at)[1:]}"
+    def place(at: int, index: int) -> str:
+        row_number, _ = rows[index]
+        return "In the responses, " + table.place(row_number, at).replace("Row", "row", 1)
 
     def column(at: int) -> Column:
-        title, cells = f"column {at + 1}" if headless else titles[at], [row[at].strip() for _, row in rows]
+        title = f"column {at + 1}" if lacks_header else titles[at]
+        cells = [row[at].strip() for _, row in rows]
         return Column(title, cells, partial(place, at), table.numbers, title in table.sheet.categories)
 
     used = {id_at, *wanted.values()}
@@ -83,170 +118,217 @@ def read_responses(table: Table, request: ReadingRequest) -> Responses:
         count=len(rows),
         ids=None if id_at is None else column(id_at),
         columns={name: column(at) for name, at in wanted.items()},
-        spare=list(map(column, possible_keys(titles, used, table.sample))),
-        others=[title for at, title in enumerate(titles) if at not in used and title and not headless],
+        key_candidates=[column(at) for at in find_key_candidates(titles, used, table.head_column)],
+        unused_titles=[] if lacks_header else other_titles(titles, used),
     )
 
 
 def join(reading: Reading, responses: Responses, request: ReadingRequest) -> Column | None:
-    """Returns the curves' key. A curve without a row of responses gets empty cells."""
+    """Add the requested columns of `responses` to `reading`, with empty cells for a curve that has no row.
+
+    Return each curve's key as the responses spell it, or None if no key joined the tables.
+    """
     match = _best_match(reading, responses, request)
-    key = match and match.other
-    columns, left = (
-        dict(responses.columns),
-        [each for each in responses.spare if each is not key and not _only_counts(each)],
-    )
-    left = [each for each in left if match is None or each.title not in match.other.title.split(" and ")]
-    if (
-        request.response
-        and request.response not in {*columns, *reading.columns}
-        and len(left) == 1
-        and not request.response_is_named
-    ):
-        columns[request.response] = left[0]
-    used = {each.title for each in (key, *columns.values()) if each}
-    reading.others = [title for title in (*reading.others, *responses.others) if title not in used]
+    columns = _columns_to_join(reading, responses, match, request)
+    used = {column.title for column in columns.values()}
+    if match:
+        used.add(match.response_key.title)
+    titles = reading.unused_titles + responses.unused_titles
+    reading.unused_titles = [title for title in titles if title not in used]
     if not columns:
         return None
-    if match is None or match.own.is_counter():
-        _check_order(reading, responses, match)
-    rows = match.rows if match else list(range(responses.count))
-    if match and (unused := len(set(match.other.cells)) - len(set(rows) - {None})):
-        reading.warnings.append(f"Responses without a curve: {unused}. They were left out.")
-    by = (
-        "their order"
-        if match is None
-        else f"matching {quote(match.own.title)} with {quote(match.other.title)}"
-    )
-    reading.assumed.append(f"Curves and responses are joined by {by}.")
-    for name, column in columns.items():
-        padded = replace(column, cells=[*column.cells, ""])
-        reading.columns[name] = padded.take([responses.count if row is None else row for row in rows])
+    if match is None or match.curve_key.is_counter():
+        _check_join_by_order(reading, responses, match)
     if match is None:
+        reading.assumed.append("Curves and responses are joined by their order.")
+        reading.columns.update(columns)
         return None
-    if reading.ids is None or _only_counts(reading.ids):
-        reading.ids = match.own
-    return replace(
-        match.own,
-        cells=[
-            own if row is None else match.other.cells[row]
-            for own, row in zip(match.own.cells, rows, strict=True)
-        ],
+
+    curve_key, response_key = match.curve_key, match.response_key
+    unmatched = len(set(response_key.cells)) - len(set(match.rows) - {None})
+    if unmatched:
+        reading.warnings.append(f"Responses without a curve: {unmatched}. They were left out.")
+    reading.assumed.append(
+        f"Curves and responses are joined by matching {quote(curve_key.title)} "
+        f"with {quote(response_key.title)}."
     )
+    empty_row = responses.count
+    rows = [empty_row if row is None else row for row in match.rows]
+    for name, column in columns.items():
+        reading.columns[name] = replace(column, cells=[*column.cells, ""]).take(rows)
+    if reading.ids is None or _is_row_numbers(reading.ids):
+        reading.ids = curve_key
+    keys = [
+        name if row is None else response_key.cells[row]
+        for name, row in zip(curve_key.cells, match.rows, strict=True)
+    ]
+    return replace(curve_key, cells=keys)
+
+
+def _columns_to_join(
+    reading: Reading, responses: Responses, match: _Match | None, request: ReadingRequest
+) -> dict[str, Column]:
+    """Return the requested columns. If they lack the response, a lone column beside the key stands in."""
+    columns = dict(responses.columns)
+    response = request.response
+    if not response or request.response_is_named or response in columns or response in reading.columns:
+        return columns
+    rest = [each for each in responses.key_candidates if not _is_row_numbers(each)]
+    if match:
+        key_titles = match.response_key.title.split(" and ")  # a composite key has several
+        rest = [each for each in rest if each is not match.response_key and each.title not in key_titles]
+    if len(rest) == 1:
+        columns[response] = rest[0]
+    return columns
 
 
 def _best_match(reading: Reading, responses: Responses, request: ReadingRequest) -> _Match | None:
-    asked = [
-        [column for name, column in each.columns.items() if name != request.response]
-        for each in (reading, responses)
-    ]
-    own = [each for each in (reading.ids, *reading.spare, *asked[0]) if each]
-    other = [each for each in (responses.ids, *responses.spare, *asked[1]) if each]
-    values = list(responses.columns.values()) or responses.spare
-    pairs = [
-        *product(own, (each for each in other if each is responses.ids or _could_be_key(each))),
-        *_composite(own, other),
-    ]
-    found = [match for pair in pairs if (match := _match(*pair, reading.ids, responses.ids, values, request))]
-    if not found:
+    """Return the best way to join the tables, or None if no columns match. A tie that matters is refused."""
+    curve_keys = _possible_keys(reading, request)
+    response_keys = _possible_keys(responses, request)
+    varying = [each for each in response_keys if each is responses.ids or _could_be_key(each)]
+    values = list(responses.columns.values()) or responses.key_candidates
+    matches = []
+    for curve_key, response_key in [
+        *product(curve_keys, varying),
+        *_composite_key(curve_keys, response_keys),
+    ]:
+        are_ids = curve_key is reading.ids and response_key is responses.ids
+        match = _match(curve_key, response_key, are_ids, values, request.options.id)
+        if match:
+            matches.append(match)
+    if not matches:
         return None
-    sound = [each for each in found if not each.fault]
-    best = max(sound or found, key=lambda each: each.rank)
-    if (broken := max(found, key=lambda each: each.rank)).fault and (not sound or best.own.is_counter()):
-        raise InputError(broken.fault)
+
+    sound = [each for each in matches if not each.fault]
+    best = max(sound or matches, key=lambda each: each.rank)
+    highest = max(matches, key=lambda each: each.rank)
+    # A faulty key gives way to a sound one, but not to a mere count of the rows.
+    if highest.fault and (not sound or best.curve_key.is_counter()):
+        raise InputError(highest.fault)
     for rival in sound:
-        is_as_good = rival.rank[:3] == best.rank[:3] and rival.rank[4] >= best.rank[4]
-        is_by_chance = rival.rank != best.rank and all(map(str.isdigit, rival.own.cells))
-        if is_as_good and not is_by_chance and _joined(rival, values) != _joined(best, values):
+        is_by_chance = rival.rank != best.rank and all(map(str.isdigit, rival.curve_key.cells))
+        is_serious = rival.rank.rivals(best.rank) and not is_by_chance
+        if is_serious and _joined_cells(rival, values) != _joined_cells(best, values):
             raise InputError(
-                f"The files could be joined by {quote(best.own.title)} or by {quote(rival.own.title)}, "
-                "with different results. Set id to the right one"
+                f"The files could be joined by {quote(best.curve_key.title)} or by "
+                f"{quote(rival.curve_key.title)}, with different results. Set id to the right one"
             )
     return best
+
+
+def _possible_keys(table: Reading | Responses, request: ReadingRequest) -> list[Column]:
+    requested = [column for name, column in table.columns.items() if name != request.response]
+    return [each for each in (table.ids, *table.key_candidates, *requested) if each]
 
 
 def _match(
-    own: Column,
-    other: Column,
-    own_ids: Column | None,
-    other_ids: Column | None,
-    values: list[Column],
-    request: ReadingRequest,
+    curve_key: Column, response_key: Column, are_ids: bool, values: list[Column], id_option: str | None
 ) -> _Match | None:
-    own_names, other_names = set(own.cells) - {""}, set(other.cells) - {""}
-    is_named = (request.options.id or "\0").casefold() in (own.title.casefold(), other.title.casefold())
-    is_same = bool(own.title) and plain_title(own.title) == plain_title(other.title)
-    are_ids = own is own_ids and other is other_ids
-    spelling, count = _spelling(own_names, other_names)
-    # Small whole numbers meet by chance, so without a title in their favour they must match both ways.
-    is_weak = not (is_named or is_same or are_ids) and all(
-        name.isdigit() and len(name) < 4 for name in own_names
-    )
-    needed = 0 if are_ids else (max if is_weak else min)(len(own_names), len(other_names)) / 2
-    if count <= needed or (count < 2 and len(own.cells) > 1 and not are_ids):
+    """Return the join by these two columns, or None if they share too few names.
+
+    `are_ids` says that both are their table's ids. `values` are the columns that the join would bring.
+    """
+    curve_names = set(curve_key.cells) - {""}
+    response_names = set(response_key.cells) - {""}
+    titles = (curve_key.title.casefold(), response_key.title.casefold())
+    is_named = id_option.casefold() in titles if id_option else False
+    has_same_title = bool(curve_key.title) and plain_title(curve_key.title) == plain_title(response_key.title)
+    normalise, shared = _best_normaliser(curve_names, response_names)
+
+    if are_ids:
+        too_few = 0.0
+    elif not (is_named or has_same_title) and all(name.isdigit() and len(name) < 4 for name in curve_names):
+        # Small whole numbers meet by chance, so without a title in their favour they must match both ways.
+        too_few = max(len(curve_names), len(response_names)) / 2
+    else:
+        too_few = min(len(curve_names), len(response_names)) / 2
+    if shared <= too_few or (shared < 2 and len(curve_key.cells) > 1 and not are_ids):
         return None
-    rows: dict[str, int] = {}
+
+    first_rows: dict[str, int] = {}
     fault = None
-    for row, name in enumerate(other.cells):
-        first = rows.setdefault(_loose(name) if spelling is not str else name, row)
+    for row, name in enumerate(response_key.cells):
+        first = first_rows.setdefault(name if normalise is _exact else _loose(name), row)
         if name and not fault and any(each.cells[first] != each.cells[row] for each in values):
-            fault = (
-                f"{other.place(row)} repeats the id {quote(name)}, with other values. Keep one row for each"
-            )
-    if fault and not (are_ids or is_named or len(other_names) > len(other.cells) / 2):
+            place = response_key.place(row)
+            fault = f"{place} repeats the id {quote(name)}, with other values. Keep one row for each"
+    is_meant_as_key = are_ids or is_named or len(response_names) > len(response_key.cells) / 2
+    if fault and not is_meant_as_key:
         return None
-    is_order = own.is_counter() and other.is_counter()
-    rank = (is_named, not is_order, not (_only_counts(own) or _only_counts(other)), is_same or are_ids, count)
-    return _Match(own, other, [rows.get(spelling(name)) if name else None for name in own.cells], rank, fault)
+
+    rank = _Rank(
+        is_named=is_named,
+        is_more_than_order=not (curve_key.is_counter() and response_key.is_counter()),
+        has_no_row_numbers=not (_is_row_numbers(curve_key) or _is_row_numbers(response_key)),
+        titles_agree=has_same_title or are_ids,
+        shared_names=shared,
+    )
+    rows = [first_rows.get(normalise(name)) if name else None for name in curve_key.cells]
+    return _Match(curve_key, response_key, rows, rank, fault)
 
 
-def _spelling(own: set[str], other: set[str]) -> tuple[Callable[[str], str], int]:
-    """How the curves' names are best compared, and how many of the responses' they then meet."""
-    best: tuple[Callable[[str], str], int] = (str, len(own & other))
-    if best[1] < min(len(own), len(other)) and len(loose := set(map(_loose, other))) == len(other):
-        for spelling in (_loose, _of_replicate, _without_shared_words(own)):
-            names = set(map(spelling, own))
-            is_faithful = spelling is _of_replicate or len(names) == len(own)
-            if is_faithful and len(names & loose) > max(best[1], min(len(names), len(loose)) / 2, 2):
-                best = spelling, len(names & loose)
-    return best
+def _best_normaliser(curve_names: set[str], response_names: set[str]) -> tuple[Normaliser, int]:
+    """Return the normaliser under which most of the curves' names are the responses', and how many are."""
+    best: Normaliser = _exact
+    most_shared = len(curve_names & response_names)
+    if most_shared == min(len(curve_names), len(response_names)):
+        return best, most_shared
+    loose = set(map(_loose, response_names))
+    if len(loose) < len(response_names):  # different responses would get the same name
+        return best, most_shared
+    for normalise in (_loose, _sample_of_replicate, _without_shared_words(curve_names)):
+        names = set(map(normalise, curve_names))
+        keeps_samples_apart = normalise is _sample_of_replicate or len(names) == len(curve_names)
+        shared = len(names & loose)
+        if keeps_samples_apart and shared > max(most_shared, min(len(names), len(loose)) / 2, 2):
+            best, most_shared = normalise, shared
+    return best, most_shared
+
+
+def _exact(name: str) -> str:
+    return name
 
 
 def _loose(name: str) -> str:
-    """Without what spreadsheets and file systems change: letter case, marks, paths and leading zeros."""
-    name = _EXTENSION.sub("", re.split(r"[/\\](?=[^/\\]*\.[a-z]+$)", name.casefold())[-1])
-    name = re.sub(r"[\s_.-]+", " ", re.sub(r"^x?(\d+)(\.0+)?$", r"\1", name)).strip()
-    return re.sub(r"(?<!\d)0+(?=\d)", "", name)
+    """Remove from a name what spreadsheets and file systems change."""
+    name = re.split(r"[/\\](?=[^/\\]*\.[a-z]+$)", name.casefold())[-1]  # the folders of a path
+    name = _EXTENSION.sub("", name)
+    name = re.sub(r"^x?(\d+)(\.0+)?$", r"\1", name)  # 12 is X12 in R, and 12.0 in pandas
+    name = re.sub(r"[\s_.-]+", " ", name).strip()
+    return re.sub(r"(?<!\d)0+(?=\d)", "", name)  # leading zeros
 
 
-def _without_shared_words(names: set[str]) -> Callable[[str], str]:
-    """Such as an instrument adds to each file's name."""
+def _without_shared_words(names: set[str]) -> Normaliser:
+    """Return a normaliser that drops the words in all `names`, such as an instrument adds to each file's."""
     shared = set.intersection(*(set(_loose(name).split()) for name in names))
     return lambda name: " ".join(word for word in _loose(name).split() if word not in shared)
 
 
-def _of_replicate(name: str) -> str:
+def _sample_of_replicate(name: str) -> str:
     return _loose(stem(_EXTENSION.sub("", name.casefold())))
 
 
-def _composite(own: list[Column], other: list[Column]) -> list[tuple[Column, Column]]:
-    """Such as plot and year, where neither alone tells the rows apart."""
-    titled = {plain_title(each.title): each for each in own if each.title}
-    pairs = [(titled[title], each) for each in other if (title := plain_title(each.title)) in titled]
-    if len(pairs) < 2 or any(len(set(each.cells)) == len(each.cells) for _, each in pairs):
+def _composite_key(curve_keys: list[Column], response_keys: list[Column]) -> list[tuple[Column, Column]]:
+    """Return at most one more pair of keys, made of all the columns whose titles both tables have.
+
+    It serves keys such as plot and year, of which neither alone tells the rows apart.
+    """
+    by_title = {plain_title(each.title): each for each in curve_keys if each.title}
+    response_parts = [each for each in response_keys if plain_title(each.title) in by_title]
+    if len(response_parts) < 2 or any(len(set(each.cells)) == len(each.cells) for each in response_parts):
         return []
-    first, second = (
-        replace(
-            side[0],
-            title=" and ".join(each.title for _, each in pairs),
-            cells=list(map(" ".join, zip(*(each.cells for each in side), strict=True))),
-        )
-        for side in zip(*pairs, strict=True)
-    )
-    return [(first, second)]
+    curve_parts = [by_title[plain_title(each.title)] for each in response_parts]
+    title = " and ".join(each.title for each in response_parts)
+
+    def combined(parts: list[Column]) -> Column:
+        rows = zip(*(each.cells for each in parts), strict=True)
+        return replace(parts[0], title=title, cells=list(map(" ".join, rows)))
+
+    return [(combined(curve_parts), combined(response_parts))]
 
 
-def _joined(match: _Match, values: list[Column]) -> list[list[str] | None]:
+def _joined_cells(match: _Match, values: list[Column]) -> list[list[str] | None]:
     return [None if row is None else [each.cells[row] for each in values] for row in match.rows]
 
 
@@ -254,49 +336,66 @@ def _could_be_key(column: Column) -> bool:
     return len(set(column.cells)) > 1 or len(column.cells) == 1
 
 
-def _only_counts(column: Column) -> bool:
-    """The row numbers that R and pandas write."""
+def _is_row_numbers(column: Column) -> bool:
+    """Return whether this is the untitled count of the rows that R and pandas write."""
     return not plain_title(column.title) and column.is_counter()
 
 
-def _check_order(reading: Reading, responses: Responses, match: _Match | None) -> None:
-    """Row order joins two files only if nothing in them speaks against it."""
-    own, other = (
-        [each for each in (side.ids, *side.spare) if each and not _only_counts(each)]
-        for side in (reading, responses)
+def _check_join_by_order(reading: Reading, responses: Responses, match: _Match | None) -> None:
+    """Refuse to join by the order of the rows, or by a count of them, if the files speak against it."""
+    curve_keys = _keys_but_row_numbers(reading)
+    response_keys = _keys_but_row_numbers(responses)
+    if match is None:
+        _check_shared_titles(curve_keys, response_keys)
+
+    curve_names = next(filter(_holds_names, curve_keys), None)
+    response_names = next(filter(_holds_names, response_keys), None)
+    curve_ids = curve_names or reading.ids
+    response_ids = response_names or responses.ids
+    passes_over_ids = match is None or (
+        curve_names and response_names and not plain_title(match.curve_key.title)
     )
-    titled = {plain_title(each.title): each for each in own}
-    for each in other:
-        twin = titled.get(plain_title(each.title))
-        if (
-            match is None
-            and twin
-            and twin.cells != each.cells
-            and (set(twin.cells) & set(each.cells) or _holds_names(each) or _holds_names(twin))
-        ):
-            raise InputError(
-                f"Both files have {quote(each.title)}, but it joins no curve to one row. See the option id"
-            )
-    names = [next(filter(_holds_names, side), None) for side in (own, other)]
-    first, second = names[0] or reading.ids, names[1] or responses.ids
-    if first and second and (match is None or (all(names) and not plain_title(match.own.title))):
-        one, two = (quote("".join(ids.cells[:1])) for ids in (first, second))
+    if curve_ids and response_ids and passes_over_ids:
+        one, two = (quote(ids.cells[0] if ids.cells else "") for ids in (curve_ids, response_ids))
         raise InputError(
             f"No id is in both files: the curves begin with {one}, the responses with {two}. "
             "See the option id"
         )
-    if match is None and any(ids and not _only_counts(ids) for ids in (reading.ids, responses.ids)):
+    if match is not None:
+        return
+
+    if any(ids and not _is_row_numbers(ids) for ids in (reading.ids, responses.ids)):
         raise InputError(
             "Only one of the two files has ids. Give both a column of ids, and name it in the option id"
         )
-    if match is None and any(names):
-        named = next(filter(None, names)).title
-        reading.warnings.append(f"Only one file has {quote(named)}, so the two were joined by their order.")
-    if match is None and responses.count != len(reading.x):
+    names = curve_names or response_names
+    if names:
+        reading.warnings.append(
+            f"Only one file has {quote(names.title)}, so the two were joined by their order."
+        )
+    if responses.count != len(reading.x):
         raise InputError(
             f"There are {len(reading.x)} curves but {responses.count} responses, and no ids to join them by"
         )
 
 
+def _keys_but_row_numbers(table: Reading | Responses) -> list[Column]:
+    return [each for each in (table.ids, *table.key_candidates) if each and not _is_row_numbers(each)]
+
+
+def _check_shared_titles(curve_keys: list[Column], response_keys: list[Column]) -> None:
+    """Refuse a column that both files have and that looks like a key, though it did not join them."""
+    by_title = {plain_title(each.title): each for each in curve_keys}
+    for key in response_keys:
+        twin = by_title.get(plain_title(key.title))
+        if twin is None or twin.cells == key.cells:
+            continue
+        if set(twin.cells) & set(key.cells) or _holds_names(key) or _holds_names(twin):
+            raise InputError(
+                f"Both files have {quote(key.title)}, but it joins no curve to one row. See the option id"
+            )
+
+
 def _holds_names(column: Column) -> bool:
-    return len(set(column.cells)) == len(column.cells) and not any(map(is_value, column.cells[:20]))
+    """Return whether the cells all differ, and are neither numbers nor times."""
+    return len(set(column.cells)) == len(column.cells) and not any(map(is_number_or_time, column.cells[:20]))

@@ -21,17 +21,18 @@ from service.limits import Limits
 from service.messages.validation import invalid, validated
 
 Body = TypeVar("Body", DatasetRequest, EvaluationRequest, PredictionRequest)
-Path = tuple[str | int, ...]
+Path = tuple[str | int, ...]  # the keys and indices that lead from the body to a value
 
 SMALL_BYTES = 2**16
 _CURVE: TypeAdapter[Curve] = TypeAdapter(Curve, config=Request.model_config)
 _DECODER = json.JSONDecoder()
+# This follows the last curve's last list. The brace is there if that curve has points of its own.
 _LAST_LIST = re.compile(r"\s*(\}\s*)?\]")
 _SPACE = re.compile(r"[ \t\r\n]*")
 
 
 def read_json(file: IO[bytes], kind: type[Body], limits: Limits) -> Body:
-    """In the request that this returns, the curves' lists may be arrays."""
+    """Return the validated request, in which the curves may be arrays in place of lists."""
     start = file.read(SMALL_BYTES + 1)
     # Few bytes hold too few values to pass any limit but a very low one.
     if len(start) <= min(SMALL_BYTES, limits.max_curves, limits.max_points, limits.max_values):
@@ -66,11 +67,17 @@ def read_json(file: IO[bytes], kind: type[Body], limits: Limits) -> Body:
 
 
 class _Parser:
+    """Walks a body's outer structure, and leaves each curve and each other value to Python's decoder."""
+
     def __init__(self, text: str, limits: Limits) -> None:
-        self._text, self._limits, self._at, self._values = text, limits, 0, 0
-        self.curves: dict[Path, list[Any]] = {}  # an empty list stands in for each
+        self._text = text
+        self._limits = limits
+        self._at = 0  # the index of the next character
+        self._value_count = 0
+        self.curves: dict[Path, list[Any]] = {}
 
     def parse(self) -> object:
+        """Return the body with an empty list in place of each list of curves, which goes into `curves`."""
         content = self._value(())
         if self._next():
             raise json.JSONDecodeError("Extra data", self._text, self._at)
@@ -79,7 +86,11 @@ class _Parser:
     def _value(self, path: Path) -> object:
         in_predictors = path[:1] == ("predictors",)
         if self._next() == "{" and (not path or (in_predictors and len(path) < 3)):
-            return {(key := self._key()): self._value((*path, key)) for _ in self._items("}")}
+            members = {}
+            for _ in self._items("}"):
+                key = self._key()
+                members[key] = self._value((*path, key))
+            return members
         if self._next() == "[" and path[-1:] == ("curves",) and len(path) == (3 if in_predictors else 1):
             self._check_size()
             self.curves[path] = [self._curve((*path, index), index) for index in self._items("]")]
@@ -89,15 +100,21 @@ class _Parser:
         return value
 
     def _check_size(self) -> None:
-        """By the commas from here to the end of the curves, which is many times as quick as parsing them."""
-        text, start, commas = self._text, self._at, 0
-        while len(text) > 2 * self._limits.max_values and (end := text.find("]", start)) >= 0:
+        """Refuse too many values by counting the curves' commas, which is many times as quick as parsing."""
+        text = self._text
+        if len(text) <= 2 * self._limits.max_values:
+            return
+        start = self._at
+        commas = 0
+        while (end := text.find("]", start)) >= 0:
             commas += text.count(",", start, end)
             start = end + 1
-            if last := _LAST_LIST.match(text, start):
-                self._limits.check_table(0, 0, commas // 2 if last[1] else commas)  # with points of their own
+            last = _LAST_LIST.match(text, start)
+            # If curves have points of their own, only half of the commas count values. The end shows that.
+            are_plain_lists = last and not last[1]
+            self._limits.check_table(0, 0, commas if are_plain_lists else commas // 2)
+            if last:
                 return
-            self._limits.check_table(0, 0, commas // 2)
 
     def _curve(self, path: Path, index: int) -> object:
         whole = self._whole()
@@ -107,11 +124,12 @@ class _Parser:
             _check_depth(whole, self._limits.max_json_depth - len(path))
             raise invalid(error, path) from None
         x = np.array(curve if isinstance(curve, list) else curve.x, np.float64)
-        self._values += len(x)
-        self._limits.check_table(index + 1, len(x), self._values)
+        self._value_count += len(x)
+        self._limits.check_table(index + 1, len(x), self._value_count)
         return x if isinstance(curve, list) else OwnCurve.model_construct(t=np.array(curve.t), x=x)
 
     def _items(self, end: str) -> Iterator[int]:
+        """Step through a list or an object up to the mark `end`. The caller reads each item in its turn."""
         self._at += 1
         index = 0
         while self._next() != end:
@@ -129,6 +147,7 @@ class _Parser:
         return key
 
     def _whole(self) -> object:
+        """Decode the next value in one piece."""
         self._next()
         value, self._at = _DECODER.raw_decode(self._text, self._at)
         return value
@@ -139,7 +158,9 @@ class _Parser:
         self._at += 1
 
     def _next(self) -> str:
-        if space := _SPACE.match(self._text, self._at):
+        """Skip white space, and return the next character without consuming it."""
+        space = _SPACE.match(self._text, self._at)
+        if space:
             self._at = space.end()
         return self._text[self._at : self._at + 1]
 

@@ -1,4 +1,4 @@
-"""What a column of responses means."""
+"""Reads a column of responses as numbers, booleans, labels or dates."""
 
 import re
 from collections import Counter
@@ -10,55 +10,58 @@ from flirti_engine.dataset.dataset import DAYS
 from flirti_engine.dataset.responses import MAX_CLASSES
 from flirti_engine.errors import InputError, quote
 from service.ingest.cells import is_number
-from service.ingest.tables import moments
+from service.ingest.tables import datetimes
 from service.ingest.tables.column import Column
+
+_YYMMDD = re.compile(r"\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])")
 
 
 def read_response(
     column: Column, dates: str | None, may_have_lone_labels: bool = False
 ) -> tuple[ArrayLike, list[str]]:
-    """With warnings."""
+    """Return the responses, and any warnings. `dates` is the option of that name."""
+    title = quote(column.title)
     labels = list(dict.fromkeys(column.cells))
-    if len(labels) > 2 and (times := _as_times(column, labels, dates)):
-        what = (
-            "dates, which were turned into " + DAYS
-            if times.unit == DAYS
-            else "times, which were turned into numbers"
-        )
+    times = _as_times(column, labels, dates) if len(labels) > 2 else None
+    if times:
         values = dict(zip(labels, times.t.tolist(), strict=True))
-        advice = " Across years, give the day of the year." * bool(
-            times.unit == DAYS and np.ptp(times.t) > 366
-        )
-        return [values[text] for text in column.cells], [f"{quote(column.title)} holds {what}.{advice}"]
+        return [values[text] for text in column.cells], [_times_warning(title, times)]
     if column.is_category and len(labels) > 2 and all(map(is_number, labels)):
-        doubt = f"holds {len(labels)} classes, taken as amounts unless the family is multinomial."
-        return column.values(), [f"{quote(column.title)} {doubt}"]
+        warning = f"{title} holds {len(labels)} classes, taken as amounts unless the family is multinomial."
+        return column.values(), [warning]
     found = column.scalars()
     if isinstance(found[0], str) and len(labels) > 2 and not may_have_lone_labels:
-        # One stray word among two classes, or a column of names, must not pass for more classes.
-        counts = Counter(column.cells)
-        for label in [*labels[MAX_CLASSES:], *(each for each in labels if counts[each] == 1)]:
-            cause = (
-                "the only one of its class" if counts[label] == 1 else f"one label more than {MAX_CLASSES}"
-            )
-            raise InputError(
-                f"{column.place(column.cells.index(label))}: {quote(label)} is {cause}. "
-                "See the options response and missing"
-            )
-    is_dated = len(labels) > 4 and all(
-        re.fullmatch(r"\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])", text) for text in labels
-    )
-    doubt = f"{quote(column.title)} may hold dates, but was read as numbers. Write dates in full."
-    return np.array(found, object), [doubt] * is_dated
+        _check_classes(column, labels)
+    warnings = []
+    if len(labels) > 4 and all(map(_YYMMDD.fullmatch, labels)):
+        warnings.append(f"{title} may hold dates, but was read as numbers. Write dates in full.")
+    return np.array(found, object), warnings
 
 
-def _as_times(column: Column, labels: list[str], dates: str | None) -> moments.Moments | None:
+def _times_warning(title: str, times: datetimes.Times) -> str:
+    if times.unit != DAYS:
+        return f"{title} holds times, which were turned into numbers."
+    advice = " Across years, give the day of the year." if np.ptp(times.t) > 366 else ""
+    return f"{title} holds dates, which were turned into {DAYS}.{advice}"
+
+
+def _check_classes(column: Column, labels: list[str]) -> None:
+    """Refuse a stray word among two classes, or a column of names. Either would pass for more classes."""
+    counts = Counter(column.cells)
+    refused = labels[MAX_CLASSES:] or [label for label in labels if counts[label] == 1]
+    if refused:
+        label = refused[0]
+        cause = "the only one of its class" if counts[label] == 1 else f"one label more than {MAX_CLASSES}"
+        raise InputError(
+            f"{column.place(column.cells.index(label))}: {quote(label)} is {cause}. "
+            "See the options response and missing"
+        )
+
+
+def _as_times(column: Column, labels: list[str], dates: str | None) -> datetimes.Times | None:
     if all(re.fullmatch(r"\d{8}(\.0)?", text, re.ASCII) for text in labels):
-        return moments.from_digits(np.array(labels, float))
-    if (
-        is_number(labels[0])
-        or not (parts := moments.parts_of(labels[0]))
-        or moments.unit_of(parts) == moments.MONTHS
-    ):
+        return datetimes.from_digits(np.array(labels, float))
+    parts = None if is_number(labels[0]) else datetimes.parts_of(labels[0])
+    if not parts or datetimes.unit_of(parts) == datetimes.MONTHS:  # the names of months are classes
         return None
-    return moments.read_moments(labels, dates, lambda index: column.place(column.cells.index(labels[index])))
+    return datetimes.read_times(labels, dates, lambda index: column.place(column.cells.index(labels[index])))

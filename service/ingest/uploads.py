@@ -1,4 +1,4 @@
-"""Tells JSON from a table, and reads either: for the routes and for the command line."""
+"""Reads an upload, which is either JSON or a file of curves, for the routes and the command line."""
 
 from codecs import BOM_UTF8
 from collections.abc import Iterator
@@ -22,18 +22,23 @@ from service.messages.datasets import NamedDataset, to_dataset
 from service.messages.predictions import NewCurves, to_new_curves
 
 Options = TypeVar("Options", bound=BaseModel)
-Reading = TypeVar("Reading", bound=DatasetOptions)
+AnyDatasetOptions = TypeVar("AnyDatasetOptions", bound=DatasetOptions)
 
+# A JSON prediction may give these options in the query or in the body.
 IN_QUERY_OR_BODY = {"level", "averaged", "explain"}
+# All other options describe a file, and are refused with JSON.
 ALSO_FOR_JSON = {"dry_run", "format", *IN_QUERY_OR_BODY}
+# These options may be given more than once.
 REPEATABLE = ("missing", "ignore", "covariates", "domain")
 
 
 @dataclass(slots=True)
 class Upload(Generic[Options]):
+    """The files of one request, with its options. Leaving a `with` block closes the files."""
+
     files: Files  # perhaps compressed
     options: Options
-    says_json: bool = False
+    says_json: bool = False  # the sender has declared it to be JSON
 
     def __enter__(self) -> Self:
         return self
@@ -44,11 +49,13 @@ class Upload(Generic[Options]):
             self.files.responses.close()
 
     def is_plain_json_within(self, size: int) -> bool:
+        """Return whether the upload is uncompressed JSON of at most `size` bytes."""
         start = first_bytes(self.files.curves, size + 1)
         return self.says_json and len(start) <= size and not compression_of(start)
 
 
-def read_dataset(upload: Upload[Reading], limits: Limits) -> NamedDataset:
+def read_dataset(upload: Upload[AnyDatasetOptions], limits: Limits) -> NamedDataset:
+    """Read the curves and responses that a model is to be fitted to."""
     with opened(upload.files, limits) as plain:
         if _is_json(upload, plain.curves):
             return to_dataset(read_json(plain.curves, DatasetRequest, limits))
@@ -56,7 +63,7 @@ def read_dataset(upload: Upload[Reading], limits: Limits) -> NamedDataset:
 
 
 def read_test_set(upload: Upload[EvaluationOptions], model: Model, limits: Limits) -> NamedDataset | str:
-    """Or the id of a stored one."""
+    """Read a test set for `model`. If the request names a stored dataset, return its id instead."""
     if upload.options.dry_run:
         raise InputError("dry_run has no meaning here, since an evaluation stores nothing")
     with opened(upload.files, limits) as plain:
@@ -71,31 +78,45 @@ def read_test_set(upload: Upload[EvaluationOptions], model: Model, limits: Limit
 
 
 def read_new_curves(upload: Upload[PredictionOptions], model: Model, limits: Limits) -> NewCurves:
+    """Read the curves whose responses `model` is to predict."""
     if upload.files.responses is not None:
         raise InputError("A prediction takes no file of responses")
     with unpacked(upload.files.curves, limits) as plain:
         if _is_json(upload, plain):
             request = read_json(plain, PredictionRequest, limits)
-            for name in upload.options.model_fields_set & IN_QUERY_OR_BODY:
-                if getattr(request, name) not in (None, False, asked := getattr(upload.options, name)):
-                    raise InputError(f"The query and the body give different values of {name}")
-                setattr(request, name, asked)
+            _add_query_options(request, upload.options)
             return to_new_curves(model, request)
         return files.read_new_curves(plain, model, upload.options, limits)
 
 
 @contextmanager
 def opened(given: Files, limits: Limits) -> Iterator[Files]:
+    """Yield the same files, decompressed."""
     with ExitStack() as stack:
-        first = stack.enter_context(unpacked(given.curves, limits))
-        yield Files(first, given.responses and stack.enter_context(unpacked(given.responses, limits)))
+        curves = stack.enter_context(unpacked(given.curves, limits))
+        responses = stack.enter_context(unpacked(given.responses, limits)) if given.responses else None
+        yield Files(curves, responses)
+
+
+def _add_query_options(request: PredictionRequest, options: PredictionOptions) -> None:
+    for name in options.model_fields_set & IN_QUERY_OR_BODY:
+        in_query, in_body = getattr(options, name), getattr(request, name)
+        if in_body not in (None, False, in_query):
+            raise InputError(f"The query and the body give different values of {name}")
+        setattr(request, name, in_query)
 
 
 def _is_json(upload: Upload[Options], plain: IO[bytes]) -> bool:
-    if not (upload.says_json or first_bytes(plain, 256).removeprefix(BOM_UTF8).lstrip()[:1] == b"{"):
+    """Return whether the upload is JSON. JSON that comes with the options of a file is refused."""
+    if not (upload.says_json or _begins_like_json(plain)):
         return False
-    if idle := sorted(upload.options.model_fields_set - ALSO_FOR_JSON) + ["responses"] * bool(
-        upload.files.responses
-    ):
-        raise InputError(f"{idle[0]} is for files. A JSON request has its own fields")
+    for_files = sorted(upload.options.model_fields_set - ALSO_FOR_JSON)
+    if upload.files.responses:
+        for_files.append("responses")
+    if for_files:
+        raise InputError(f"{for_files[0]} is for files. A JSON request has its own fields")
     return True
+
+
+def _begins_like_json(plain: IO[bytes]) -> bool:
+    return first_bytes(plain, 256).removeprefix(BOM_UTF8).lstrip().startswith(b"{")

@@ -1,1 +1,1 @@
-"""Each file format, opened as plain tables or spectra. Nothing here decides what they mean."""
+"""Opens each file format as plain sheets or spectra, starting at `opening`, and leaves their meaning open."""

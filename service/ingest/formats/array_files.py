@@ -1,4 +1,4 @@
-"""MATLAB, NumPy and R files, read by their libraries in a process of their own.
+"""Has MATLAB, NumPy and R files read by their libraries, in a process of their own.
 
 Those libraries trust the sizes that a file declares, and a damaged file can crash them. So the process
 has a cap on its memory and its time, and hands back plain arrays.
@@ -23,9 +23,11 @@ from service.errors import TooLargeError
 from service.limits import Limits
 
 Kind = Literal["MATLAB", "NumPy", "R"]
-SECONDS = 120
-TOO_LARGE, REFUSED = 3, 4  # exit statuses
-_MARKS: dict[Kind, bytes] = {
+MOST_SECONDS = 120
+# The process exits with one of these statuses when it refuses a file.
+TOO_LARGE = 3
+REFUSED = 4
+_SIGNATURES: dict[Kind, bytes] = {
     "MATLAB": rb"MATLAB 5\.0 MAT",
     "NumPy": rb"\x93NUMPY",
     "R": rb"RD[XA][23]\r?\n|X\n\0\0\0[\x02\x03]|A\r?\n[23]\r?\n\d{6}\r?\n",
@@ -34,7 +36,9 @@ _MARKS: dict[Kind, bytes] = {
 
 @dataclass(frozen=True)
 class Variable:
-    name: str  # with those of the structures around it, parted by dots
+    """One named array of a file."""
+
+    name: str  # after those of the structures around it, as in "study.spectra"
     values: NDArray[Any]  # numbers or text
     row_names: list[str] | None = None
     column_names: list[str] | None = None
@@ -42,22 +46,23 @@ class Variable:
 
 
 def kind_of(start: bytes) -> Kind | None:
-    return next((kind for kind, mark in _MARKS.items() if re.match(mark, start)), None)
+    return next((kind for kind, signature in _SIGNATURES.items() if re.match(signature, start)), None)
 
 
 def load(file: IO[bytes], kind: Kind, limits: Limits) -> list[Variable]:
-    room = min(limits.max_unpacked_bytes, 16 * limits.max_values)
+    """Return the file's arrays. The file goes to the process, and they come back, through a folder."""
+    most_bytes = min(limits.max_unpacked_bytes, 16 * limits.max_values)
     with TemporaryDirectory() as name:
         folder = Path(name)
         with (folder / "given").open("wb") as copy:
             file.seek(0)
             shutil.copyfileobj(file, copy)
-        command = [sys.executable, "-P", "-m", f"{__package__}.array_process", kind, name, str(room)]
-        variables = os.environ | {"OPENBLAS_NUM_THREADS": "1"}
+        command = [sys.executable, "-P", "-m", f"{__package__}.array_process", kind, name, str(most_bytes)]
+        environment = os.environ | {"OPENBLAS_NUM_THREADS": "1"}
         try:
-            done = subprocess.run(command, capture_output=True, timeout=SECONDS, env=variables)
+            done = subprocess.run(command, capture_output=True, timeout=MOST_SECONDS, env=environment)
         except subprocess.TimeoutExpired:
-            raise InputError(f"The {kind} file was not read in {SECONDS} s. Save less in it") from None
+            raise InputError(f"The {kind} file was not read in {MOST_SECONDS} s. Save less in it") from None
         if done.returncode == TOO_LARGE:
             raise TooLargeError(
                 f"The {kind} file declares more than FLIRTI_MAX_UNPACKED_BYTES and FLIRTI_MAX_VALUES allow"

@@ -1,4 +1,4 @@
-"""What a file holds, whatever its format."""
+"""Defines what an opened file holds, whatever its format: sheets, spectra, or the members of a zip."""
 
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
@@ -10,29 +10,30 @@ from api_schemas.files import Layout
 from flirti_engine.arrays import Floats, Ints
 from service.ingest.cells import Decimal
 
-Row = tuple[int, list[str]]  # with its number as a spreadsheet shows it
+Row = tuple[int, list[str]]  # its number as a spreadsheet shows it, and its cells
 Block = tuple[Sequence[int], Sequence[Sequence[str]]]  # some rows' numbers, and their cells by column
 
 
-class Coded(Sequence[str]):
-    """A column that repeats a few texts."""
+class CodedColumn(Sequence[str]):
+    """A column that repeats a few texts, held as those texts and the index of each cell's."""
 
     def __init__(self, texts: list[str], codes: Ints) -> None:
         self.texts, self.codes = texts, codes
 
     @classmethod
-    def of(cls, cells: Sequence[str]) -> "Coded":
-        if isinstance(cells, Coded):
+    def of(cls, cells: Sequence[str]) -> "CodedColumn":
+        if isinstance(cells, CodedColumn):
             return cells
         codes: dict[str, int] = {}
         listed = [codes.setdefault(text, len(codes)) for text in cells]
         return cls(list(codes), np.array(listed, np.int64))
 
-    def first_places(self) -> Ints:
-        """Of each text."""
-        places = np.empty(len(self.texts), np.int64)
-        places[self.codes[::-1]] = np.arange(len(self))[::-1]
-        return places
+    def first_indices(self) -> Ints:
+        """Return the index of the first cell with each text."""
+        indices = np.empty(len(self.texts), np.int64)
+        # Of several writes to one element the last stays, so the cells are written in reverse.
+        indices[self.codes[::-1]] = np.arange(len(self))[::-1]
+        return indices
 
     def __len__(self) -> int:
         return len(self.codes)
@@ -47,13 +48,13 @@ class Shortcuts(Protocol):
     """What a large text can tell without being parsed row by row."""
 
     def has_more_rows(self, count: float, width: int) -> bool:
-        """Whether more than `count` rows have cells in them, as far as counting characters shows."""
+        """Return whether more than `count` rows have cells in them, as far as counting characters shows."""
 
     def plain_blocks(self, after: int, width: int, varied: int) -> Generator[Block, None, int | None]:
-        """The rows below row `after`, for as long as each is one line that splits into `width` cells.
+        """Yield the rows below row `after`, for as long as each is one line that splits into `width` cells.
 
         All columns but `varied` should repeat their texts.
-        Returns the number of the last row that it gave, or None at the end of the text.
+        The generator returns the number of the last row that it gave, or None at the end of the text.
         """
 
 
@@ -64,13 +65,13 @@ class Sheet:
     rows: Callable[[], Iterator[Row]]  # without the empty ones
     format: str
     name: str = ""
-    usual_decimal: Decimal | None = None
+    usual_decimal: Decimal | None = None  # the mark to assume if the cells do not show it
     warnings: list[str] = field(default_factory=list)
     assumed: list[str] = field(default_factory=list)
     shortcuts: Shortcuts | None = None
     # The rest is for formats that say more than a text does.
     decimal: Decimal | None = None
-    layout: Layout | None = None  # and then the first row is the header
+    layout: Layout | None = None  # if it is known, the first row is the header
     is_numbered: bool = False  # the titles only count the points
     categories: frozenset[str] = frozenset()  # the titles of columns that hold labels
     response: str | None = None  # the title of the column that is the response unless another is named
@@ -78,6 +79,8 @@ class Sheet:
 
 @dataclass(frozen=True)
 class Spectrum:
+    """One curve with its own sampling points."""
+
     name: str
     t: Floats
     x: Floats
@@ -87,19 +90,23 @@ class Spectrum:
 
 @dataclass(frozen=True)
 class Member:
+    """A file in a zip, which is unpacked only when it is opened."""
+
     path: str  # only ever a name: nothing is written there
     open: Callable[[], "Contents"]
 
 
 @dataclass(frozen=True)
 class Contents:
+    """An opened file. At most one of its three lists has anything in it."""
+
     format: str
     sheets: list[Sheet] = field(default_factory=list)
     spectra: list[Spectrum] = field(default_factory=list)
     members: list[Member] = field(default_factory=list)
 
 
-def filled(rows: Iterable[Row]) -> Iterator[Row]:
+def without_empty_rows(rows: Iterable[Row]) -> Iterator[Row]:
     return (row for row in rows if any(map(str.strip, row[1])))
 
 

@@ -1,4 +1,4 @@
-"""Text with a separator between its cells."""
+"""Opens a text that has a separator between its cells, such as CSV."""
 
 import csv
 import re
@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 from flirti_engine.errors import InputError
 from service.ingest.cells import is_number
-from service.ingest.formats.contents import Row, Sheet, filled
+from service.ingest.formats.contents import Row, Sheet, without_empty_rows
 from service.ingest.formats.shortcuts import TextShortcuts
 from service.ingest.formats.text import Text
 
@@ -16,13 +16,15 @@ if TYPE_CHECKING:
     from _csv import Reader
 
 SEPARATORS = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars", " ": "spaces"}
-SAMPLE_LINES, SAMPLE_LINE_LENGTH = 400, 600
+# The separator is told from the beginnings of the first lines.
+SAMPLE_LINES = 400
+SAMPLE_LINE_LENGTH = 600
 
 
 def delimited_sheet(text: Text) -> Sheet:
     separator = _find_separator([line[:SAMPLE_LINE_LENGTH] for line in islice(text.lines(), SAMPLE_LINES)])
     return Sheet(
-        rows=lambda: filled(_rows(text, separator)),
+        rows=lambda: without_empty_rows(_rows(text, separator)),
         format=f"{text.encoding} text, separated by {SEPARATORS[separator]}",
         usual_decimal="comma" if separator == ";" else None,
         warnings=text.warnings,
@@ -31,13 +33,16 @@ def delimited_sheet(text: Text) -> Sheet:
 
 
 def _rows(text: Text, separator: str) -> Iterator[Row]:
-    reader, number, lines = _split(text.lines(whole_rows=False), separator), 1, 0
+    reader = _split(text.lines(whole_rows=False), separator)
+    number = 1
+    lines_read = 0
     try:
         for cells in reader:
-            text.taken = 0
-            if reader.line_num > lines + 1 and _swallowed_a_row(cells, separator):
+            text.row_length = 0
+            spans_lines = reader.line_num > lines_read + 1
+            if spans_lines and _swallowed_a_row(cells, separator):
                 raise csv.Error
-            lines = reader.line_num
+            lines_read = reader.line_num
             yield number, cells
             number += 1
     except csv.Error:
@@ -45,6 +50,7 @@ def _rows(text: Text, separator: str) -> Iterator[Row]:
 
 
 def _swallowed_a_row(cells: list[str], separator: str) -> bool:
+    """Return whether a quoted cell holds a line of numbers, which means that its quote was left open."""
     inner_lines = (line for text in cells for line in text.split("\n")[1:])
     return any(sum(is_number(part.strip()) for part in line.split(separator)) > 1 for line in inner_lines)
 
@@ -56,10 +62,12 @@ def _split(lines: Iterable[str], separator: str) -> "Reader":
 
 
 def _find_separator(lines: list[str]) -> str:
-    """The one that leaves most of the text in cells that are numbers."""
+    """Return the separator that leaves the most digits in cells that are numbers."""
     lines = [line for line in lines if line.strip()]
-    titled = len(lines) > 1 and re.fullmatch(r"[^,;\t|]*", lines[0]) and re.search("[a-zA-Z]", lines[0])
-    if titled and all(is_number(line.strip()) and " " not in line.strip() for line in lines[1:]):
+    has_one_title = (
+        len(lines) > 1 and re.fullmatch(r"[^,;\t|]*", lines[0]) and re.search("[a-zA-Z]", lines[0])
+    )
+    if has_one_title and all(is_number(line.strip()) and " " not in line.strip() for line in lines[1:]):
         return ";"  # one column under its title, perhaps with decimal commas
 
     def score(separator: str) -> tuple[int, int]:
@@ -69,5 +77,5 @@ def _find_separator(lines: list[str]) -> str:
 
     # Names hold spaces too, so those only separate where nothing else can.
     unquoted = (re.sub(r'"[^"]*"', "x", line).strip() for line in lines)
-    marked = sum(bool(re.search(r"[\t;|]|, | ,", line)) for line in unquoted) > len(lines) / 2
-    return max((each for each in SEPARATORS if each != " " or not marked), key=score)
+    has_other_separator = sum(bool(re.search(r"[\t;|]|, | ,", line)) for line in unquoted) > len(lines) / 2
+    return max((each for each in SEPARATORS if each != " " or not has_other_separator), key=score)

@@ -1,4 +1,4 @@
-"""JCAMP-DX spectra: plain or compressed, and one or several to a file."""
+"""Reads JCAMP-DX spectra: plain or compressed, and one or several to a file."""
 
 import re
 from array import array
@@ -39,7 +39,8 @@ def is_jcamp(head: list[str]) -> bool:
 def read_spectra(lines: Iterable[str], limits: Limits) -> list[Spectrum]:
     spectra: list[Spectrum] = []
     fields: dict[str, str] = {}
-    table, values = None, 0
+    table = None
+    value_count = 0
     for number, line in _without_comments(lines):
         if not line.startswith("##"):
             if table:
@@ -47,11 +48,12 @@ def read_spectra(lines: Iterable[str], limits: Limits) -> list[Spectrum]:
             continue
         if table:
             spectra.append(table.spectrum())
-            values += len(spectra[-1].t)
-            limits.check_table(len(spectra), 0, values)
+            value_count += len(spectra[-1].t)
+            limits.check_table(len(spectra), 0, value_count)
+            table = None
         label, _, value = line[2:].partition("=")
-        label, table = re.sub(r"[-\s/_]", "", label).upper(), None
-        if label == "TITLE":
+        label = re.sub(r"[-\s/_]", "", label).upper()
+        if label == "TITLE":  # a new block begins
             fields = {}
         fields[label] = value.strip()
         if label in ("XYDATA", "XYPOINTS"):
@@ -70,32 +72,40 @@ def _without_comments(lines: Iterable[str]) -> Iterator[tuple[int, str]]:
 
 
 class _Table:
+    """The lines of numbers of one spectrum: either pairs of x and y, or one x and then several y."""
+
     def __init__(self, fields: dict[str, str], form: str, limits: Limits) -> None:
-        self._fields, self._values, form = fields, array("d"), form.replace(" ", "").upper()
+        self._fields = fields
+        self._values = array("d")
+        form = form.replace(" ", "").upper()
         self._is_paired = form in ("(XY..XY)", "(XY)")
         if not (self._is_paired or form == "(X++(Y..Y))"):
             raise InputError(f"JCAMP-DX data of the form {quote(form)} are not read. Export them as CSV")
         self._count = int(self._field("NPOINTS"))
         limits.check_table(0, self._count)
-        self._room = self._count * (1 + self._is_paired)
+        self._values_per_point = 2 if self._is_paired else 1
+        self._expected_values = self._count * self._values_per_point
         self._ends_in_difference = False
 
     def add(self, line: str, number: int) -> None:
+        tokens = _TOKEN.findall(line + " ")
         try:
-            self._add(_TOKEN.findall(line + " ")[not self._is_paired :])
+            self._add(tokens if self._is_paired else tokens[1:])  # FIRSTX and LASTX give the points
         except (ValueError, IndexError, OverflowError) as fault:
             cause = fault if isinstance(fault, InputError) else "is damaged"
             raise InputError(f"Line {number} of the JCAMP-DX file {cause}") from None
 
     def _add(self, tokens: list[str]) -> None:
-        values, step = self._values, None
+        values = self._values
+        step = None  # the last token's amount, if that was a difference
         for index, token in enumerate(tokens):
             kind, digit = _LETTERS.get(token[0], ("value", token[0]))
             amount = np.nan if token == "?" else float(digit + token[1:])
             if index == 0 and kind != "value":
                 raise ValueError
             if kind == "count":
-                for _ in repeat(None, min(int(amount) - 1, self._room + 1 - len(values))):
+                # One value too many is enough to refuse a huge count.
+                for _ in repeat(None, min(int(amount) - 1, self._expected_values + 1 - len(values))):
                     values.append(values[-1] + (step or 0.0))
             elif index == 0 and self._ends_in_difference:  # it repeats the last value, as a check
                 if abs(amount - values[-1]) > 1e-6 * abs(amount):
@@ -103,14 +113,14 @@ class _Table:
             else:
                 step = amount if kind == "difference" else None
                 values.append(amount if step is None else values[-1] + step)
-            if len(values) > self._room:
+            if len(values) > self._expected_values:
                 raise InputError(f"goes beyond the {self._count} points of ##NPOINTS")
         self._ends_in_difference = step is not None
 
     def spectrum(self) -> Spectrum:
         values = np.array(self._values)
-        if len(values) != self._room or self._count < MIN_POINTS:
-            found = len(values) // (1 + self._is_paired)
+        if len(values) != self._expected_values or self._count < MIN_POINTS:
+            found = len(values) // self._values_per_point
             raise InputError(f"The JCAMP-DX spectrum has {found} points, but ##NPOINTS is {self._count}")
         if self._is_paired:
             t, x = self._scaled(values[::2], "XFACTOR"), values[1::2]
@@ -125,10 +135,8 @@ class _Table:
         return values * (self._field(factor) if factor in self._fields else 1.0)
 
     def _field(self, label: str) -> float:
-        text = self._fields.get(label, "").replace(",", ".")
-        if (
-            not re.fullmatch(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", text[:50], re.ASCII)
-            or abs(float(text[:50])) > LARGEST
-        ):
+        text = self._fields.get(label, "").replace(",", ".")[:50]
+        is_number = re.fullmatch(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", text, re.ASCII)
+        if not is_number or abs(float(text)) > LARGEST:
             raise InputError(f"The JCAMP-DX file needs a number in ##{label}")
-        return float(text[:50])
+        return float(text)

@@ -24,6 +24,7 @@ from service.ingest.formats.unpacking import (
 from service.ingest.formats.workbook import read_workbook
 from service.limits import Limits
 
+# This matches the folders in a zip, and the files that operating systems and Excel add to it.
 _CLUTTER = re.compile(r"(^|/)(__MACOSX/|\.[^./]|~\$|Thumbs\.db$|desktop\.ini$)|/$", re.IGNORECASE)
 HEAD_LINES = 300
 
@@ -33,15 +34,17 @@ class Opener:
 
     def __init__(self, options: FileOptions, wanted: list[str], limits: Limits) -> None:
         self._options, self._wanted, self._limits = options, wanted, limits
-        self._unpacked = 0
+        self._unpacked_bytes = 0
 
     def open(self, file: IO[bytes], is_member: bool = False, is_alone: bool = True) -> Contents:
+        """Open a file, or a member of a zip. `is_alone` says that the zip has no other member."""
         start = first_bytes(file, 512)
         if compression_of(start) and not is_member:
             raise InputError("The file is compressed twice. Unpack it once")
         if start.startswith((ZIP, b"PK\x05\x06")):
             return self._zipped(file, is_member, is_alone)
-        if kind := array_files.kind_of(start):
+        kind = array_files.kind_of(start)
+        if kind:
             return self._arrays(file, kind, is_alone)
         if compression_of(start):
             raise InputError("A compressed file within an archive is not read. Send it by itself")
@@ -54,9 +57,10 @@ class Opener:
         return Contents(sheet.format, [sheet])
 
     def _zipped(self, file: IO[bytes], is_member: bool, is_alone: bool) -> Contents:
+        """Open a zip, which may also be a workbook or an npz file."""
         archive = checked_archive(file, self._limits)
-        self._unpacked += sum(member.file_size for member in archive.infolist())
-        check_unpacked(self._unpacked, self._limits)
+        self._unpacked_bytes += sum(member.file_size for member in archive.infolist())
+        check_unpacked(self._unpacked_bytes, self._limits)
         paths = set(archive.namelist())
         if "xl/workbook.xml" in paths:
             return read_workbook(file, archive, self._options.decimal, self._limits)
@@ -73,7 +77,7 @@ class Opener:
     def _member(self, archive: zipfile.ZipFile, member: zipfile.ZipInfo, is_alone: bool) -> Contents:
         with undamaged("zip archive"), archive.open(member) as packed:
             content = packed.read(member.file_size + 1)
-        return self.open(io.BytesIO(content), True, is_alone)
+        return self.open(io.BytesIO(content), is_member=True, is_alone=is_alone)
 
     def _arrays(self, file: IO[bytes], kind: array_files.Kind, is_alone: bool) -> Contents:
         if not is_alone:  # each takes a process

@@ -1,4 +1,4 @@
-"""Formats that are known by their first bytes, and are not read."""
+"""Refuses formats that are known by their first bytes but are not read, with advice on how to export them."""
 
 import re
 

@@ -1,4 +1,4 @@
-"""The .ts and ARFF files of the time series archives, as sheets with a curve to a row."""
+"""Opens the .ts and ARFF files of the time series archives, as sheets with a curve to a row."""
 
 import csv
 import re
@@ -14,6 +14,7 @@ _ATTRIBUTE = re.compile(r"""@attribute\s+('[^']*'|"[^"]*"|[^\s{]+)\s*(.*)""", re
 
 
 def sheet_of(text: Text, head: list[str], limits: Limits) -> Sheet | None:
+    """Return the sheet, or None for another format. `head` has the text's first lines, in lower case."""
     first = next((line for line in head if line and line[0] not in "#%"), "")
     if first.startswith("@relation"):
         return _arff(text, limits)
@@ -31,6 +32,7 @@ def _header(text: Text, limits: Limits) -> list[str]:
 
 
 def _data(text: Text) -> Iterator[tuple[int, str]]:
+    """Yield the lines after @data with their numbers, without comments."""
     has_begun = False
     for number, line in enumerate(map(str.strip, text.lines()), 1):
         if has_begun and line and line[0] not in "#%":
@@ -43,29 +45,29 @@ def _with_gaps(cells: list[str]) -> list[str]:
 
 
 def _ts(text: Text, limits: Limits) -> Sheet:
-    holds = {
-        words[0] for line in _header(text, limits) if (words := line.casefold().split())[1:2] == ["true"]
-    }
-    if "@timestamps" in holds:
+    declarations = (line.casefold().split() for line in _header(text, limits))
+    true_flags = {words[0] for words in declarations if words[1:2] == ["true"]}
+    if "@timestamps" in true_flags:
         raise InputError("A .ts file with time stamps is not read. Save it as a long CSV with id, t, x and y")
-    side, width = ["y"] * bool(holds & {"@classlabel", "@targetlabel"}), 0
+    label_titles = ["y"] if true_flags & {"@classlabel", "@targetlabel"} else []
+    width = 0
     for count, (number, line) in enumerate(_data(text), 1):
-        if line.count(":") != len(side):
+        if line.count(":") != len(label_titles):
+            expected = "one series and a label" if label_titles else "one series"
             raise InputError(
-                f"Row {number} of the .ts file does not hold one series{' and a label' * len(side)}. "
-                "Several predictors need JSON"
+                f"Row {number} of the .ts file does not hold {expected}. Several predictors need JSON"
             )
         width = max(width, line.count(",") + 1)
         limits.check_table(count, width)
 
     def rows() -> Iterator[Row]:
-        yield 0, [*side, *map(str, range(1, width + 1))]
+        yield 0, [*label_titles, *map(str, range(1, width + 1))]
         for number, line in _data(text):
             values, *label = line.split(":")
             cells = _with_gaps(label + values.split(","))
-            yield number, cells + [""] * (len(side) + width - len(cells))
+            yield number, cells + [""] * (len(label_titles) + width - len(cells))
 
-    categories = frozenset(side if "@classlabel" in holds else ())
+    categories = frozenset(label_titles if "@classlabel" in true_flags else ())
     return Sheet(rows, ".ts", decimal="point", layout="rows", is_numbered=True, categories=categories)
 
 

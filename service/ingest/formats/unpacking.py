@@ -17,7 +17,8 @@ from service.limits import Limits
 
 CHUNK = 2**20
 ZIP = b"PK\x03\x04"
-SPARE_MEMBERS = 1000  # of an archive, beside two for each curve: macOS adds one to each file
+# A zip may have this many members, and two more for each curve, since macOS adds one to each file.
+SPARE_MEMBERS = 1000
 _COMPRESSIONS: dict[str, tuple[re.Pattern[bytes], Callable[[IO[bytes]], Any]]] = {
     "gzip": (re.compile(rb"\x1f\x8b"), lambda file: gzip.GzipFile(fileobj=file, mode="rb")),
     "bzip2": (re.compile(rb"BZh\d1AY&SY"), bz2.BZ2File),
@@ -37,7 +38,7 @@ _DAMAGE = (
 
 
 def scratch_file() -> IO[bytes]:
-    """In memory while it is small."""
+    """Return a temporary file, which stays in memory while it is small."""
     return SpooledTemporaryFile(4 * CHUNK)
 
 
@@ -58,6 +59,7 @@ def check_unpacked(size: int, limits: Limits) -> None:
 
 @contextmanager
 def undamaged(what: str) -> Iterator[None]:
+    """Turn the errors that a damaged `what` causes in the libraries into one InputError."""
     try:
         yield
     except InputError:
@@ -67,31 +69,35 @@ def undamaged(what: str) -> Iterator[None]:
 
 
 def unpacked(file: IO[bytes], limits: Limits) -> AbstractContextManager[IO[bytes]]:
+    """Return a context that gives the file decompressed, or the file itself if it is not compressed."""
     compression = compression_of(first_bytes(file, 10))
     return nullcontext(file) if compression is None else _decompressed(file, compression, limits)
 
 
 @contextmanager
 def _decompressed(file: IO[bytes], compression: str, limits: Limits) -> Iterator[IO[bytes]]:
-    with scratch_file() as plain, _COMPRESSIONS[compression][1](file) as packed:
+    _, open_compressed = _COMPRESSIONS[compression]
+    with scratch_file() as plain, open_compressed(file) as packed:
         while True:
             with undamaged(f"{compression} file"):
                 chunk = packed.read(CHUNK)
-            if not plain.write(chunk):
+            if not chunk:
                 break
+            plain.write(chunk)
             check_unpacked(plain.tell(), limits)
         plain.seek(0)
         yield plain
 
 
 def inflated(file: IO[bytes], limits: Limits) -> IO[bytes]:
-    """Takes HTTP's deflate off a body, which it closes."""
+    """Return a body without HTTP's deflate encoding, and close the original."""
     plain, inflater = scratch_file(), zlib.decompressobj()
     with file, suppress(zlib.error):
         file.seek(0)
         while not inflater.eof:
             packed = inflater.unconsumed_tail or file.read(CHUNK)
-            if not (plain.write(inflater.decompress(packed, CHUNK)) or packed):
+            written = plain.write(inflater.decompress(packed, CHUNK))
+            if not (written or packed):
                 break
             check_unpacked(plain.tell(), limits)
     if not inflater.eof:
@@ -100,7 +106,10 @@ def inflated(file: IO[bytes], limits: Limits) -> IO[bytes]:
 
 
 def checked_archive(file: IO[bytes], limits: Limits) -> zipfile.ZipFile:
-    """zipfile holds each member to the size that it declares, if it is stored or deflated."""
+    """Open a zip, after checking its number of members, and then check their size when unpacked.
+
+    The declared sizes can be trusted, because zipfile holds a stored or deflated member to its own.
+    """
     file.seek(0)
     entries = sum(chunk.count(b"PK\x01\x02") for chunk in iter(lambda: file.read(CHUNK), b""))
     limits.check("max_curves", (entries - SPARE_MEMBERS) / 2, "The number of files in the archive")

@@ -27,48 +27,60 @@ MOST_RESPONSES = 30  # columns of a second matrix that are offered as responses 
 def sheet_of(
     found: list[Variable], kind: str, options: FileOptions, wanted: list[str], limits: Limits
 ) -> Sheet:
+    """Return the sheet for a file of this `kind`. `wanted` are the names of the requested columns."""
     variables = _with_short_names(found)
     matrix = _curves(variables, options.value, wanted)
     others = [each for each in variables if each is not matrix]
     if matrix is None:
         return _side_by_side(others, kind, limits)
     axis = _axis(matrix, others, options, wanted)
-    is_turned = _has_curves_in_columns(matrix, axis, others, wanted, options.layout)
-    if is_turned is None:
+    has_curves_in_columns = _has_curves_in_columns(matrix, axis, others, wanted, options.layout)
+    if has_curves_in_columns is None:
         return _by_itself(matrix, kind, limits)
-    if is_turned:
+    if has_curves_in_columns:
         matrix = Variable(matrix.name, matrix.values.T, matrix.column_names, matrix.row_names)
+    if axis and len(axis.values) != matrix.values.shape[1]:
+        axis = None
+    return _with_curves_in_rows(matrix, axis, [each for each in others if each is not axis], kind, limits)
+
+
+def _with_curves_in_rows(
+    matrix: Variable, axis: Variable | None, others: list[Variable], kind: str, limits: Limits
+) -> Sheet:
+    """Lay out the ids, then each of `others` that has a value for every curve, and then the curves."""
     count, points = matrix.values.shape
     limits.check_table(count, points)
-    axis = axis if axis and len(axis.values) == points else None
-    side = [column for each in others if each is not axis for column in _columns(each, count)]
-    names = [each for each in side if each.name.endswith(_ROW_NAMES)]
+    side = [column for each in others for column in _columns(each, count)]
+    row_names = [each for each in side if each.name.endswith(_ROW_NAMES)]
     side = [each for each in side if not each.name.endswith(_ROW_NAMES)]
-    ids = matrix.row_names or (_texts(names[0].values) if names else None)
-    titles = _texts(axis.values) if axis else matrix.column_names
-    columns = [ids] * bool(ids) + [_texts(each.values) for each in side]
+    side_titles = [each.name for each in side]
+    side_cells = [_texts(each.values) for each in side]
+    ids = matrix.row_names or (_texts(row_names[0].values) if row_names else None)
+    if ids:
+        side_titles.insert(0, "")
+        side_cells.insert(0, ids)
+    point_titles = _texts(axis.values) if axis else matrix.column_names
 
     def rows() -> Iterator[Row]:
-        yield 0, [""] * bool(ids) + [each.name for each in side] + (titles or _counted(points))
+        yield 0, side_titles + (point_titles or [str(point) for point in range(1, points + 1)])
         for row, curve in enumerate(matrix.values):
-            yield row + 1, [column[row] for column in columns if column] + _texts(curve)
+            yield row + 1, [cells[row] for cells in side_cells] + _texts(curve)
 
+    at_points = f", at the points {quote(axis.name)}" if axis else ""
     return Sheet(
         rows,
         kind,
-        assumed=[
-            f"The curves are {quote(matrix.name)}{f', at the points {quote(axis.name)}' if axis else ''}."
-        ],
+        assumed=[f"The curves are {quote(matrix.name)}{at_points}."],
         decimal="point",
         layout="rows",
-        is_numbered=titles is None,
+        is_numbered=point_titles is None,
         categories=frozenset(each.name for each in side if each.is_category),
         response=side[0].name if len(side) == 1 else None,
     )
 
 
 def _with_short_names(variables: list[Variable]) -> list[Variable]:
-    """The structure around them is left out of the names, as far as they stay apart."""
+    """Drop the outermost structure from each name that stays unique without it."""
     inner = [each.name.partition(".")[2] or each.name for each in variables]
     counts = Counter(inner)
     return [
@@ -78,6 +90,7 @@ def _with_short_names(variables: list[Variable]) -> list[Variable]:
 
 
 def _named(variables: Sequence[Variable], names: Sequence[str]) -> list[Variable]:
+    """Return the variables that have one of these names, or a column with one."""
     folded = {name.casefold() for name in names}
     return [
         each
@@ -86,7 +99,8 @@ def _named(variables: Sequence[Variable], names: Sequence[str]) -> list[Variable
     ]
 
 
-def _one(candidates: list[Variable], name: str | None, option: str, what: str) -> Variable:
+def _only_one(candidates: list[Variable], name: str | None, option: str, what: str) -> Variable:
+    """Return the candidate called `name`, or the only one. Otherwise ask for `option` to be set."""
     chosen = candidates if name is None else _named(candidates, [name])
     if len(chosen) != 1:
         listed = ", ".join(quote(each.name) for each in candidates[:6]) or "its arrays, if one fits"
@@ -95,9 +109,11 @@ def _one(candidates: list[Variable], name: str | None, option: str, what: str) -
 
 
 def _curves(variables: list[Variable], name: str | None, wanted: list[str]) -> Variable | None:
+    """Return the matrix that holds the curves, or None if the file has no matrix of numbers."""
     matrices = [each for each in variables if each.values.ndim == 2 and each.values.dtype.kind != "U"]
     if not matrices:
-        if deep := [each for each in variables if each.values.ndim > 2]:
+        deep = [each for each in variables if each.values.ndim > 2]
+        if deep:
             raise InputError(f"{quote(deep[0].name)} has more than two dimensions. Save one curve to a row")
         return None
     if name is None and len(matrices) > 1:
@@ -106,31 +122,38 @@ def _curves(variables: list[Variable], name: str | None, wanted: list[str]) -> V
         matrices = [each for each in matrices if each.name.casefold() != "y"] or matrices
         if asked:
             matrices = [each for each in matrices if len(asked[0].values) in each.values.shape] or matrices
-    return _one(matrices, name, "value", "the curves")
+    return _only_one(matrices, name, "value", "the curves")
 
 
 def _axis(
     matrix: Variable, others: list[Variable], options: FileOptions, wanted: list[str]
 ) -> Variable | None:
-    vectors = [each for each in others if each.values.ndim == 1 and len(each.values) in matrix.values.shape]
+    """Return the vector of sampling points, if its name or its length shows one."""
+    shape = matrix.values.shape
+    vectors = [each for each in others if each.values.ndim == 1 and len(each.values) in shape]
     if options.time is not None:
-        return _one(vectors, options.time, "time", "the sampling points")
+        return _only_one(vectors, options.time, "time", "the sampling points")
+    # A requested vector has a value for each curve. Unless the matrix is square, the axis is not that long.
     asked = _named(others, wanted)
-    counts = {len(each.values) for each in asked} if len(set(matrix.values.shape)) > 1 else set()
+    curve_counts = {len(each.values) for each in asked} if shape[0] != shape[1] else set()
     ordered = [
         each
         for each in vectors
-        if len(each.values) not in counts and not any(each is other for other in asked) and _is_ordered(each)
+        if len(each.values) not in curve_counts
+        and not any(each is other for other in asked)
+        and _is_ordered(each)
     ]
     titled = [each for each in ordered if _AXIS_NAME.search(each.name)]
     # Unless something shows which side the curves are on, a sorted vector could belong to either.
-    counts |= {len(each.values) for each in vectors if not _is_ordered(each) or not _is_numbers(each)}
+    curve_counts |= {len(each.values) for each in vectors if not _is_ordered(each) or not _is_numbers(each)}
     if options.layout != "auto":
-        counts = {matrix.values.shape[options.layout == "columns"]}
+        curve_counts = {shape[1] if options.layout == "columns" else shape[0]}
     candidates = titled or [
-        each for each in ordered if counts and len(each.values) not in counts and _is_numbers(each)
+        each
+        for each in ordered
+        if curve_counts and len(each.values) not in curve_counts and _is_numbers(each)
     ]
-    return _one(candidates, None, "time", "the sampling points") if candidates else None
+    return _only_one(candidates, None, "time", "the sampling points") if candidates else None
 
 
 def _is_numbers(vector: Variable) -> bool:
@@ -138,6 +161,7 @@ def _is_numbers(vector: Variable) -> bool:
 
 
 def _is_ordered(vector: Variable) -> bool:
+    """Return whether the vector could be an axis: numbers in order, or different texts with digits."""
     if vector.values.dtype.kind == "U":
         return len(set(vector.values)) == len(vector.values) and all(
             re.search(r"\d", each) for each in vector.values
@@ -148,7 +172,7 @@ def _is_ordered(vector: Variable) -> bool:
 def _has_curves_in_columns(
     matrix: Variable, axis: Variable | None, others: list[Variable], wanted: list[str], layout: str
 ) -> bool | None:
-    """None if nothing but the matrix itself can tell."""
+    """Return whether each column is a curve, or None if nothing but the matrix's own values can tell."""
     rows, columns = matrix.values.shape
     vectors = [each for each in others if each is not axis and len(each.values) in (rows, columns)]
     if not (axis or vectors):
@@ -164,9 +188,10 @@ def _has_curves_in_columns(
 
 
 def _columns(variable: Variable, count: int) -> list[Variable]:
+    """Return the variable as columns with `count` values each, or none if its shape does not suit."""
     values = variable.values
     if values.ndim == 1:
-        return [variable] * (len(values) == count)
+        return [variable] if len(values) == count else []
     if values.ndim > 2 or len(values) != count or values.shape[1] > MOST_RESPONSES:
         return []
     names = variable.column_names or [f"{variable.name} ({_letters(at)})" for at in range(values.shape[1])]
@@ -174,17 +199,18 @@ def _columns(variable: Variable, count: int) -> list[Variable]:
 
 
 def _letters(index: int) -> str:
-    """As in a spreadsheet. Numbered titles would pass for sampling points."""
+    """Name a column as a spreadsheet does, since numbered titles would pass for sampling points."""
     return "A" * (index // 26) + chr(ord("A") + index % 26)
 
 
 def _by_itself(matrix: Variable, kind: str, limits: Limits) -> Sheet:
+    """Lay the matrix out as it is, which leaves its layout to be found like a text's."""
     limits.check_table(0, min(matrix.values.shape), matrix.values.size)
     names = matrix.row_names
 
     def rows() -> Iterator[Row]:
         if matrix.column_names:
-            yield 0, [""] * bool(names) + matrix.column_names
+            yield 0, ([""] if names else []) + matrix.column_names
         for row, values in enumerate(matrix.values):
             yield row + 1, ([names[row]] if names else []) + _texts(values)
 
@@ -192,7 +218,7 @@ def _by_itself(matrix: Variable, kind: str, limits: Limits) -> Sheet:
 
 
 def _side_by_side(vectors: list[Variable], kind: str, limits: Limits) -> Sheet:
-    """A data frame, or one curve with its axis."""
+    """Lay vectors out as columns. They are a data frame, or one curve with its axis."""
     vectors = [each for each in vectors if each.values.ndim == 1]
     if len({len(each.values) for each in vectors}) != 1:
         raise InputError(f"The {kind} file holds neither a matrix of curves nor one table. Save those alone")
@@ -212,13 +238,7 @@ def _side_by_side(vectors: list[Variable], kind: str, limits: Limits) -> Sheet:
     return Sheet(rows, kind, decimal="point", categories=categories)
 
 
-def _counted(points: int) -> list[str]:
-    return list(map(str, range(1, points + 1)))
-
-
 def _texts(values: NDArray[Any]) -> list[str]:
-    return list(
-        map(number_text, values.astype(float).tolist())
-        if values.dtype.kind == "f"
-        else map(str, values.tolist())
-    )
+    if values.dtype.kind == "f":
+        return list(map(number_text, values.astype(float).tolist()))
+    return list(map(str, values.tolist()))

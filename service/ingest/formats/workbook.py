@@ -1,4 +1,4 @@
-"""An xlsx workbook's sheets."""
+"""Opens the sheets of an xlsx workbook."""
 
 import re
 from collections.abc import Iterator
@@ -11,19 +11,21 @@ from zipfile import ZipFile
 from python_calamine import CalamineSheet, CalamineWorkbook
 
 from flirti_engine.errors import InputError
-from service.ingest.cells import Decimal, find_decimal, is_number, is_run
-from service.ingest.formats.contents import Contents, Row, Sheet, filled, number_text
+from service.ingest.cells import Decimal, are_in_order, find_decimal, is_number
+from service.ingest.formats.contents import Contents, Row, Sheet, number_text, without_empty_rows
 from service.ingest.formats.unpacking import CHUNK, undamaged
 from service.limits import Limits
 
-MOST_SHEETS, SAMPLE_TEXTS = 200, 10_000
+MOST_SHEETS = 200
+SAMPLE_TEXTS = 10_000  # the decimal mark is told from this many cells
 _CELL_NAME = re.compile(rb"""\sr\s*=\s*["']([A-Za-z]{0,9})(\d{1,12})["']""")
-# A time of 24 hours or more is kept as a date soon after this one.
-_EPOCH, _LATEST_DURATION = datetime(1899, 12, 31), datetime(1900, 3, 1)
+# Excel keeps a time of 24 hours or more as a date between these two.
+_EPOCH = datetime(1899, 12, 31)
+_LATEST_DURATION = datetime(1900, 3, 1)
 
 
 def read_workbook(file: IO[bytes], archive: ZipFile, decimal: Decimal | None, limits: Limits) -> Contents:
-    """A sheet is loaded as one rectangle, so a lone cell far away could take all memory."""
+    # A sheet is loaded as one rectangle, so a lone cell far away could take all memory.
     cells = 0
     with undamaged("workbook"):
         for member in archive.infolist():
@@ -40,13 +42,13 @@ def read_workbook(file: IO[bytes], archive: ZipFile, decimal: Decimal | None, li
 
 
 def _sheet(sheet: CalamineSheet, decimal: Decimal | None) -> Sheet:
-    """Cells that are numbers are written with the mark of those that are text."""
+    """Return the sheet as text, in which numbers get the decimal mark of the cells that were text already."""
     texts = list(islice(_texts_with_commas(sheet), SAMPLE_TEXTS))
     try:
         decimal = decimal or find_decimal(texts, None)
     except InputError as doubt:  # it matters only if this sheet is read
         return Sheet(partial(_refuse, doubt), "xlsx", sheet.name)
-    return Sheet(lambda: filled(_rows(sheet, decimal)), "xlsx", sheet.name, decimal=decimal)
+    return Sheet(lambda: without_empty_rows(_rows(sheet, decimal)), "xlsx", sheet.name, decimal=decimal)
 
 
 def _refuse(doubt: InputError) -> Iterator[Row]:
@@ -54,25 +56,32 @@ def _refuse(doubt: InputError) -> Iterator[Row]:
 
 
 def _texts_with_commas(sheet: CalamineSheet) -> Iterator[tuple[str, str]]:
-    """Not those of a first row or column that is in order: they are sampling points."""
-    has_begun, first_column = False, []
+    """Yield the text cells that are numbers with a comma, each with its place.
+
+    A first row or column that is in order is left out, since sampling points may have another mark.
+    """
+    has_begun = False
+    first_column = []
     for number, values in enumerate(sheet.iter_rows(), 1):
-        is_first = not has_begun and sum(value != "" for value in values) > len(values) / 2
-        has_begun |= is_first
-        if has_begun and str in set(map(type, values)):
-            texts = [
-                (value.strip(), column) for column, value in enumerate(values, 1) if isinstance(value, str)
-            ]
-            found = [(text, column) for text, column in texts if "," in text and is_number(text)]
-            first_column += [(text, f"Row {number}, column 1") for text, column in found[:1] if column == 1]
-            if not (is_first and is_run([text for text, _ in found])):
-                yield from ((text, f"Row {number}, column {column}") for text, column in found if column > 1)
-    if not is_run([text for text, _ in first_column]):
+        is_first_row = not has_begun and sum(value != "" for value in values) > len(values) / 2
+        has_begun |= is_first_row
+        if not has_begun or str not in set(map(type, values)):
+            continue
+        texts = {column: value.strip() for column, value in enumerate(values, 1) if isinstance(value, str)}
+        found = {column: text for column, text in texts.items() if "," in text and is_number(text)}
+        if 1 in found:
+            first_column.append((found[1], f"Row {number}, column 1"))
+        if not (is_first_row and are_in_order(list(found.values()))):
+            yield from (
+                (text, f"Row {number}, column {column}") for column, text in found.items() if column > 1
+            )
+    if not are_in_order([text for text, _ in first_column]):
         yield from first_column
 
 
 def _rows(sheet: CalamineSheet, decimal: Decimal) -> Iterator[Row]:
-    mark, has_clock = "," if decimal == "comma" else ".", False
+    mark = "," if decimal == "comma" else "."
+    has_clock = False  # after a time of day, a date early in 1900 is a time that has passed 24 hours
 
     def text(value: object) -> str:
         nonlocal has_clock
@@ -86,18 +95,23 @@ def _rows(sheet: CalamineSheet, decimal: Decimal) -> Iterator[Row]:
         return str(value)
 
     for number, values in enumerate(sheet.iter_rows(), 1):
-        yield (
-            number,
-            [number_text(each).replace(".", mark) if type(each) is float else text(each) for each in values],
-        )
+        cells = [
+            number_text(each).replace(".", mark) if type(each) is float else text(each) for each in values
+        ]
+        yield number, cells
 
 
 def _extent(part: IO[bytes]) -> int:
-    rows, letters, rest = 0, b"", b""
+    """Return the size of the rectangle from A1 to the furthest row and column that this XML names."""
+    last_row = 0
+    last_column = b""
+    overlap = b""  # a cell's name may lie across two chunks
     while chunk := part.read(CHUNK):
-        if names := _CELL_NAME.findall(rest + chunk):
-            columns, numbers = map(set, zip(*names, strict=True))
-            rows = max(rows, *map(int, numbers))
-            letters = max(letters, *map(bytes.upper, columns), key=lambda name: (len(name), name))
-        rest = chunk[-64:]
-    return rows * sum(26**place * (letter - 64) for place, letter in enumerate(reversed(letters)))
+        names = _CELL_NAME.findall(overlap + chunk)
+        if names:
+            columns, rows = map(set, zip(*names, strict=True))
+            last_row = max(last_row, *map(int, rows))
+            last_column = max(last_column, *map(bytes.upper, columns), key=lambda name: (len(name), name))
+        overlap = chunk[-64:]
+    width = sum(26**place * (letter - ord("A") + 1) for place, letter in enumerate(reversed(last_column)))
+    return last_row * width

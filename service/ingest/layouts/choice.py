@@ -1,15 +1,22 @@
-"""The one place that decides how a table's curves lie."""
+"""Decides how the curves lie in a table, and calls the reader for that layout."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 from api_schemas.files import Layout
 from flirti_engine.errors import InputError
 from service.ingest.cells import is_monotonic
 from service.ingest.layouts import bare, columns, long, paired, rows
 from service.ingest.layouts.reading import Reading, ReadingRequest
-from service.ingest.tables.axis import BARE, MOMENT, all_series, find_axis
+from service.ingest.tables.axis import NO_AFFIXES, TIME_PREFIX, all_series, find_axis, longest_series
 from service.ingest.tables.table import Table
-from service.ingest.tables.titles import ID_TITLES, VALUE_TITLES, find_title, is_time_title, usual_title
+from service.ingest.tables.titles import (
+    VALUE_TITLES,
+    WRITTEN_ID_TITLES,
+    find_title,
+    is_time_title,
+    usual_title,
+)
 
 _READERS = {"rows": rows.read_rows, "columns": columns.read_columns, "long": long.read_long}
 # Fewer numbered titles than this, such as dose1 and dose2, do not keep a file from being long.
@@ -17,19 +24,34 @@ FEWEST_TITLES = 3
 SPARE_ROWS = 20  # that a count of a file's lines allows for notes and totals
 
 
+class _Evidence(NamedTuple):
+    """The signs that the first row, or the first column, gives the sampling points.
+
+    They compare as tuples, so an earlier sign outweighs all later ones.
+    """
+
+    covers_model: bool
+    has_known_ids: bool  # the curves then have the ids of the responses
+    is_monotonic: bool
+    matches_response_count: bool  # there are then as many curves as responses
+    is_written_like_points: bool
+    has_time_title: bool
+
+
 def read_curves(table: Table, request: ReadingRequest) -> Reading:
+    """Read the table in the layout that its format or the options give, or else in the one that it shows."""
     request.limits.check_table(len(table.titles) // 2, 0)
-    across = len(next(iter(all_series(table.titles).values()), ()))
-    given = table.sheet.layout or request.options.layout
-    is_long = given == "long" or (
-        given == "auto"
-        and (across < FEWEST_TITLES or bool(request.options.time))
-        and long.looks_long(table, request)
-    )
-    _check_size(table, request, 1 if is_long else across)
+    header_points = len(longest_series(table.titles))
+    layout = table.sheet.layout or request.options.layout
+    may_be_long = header_points < FEWEST_TITLES or bool(request.options.time)
+    if layout == "auto" and may_be_long and long.looks_long(table, request):
+        layout = "long"
+    _check_size(table, request, values_in_a_row=1 if layout == "long" else header_points)
+
     reading = paired.read_paired(table, request) or bare.read_bare(table, request)
     if reading is None:
-        layout = "long" if is_long else _rows_or_columns(table, request, across) if given == "auto" else given
+        if layout == "auto":
+            layout = _rows_or_columns(table, request, header_points)
         reading = _READERS[layout](table, request)
     if table.sheet.is_numbered:
         reading.number_points(request)
@@ -37,73 +59,104 @@ def read_curves(table: Table, request: ReadingRequest) -> Reading:
 
 
 def holds_curves(table: Table, request: ReadingRequest) -> bool:
-    """As against a table of responses, or of notes."""
-    across = len(next(iter(all_series(table.titles).values()), ()))
-    has_axis = any(map(is_time_title, table.titles[: columns.LEADING]))
-    is_numbers = all(
+    """Return whether the table holds curves, rather than responses or notes."""
+    has_curves_in_rows = len(longest_series(table.titles)) >= FEWEST_TITLES
+    has_time_title = any(map(is_time_title, table.titles[: columns.LEADING_COLUMNS]))
+    holds_numbers = all(
         table.numbers.number(text) is not None for _, row in table.head[-3:] for text in row[1:9] if text
     )
-    is_turned = (
-        has_axis
-        and is_numbers
+    has_curves_in_columns = (
+        has_time_title
+        and holds_numbers
         and len(table.titles) > FEWEST_TITLES + 2
-        and not _holds_a_wish(table.titles, request)
+        and not _has_requested_title(table.titles, request)
     )
-    has_row_of_responses = request.response in table.sample(0)
-    has_roles = any(usual_title(table.titles, usual) is not None for usual in (VALUE_TITLES, ID_TITLES[:-1]))
-    is_long = has_axis and has_roles and len(table.titles) > 2 and long.looks_long(table, request)
-    return bool(table.head) and (across >= FEWEST_TITLES or is_turned or is_long or has_row_of_responses)
+    has_row_of_responses = request.response in table.head_column(0)
+    has_value_or_id = any(
+        usual_title(table.titles, usual) is not None for usual in (VALUE_TITLES, WRITTEN_ID_TITLES)
+    )
+    is_long = has_time_title and has_value_or_id and len(table.titles) > 2 and long.looks_long(table, request)
+    return bool(table.head) and (
+        has_curves_in_rows or has_curves_in_columns or is_long or has_row_of_responses
+    )
 
 
 def _check_size(table: Table, request: ReadingRequest, values_in_a_row: int) -> None:
-    """Before the slow part. The exact limits are checked as the values are read."""
+    """Refuse a text with far too many rows before it is parsed. The readers check the exact limits."""
     if table.sheet.shortcuts and values_in_a_row and not request.options.prefix:
         most = request.limits.max_values / values_in_a_row + table.first_row + SPARE_ROWS
         if table.sheet.shortcuts.has_more_rows(most, len(table.titles)):
             request.limits.check_table(0, 0, request.limits.max_values + 1)
 
 
-def _rows_or_columns(table: Table, request: ReadingRequest, across: int) -> Layout:
-    if across and _holds_a_wish(["", *table.titles[1:]], request):
+def _rows_or_columns(table: Table, request: ReadingRequest, header_points: int) -> Layout:
+    """Decide whether each row or each column is a curve. `header_points` titles look like sampling points."""
+    # The top left cell belongs to both the first row and the first column, so it decides nothing.
+    if header_points and _has_requested_title(["", *table.titles[1:]], request):
         return "rows"
     axis = columns.axis_columns(table, request)
-    labels, _ = columns.labels_of(table, axis, request)
-    if request.options.time or _holds_a_wish(["", *labels[1:]], request):
+    labels = columns.row_labels(table, axis, request).texts
+    if request.options.time or _has_requested_title(["", *labels[1:]], request):
         return "columns"
     if not all_series(labels):
         return "rows"
-    if not across or (len(table.titles) == 2 and len(labels) > 2):
+    if not header_points or (len(table.titles) == 2 and len(labels) > 2):
         return "columns"
-    names = [labels, *map(table.sample, range(min(columns.LEADING, len(table.titles) - across)))]
-    by_row = _evidence(table.titles, any(map(request.knows, names)), table, request)
-    by_column = _evidence(labels, request.knows(table.titles), table, request)
-    by_row = (*by_row[:3], request.response_count == len(labels) - 1, by_row[3], False)
-    is_counted = request.response_count == len(table.titles) - len(axis.every)
-    by_column = (*by_column[:3], is_counted, by_column[3], is_time_title(labels[0]))
-    if by_row == by_column and any(by_row[:3]):
+
+    leading = range(min(columns.LEADING_COLUMNS, len(table.titles) - header_points))
+    possible_ids = [labels, *map(table.head_column, leading)]
+    for_rows = _evidence(
+        table.titles,
+        table,
+        request,
+        has_known_ids=any(map(request.are_known_ids, possible_ids)),
+        curve_count=len(labels) - 1,
+        has_time_title=False,
+    )
+    for_columns = _evidence(
+        labels,
+        table,
+        request,
+        has_known_ids=request.are_known_ids(table.titles),
+        curve_count=len(table.titles) - len(axis.not_curves),
+        has_time_title=is_time_title(labels[0]),
+    )
+    if for_rows == for_columns and (for_rows.covers_model or for_rows.has_known_ids or for_rows.is_monotonic):
         raise InputError(
             "Both the first row and the first column could be the sampling points. "
             "Set layout to rows or columns"
         )
-    return "rows" if by_row >= by_column else "columns"
+    return "rows" if for_rows >= for_columns else "columns"
 
 
-def _holds_a_wish(titles: Sequence[str], request: ReadingRequest) -> bool:
+def _has_requested_title(titles: Sequence[str], request: ReadingRequest) -> bool:
     return any(find_title(titles, name) is not None for name in request.columns)
 
 
 def _evidence(
-    points: Sequence[str], has_known_ids: bool, table: Table, request: ReadingRequest
-) -> tuple[bool, ...]:
-    """That `points` are the sampling points, the weightiest first."""
-    before, after = next(iter(all_series(points)))
+    titles: Sequence[str],
+    table: Table,
+    request: ReadingRequest,
+    *,
+    has_known_ids: bool,
+    curve_count: int,
+    has_time_title: bool,
+) -> _Evidence:
+    """Collect the signs that `titles` give the sampling points, which would leave `curve_count` curves."""
+    affixes = next(iter(all_series(titles)))
     try:
-        t = find_axis(points, request.options, table.numbers.decimal, str).t
+        t = find_axis(titles, request.options, table.numbers.decimal, str).t
     except InputError:
-        return (False, has_known_ids, False, (before, after) == BARE or before == MOMENT)
-    return (
-        request.suits(t),
-        has_known_ids,
-        is_monotonic(t),
-        bool(after) or before in ("", MOMENT),  # ids are numbered too, but mostly after a word
+        t = None
+        is_written_like_points = affixes == NO_AFFIXES or affixes.prefix == TIME_PREFIX
+    else:
+        # Ids are numbered too, but mostly after a word and without a unit.
+        is_written_like_points = bool(affixes.suffix) or affixes.prefix in ("", TIME_PREFIX)
+    return _Evidence(
+        covers_model=t is not None and request.covers_model(t),
+        has_known_ids=has_known_ids,
+        is_monotonic=t is not None and is_monotonic(t),
+        matches_response_count=curve_count == request.response_count,
+        is_written_like_points=is_written_like_points,
+        has_time_title=has_time_title,
     )

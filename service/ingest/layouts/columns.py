@@ -1,178 +1,211 @@
-"""Tables with a curve to a column."""
+"""Reads tables that have a curve in each column, and the sampling points in one of the first columns."""
 
 from dataclasses import dataclass, field
 from functools import partial
 from itertools import chain
+from typing import NamedTuple
 
 import numpy as np
 
 from flirti_engine.dataset.dataset import DAYS
 from flirti_engine.errors import InputError, quote
-from service.ingest.cells import is_number, is_run
-from service.ingest.layouts.reading import Reading, ReadingRequest, axis_titles, possible_keys
-from service.ingest.tables import moments
-from service.ingest.tables.axis import all_series, find_axis, unit_in
+from service.ingest.cells import are_in_order, is_number
+from service.ingest.layouts.reading import Reading, ReadingRequest, axis_titles, find_key_candidates
+from service.ingest.tables import datetimes
+from service.ingest.tables.axis import find_axis, longest_series, unit_in
 from service.ingest.tables.column import Column, is_counter
-from service.ingest.tables.header import is_value
+from service.ingest.tables.header import is_number_or_time
 from service.ingest.tables.table import Table
 from service.ingest.tables.titles import (
     COUNTER_TITLES,
+    WRITTEN_COUNTER_TITLES,
     is_time_title,
     other_titles,
     plain_title,
     require_title,
 )
 
-LEADING = 4  # columns in which an axis is looked for
+LEADING_COLUMNS = 4  # the sampling points are looked for in this many
 
 
 @dataclass(frozen=True)
 class AxisColumns:
-    used: list[int]  # one, or a date and a time of day
-    every: list[int]  # with row counters, and the same axis in other units
+    """The columns that stand before the curves."""
+
+    used: list[int]  # the column of the sampling points, or those of a date and a time of day
+    not_curves: list[int]  # these, any row counters, and the same points in other units
     assumed: list[str] = field(default_factory=list)
 
 
+class RowLabels(NamedTuple):
+    """What each row is, from the first row on."""
+
+    texts: list[str]  # a sampling point, or a title such as "id"
+    row_numbers: list[int]
+
+
 def axis_columns(table: Table, request: ReadingRequest) -> AxisColumns:
+    """Find the leading columns that are no curves, and choose the sampling points among them."""
     titles = table.titles
-    first = _values(table, 0)
-    candidates = [
-        at for at in range(1, min(LEADING, len(titles) - 1)) if first and _is_axis(table, at, request)
-    ]
+    further = []
+    if _values(table, 0):
+        leading = range(1, min(LEADING_COLUMNS, len(titles) - 1))
+        further = [at for at in leading if _is_axis(table, at, request)]
     if request.options.time is not None:
         chosen = require_title(titles, request.options.time, "time")
-        return AxisColumns([chosen], sorted({0, chosen, *candidates}))
-    every = [0, *candidates]
-    real = [at for at in every if not is_counter(_values(table, at))] or [*candidates, 0]
-    real = [at for at in real if plain_title(titles[at]) not in COUNTER_TITLES] or real
-    units = {moments.unit_of(parts): at for at in real[::-1] if (parts := _first_moment(table, at))}
-    if (
-        len(units) == 2
-        and moments.MONTHS not in units
-        and not _is_elapsed(_values(table, units[moments.HOURS]))
-    ):
-        dates = units[DAYS]
-        if len(set(_values(table, dates))) > 1:
-            return AxisColumns([dates, units[moments.HOURS]], every)
-    ordered = [at for at in real if len(set(_values(table, at))) == len(_values(table, at))] or real
-    chosen = next((at for at in ordered if _suits(table, at, request)), ordered[0])
-    return AxisColumns(
-        [chosen], every, [f"The sampling points are {quote(titles[chosen])}."] * bool(candidates)
-    )
+        return AxisColumns([chosen], sorted({0, chosen, *further}))
+    not_curves = [0, *further]
+
+    # Each test narrows the candidates, unless it would leave none.
+    candidates = [at for at in not_curves if not is_counter(_values(table, at))] or [*further, 0]
+    candidates = [at for at in candidates if plain_title(titles[at]) not in COUNTER_TITLES] or candidates
+    date_and_clock = _date_and_clock(table, candidates)
+    if date_and_clock:
+        return AxisColumns(date_and_clock, not_curves)
+    candidates = [at for at in candidates if _all_differ(_values(table, at))] or candidates
+    chosen = next((at for at in candidates if _lies_in_model_range(table, at, request)), candidates[0])
+    assumed = [f"The sampling points are {quote(titles[chosen])}."] if further else []
+    return AxisColumns([chosen], not_curves, assumed)
 
 
-def labels_of(table: Table, axis: AxisColumns, request: ReadingRequest) -> tuple[list[str], list[int]]:
-    """What each row is: a sampling point, or a title. With the rows' numbers."""
-    labels, numbers = [], []
+def row_labels(table: Table, axis: AxisColumns, request: ReadingRequest) -> RowLabels:
+    """Go through the whole table, and return each row's cells in the columns of the sampling points."""
+    texts, row_numbers = [], []
     for number, cells in chain([(table.first_row, table.titles)], table.body()):
-        own = [cells[at].strip() for at in axis.used]
-        labels.append(
-            " ".join(own if is_value(own[-1]) else own[-1:])
-            or cells[0].strip() * (not is_value(cells[0].strip()))
-        )
-        numbers.append(number)
-        if len(labels) > 2 * max(request.limits.max_curves, request.limits.max_points):
-            request.limits.check_table(len(labels), 0)
-    return labels, numbers
+        parts = [cells[at].strip() for at in axis.used]
+        label = " ".join(parts) if is_number_or_time(parts[-1]) else parts[-1]
+        if not label and not is_number_or_time(cells[0].strip()):
+            label = cells[0].strip()  # a title may stand in the column of a row counter
+        texts.append(label)
+        row_numbers.append(number)
+        if len(texts) > 2 * max(request.limits.max_curves, request.limits.max_points):
+            request.limits.check_table(len(texts), 0)
+    return RowLabels(texts, row_numbers)
 
 
 def read_columns(table: Table, request: ReadingRequest) -> Reading:
-    columns = axis_columns(table, request)
-    return read_labelled(table, request, columns, *labels_of(table, columns, request))
+    axis = axis_columns(table, request)
+    return read_labelled(table, request, axis, row_labels(table, axis, request))
 
 
-def read_labelled(
-    table: Table, request: ReadingRequest, columns: AxisColumns, labels: list[str], numbers: list[int]
-) -> Reading:
-    options, wanted, id_at = request.options, request.positions(labels), request.named_id(labels)
-    if id_at is None and not (is_value(labels[0]) or 0 in wanted.values()):
+def read_labelled(table: Table, request: ReadingRequest, leading: AxisColumns, labels: RowLabels) -> Reading:
+    """Read a curve from each column. The rows' labels play the part that titles do in other layouts."""
+    options, titles = request.options, labels.texts
+    wanted = request.positions(titles)
+    id_at = request.id_position(titles)
+    if id_at is None and not (is_number_or_time(titles[0]) or 0 in wanted.values()):
         id_at = 0
-    free = axis_titles(labels, [*wanted.values(), id_at], request)
+    label_column = leading.used[0] if leading.used else 0
     axis = find_axis(
-        free,
+        axis_titles(titles, [*wanted.values(), id_at], request),
         options,
         table.numbers.decimal,
-        lambda at: f"Row {numbers[at]}, column {[*columns.used, 0][0] + 1}",
+        lambda at: f"Row {labels.row_numbers[at]}, column {label_column + 1}",
     )
-    curves = [
-        at for at, title in enumerate(table.titles) if at not in columns.every and title not in options.ignore
+    curve_columns = [
+        at
+        for at, title in enumerate(table.titles)
+        if at not in leading.not_curves and title not in options.ignore
     ]
-    request.limits.check_table(len(curves), len(axis.t))
-    x, points = np.empty((len(curves), len(axis.t))), {at: k for k, at in enumerate(axis.positions)}
+    request.limits.check_table(len(curve_columns), len(axis.t))
+    point_of_row = {at: point for point, at in enumerate(axis.positions)}
     used = {at for at in (*wanted.values(), id_at) if at is not None}
-    spare, side = possible_keys(labels, {*used, *points}), {}
-    for at, (number, cells) in enumerate(chain([(table.first_row, table.titles)], table.body())):
-        own, place = list(map(cells.__getitem__, curves)), partial(_place, table, number, curves)
-        if at in points:
-            x[:, points[at]] = table.numbers.read(own, place)
-        elif (
-            at not in used
-            and axis.positions[0] < at < axis.positions[-1]
-            and labels[at] not in options.ignore
-        ):
+    keys = find_key_candidates(titles, {*used, *point_of_row})
+
+    x = np.empty((len(curve_columns), len(axis.t)))
+    side = {}
+    for at, (number, row) in enumerate(chain([(table.first_row, table.titles)], table.body())):
+        cells = list(map(row.__getitem__, curve_columns))
+        place = partial(_place, table, number, curve_columns)
+        is_among_points = axis.positions[0] < at < axis.positions[-1]
+        if at in point_of_row:
+            x[:, point_of_row[at]] = table.numbers.read(cells, place)
+        elif is_among_points and at not in used and titles[at] not in options.ignore:
             raise InputError(
-                f"Row {number}, column 1: {quote(labels[at])} is not a sampling point. Mend or remove the row"
+                f"Row {number}, column 1: {quote(titles[at])} is not a sampling point. Mend or remove the row"
             )
-        elif at in used or at in spare:
-            side[at] = Column(labels[at], list(map(str.strip, own)), place, table.numbers)
+        elif at in used or at in keys:
+            side[at] = Column(titles[at], list(map(str.strip, cells)), place, table.numbers)
     return Reading(
         layout="columns",
         t=axis.t,
         x=x,
-        unit=axis.unit or unit_in(labels[0]),
-        curve_titles=[labels[at] for at in axis.positions],
-        curve_place=lambda column: f"Column {curves[column] + 1}",
+        unit=axis.unit or unit_in(titles[0]),
+        curve_titles=[titles[at] for at in axis.positions],
+        curve_place=lambda curve: f"Column {curve_columns[curve] + 1}",
         ids=None if id_at is None else side[id_at],
         columns={name: side[at] for name, at in wanted.items()},
-        others=other_titles(labels, {*used, *points}),
-        spare=[side[at] for at in spare],
+        unused_titles=other_titles(titles, {*used, *point_of_row}),
+        key_candidates=[side[at] for at in keys],
         warnings=axis.warnings,
-        assumed=columns.assumed + axis.assumed,
+        assumed=leading.assumed + axis.assumed,
     )
 
 
 def _values(table: Table, at: int) -> list[str]:
-    """Those of the head's rows that are points."""
-    rows = (row for _, row in table.head if len(row) > at and is_value(row[0]))
-    return [row[at] for row in rows if is_value(row[at])]
+    """Return a column's numbers and times, in those rows of the head that begin with one."""
+    rows = (row for _, row in table.head if len(row) > at and is_number_or_time(row[0]))
+    return [row[at] for row in rows if is_number_or_time(row[at])]
 
 
 def _is_axis(table: Table, at: int, request: ReadingRequest) -> bool:
-    """By its title, or as the one column that keeps rising beside a row counter."""
+    """Return whether a column after the first holds sampling points or a counter, and so no curve."""
     title, values = table.titles[at], _values(table, at)
-    if len(values) < 2 or title in request.known_ids or is_value(title):
+    if len(values) < 2 or title in request.known_ids or is_number_or_time(title):
         return False
-    if _first_moment(table, at) or (
-        (is_time_title(title) or plain_title(title) in COUNTER_TITLES[1:]) and is_run(values)
-    ):
+    has_axis_title = is_time_title(title) or plain_title(title) in WRITTEN_COUNTER_TITLES
+    if _first_time(table, at) or (has_axis_title and are_in_order(values)):
         return True
-    if at > 1 or is_time_title(table.titles[0]) or not (is_counter(_values(table, 0)) and is_run(values)):
+
+    # Without such a title, it must be the one column that keeps rising beside a row counter.
+    if at > 1 or is_time_title(table.titles[0]):
         return False
-    series = next(iter(all_series(table.titles[1:]).values()), {})
-    others_rise = any(is_run(_values(table, other)) for other in range(2, min(len(table.titles), 12)))
-    return 0 not in series and (
-        not others_rise or (len(series) > 1 and plain_title(table.titles[0]) in COUNTER_TITLES)
-    )
+    if not (is_counter(_values(table, 0)) and are_in_order(values)):
+        return False
+    numbered_titles = longest_series(table.titles[1:])
+    if 0 in numbered_titles:  # it is titled like the curves
+        return False
+    others_rise = any(are_in_order(_values(table, other)) for other in range(2, min(len(table.titles), 12)))
+    return not others_rise or (len(numbered_titles) > 1 and plain_title(table.titles[0]) in COUNTER_TITLES)
 
 
-def _first_moment(table: Table, at: int) -> moments.Parts | None:
+def _all_differ(values: list[str]) -> bool:
+    return len(set(values)) == len(values)
+
+
+def _date_and_clock(table: Table, candidates: list[int]) -> list[int] | None:
+    """Return the columns of a date and of a time of day, if the points need both."""
+    first_with_unit: dict[str, int] = {}
+    for at in candidates:
+        parts = _first_time(table, at)
+        if parts:
+            first_with_unit.setdefault(datetimes.unit_of(parts), at)
+    if set(first_with_unit) != {DAYS, datetimes.HOURS}:
+        return None
+    date, clock = first_with_unit[DAYS], first_with_unit[datetimes.HOURS]
+    if _is_stopwatch(_values(table, clock)) or len(set(_values(table, date))) < 2:
+        return None
+    return [date, clock]
+
+
+def _first_time(table: Table, at: int) -> datetimes.Parts | None:
     values = _values(table, at)
-    return moments.parts_of(values[0]) if values and not is_number(values[0]) else None
+    return datetimes.parts_of(values[0]) if values and not is_number(values[0]) else None
 
 
-def _is_elapsed(clocks: list[str]) -> bool:
-    """A stopwatch beside the date, which starts at zero and does not begin again at midnight."""
-    hours = np.array([moments.hours_of(moments.parts_of(each) or {}) for each in clocks])
+def _is_stopwatch(clocks: list[str]) -> bool:
+    """Return whether these times start at zero, and do not begin again at midnight."""
+    hours = np.array([datetimes.hours_of(datetimes.parts_of(each) or {}) for each in clocks])
     return bool(hours[0] == 0 and (np.diff(hours) > 0).all())
 
 
-def _suits(table: Table, at: int, request: ReadingRequest) -> bool:
-    points, values = request.sampling, table.numbers.lenient(_values(table, at))
-    return bool(
-        points
-        and len(values)
-        and points.start - points.step < values[len(values) // 2] < points.end + points.step
-    )
+def _lies_in_model_range(table: Table, at: int, request: ReadingRequest) -> bool:
+    sampling = request.sampling
+    values = table.numbers.read_or_nan(_values(table, at))
+    if sampling is None or not len(values):
+        return False
+    middle = values[len(values) // 2]
+    return bool(sampling.start - sampling.step < middle < sampling.end + sampling.step)
 
 
 def _place(table: Table, row: int, curves: list[int], curve: int) -> str:

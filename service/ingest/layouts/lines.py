@@ -10,136 +10,188 @@ from numpy.typing import NDArray
 from flirti_engine.arrays import Floats
 from flirti_engine.errors import InputError
 from service.ingest.cells import Place, is_number
-from service.ingest.formats.contents import Coded
+from service.ingest.formats.contents import Block, CodedColumn
 from service.ingest.layouts.summaries import is_summary
 from service.ingest.tables.column import Column
-from service.ingest.tables.header import is_value
+from service.ingest.tables.header import is_number_or_time
 from service.ingest.tables.table import Table
 
 Cells = Sequence[str]
-MOST_MOMENTS = 1_000_000
+MOST_DIFFERENT_TIMES = 1_000_000
 
 
 @dataclass(frozen=True)
 class Positions:
+    """Which column of a long table has which role."""
+
     id: int
     time: int
     value: int
-    date: int | None  # if the time is one of day
-    wanted: dict[str, int]
-    spare: list[int]
+    date: int | None  # if `time` holds times of day
+    wanted: dict[str, int]  # by the requested names
+    key_candidates: list[int]
 
 
-class Coder:
-    """Numbers a column's different texts."""
+class Encoder:
+    """Gives a column's different texts the codes 0, 1, ... in the order in which they first appear."""
 
     def __init__(self) -> None:
         self.codes: dict[str, int] = {}
-        self.rows: list[int] = []  # in which each first appears
+        self.first_rows: list[int] = []  # the number of the row in which each text first appears
 
-    def encode(self, cells: Cells, numbers: Sequence[int]) -> NDArray[np.int32]:
-        coded = Coded.of(cells)
-        own, places = np.empty(len(coded.texts), np.int32), coded.first_places()
-        for index in places.argsort().tolist():
-            own[index] = self.codes.setdefault(coded.texts[index].strip(), len(self.codes))
-            self.rows += [numbers[places[index]]] * (len(self.codes) - len(self.rows))
-        return own[coded.codes]
+    def encode(self, cells: Cells, row_numbers: Sequence[int]) -> NDArray[np.int32]:
+        """Return the code of each cell in the next block of rows."""
+        block = CodedColumn.of(cells)
+        first_indices = block.first_indices()
+        code_of_text = np.empty(len(block.texts), np.int32)
+        for index in first_indices.argsort().tolist():
+            code_of_text[index] = self.codes.setdefault(block.texts[index].strip(), len(self.codes))
+            if len(self.codes) > len(self.first_rows):
+                self.first_rows.append(row_numbers[first_indices[index]])
+        return code_of_text[block.codes]
+
+
+class _ConstantColumn:
+    """A column, such as the response, whose value belongs to a whole curve and is repeated on its lines."""
+
+    def __init__(self, table: Table, at: int) -> None:
+        self._table, self._at = table, at
+        self._first: dict[int, tuple[str, int]] = {}  # each curve's first text, and the number of its row
+        self._encoder = Encoder()
+        self._latest_codes = np.zeros(0, np.int64)  # of each curve's latest line, or -1
+
+    def add(
+        self, cells: Cells, row_numbers: Sequence[int], curve_indices: NDArray[np.int32], curve_count: int
+    ) -> None:
+        """Take the next block of lines, and refuse a value that differs from its curve's first."""
+        numbers = self._table.numbers
+        codes = self._encoder.encode(cells, row_numbers)
+        for index in self._changed_lines(codes, curve_indices, curve_count):
+            text = cells[index].strip()
+            if numbers.is_missing(text):
+                continue
+            first, row = self._first.setdefault(int(curve_indices[index]), (text, row_numbers[index]))
+            if first != text and (
+                numbers.number(text) is None or numbers.number(text) != numbers.number(first)
+            ):
+                place = self._table.place(row_numbers[index], self._at)
+                raise InputError(
+                    f"{place} differs from row {row} of the same curve, "
+                    "which can have only one value there. See the options id, response and value"
+                )
+
+    def column(self, first_rows: list[int]) -> Column:
+        """Return a cell for each curve. `first_rows` are the numbers of the curves' first rows."""
+        found = [self._first.get(curve, ("", row)) for curve, row in enumerate(first_rows)]
+        return self._table.column(self._at, [text for text, _ in found], [row for _, row in found])
+
+    def _changed_lines(
+        self, codes: NDArray[np.int32], curve_indices: NDArray[np.int32], curve_count: int
+    ) -> list[int]:
+        """Return the lines that differ from the previous line of their curve. Only those need a look."""
+        if len(self._latest_codes) < curve_count:
+            self._latest_codes = np.append(self._latest_codes, np.full(curve_count, -1))
+        order = np.argsort(curve_indices, kind="stable")
+        is_first_in_block = np.diff(curve_indices[order], prepend=-1) > 0
+        previous = np.where(
+            is_first_in_block, self._latest_codes[curve_indices[order]], np.roll(codes[order], 1)
+        )
+        self._latest_codes[curve_indices] = codes
+        return list(np.sort(order[codes[order] != previous]).tolist())
 
 
 class Lines:
+    """The lines of a long table, which `add` takes one block at a time."""
+
     def __init__(self, table: Table, at: Positions) -> None:
         self._table, self._at = table, at
-        self.ids, self.moments, self.dates = Coder(), Coder(), Coder()
-        self.owners, self.numbers, self.days, self.x, self.t = (array(kind) for kind in "iiidd")
-        self.firsts: dict[int, list[str]] = {
-            column: [] for column in at.spare
-        }  # from each curve's first line
+        self.ids = Encoder()
+        self.times = Encoder()  # stays empty if the points are numbers
+        self.dates = Encoder()
+        # Each of these arrays has an entry for each line.
+        self.row_numbers = array("i")
+        self.curve_indices = array("i")  # the codes of `ids`
+        self.date_codes = array("i")
+        self.t = array("d")  # the points, or the codes of `times`
+        self.x = array("d")
+        # A possible key is read from each curve's first line only.
+        self.key_cells: dict[int, list[str]] = {column: [] for column in at.key_candidates}
         self.warnings: list[str] = []
-        self._constants: dict[int, dict[int, tuple[str, int]]] = {column: {} for column in at.wanted.values()}
-        self._texts = {column: Coder() for column in self._constants}
-        self._latest = {column: np.zeros(0, np.int64) for column in self._constants}
+        self._constants = {column: _ConstantColumn(table, column) for column in at.wanted.values()}
 
-    def add(self, numbers: Sequence[int], columns: Sequence[Cells]) -> None:
+    def add(self, row_numbers: Sequence[int], columns: Sequence[Cells]) -> None:
         table, at = self._table, self._at
-        numbers, columns = self._without_remarks(numbers, columns)
-        if not numbers:
+        row_numbers, columns = self._without_remarks(row_numbers, columns)
+        if not row_numbers:
             return
-        known = len(self.ids.rows)
-        owners = self.ids.encode(columns[at.id], numbers)
+        earlier_curves = len(self.ids.first_rows)
+        curve_indices = self.ids.encode(columns[at.id], row_numbers)
         if "" in self.ids.codes:
-            place = table.place(self.ids.rows[self.ids.codes[""]], at.id)
+            place = table.place(self.ids.first_rows[self.ids.codes[""]], at.id)
             raise InputError(f"{place} is empty, but each line needs its curve's id")
-        for column, cells in self.firsts.items():
-            cells += [columns[column][numbers.index(row)].strip() for row in self.ids.rows[known:]]
-        self._add_points(columns[at.time], numbers)
+        new_first_rows = self.ids.first_rows[earlier_curves:]
+        for column, cells in self.key_cells.items():
+            cells += [columns[column][row_numbers.index(row)].strip() for row in new_first_rows]
+
+        self.t.frombytes(self._points(columns[at.time], row_numbers).tobytes())
         if at.date is not None:
-            self.days.frombytes(self.dates.encode(columns[at.date], numbers).tobytes())
-        self.x.frombytes(table.numbers.read(columns[at.value], table.places(numbers, at.value)).tobytes())
-        self.owners.frombytes(owners.tobytes())
-        listed = np.arange(numbers.start, numbers.stop) if isinstance(numbers, range) else np.array(numbers)
-        self.numbers.frombytes(listed.astype(np.int32).tobytes())
-        for column in self._constants:
-            self._add_constants(column, columns[column], owners, numbers)
+            self.date_codes.frombytes(self.dates.encode(columns[at.date], row_numbers).tobytes())
+        x = table.numbers.read(columns[at.value], table.places(row_numbers, at.value))
+        self.x.frombytes(x.tobytes())
+        self.curve_indices.frombytes(curve_indices.tobytes())
+        self.row_numbers.frombytes(_as_array(row_numbers).tobytes())
+        for column, constant in self._constants.items():
+            constant.add(columns[column], row_numbers, curve_indices, len(self.ids.first_rows))
 
     def constant(self, column: int) -> Column:
-        """What belongs to a whole curve."""
-        found = [self._constants[column].get(curve, ("", row)) for curve, row in enumerate(self.ids.rows)]
-        return self._table.column(column, [text for text, _ in found], [row for _, row in found])
+        """Return a requested column, with one cell for each curve."""
+        return self._constants[column].column(self.ids.first_rows)
 
-    def _without_remarks(
-        self, numbers: Sequence[int], columns: Sequence[Cells]
-    ) -> tuple[Sequence[int], Sequence[Cells]]:
-        """A first row of units, and a last one with a total."""
-        at, start, end = self._at, 0, len(numbers)
-        if not self.numbers and not any(
-            is_value(columns[column][0].strip()) for column in (at.time, at.value)
-        ):
-            start = 1
-        while end > start and not is_value(columns[at.time][end - 1].strip()):
+    def _without_remarks(self, row_numbers: Sequence[int], columns: Sequence[Cells]) -> Block:
+        """Leave out a row of units at the top of the table, and rows of totals at the end of the block."""
+        at = self._at
+        has_units = not self.row_numbers and not any(
+            is_number_or_time(columns[column][0].strip()) for column in (at.time, at.value)
+        )
+        start = 1 if has_units else 0
+        end = len(row_numbers)
+        while end > start and not is_number_or_time(columns[at.time][end - 1].strip()):
             if not any(is_summary(cells[end - 1].strip()) for cells in columns):
                 break
             end -= 1
-            self.warnings = [*self.warnings, f"Row {numbers[end]} is not a point, and was left out."][:5]
-        if end - start == len(numbers):
-            return numbers, columns
-        return numbers[start:end], [cells[start:end] for cells in columns]
+            if len(self.warnings) < 5:
+                self.warnings.append(f"Row {row_numbers[end]} is not a point, and was left out.")
+        if end - start == len(row_numbers):
+            return row_numbers, columns
+        return row_numbers[start:end], [cells[start:end] for cells in columns]
 
-    def _add_points(self, cells: Cells, numbers: Sequence[int]) -> None:
-        first, place = cells[0].strip(), self._table.places(numbers, self._at.time)
-        if self.moments.rows or (not self.t and not is_number(first) and is_value(first)):
-            t = self.moments.encode(cells, numbers).astype(np.float64)
-            if len(self.moments.rows) > MOST_MOMENTS:
-                raise InputError(f"The file has over {MOST_MOMENTS:,} different times. Give them as numbers")
-        elif np.isnan(t := self._numeric_points(cells, place)).any():
+    def _points(self, cells: Cells, row_numbers: Sequence[int]) -> Floats:
+        """Return the sampling points. Dates and times get codes, since only all together can be parsed."""
+        first = cells[0].strip()
+        begins_with_time = not self.t and not is_number(first) and is_number_or_time(first)
+        if self.times.first_rows or begins_with_time:
+            codes = self.times.encode(cells, row_numbers)
+            if len(self.times.first_rows) > MOST_DIFFERENT_TIMES:
+                raise InputError(
+                    f"The file has over {MOST_DIFFERENT_TIMES:,} different times. Give them as numbers"
+                )
+            return codes.astype(np.float64)
+        place = self._table.places(row_numbers, self._at.time)
+        t = self._numeric_points(cells, place)
+        if np.isnan(t).any():
             raise InputError(
                 f"{place(int(np.isnan(t).argmax()))} is missing, but each line needs its sampling point"
             )
-        self.t.frombytes(t.tobytes())
+        return t
 
     def _numeric_points(self, cells: Cells, place: Place) -> Floats:
-        if not isinstance(cells, Coded):
+        if not isinstance(cells, CodedColumn):
             return self._table.numbers.read(cells, place)
-        return self._table.numbers.read(cells.texts, lambda index: place(cells.first_places()[index]))[
-            cells.codes
-        ]
+        points = self._table.numbers.read(cells.texts, lambda index: place(cells.first_indices()[index]))
+        return points[cells.codes]
 
-    def _add_constants(
-        self, column: int, cells: Cells, owners: NDArray[np.int32], numbers: Sequence[int]
-    ) -> None:
-        """Only a line that differs from the last one of its curve needs a look."""
-        known, reader = self._constants[column], self._table.numbers
-        codes, order = self._texts[column].encode(cells, numbers), np.argsort(owners, kind="stable")
-        if len(self._latest[column]) < len(self.ids.rows):
-            self._latest[column] = np.append(self._latest[column], np.full(len(self.ids.rows), -1))
-        latest, is_first = self._latest[column], np.diff(owners[order], prepend=-1) > 0
-        before = np.where(is_first, latest[owners[order]], np.roll(codes[order], 1))
-        latest[owners] = codes
-        for index in np.sort(order[codes[order] != before]).tolist():
-            if reader.is_missing(text := cells[index].strip()):
-                continue
-            first, row = known.setdefault(int(owners[index]), (text, numbers[index]))
-            if first != text and (reader.number(text) is None or reader.number(text) != reader.number(first)):
-                raise InputError(
-                    f"{self._table.place(numbers[index], column)} differs from row {row} of the same curve, "
-                    "which can have only one value there. See the options id, response and value"
-                )
+
+def _as_array(row_numbers: Sequence[int]) -> NDArray[np.int32]:
+    if isinstance(row_numbers, range):  # NumPy would go through it one number at a time
+        return np.arange(row_numbers.start, row_numbers.stop).astype(np.int32)
+    return np.array(row_numbers).astype(np.int32)

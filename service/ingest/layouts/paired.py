@@ -1,4 +1,4 @@
-"""Tables in which each curve has a column of points beside its column of values."""
+"""Reads tables in which each curve has a column of points beside its column of values."""
 
 import re
 from array import array
@@ -8,7 +8,7 @@ import numpy as np
 
 from flirti_engine.arrays import Floats
 from flirti_engine.errors import InputError
-from service.ingest.cells import is_number, is_run
+from service.ingest.cells import are_in_order, is_number
 from service.ingest.formats.contents import Row, Spectrum
 from service.ingest.layouts.reading import Reading, ReadingRequest
 from service.ingest.layouts.spectra import FEWEST_POINTS, stacked
@@ -17,25 +17,27 @@ from service.ingest.tables.column import Column
 from service.ingest.tables.table import Table
 from service.ingest.tables.titles import is_time_title
 
-Pairs = list[tuple[int, int]]
+Pairs = list[tuple[int, int]]  # each curve's column of points, and its column of values
 
 
 def read_paired(table: Table, request: ReadingRequest) -> Reading | None:
-    """None if the columns are not in pairs."""
+    """Read the table, or return None if its columns are not in pairs."""
     if table.sheet.layout or request.options.layout in ("rows", "long") or len(table.head) < FEWEST_POINTS:
         return None
     rows = [*table.preamble, (table.first_row, table.titles), *table.head]
     width = max(len(row) for _, row in table.head[:20])
     filled = [at for at in range(width) if any(_cell(row, at) for _, row in table.head[:20])]
-    filled = filled[len(filled) % 2 :]  # an odd one out numbers the rows
+    if len(filled) % 2:  # the odd one out numbers the rows
+        filled = filled[1:]
     if len(filled) < 4:
         return None
     for points, values in ((filled[::2], filled[1::2]), (filled[1::2], filled[::2])):
         pairs = list(zip(points, values, strict=True))
         start = next((at for at, (_, row) in enumerate(rows) if _holds_points(row, pairs)), len(rows))
-        header = [row for row in rows[:start] if len(row[1]) > min(pairs[-1])]
+        header = [(number, row) for number, row in rows[:start] if len(row) > min(pairs[-1])]
         if _are_axes(pairs, header, rows[start:]):
-            return _read(table, pairs, header, rows[start][0], request)
+            first_row, _ = rows[start]
+            return _read(table, pairs, header, first_row, request)
     return None
 
 
@@ -58,67 +60,78 @@ def _cell(row: list[str], at: int) -> str:
     return row[at].strip() if at < len(row) else ""
 
 
+def _unnumbered(title: str) -> str:
+    """Remove the number that R and pandas add to a repeated title."""
+    return re.sub(r"[._]\d+$", "", title)
+
+
 def _holds_points(row: list[str], pairs: Pairs) -> bool:
-    """A row that has one name over both columns does not, even if the names are numbers."""
-    has_names = all(_cell(row, t) == _cell(row, x) for t, x in pairs) and _cell(row, pairs[0][0]) != _cell(
-        row, pairs[1][0]
-    )
-    return (
-        all(is_number(_cell(row, t)) for t, _ in pairs)
-        and any(_cell(row, x) for _, x in pairs)
-        and not has_names
-    )
+    """Return whether the row holds a point of each curve, and not a name over both of its columns."""
+    points = [_cell(row, t) for t, _ in pairs]
+    values = [_cell(row, x) for _, x in pairs]
+    holds_names = points == values and points[0] != points[1]  # which may be numbers
+    return all(map(is_number, points)) and any(values) and not holds_names
 
 
 def _are_axes(pairs: Pairs, header: list[Row], data: list[Row]) -> bool:
-    axes = [[text for _, row in data[:50] if is_number(text := _cell(row, t))] for t, _ in pairs[:50]]
-    if not all(len(each) >= FEWEST_POINTS and is_run(each) for each in axes):
+    """Return whether the first column of each pair holds sampling points, and not one more rising curve."""
+    axes = [[_cell(row, t) for _, row in data[:50] if is_number(_cell(row, t))] for t, _ in pairs[:50]]
+    if not all(len(each) >= FEWEST_POINTS and are_in_order(each) for each in axes):
         return False
     if all(each == axes[0] or each == axes[0][::-1] for each in axes):
         return True
+    # The points differ between the curves, so a row of the header must show the pairs.
     for _, row in header:
-        first = {
-            re.sub(r"[._]\d+$", "", _cell(row, t)) for t, _ in pairs
-        }  # R and pandas number repeated titles
-        is_titled = all(is_time_title(each) for each in first) or len({_cell(row, t) for t, _ in pairs}) == 1
-        if (is_titled and any(first)) or all(_cell(row, x) in ("", _cell(row, t)) for t, x in pairs):
+        titles = {_cell(row, t) for t, _ in pairs}
+        stems = set(map(_unnumbered, titles))
+        has_axis_titles = any(stems) and (all(map(is_time_title, stems)) or len(titles) == 1)
+        has_one_name_a_pair = all(_cell(row, x) in ("", _cell(row, t)) for t, x in pairs)
+        if has_axis_titles or has_one_name_a_pair:
             return True
     return False
 
 
-def _side_columns(table: Table, header: list[Row], pairs: Pairs, request: ReadingRequest) -> list[Column]:
-    """A row either has one title for all pairs and a cell for each, or only names. The names come first."""
+def _side_columns(table: Table, rows: list[Row], pairs: Pairs, request: ReadingRequest) -> list[Column]:
+    """Turn the rows around the curves into columns with a cell for each curve, with the names first.
+
+    A row holds either names alone, or a title over each column of points and a cell over each of values.
+    """
     found = []
-    for number, row in header:
-        first, second = ([_cell(row, pair[side]) for pair in pairs] for side in (0, 1))
-        is_titled = (
-            len({re.sub(r"[._]\d+$", "", each) for each in first} - {""}) <= 1
-            and any(second)
-            and first != second
-        )
-        for cells, title in [(second, first[0])] if is_titled else [(second, ""), (first, "")]:
+    for number, row in rows:
+        over_points = [_cell(row, t) for t, _ in pairs]
+        over_values = [_cell(row, x) for _, x in pairs]
+        titles = set(map(_unnumbered, over_points)) - {""}
+        if len(titles) <= 1 and any(over_values) and over_points != over_values:
+            candidates = [(over_points[0], over_values)]
+        else:
+            candidates = [("", over_values), ("", over_points)]
+        place = partial(_place, number, [x for _, x in pairs])
+        for title, cells in candidates:
             if len(set(cells)) > 1 or request.positions([title]):
-                found.append(
-                    Column(title, cells, partial(_place, number, [x for _, x in pairs]), table.numbers)
-                )
+                found.append(Column(title, cells, place, table.numbers))
     return sorted(found, key=lambda column: bool(request.positions([column.title])))
 
 
 def _values(table: Table, first_row: int, pairs: Pairs, request: ReadingRequest) -> tuple[Floats, list[Row]]:
-    """With the rows of responses below them. Other rows there are an instrument's notes."""
-    positions, values, footer, has_ended = [at for pair in pairs for at in pair], array("d"), [], False
-    for number, cells in table.sheet.rows():
+    """Return the pairs' numbers, and the requested rows below them. Other rows there are taken for notes."""
+    positions = [at for pair in pairs for at in pair]
+    values = array("d")
+    footer = []
+    has_ended = False
+    for number, row in table.sheet.rows():
         if number < first_row:
             continue
-        own = [_cell(cells, at) for at in positions]
-        if has_ended and _holds_points(cells, pairs):
+        cells = [_cell(row, at) for at in positions]
+        if has_ended and _holds_points(row, pairs):
             raise InputError(f"Row {number} has sampling points, but stands below a row that has none")
-        if has_ended := has_ended or not any(map(is_number, own[::2])):
-            footer += [(number, cells)] * bool(request.positions(own[:1]))
-        elif any(map(str.strip, cells[max(positions) + 1 :])):
+        has_ended = has_ended or not any(map(is_number, cells[::2]))
+        if has_ended:
+            if request.positions(cells[:1]):
+                footer.append((number, row))
+        elif any(map(str.strip, row[max(positions) + 1 :])):
             raise InputError(f"Row {number} has cells beyond the last pair of columns")
         else:
-            values.frombytes(table.numbers.read(own, partial(_place, number, positions)).tobytes())
+            values.frombytes(table.numbers.read(cells, partial(_place, number, positions)).tobytes())
             request.limits.check_table(len(pairs), len(values) // len(positions))
     return np.frombuffer(values).reshape(-1, len(positions)), footer
 

@@ -1,1 +1,1 @@
-"""Within a sheet: its table, its header, and the sampling points that titles give."""
+"""Finds a sheet's table, its header, and the sampling points that its titles give."""

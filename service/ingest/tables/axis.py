@@ -8,6 +8,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,99 +17,111 @@ from flirti_engine.arrays import Floats
 from flirti_engine.curves.sampled import LARGEST
 from flirti_engine.errors import InputError, quote
 from service.ingest.cells import Decimal, Place, is_monotonic, is_number, plain_digits
-from service.ingest.tables import cycles, moments
+from service.ingest.tables import cycles, datetimes
 
-Key = tuple[str, str]  # what stands before and after the number
+
+class Affixes(NamedTuple):
+    """What the titles of one series have before and after their number."""
+
+    prefix: str
+    suffix: str
+
+
 Series = dict[int, str]  # the number's text, by the title's position
 
-BARE: Key = ("", "")
-MOMENT = "\0"
+NO_AFFIXES = Affixes("", "")
+TIME_PREFIX = "\0"  # marks a series of dates or times, whose suffix is then their unit
 LONGEST_TITLE = 100
 # A second series this long could as well be the curve.
 RIVAL_SIZE = 5
 # An outermost step this many times the largest other one is suspect.
-STRAY = 20
+STRAY_STEP_RATIO = 20
 _NUMBER = re.compile(
     r"(?:(?<![^\s_(=\[])-)?\d+(?:,\d{3}\.\d+|\.\d{3},\d+|[.,]\d+)?(?:[eE][+-]?\d+)?", re.ASCII
 )
 _IN_FULL = "If they are dates or times, write them in full, with the year"
+# The mark in such a number may be for decimals or for thousands.
 _GROUPED = re.compile(r"-?[1-9]\d{0,2}([.,])\d{3}")
 
 
 @dataclass(frozen=True)
 class Axis:
-    positions: list[int]
+    """The sampling points that some titles give."""
+
+    positions: list[int]  # of those titles
     t: Floats
     unit: str | None
     warnings: list[str]
     assumed: list[str]
 
 
-def all_series(titles: Sequence[str]) -> dict[Key, Series]:
-    """Longest first."""
-    found: dict[Key, Series] = defaultdict(dict)
+def all_series(titles: Sequence[str]) -> dict[Affixes, Series]:
+    """Return each series of titles that differ in one number only, the longest first."""
+    found: dict[tuple[str, str], Series] = defaultdict(dict)
     for position, title in enumerate(map(plain_digits, titles)):
         if len(title) > LONGEST_TITLE:
             continue
         if is_number(title):
-            found[BARE][position] = title
-        elif parts := moments.parts_of(title):
-            found[MOMENT, moments.unit_of(parts)][position] = title
+            found[NO_AFFIXES][position] = title
+        elif parts := datetimes.parts_of(title):
+            found[TIME_PREFIX, datetimes.unit_of(parts)][position] = title
         else:
             for match in _NUMBER.finditer(title):
-                before, after = title[: match.start()], title[match.end() :]
-                found[before.strip().casefold(), after.strip().casefold()][position] = match[0]
-    for before, after in list(found):  # t-1 beside t1 is negative, and so is R's X.1 beside X1
-        if before[-1:] in ("-", ".") and (before[:-1], after) in found:
-            found[before[:-1], after] |= {at: f"-{text}" for at, text in found.pop((before, after)).items()}
-    ranked = sorted(found.items(), key=lambda item: -len(set(item[1].values())))
-    return {key: dict(sorted(series.items())) for key, series in ranked if len(set(series.values())) > 1}
+                prefix, suffix = title[: match.start()], title[match.end() :]
+                found[prefix.strip().casefold(), suffix.strip().casefold()][position] = match[0]
+    for prefix, suffix in list(found):  # t-1 beside t1 is negative, and so is R's X.1 beside X1
+        if prefix.endswith(("-", ".")) and (prefix[:-1], suffix) in found:
+            negatives = found.pop((prefix, suffix))
+            found[prefix[:-1], suffix] |= {at: f"-{text}" for at, text in negatives.items()}
+    lengths = {affixes: len(set(series.values())) for affixes, series in found.items()}
+    ranked = sorted(found, key=lambda affixes: -lengths[affixes])
+    return {Affixes(*each): dict(sorted(found[each].items())) for each in ranked if lengths[each] > 1}
+
+
+def longest_series(titles: Sequence[str]) -> Series:
+    """Return the longest series, which is empty if there is none."""
+    return next(iter(all_series(titles).values()), {})
 
 
 def find_axis(titles: Sequence[str], options: FileOptions, decimal: Decimal, place: Place) -> Axis:
-    """Titles that have another role should be blanked beforehand."""
-    key, series = _choose(titles, options.prefix)
+    """Return the sampling points among `titles`. Those that have another role must be blank."""
+    affixes, series = _choose(titles, options.prefix)
     positions, texts = list(series), list(series.values())
     if options.prefix is None:
-        for position in set(range(positions[0], positions[-1])) - set(positions):
-            if re.search(r"\d", titles[position]) or (titles[position] and key == (MOMENT, moments.MONTHS)):
-                raise InputError(
-                    f"{place(position)} stands among the sampling points, but is not written like "
-                    f"{quote(titles[positions[0]])}. Mend it, or set prefix to leave it out"
-                )
-        for position in {positions[0] - 1, positions[-1] + 1} & set(range(len(titles))):
-            if key != BARE and _skeleton(titles[position]) == _skeleton(titles[positions[0]]):
-                raise InputError(
-                    f"{place(position)} is written like the sampling points, but differs in a second number. "
-                    f"{_IN_FULL}. Otherwise set prefix"
-                )
+        _check_unbroken(titles, positions, affixes, place)
 
-    def where(index: int) -> str:
+    def place_of_point(index: int) -> str:
         return place(positions[index])
 
-    if key[0] == MOMENT:
-        times: moments.Moments | None = moments.read_moments(texts, options.dates, where)
+    times: datetimes.Times | None = None
+    if affixes.prefix == TIME_PREFIX:
+        times = datetimes.read_times(texts, options.dates, place_of_point)
     else:
-        t = _values(texts, decimal, bare=not key[0])
-        unit = titles[positions[0]][-len(key[1]) :].strip(" ._()[]") if key[1] else ""
-        times = (
-            None
-            if key[1]
-            else moments.from_digits(t) or (moments.from_dotted(texts) if key[0] in ("", "x") else None)
-        )
+        t = _values(texts, decimal, has_prefix=bool(affixes.prefix))
+        unit = ""
+        if affixes.suffix:  # the unit is taken from the title, where it has its letter case
+            unit = titles[positions[0]][-len(affixes.suffix) :].strip(" ._()[]")
+        else:
+            times = datetimes.from_digits(t)
+            if times is None and affixes.prefix in ("", "x"):
+                times = datetimes.from_dotted(texts)
+
     assumed = []
+    periods: tuple[float, ...] = cycles.USUAL_PERIODS
     if times:
-        t, unit, assumed = times.t, times.unit, [*times.assumed]
-    periods = times.periods if times else cycles.COUNTED_PERIODS
-    if (moved := cycles.unwrapped(t, periods, is_counted=not times)) is not None:
-        t = moved
+        t, unit, periods = times.t, times.unit, times.periods
+        assumed = list(times.assumed)
+    unwrapped = cycles.unwrapped(t, periods, are_plain_numbers=times is None)
+    if unwrapped is not None:
+        t = unwrapped
         assumed.append(cycles.ASSUMED)
-    _check_repeats(t, [titles[at] for at in positions], where, is_cyclic=bool(times and periods))
-    return Axis(positions, t, unit or None, _check_ends(t, where) + _order_warnings(t, where), assumed)
+    _check_repeats(t, [titles[at] for at in positions], place_of_point, is_cyclic=bool(times and periods))
+    warnings = _check_ends(t, place_of_point) + _order_warnings(t, place_of_point)
+    return Axis(positions, t, unit or None, warnings, assumed)
 
 
 def points_in(titles: Sequence[str], options: FileOptions, decimal: Decimal) -> Floats | None:
-    """If nearly all of these titles give points that are in order."""
+    """Return the sampling points, if most of these titles give one and they are in order."""
     try:
         t = find_axis(titles, options, decimal, str).t
     except InputError:
@@ -117,16 +130,35 @@ def points_in(titles: Sequence[str], options: FileOptions, decimal: Decimal) -> 
 
 
 def unit_in(title: str) -> str | None:
-    """As in `Wavelength (nm)`."""
+    """Return the unit in brackets at the end of a title, such as `Wavelength (nm)`."""
     match = re.search(r"[(\[]([^()\[\]]{1,30})[)\]]$", title)
     return match[1].strip() if match else None
 
 
-def _skeleton(title: str) -> str:
+def _digits_masked(title: str) -> str:
     return re.sub(r"\d+", "9", title.casefold())
 
 
-def _choose(titles: Sequence[str], prefix: str | None) -> tuple[Key, Series]:
+def _check_unbroken(titles: Sequence[str], positions: list[int], affixes: Affixes, place: Place) -> None:
+    """Refuse a title within or beside the series that looks as if it should belong to it."""
+    first = titles[positions[0]]
+    are_months = affixes == (TIME_PREFIX, datetimes.MONTHS)
+    for position in set(range(positions[0], positions[-1])) - set(positions):
+        if re.search(r"\d", titles[position]) or (titles[position] and are_months):
+            raise InputError(
+                f"{place(position)} stands among the sampling points, but is not written like "
+                f"{quote(first)}. Mend it, or set prefix to leave it out"
+            )
+    for position in {positions[0] - 1, positions[-1] + 1} & set(range(len(titles))):
+        if affixes != NO_AFFIXES and _digits_masked(titles[position]) == _digits_masked(first):
+            raise InputError(
+                f"{place(position)} is written like the sampling points, but differs in a second number. "
+                f"{_IN_FULL}. Otherwise set prefix"
+            )
+
+
+def _choose(titles: Sequence[str], prefix: str | None) -> tuple[Affixes, Series]:
+    """Return the longest series that begins with `prefix`, unless another could as well be the curve."""
     if prefix is not None:
         titles = [title if title.casefold().startswith(prefix.casefold()) else "" for title in titles]
     ranked = list(all_series(titles).items())
@@ -139,7 +171,7 @@ def _choose(titles: Sequence[str], prefix: str | None) -> tuple[Key, Series]:
     for _, other in ranked[1:]:
         if len(other) >= min(RIVAL_SIZE, len(best)) and not set(other) <= set(best):
             one, two = (quote(titles[next(iter(series))]) for series in (best, other))
-            dates = f". {_IN_FULL}" * (_skeleton(one) == _skeleton(two))
+            dates = f". {_IN_FULL}" if _digits_masked(one) == _digits_masked(two) else ""
             raise InputError(
                 f"Two series of titles could be the curve, from {one} and from {two}. "
                 f"Set prefix to how the right ones begin{dates}"
@@ -147,8 +179,8 @@ def _choose(titles: Sequence[str], prefix: str | None) -> tuple[Key, Series]:
     return ranked[0]
 
 
-def _values(texts: list[str], decimal: Decimal, bare: bool) -> Floats:
-    """Titles can have another decimal mark than the cells, so 1,002 and 1.002 need a second look."""
+def _values(texts: list[str], decimal: Decimal, has_prefix: bool) -> Floats:
+    """Read the titles' numbers. Their decimal mark may not be the cells', so 1,002 needs a second look."""
     plain = [re.sub(r"[^-\d.,eE+]|[.,](?=.*[.,])", "", text) for text in texts]
     as_decimals = np.array([float(text.replace(",", ".")) for text in plain]).clip(-2 * LARGEST, 2 * LARGEST)
     marked = [_GROUPED.fullmatch(text) for text in plain if "," in text or "." in text]
@@ -157,12 +189,12 @@ def _values(texts: list[str], decimal: Decimal, bare: bool) -> Floats:
     as_thousands = np.array([float(re.sub("[.,]", "", text)) for text in plain])
     if is_monotonic(as_decimals) != is_monotonic(as_thousands):
         return as_decimals if is_monotonic(as_decimals) else as_thousands
-    foreign = any(("," in text) == (decimal == "point") for text in plain if _GROUPED.fullmatch(text))
-    return as_thousands if foreign and bare else as_decimals
+    has_other_mark = any(("," in text) == (decimal == "point") for text in plain if _GROUPED.fullmatch(text))
+    return as_thousands if has_other_mark and not has_prefix else as_decimals
 
 
 def _check_ends(t: Floats, place: Place) -> list[str]:
-    """A column such as `2019` beside the curve would pass for one more point. Returns warnings."""
+    """Refuse or warn of an end point that may be another column, such as `2019`. Return the warnings."""
     warnings = []
     for end, inwards in ((0, t), (len(t) - 1, t[::-1])):
         steps = np.abs(np.diff(inwards))
@@ -171,7 +203,7 @@ def _check_ends(t: Floats, place: Place) -> list[str]:
                 f"{place(end)} breaks the order of the sampling points. "
                 "Move it, or name it in the option ignore"
             )
-        if len(t) > 4 and steps[0] > STRAY * steps[1:].max():
+        if len(t) > 4 and steps[0] > STRAY_STEP_RATIO * steps[1:].max():
             warnings.append(
                 f"{place(end)} lies far from the other sampling points. "
                 "If it is none, name it in the option ignore."

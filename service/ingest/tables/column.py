@@ -1,39 +1,41 @@
-"""A column beside the curve, and what its cells hold."""
+"""Holds a column that stands beside the curves, and reads its cells as numbers or labels."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from flirti_engine.arrays import Floats
 from flirti_engine.errors import InputError, quote
-from service.ingest.cells import Numbers, Place, is_number
+from service.ingest.cells import NumberReader, Place, is_number
 
-LONGEST_TEXT = 200
+LONGEST_TEXT = 200  # characters in an id, a label or a name
 
 
 @dataclass(frozen=True)
 class Column:
-    """A cell for each curve."""
+    """A column such as the ids or the response, with one cell of text for each curve."""
 
     title: str
     cells: list[str]
     place: Place
-    numbers: Numbers
-    is_category: bool = False  # by the file's own word, so even if its labels are digits
+    numbers: NumberReader
+    is_category: bool = False  # the file's format says that it holds labels, even if they are digits
 
     def take(self, rows: Sequence[int]) -> "Column":
         return replace(self, cells=[self.cells[row] for row in rows], place=lambda k: self.place(rows[k]))
 
     def is_counter(self) -> bool:
-        """Whether it only numbers the rows."""
+        """Return whether the column only numbers the rows."""
         return is_counter(self.cells)
 
     def texts(self) -> list[str]:
+        """Return the cells, after checking that none is too long."""
         for row, text in enumerate(self.cells):
             if len(text) > LONGEST_TEXT:
                 raise InputError(f"{self.place(row)} is longer than {LONGEST_TEXT} characters")
         return self.cells
 
     def filled(self) -> "Column":
+        """Return this column, after checking that no cell is missing."""
         for row, text in enumerate(self.cells):
             if self.numbers.is_missing(text):
                 raise InputError(f"{self.place(row)} is missing, which this column may not be")
@@ -42,8 +44,8 @@ class Column:
     def values(self) -> Floats:
         return self.numbers.read(self.filled().cells, self.place)
 
-    def mark_warnings(self) -> list[str]:
-        """A column that was pasted in may have another decimal mark than the rest of its file."""
+    def decimal_mark_warnings(self) -> list[str]:
+        """Warn if the column seems to have another decimal mark than its file, as a pasted one may."""
         own, other = (",", ".") if self.numbers.decimal == "comma" else (".", ",")
         marked = [text for text in self.cells if other in text and self.numbers.number(text)]
         if not marked or any(text.count(other) > 1 or own in text for text in self.cells if is_number(text)):
@@ -54,7 +56,7 @@ class Column:
         ]
 
     def scalars(self) -> list[float] | list[bool] | list[str]:
-        """Numbers, booleans, or labels."""
+        """Return the cells as booleans if all are, as numbers if any is, and otherwise as labels."""
         if {text.casefold() for text in self.filled().cells} <= {"true", "false"}:
             return [text.casefold() == "true" for text in self.cells]
         if not self.is_category and any(map(is_number, self.cells)):
@@ -63,5 +65,6 @@ class Column:
 
 
 def is_counter(cells: Sequence[str]) -> bool:
+    """Return whether the cells count up from 0 or from 1."""
     first = 0 if cells and cells[0] == "0" else 1
     return all(text == str(number) for number, text in enumerate(cells, first))

@@ -1,4 +1,4 @@
-"""The table in a sheet, with its header and its decimal mark."""
+"""Finds the table in a sheet, with its header and its decimal mark."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -6,12 +6,14 @@ from itertools import islice
 
 from api_schemas.files import FileOptions
 from flirti_engine.errors import InputError, quote
-from service.ingest.cells import Numbers, Place, find_decimal, is_number
+from service.ingest.cells import NumberReader, Place, find_decimal, is_number
 from service.ingest.formats.contents import Block, Row, Sheet
 from service.ingest.tables.column import Column
-from service.ingest.tables.header import find_header
+from service.ingest.tables.header import Header, find_header
 
-HEAD_ROWS, HEAD_CELLS = 400, 300_000
+# A table's head is its first rows, from which every guess is made. It has at most this many rows and cells.
+HEAD_ROWS = 400
+HEAD_CELLS = 300_000
 DECIMAL_CELLS_PER_ROW = 60
 # Larger blocks outlive the young generation of the garbage collector, which then takes most of the time.
 CELLS_AT_ONCE = 800
@@ -19,15 +21,17 @@ CELLS_AT_ONCE = 800
 
 @dataclass(frozen=True)
 class Table:
+    """A sheet's table. Only its head is in memory, and `body` reads the sheet again each time."""
+
     sheet: Sheet
-    first_row: int
-    titles: list[str]  # the first row, which need not be a header
-    preamble: list[Row]
-    head: list[Row]  # the next few, without padding
-    numbers: Numbers
+    first_row: int  # the number of the row of titles
+    titles: list[str]  # in a table without a header, these are data
+    preamble: list[Row]  # the rows above the titles
+    head: list[Row]  # the first rows below the titles, without empty cells at their ends
+    numbers: NumberReader
 
     def body(self, after: int = -1) -> Iterator[Row]:
-        """The rows below the first, each as wide as it. Notes that fill one cell are left out."""
+        """Yield the rows below the titles and below row `after`, all as wide as the titles, without notes."""
         width = len(self.titles)
         for number, cells in self.sheet.rows():
             if number <= self.first_row or number <= after:
@@ -42,7 +46,7 @@ class Table:
             yield number, cells
 
     def blocks(self, varied: int) -> Iterator[Block]:
-        """The body, some rows at a time and by column. `varied` is the one whose texts seldom repeat."""
+        """Yield the body in blocks of rows, each by column. The texts of column `varied` seldom repeat."""
         last: int | None = self.first_row
         if self.sheet.shortcuts:
             last = yield from self.sheet.shortcuts.plain_blocks(self.first_row, len(self.titles), varied)
@@ -50,48 +54,58 @@ class Table:
             return
         body = self.body(after=last)
         while batch := list(islice(body, CELLS_AT_ONCE // len(self.titles) + 1)):
-            numbers, rows = zip(*batch, strict=True)
-            yield numbers, list(zip(*rows, strict=True))
+            row_numbers, rows = zip(*batch, strict=True)
+            yield row_numbers, list(zip(*rows, strict=True))
 
-    def sample(self, column: int) -> list[str]:
-        """Its cells in the head."""
-        return [row[column] if column < len(row) else "" for _, row in self.head]
+    def head_column(self, at: int) -> list[str]:
+        """Return a column's cells in the head."""
+        return [row[at] if at < len(row) else "" for _, row in self.head]
 
-    def column(self, at: int, cells: list[str], numbers: Sequence[int]) -> Column:
-        """`numbers` are those of the cells' rows."""
+    def column(self, at: int, cells: list[str], row_numbers: Sequence[int]) -> Column:
+        """Make a `Column` of cells that were read from column `at` in these rows."""
         title = self.titles[at]
-        return Column(title, cells, self.places(numbers, at), self.numbers, title in self.sheet.categories)
+        return Column(
+            title, cells, self.places(row_numbers, at), self.numbers, title in self.sheet.categories
+        )
 
-    def places(self, numbers: Sequence[int], column: int) -> Place:
-        return lambda index: self.place(numbers[index], column)
+    def places(self, row_numbers: Sequence[int], column: int) -> Place:
+        return lambda index: self.place(row_numbers[index], column)
 
     def place(self, row: int, column: int) -> str:
+        """Say where a cell is, by its row's number and its column's index."""
+        place = f"Row {row}, column {column + 1}"
         title = self.titles[column]
-        return f"Row {row}, column {column + 1}" + (
-            f" ({quote(title)})" if title and row != self.first_row else ""
-        )
+        return f"{place} ({quote(title)})" if title and row != self.first_row else place
 
 
 def find_table(sheet: Sheet, options: FileOptions, wanted: Sequence[str] = ()) -> Table:
-    """`wanted` are titles that the header may have."""
-    rows, cells = [], 0
-    for number, row in sheet.rows():
-        rows.append((number, _trimmed(row)))
-        cells += len(row)
-        if len(rows) == HEAD_ROWS or (cells > HEAD_CELLS and len(rows) > 8):
-            break
-    rows = [row for row in rows if row[1]]
-    if not rows or (len(rows) == 1 and sum(map(is_number, rows[0][1])) < 3):
+    """Find the header and the decimal mark in a sheet's first rows. The header may have `wanted` titles."""
+    rows = _first_rows(sheet)
+    first_cells = rows[0][1] if rows else []
+    if len(rows) < 2 and sum(map(is_number, first_cells)) < 3:  # a lone row can be one curve
         raise InputError("The file holds no table: it has fewer than two rows")
-    start, titles = (0, rows[0][1]) if sheet.layout or len(rows) == 1 else find_header(rows, wanted)
-    head = rows[start + 1 :]
-    samples = (
-        (text, f"Row {number}, column {column + 1}")
-        for number, row in head or rows[start:]
-        for column, text in list(enumerate(row))[:: len(row) // DECIMAL_CELLS_PER_ROW + 1]
+    header = Header(0, first_cells) if sheet.layout or len(rows) == 1 else find_header(rows, wanted)
+    first_row, _ = rows[header.last_index]
+    head = rows[header.last_index + 1 :]
+    some_cells = (
+        (row[at], f"Row {number}, column {at + 1}")
+        for number, row in head or rows[header.last_index :]
+        for at in range(0, len(row), len(row) // DECIMAL_CELLS_PER_ROW + 1)
     )
-    decimal = sheet.decimal or options.decimal or find_decimal(samples, sheet.usual_decimal)
-    return Table(sheet, rows[start][0], titles, rows[:start], head, Numbers(decimal, options.missing))
+    decimal = sheet.decimal or options.decimal or find_decimal(some_cells, sheet.usual_decimal)
+    preamble = rows[: header.last_index]
+    return Table(sheet, first_row, header.titles, preamble, head, NumberReader(decimal, options.missing))
+
+
+def _first_rows(sheet: Sheet) -> list[Row]:
+    rows = []
+    cell_count = 0
+    for number, cells in sheet.rows():
+        rows.append((number, _trimmed(cells)))
+        cell_count += len(cells)
+        if len(rows) == HEAD_ROWS or (cell_count > HEAD_CELLS and len(rows) > 8):
+            break
+    return [(number, cells) for number, cells in rows if cells]
 
 
 def _trimmed(cells: list[str]) -> list[str]:

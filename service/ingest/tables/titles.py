@@ -1,11 +1,23 @@
-"""The titles that people give their columns, and finding a column by its title."""
+"""Lists the titles that people give their columns, and finds a column by its title."""
 
 import re
 from collections.abc import Collection, Sequence
 
 from flirti_engine.errors import InputError, quote
 
-ID_TITLES = ("id", "sample", "sample id", "curve", "name", "sample name", "station", "subject", "patient", "")
+# Each list begins with the likeliest titles. A column of ids, or a counter, may also have no title.
+WRITTEN_ID_TITLES = (
+    "id",
+    "sample",
+    "sample id",
+    "curve",
+    "name",
+    "sample name",
+    "station",
+    "subject",
+    "patient",
+)
+ID_TITLES = (*WRITTEN_ID_TITLES, "")
 TIME_TITLES = (
     "t",
     "time",
@@ -35,8 +47,7 @@ TIME_TITLES = (
     "year",
 )
 VALUE_TITLES = ("x", "value", "absorbance", "reflectance", "transmittance", "intensity", "signal", "abs")
-COUNTER_TITLES = (
-    "",
+WRITTEN_COUNTER_TITLES = (
     "index",
     "idx",
     "i",
@@ -50,10 +61,11 @@ COUNTER_TITLES = (
     "point",
     "cycle",
 )
+COUNTER_TITLES = (*WRITTEN_COUNTER_TITLES, "")
 
 
 def find_title(titles: Sequence[str], name: str) -> int | None:
-    """In any letter case, unless that leaves a doubt."""
+    """Return the position of the title `name`, in another letter case if need be. Two such are refused."""
     exact = [at for at, title in enumerate(titles) if title == name]
     found = exact or [at for at, title in enumerate(titles) if title.casefold() == name.strip().casefold()]
     if len(found) > 1:
@@ -64,20 +76,20 @@ def find_title(titles: Sequence[str], name: str) -> int | None:
 
 
 def is_time_title(title: str) -> bool:
-    """Also with a unit after it, as in `Wavelength nm` and `time/s`."""
+    """Return whether the title is a usual one of sampling points, perhaps with a unit, as in `time/s`."""
     plain = plain_title(title)
     return plain in TIME_TITLES or re.sub(r"[ /]+(in )?([a-zµ]{1,3}|cm-1)$", "", plain) in TIME_TITLES
 
 
 def plain_title(title: str) -> str:
-    """`Sample_ID` is `sample id`, and `Time (h)` is `time`."""
+    """Return the title as it is compared: `Sample_ID` gives `sample id`, and `Time (h)` gives `time`."""
     return re.sub(r"[\s_.#]+", " ", re.sub(r"[(\[].*|^unnamed: 0$", "", title.casefold())).strip()
 
 
 def usual_title(
     titles: Sequence[str], usual: Sequence[str], taken: Collection[int | None] = ()
 ) -> int | None:
-    """The position of the first of the usual titles. Only the first column may have none."""
+    """Return the position of the likeliest of the `usual` titles. Only column 0 counts as untitled."""
     plain = [
         plain_title(title) if at not in taken and (title or at == 0) else None
         for at, title in enumerate(titles)
@@ -97,5 +109,7 @@ def other_titles(titles: Sequence[str], used: Collection[int | None]) -> list[st
 
 
 def listed(titles: Sequence[str]) -> str:
+    """Quote the first few titles for a message, preferring those that are no sampling points."""
     named = [title for title in titles if title and not re.search(r"\d", title)] or list(titles)
-    return ", ".join(map(quote, named[:6])) + ", ..." * (len(named) > 6)
+    shown = ", ".join(map(quote, named[:6]))
+    return f"{shown}, ..." if len(named) > 6 else shown
