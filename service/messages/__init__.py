@@ -1,1 +1,1 @@
-"""From the API's requests to the engine's objects, and from those to its replies."""
+"""Turns the API's requests into the engine's objects, and those into the API's replies."""

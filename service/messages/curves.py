@@ -1,4 +1,4 @@
-"""The curves and covariates of a JSON request, for training or for prediction."""
+"""Reads the curves and covariates of a JSON request, for training or for prediction."""
 
 from collections.abc import Mapping
 
@@ -16,6 +16,7 @@ Request = api_schemas.DatasetRequest | api_schemas.PredictionRequest
 
 
 def training_points(model: Model) -> dict[str | None, Floats | None]:
+    """Return each predictor's points by its name. The key None serves a request that names no predictor."""
     return {None: model.terms[0].sampling.t} | {term.name: term.sampling.t for term in model.terms}
 
 
@@ -24,6 +25,7 @@ def covariates_of(request: Rows) -> dict[str, ArrayLike]:
 
 
 def curves_of(request: Request, default_t: Mapping[str | None, Floats | None]) -> Curves | dict[str, Curves]:
+    """Return the request's curves, by name if it has predictors. `default_t` stands in for missing points."""
     if request.predictors is None:
         if request.curves is None:
             raise InputError("curves is required, or predictors in its place")
@@ -49,5 +51,6 @@ def _curves(
         return at_points(default, plain)
     if plain and t is None and default is None:
         raise InputError('t is missing: give the sampling points, or send each curve as {"t": ..., "x": ...}')
-    shared: ArrayLike = t if t is not None else [] if default is None else default
-    return own_grids([(c.t, c.x) if isinstance(c, OwnCurve) else (shared, c) for c in curves])
+    fallback: ArrayLike = [] if default is None else default
+    shared = fallback if t is None else t
+    return own_grids([(each.t, each.x) if isinstance(each, OwnCurve) else (shared, each) for each in curves])

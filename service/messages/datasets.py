@@ -1,4 +1,4 @@
-"""Datasets, from their requests and to their replies."""
+"""Makes a dataset of its request, and describes one in replies."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
@@ -22,6 +22,8 @@ VALUES_AT_ONCE = 50_000
 
 @dataclass(frozen=True)
 class NamedDataset:
+    """The engine's dataset, with what the service knows of it besides."""
+
     data: Dataset
     name: str | None
     ids: list[str] | None
@@ -34,15 +36,17 @@ class NamedDataset:
 
 
 def to_dataset(request: api_schemas.DatasetRequest, tested: Model | None = None) -> NamedDataset:
-    """For training, or as a test set of the model `tested`."""
+    """Make a dataset for training, or a test set for the model `tested`."""
     if request.predictors is not None and (request.domain or request.unit):
         raise InputError("domain and unit belong inside each of the predictors")
-    domains = {name: each.domain for name, each in (request.predictors or {}).items()}
+    predictors = request.predictors or {}
+    domains = {name: each.domain for name, each in predictors.items()}
+    units = {name: each.unit for name, each in predictors.items()}
     data = make_dataset(
         curves_of(request, {} if tested is None else training_points(tested)),
         np.array(request.y, object),
         domains or request.domain,
-        unit={name: each.unit for name, each in (request.predictors or {}).items()} or request.unit,
+        unit=units or request.unit,
         offset=request.offset,
         weights=request.weights,
         groups=None if request.groups is None else np.array(request.groups, object),
@@ -79,7 +83,7 @@ def preview(named: NamedDataset) -> api_schemas.DatasetPreview:
 
 
 def request_chunks(named: NamedDataset) -> Iterator[bytes]:
-    """The JSON of the request that would store the same data, a few curves at a time."""
+    """Yield the JSON of the request that would store the same data, a few curves at a time."""
     data, first = named.data, named.data.predictors[0]
     fields = {
         "name": named.name,
@@ -104,17 +108,20 @@ def request_chunks(named: NamedDataset) -> Iterator[bytes]:
 
 
 def _predictor_chunks(predictor: Predictor) -> Iterator[bytes]:
-    curves, shared = predictor.curves, isinstance(predictor.curves, CommonGrid)
-    yield _members({"t": curves.t if shared else None, "domain": predictor.domain, "unit": predictor.unit})
-    listed = (x if shared else {"t": t, "x": x} for t, x in curves)
-    count, lead = VALUES_AT_ONCE // int(curves.point_counts().max()) + 1, b',"curves":['
-    while block := list(islice(listed, count)):
+    curves = predictor.curves
+    is_shared = isinstance(curves, CommonGrid)
+    yield _members({"t": curves.t if is_shared else None, "domain": predictor.domain, "unit": predictor.unit})
+    items = (x if is_shared else {"t": t, "x": x} for t, x in curves)
+    curves_at_once = VALUES_AT_ONCE // int(curves.point_counts().max()) + 1
+    lead = b',"curves":['
+    while block := list(islice(items, curves_at_once)):
         yield lead + _json(block)[1:-1]
         lead = b","
     yield b"]"
 
 
 def _members(fields: dict[str, Any]) -> bytes:
+    """Return the fields that are not None as a JSON object, without its braces."""
     return _json({name: value for name, value in fields.items() if value is not None})[1:-1]
 
 

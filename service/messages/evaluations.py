@@ -1,4 +1,4 @@
-"""A test set's figures, for the route, the pages and the command line."""
+"""Evaluates a model on a test set, for the route, the pages and the command line."""
 
 from dataclasses import replace
 
@@ -10,17 +10,17 @@ from service.messages.datasets import NamedDataset
 
 
 def evaluate(model: Model, test: NamedDataset, level: float) -> Evaluation:
-    found, given, own = (
-        model.evaluate(test.data, level),
-        test.data.response_name,
-        model.curve_summary.response_name,
-    )
+    """Score the model, and warn if the test set has another response or other units."""
+    found = model.evaluate(test.data, level)
     warnings = test.warnings + found.warnings
-    if given and own and given.casefold() != own.casefold():
-        warnings.append(f"The test set's response is {quote(given)}, but the model predicts {quote(own)}.")
+    given = test.data.response_name
+    fitted = model.curve_summary.response_name
+    if given and fitted and given.casefold() != fitted.casefold():
+        warnings.append(f"The test set's response is {quote(given)}, but the model predicts {quote(fitted)}.")
     units = {each.name: each.unit for each in test.data.predictors}
     for term in model.terms:
-        if term.unit and (unit := units.get(term.name)) and unit.casefold() != term.unit.casefold():
+        unit = units.get(term.name)
+        if term.unit and unit and unit.casefold() != term.unit.casefold():
             warnings.append(
                 f"The test set's points are in {quote(unit)}, but the model's in {quote(term.unit)}."
             )

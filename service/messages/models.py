@@ -1,4 +1,4 @@
-"""What the API says of a model."""
+"""Describes a model in the API's replies."""
 
 from dataclasses import asdict, dataclass
 from typing import Any
@@ -15,11 +15,13 @@ class StoredModel:
 
 
 def summarise(model: Model, name: str | None) -> dict[str, Any]:
-    test = model.permutation_test
+    """Return the summary that is stored beside a model. A job fills in its own id and its datasets'."""
     return {
         "name": name,
         "response_name": model.curve_summary.response_name,
-        **dict.fromkeys(("job_id", "dataset_id", "validation_dataset_id")),
+        "job_id": None,
+        "dataset_id": None,
+        "validation_dataset_id": None,
         "options": asdict(model.options),
         "predictors": [
             {
@@ -40,10 +42,16 @@ def summarise(model: Model, name: str | None) -> dict[str, Any]:
         "baseline": model.baseline and asdict(model.baseline),
         "suspects": model.suspects and list(map(asdict, model.suspects)),
         "certificate": asdict(model.certificate),
-        "permutation_test": test
-        and {"p_value": test.p_value, "permutations": len(test.permuted_r2), "observed_r2": test.observed_r2},
+        "permutation_test": _permutation_summary(model),
         "warnings": model.warnings,
     }
+
+
+def _permutation_summary(model: Model) -> dict[str, Any] | None:
+    test = model.permutation_test
+    if test is None:
+        return None
+    return {"p_value": test.p_value, "permutations": len(test.permuted_r2), "observed_r2": test.observed_r2}
 
 
 def _class_curve(model: Model, label: str) -> dict[str, Any]:
@@ -60,9 +68,11 @@ def _class_curve(model: Model, label: str) -> dict[str, Any]:
 def beta(
     stored: StoredModel, predictor: str | None, level: float, t: list[float] | None, label: str | None
 ) -> api_schemas.Beta:
+    """Return one predictor's beta with its bands: at `t` or the cells' centres, and for the class `label`."""
     model = stored.model.for_class(label)
     effect = model.effect(predictor)
-    band, whole = effect.band(level, t), effect.simultaneous_band(level, t)
+    band = effect.band(level, t)
+    simultaneous = effect.simultaneous_band(level, t)
     return api_schemas.Beta.model_validate(
         {
             "model_id": stored.summary.id,
@@ -80,7 +90,7 @@ def beta(
             "bands": band and model.options.bands,
             "lower": band and band[0],
             "upper": band and band[1],
-            "simultaneous": whole and {"lower": whole[0], "upper": whole[1]},
+            "simultaneous": simultaneous and {"lower": simultaneous[0], "upper": simultaneous[1]},
             "sign_shares": effect.sign_shares(t),
             "regions": effect.regions(level),
             "warnings": model.warnings,
@@ -97,7 +107,8 @@ def cross_validation(stored: StoredModel, label: str | None) -> api_schemas.Cros
 
 
 def permutations(stored: StoredModel) -> api_schemas.Permutations:
-    if (test := stored.model.permutation_test) is None:
+    test = stored.model.permutation_test
+    if test is None:
         raise ConflictError("This model has no permutation test. Fit it again with permutations above 0.")
     return api_schemas.Permutations(
         model_id=stored.summary.id, permutations=len(test.permuted_r2), **vars(test)

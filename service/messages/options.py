@@ -1,4 +1,4 @@
-"""A job's options, as the engine takes them and back."""
+"""Converts a job's options from the API's form to the engine's, and back."""
 
 import json
 from collections.abc import Mapping
@@ -20,7 +20,6 @@ def to_options(options: Mapping[str, object]) -> FitOptions:
 
 
 def as_request(options: FitOptions) -> dict[str, Any]:
-    """Every option that is set, since a later version's defaults may differ."""
-    return Options.model_validate_json(
-        json.dumps(asdict(options), default=lambda each: np.asarray(each).tolist())
-    ).model_dump(exclude_none=True)
+    """Return every option that is set, defaults included, since a later version's defaults may differ."""
+    as_json = json.dumps(asdict(options), default=lambda each: np.asarray(each).tolist())
+    return Options.model_validate_json(as_json).model_dump(exclude_none=True)

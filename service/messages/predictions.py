@@ -15,6 +15,8 @@ from service.messages.curves import covariates_of, curves_of, training_points
 
 @dataclass(kw_only=True, slots=True)
 class NewCurves:
+    """The curves to predict from, with the options of the prediction."""
+
     curves: Curves | Mapping[str, Curves]
     covariates: Mapping[str, ArrayLike]
     offset: ArrayLike | None
@@ -25,6 +27,7 @@ class NewCurves:
     warnings: list[str] = field(default_factory=list)  # from reading them
 
     def __len__(self) -> int:
+        """Return the number of curves, summed over the predictors."""
         return sum(map(len, self.curves.values())) if isinstance(self.curves, Mapping) else len(self.curves)
 
 

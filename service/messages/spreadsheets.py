@@ -1,4 +1,4 @@
-"""Replies as CSV."""
+"""Writes replies as CSV."""
 
 import csv
 import io
@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from api_schemas import Beta, Predictions
 from api_schemas.predictions import Contribution
 
-Columns = list[tuple[str, Sequence[object] | None]]
+Columns = list[tuple[str, Sequence[object] | None]]  # titles and values; a column of None is left out
 
 FORMULA_STARTS = ("=", "+", "-", "@")
 
@@ -27,7 +27,8 @@ def beta(reply: Beta) -> bytes:
 def predictions(reply: Predictions) -> bytes:
     columns: Columns = [("id", reply.ids), ("prediction", reply.predictions), ("label", reply.labels)]
     columns += [("lower", reply.lower), ("upper", reply.upper), ("outlying", reply.outlying)]
-    for label, values in zip(reply.classes or (), zip(*reply.probabilities or (), strict=True), strict=True):
+    by_class = zip(*(reply.probabilities or ()), strict=True)
+    for label, values in zip(reply.classes or (), by_class, strict=True):
         columns.append((f"probability of {label}", values))
     if reply.explanation:
         columns.append(("baseline", [reply.explanation.baseline] * len(reply.predictions)))
@@ -52,5 +53,6 @@ def _table(columns: Columns) -> bytes:
 
 
 def _as_text(cell: object) -> object:
+    """Put an apostrophe before a text that a spreadsheet would run as a formula."""
     risky = isinstance(cell, str) and (cell.lstrip().startswith(FORMULA_STARTS) or cell[:1] in ("\t", "\r"))
     return f"'{cell}" if risky else cell

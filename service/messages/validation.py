@@ -28,13 +28,14 @@ def validated(schema: type[Schema], content: object) -> Schema:
 
 
 def invalid(error: ValidationError, path: Sequence[str | int] = ()) -> InputError:
-    """`path` leads from the body to the value that was validated."""
+    """Return the error to raise. `path` leads from the body to the value that was validated."""
     errors = error.errors(include_url=False, include_input=False)
     return InputError(describe([{**each, "loc": ("body", *path, *each["loc"])} for each in errors]))
 
 
 def describe(errors: Sequence[Mapping[str, Any]]) -> str:
-    return "; ".join(map(_describe, errors[:SHOWN_ERRORS])) + "; and more" * (len(errors) > SHOWN_ERRORS)
+    shown = "; ".join(map(_describe, errors[:SHOWN_ERRORS]))
+    return f"{shown}; and more" if len(errors) > SHOWN_ERRORS else shown
 
 
 def _describe(error: Mapping[str, Any]) -> str:
@@ -44,6 +45,7 @@ def _describe(error: Mapping[str, Any]) -> str:
 
 
 def _place(location: Sequence[str | int]) -> str:
+    """Write pydantic's location as a path, such as `predictors.nir.curves[3]`."""
     place = ""
     for part in location[1:]:
         if isinstance(part, int):

@@ -1,1 +1,1 @@
-"""A model for people: the report's figures and its page."""
+"""Shows a model to people, in the report's figures and its page."""

@@ -1,4 +1,4 @@
-"""The report's figures, as files."""
+"""Draws the report's figures, and saves them as SVG or PNG."""
 
 import io
 import threading
@@ -34,8 +34,9 @@ from flirti_engine.problem.families import FAMILIES
 Format = Literal["svg", "png"]
 
 SMALL = (3.9, 3.1)  # in inches
-MOST_DOTS, MOST_NAMED = 2000, 12
-FARTHEST = 1.0  # in ranges of the other dots
+MOST_DOTS = 2000
+MOST_NAMED_SUSPECTS = 12
+FARTHEST_SUSPECT = 1.0  # how far beyond the other dots one is drawn, as a multiple of their range
 DERIVATIVE_COLOURS = {1: BLUE, 2: ORANGE, 3: "#2e8b57", 4: "#8e5ea2"}
 # Text stays text in an SVG, where the viewer's fonts cover every script.
 _SETTINGS: Any = {
@@ -53,10 +54,13 @@ def effect(
     level: float = 0.95,
     size: tuple[float, float] = SIZE,
 ) -> bytes:
+    """Return the figure of one predictor's beta."""
     return _render(lambda figure: draw_effect(figure, model, predictor, level, size), format_)
 
 
 def small(draw: Callable[..., None], model: Model, *arguments: object) -> bytes:
+    """Return the SVG of a small figure, which `draw(axes, model, *arguments)` fills."""
+
     def fill(figure: Figure) -> None:
         axes = figure.subplots()
         draw(axes, model, *arguments)
@@ -70,12 +74,14 @@ def _render(fill: Callable[[Figure], object], format_: Format) -> bytes:
         warnings.filterwarnings("ignore", "Glyph .* missing")
         figure, file = Figure(SMALL, layout="constrained"), io.BytesIO()
         fill(figure)
-        unsigned = dict.fromkeys(("Date", "Creator", "Format", "Type") if format_ == "svg" else ("Software",))
-        figure.savefig(file, format=format_, dpi=200, metadata=unsigned)
+        # None leaves out what matplotlib would record, so that the same figure gives the same bytes.
+        metadata = dict.fromkeys(("Date", "Creator", "Format", "Type") if format_ == "svg" else ("Software",))
+        figure.savefig(file, format=format_, dpi=200, metadata=metadata)
     return file.getvalue()
 
 
 def selection(axes: Axes, model: Model, predictor: str | None) -> None:
+    """Draw the shares of the draws in which beta is positive and negative, along the curve."""
     found = model.effect(predictor)
     shares = found.sign_shares()
     assert shares is not None
@@ -89,11 +95,10 @@ def selection(axes: Axes, model: Model, predictor: str | None) -> None:
 
 
 def predictions(axes: Axes, model: Model, title: str) -> None:
+    """Draw the observed responses against their held-out predictions, whose axis is called `title`."""
     rows = np.linspace(0, len(model.held_out.y) - 1, min(len(model.held_out.y), MOST_DOTS)).astype(int)
-    observed, predicted = (
-        model.held_out.y[rows],
-        FAMILIES[model.options.family].mean(model.held_out.linear[rows]),
-    )
+    observed = model.held_out.y[rows]
+    predicted = FAMILIES[model.options.family].mean(model.held_out.linear[rows])
     dots = np.column_stack([predicted, observed])
     is_usual = ~_is_suspect(model, dots)
     ends = [dots[is_usual].min(), dots[is_usual].max()]
@@ -105,7 +110,7 @@ def predictions(axes: Axes, model: Model, title: str) -> None:
 
 
 def _is_suspect(model: Model, dots: Floats) -> Flags:
-    """Suspects that stayed in the fit are among the held-out rows."""
+    """Flag the dots of suspects that stayed in the fit, unless that would flag every dot."""
     found = np.zeros(len(dots), bool)
     for each in _drawn_suspects(model):
         found |= np.isclose(dots, np.array([each.predicted, each.observed]), rtol=1e-12, atol=0).all(axis=1)
@@ -117,14 +122,16 @@ def _drawn_suspects(model: Model) -> list[Suspect]:
 
 
 def _mark_suspects(axes: Axes, model: Model, ends: list[float]) -> None:
-    """One that would squash all the others is drawn at the edge, as a triangle."""
-    reach = FARTHEST * (ends[1] - ends[0])
+    """Circle the suspects. One that would squash all the other dots is drawn at the edge, as a triangle."""
+    reach = FARTHEST_SUSPECT * (ends[1] - ends[0])
     for place, suspect in enumerate(_drawn_suspects(model)):
         true = np.array([suspect.predicted, suspect.observed])
-        x, y = shown = true.clip(ends[0] - reach, ends[1] + reach)
-        marker = "o" if (shown == true).all() else "^" if (true > shown).any() else "v"
+        shown = true.clip(ends[0] - reach, ends[1] + reach)
+        x, y = shown
+        triangle = "^" if (true > shown).any() else "v"
+        marker = "o" if (shown == true).all() else triangle
         axes.plot(x, y, marker, color=ORANGE, markerfacecolor="none", markersize=7)
-        if place < MOST_NAMED:
+        if place < MOST_NAMED_SUSPECTS:
             side = -1 if x > np.mean(ends) else 1
             style: dict[str, Any] = TEXT | {
                 "color": ORANGE,
@@ -138,55 +145,65 @@ def _mark_suspects(axes: Axes, model: Model, ends: list[float]) -> None:
 
 
 def calibration(axes: Axes, model: Model, title: str) -> None:
-    """Among three or more classes, of the one that is predicted."""
-    held_out, chance = model.held_out, FAMILIES[model.options.family].mean(model.held_out.linear)
-    happened, outcome = held_out.y, f"Share with {labels.legible(labels.classes(model)[1], 20)}"
+    """Draw how often a class occurs against its predicted probability, in bins of that probability.
+
+    Among three or more classes, this is the class that is predicted for each curve.
+    """
+    held_out = model.held_out
+    probability = FAMILIES[model.options.family].mean(held_out.linear)
     if model.class_fits:
-        happened, chance, outcome = (
-            held_out.y == chance.argmax(axis=1),
-            chance.max(axis=1),
-            "Share that is right",
-        )
-    order = np.argsort(chance, kind="stable")
-    bins = np.array_split(order, min(max(len(order) // 15, 3), 10, len(order)))
-    predicted, observed = (
-        np.array([np.average(values[rows], weights=held_out.weights[rows]) for rows in bins])
-        for values in (chance, happened)
-    )
-    # Wilson's interval, which stays within 0 and 1.
-    pull = 1.96**2 / np.array([held_out.weights[rows].sum() for rows in bins])
-    centre, half = (
-        (observed + pull / 2) / (1 + pull),
-        np.sqrt(pull * (observed * (1 - observed) + pull / 4)) / (1 + pull),
-    )
+        happened = held_out.y == probability.argmax(axis=1)
+        probability = probability.max(axis=1)
+        outcome = "Share that is right"
+    else:
+        happened = held_out.y
+        outcome = f"Share with {labels.legible(labels.classes(model)[1], 20)}"
+    order = np.argsort(probability, kind="stable")
+    bin_count = min(max(len(order) // 15, 3), 10, len(order))
+    bins = np.array_split(order, bin_count)
+    predicted = np.array([np.average(probability[rows], weights=held_out.weights[rows]) for rows in bins])
+    observed = np.array([np.average(happened[rows], weights=held_out.weights[rows]) for rows in bins])
+    lower, upper = _wilson_interval(observed, np.array([held_out.weights[rows].sum() for rows in bins]))
     axes.plot([0, 1], [0, 1], color="#888888", linewidth=0.8)
-    axes.vlines(predicted, centre - half, centre + half, color=PALE_BLUE, linewidth=2.5)
+    axes.vlines(predicted, lower, upper, color=PALE_BLUE, linewidth=2.5)
     axes.plot(predicted, observed, "o", color=BLUE, markersize=5)
     axes.set_xlabel(f"Probability {title.lower()}", **TEXT)
     axes.set_ylabel(outcome, **TEXT)
 
 
+def _wilson_interval(share: Floats, n: Floats) -> tuple[Floats, Floats]:
+    """Return the ends of Wilson's 95% interval for a proportion, which stays within 0 and 1."""
+    z2_over_n = 1.96**2 / n
+    centre = (share + z2_over_n / 2) / (1 + z2_over_n)
+    half_width = np.sqrt(z2_over_n * (share * (1 - share) + z2_over_n / 4)) / (1 + z2_over_n)
+    return centre - half_width, centre + half_width
+
+
 def surface(axes: Axes, model: Model) -> None:
-    """Each path runs from its own largest lambda, since lambda's scale differs between penalties."""
-    null, named = model.metrics.null_cv_error or 1.0, set()
+    """Draw each penalty's cross-validated error along its path, and circle the chosen fit.
+
+    Each path runs from its own largest lambda, since lambda's scale differs between penalties.
+    """
+    null_error = model.metrics.null_cv_error or 1.0
+    in_legend = set()
     for penalty, group in groupby(model.candidates, lambda each: each.tuning.penalty):
         path = list(group)
         decades = np.log10([path[0].tuning.lambda_ / each.tuning.lambda_ for each in path])
-        errors, order = np.array([each.cv_error / null for each in path]), penalty.derivative
-        style: dict[str, Any] = {"linewidth": 0.9, "alpha": 0.75, "marker": "o" * (len(path) == 1)}
+        errors = np.array([each.cv_error / null_error for each in path])
+        order = penalty.derivative
+        style: dict[str, Any] = {"linewidth": 0.9, "alpha": 0.75, "marker": "o" if len(path) == 1 else ""}
         axes.plot(
             decades,
             errors,
             color=DERIVATIVE_COLOURS[order],
-            label=None if order in named else f"d = {order}",
+            label=None if order in in_legend else f"d = {order}",
             **style,
         )
-        named.add(order)
-        for index in (index for index, each in enumerate(path) if each.tuning == model.tuning):
-            axes.plot(
-                decades[index], errors[index], "o", color=INK, markerfacecolor="white", markersize=7, zorder=4
-            )
-    errors = np.array([each.cv_error / null for each in model.candidates])
+        in_legend.add(order)
+        for candidate, decade, error in zip(path, decades, errors, strict=True):
+            if candidate.tuning == model.tuning:
+                axes.plot(decade, error, "o", color=INK, markerfacecolor="white", markersize=7, zorder=4)
+    errors = np.array([each.cv_error / null_error for each in model.candidates])
     least = errors.min()
     axes.set_xlabel("Decades below the largest λ", **TEXT)
     axes.set_ylabel("Error, relative to β = 0", **TEXT)
@@ -201,6 +218,7 @@ def surface(axes: Axes, model: Model) -> None:
 
 
 def permutations(axes: Axes, model: Model) -> None:
+    """Draw the histogram of R² under permutation, with a line at the observed R²."""
     test = model.permutation_test
     assert test is not None
     every = np.append(test.permuted_r2, test.observed_r2)

@@ -27,5 +27,5 @@ def render(template: str, **values: object) -> str:
 
 
 def fragment(template: str, **values: object) -> Markup:
-    """A part of a page, which another template takes as it is."""
+    """Render a part of a page, which another template takes without escaping it again."""
     return Markup(render(template, **values))

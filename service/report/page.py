@@ -1,4 +1,4 @@
-"""The report and a test set's figures, each as one HTML file that needs nothing else."""
+"""Renders the report and a test set's scores, each as one HTML file that needs nothing else."""
 
 import base64
 import json
@@ -48,26 +48,15 @@ def evaluation_body(model: Model, name: str | None, found: Evaluation) -> Markup
 
 
 def beta_figure(model: Model, term: Term) -> str:
-    """The narrow one."""
+    """Return the figure of beta for narrow screens, as a data URL."""
     return _inline(figures.effect(model, term.name, "svg", size=NARROW_SIZE))
 
 
 def report_body(model: Model, name: str | None, origin: dict[str, str | None] | None = None) -> Markup:
-    """`origin` has the `id`, `dataset_id` and `validation_dataset_id` of a stored model."""
+    """Render the report. `origin` has a stored model's `id`, `dataset_id` and `validation_dataset_id`."""
     origin = origin or {}
     predictors = [
-        {
-            "name": ", ".join(each for each in (title, term.name) if each is not None),
-            "multiplies": term.preprocessing.describe(),
-            "findings": sentences.findings(part, term),
-            "regions": sentences.regions(part, term),
-            "resolution": sentences.resolution(part, term),
-            "wide": _inline(figures.effect(part, term.name, "svg")),
-            "narrow": beta_figure(part, term),
-            "selection": part.draws
-            and not title
-            and _inline(figures.small(figures.selection, part, term.name)),
-        }
+        _predictor_section(part, term, title)
         for title, part in labels.by_class(model)
         for term in model.terms
     ]
@@ -93,6 +82,21 @@ def report_body(model: Model, name: str | None, origin: dict[str, str | None] | 
     )
 
 
+def _predictor_section(model: Model, term: Term, class_title: str | None) -> dict[str, object]:
+    """Return the sentences and figures of one predictor, for one class if each has its own beta."""
+    shows_selection = model.draws and not class_title
+    return {
+        "name": ", ".join(each for each in (class_title, term.name) if each is not None),
+        "multiplies": term.preprocessing.describe(),
+        "findings": sentences.findings(model, term),
+        "regions": sentences.regions(model, term),
+        "resolution": sentences.resolution(model, term),
+        "wide": _inline(figures.effect(model, term.name, "svg")),
+        "narrow": beta_figure(model, term),
+        "selection": _inline(figures.small(figures.selection, model, term.name)) if shows_selection else None,
+    }
+
+
 def _predictions(model: Model, title: str) -> str:
     draw = figures.calibration if labels.has_classes(model) else figures.predictions
     return _inline(figures.small(draw, model, title))
@@ -103,9 +107,11 @@ def _inline(svg: bytes) -> str:
 
 
 def _request(model: Model, origin: dict[str, str | None]) -> str:
+    """Return the JSON of the job that would fit this model again, with one option to a line."""
     options = as_request(model.options)
     body = {"dataset_id": origin.get("dataset_id") or NO_DATASET}
-    if validation := origin.get("validation_dataset_id"):
+    validation = origin.get("validation_dataset_id")
+    if validation:
         body["validation_dataset_id"] = validation
     lines = (f'  "{key}": {json.dumps(value, ensure_ascii=False)}' for key, value in (body | options).items())
     return "{\n" + ",\n".join(lines) + "\n}"

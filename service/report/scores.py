@@ -1,4 +1,6 @@
-"""A test set's figures, with their names, for a page or a terminal."""
+"""Names and formats a test set's scores, for a page or a terminal."""
+
+from typing import NamedTuple
 
 from flirti_engine.model import labels
 from flirti_engine.model.evaluation import Evaluation
@@ -8,8 +10,14 @@ from flirti_engine.sentences import number
 FEW_CURVES = 30
 
 
-def table(found: Evaluation) -> list[tuple[str, str, str]]:
-    """Each figure's name, its value, and what it means."""
+class Score(NamedTuple):
+    name: str
+    value: str
+    meaning: str
+
+
+def table(found: Evaluation) -> list[Score]:
+    """Return the scores that the model's family has."""
     rows = [
         ("RMSE", found.rmse, number, "The root mean squared error"),
         ("Bias", found.bias, number, "The mean of the prediction less the observed value"),
@@ -23,20 +31,22 @@ def table(found: Evaluation) -> list[tuple[str, str, str]]:
         ("Accuracy", found.accuracy, "{:.0%}".format, "The share that is put in its own class"),
         ("AUC", found.auc, "{:.3f}".format, "The area under the ROC curve"),
     ]
-    return [(name, shown(value), meaning) for name, value, shown, meaning in rows if value is not None]
+    return [Score(name, shown(value), meaning) for name, value, shown, meaning in rows if value is not None]
 
 
 def about(found: Evaluation) -> str:
-    rough = " With so few, the figures are rough." * (found.n < FEW_CURVES)
-    return f"The test set has {found.n:,} curve{'s' * (found.n > 1)}.{rough}"
+    curves = "curves" if found.n > 1 else "curve"
+    caution = " With so few, the figures are rough." if found.n < FEW_CURVES else ""
+    return f"The test set has {found.n:,} {curves}.{caution}"
 
 
 def lines(model: Model, found: Evaluation) -> list[str]:
-    said = [about(found), *(f"{name:<9}{value:>9}  {meaning}" for name, value, meaning in table(found))]
-    for title, row in zip(labels.classes(model), found.confusion, strict=True) if found.confusion else ():
-        called = zip(row, model.classes or (0, 1), strict=True)
-        said.append(
-            f"{title}: "
-            + ", ".join(f"{count:g} called {labels.legible(each)}" for count, each in called if count)
-        )
-    return said
+    """Return the scores as lines for a terminal, followed by any confusion matrix in words."""
+    text = [about(found)]
+    text += [f"{score.name:<9}{score.value:>9}  {score.meaning}" for score in table(found)]
+    if found.confusion:
+        for title, counts in zip(labels.classes(model), found.confusion, strict=True):
+            by_label = zip(counts, model.classes or (0, 1), strict=True)
+            called = [f"{count:g} called {labels.legible(label)}" for count, label in by_label if count]
+            text.append(f"{title}: {', '.join(called)}")
+    return text

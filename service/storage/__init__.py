@@ -1,1 +1,1 @@
-"""All state of the service, in one database."""
+"""Keeps all the state of the service in one database."""

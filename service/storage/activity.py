@@ -1,4 +1,4 @@
-"""Which runners are alive, and how much work they have."""
+"""Records which runners are alive, and reports how much work they have."""
 
 from dataclasses import dataclass
 from datetime import timedelta
@@ -23,6 +23,7 @@ class Activity:
         self._database = database
 
     def beat(self, runner_id: str, lease: timedelta) -> None:
+        """Record that a runner is alive for `lease` more, and forget those whose leases have ended."""
         with self._database.writing("runners") as connection:
             moment = now(connection)
             connection.execute(delete(runners).where(runners.c.alive_until < moment))
@@ -35,6 +36,7 @@ class Activity:
             connection.execute(delete(runners).filter_by(id=runner_id))
 
     def runners(self) -> int:
+        """Return the number of runners that are alive."""
         with self._database.reading() as connection:
             alive = select(func.count()).where(runners.c.alive_until >= now(connection))
             return connection.execute(alive).scalar_one()
@@ -42,7 +44,11 @@ class Activity:
     def workload(self) -> Workload:
         by_status = select(jobs.c.status, func.count(), func.sum(jobs.c.crashes)).group_by(jobs.c.status)
         with self._database.reading() as connection:
-            groups, moment = connection.execute(by_status).all(), now(connection)
+            groups = connection.execute(by_status).all()
+            moment = now(connection)
             oldest = connection.scalar(select(func.min(jobs.c.created_at)).where(jobs.c.status == "queued"))
-        counts = {status: count for status, count, _ in groups}
-        return Workload(counts, sum(crashes for *_, crashes in groups), moment - (oldest or moment))
+        return Workload(
+            jobs_by_status={status: count for status, count, _ in groups},
+            crashes=sum(crashes for _, _, crashes in groups),
+            longest_wait=moment - oldest if oldest else timedelta(0),
+        )

@@ -1,4 +1,4 @@
-"""Names that stand for models."""
+"""Stores aliases, which are names that stand for models."""
 
 import time
 
@@ -11,16 +11,17 @@ from service.storage.backends import now
 from service.storage.database import REFERENCES, Database
 from service.storage.tables import aliases, models
 
-# An API process may go on this long with what a name stood for. So whoever changes that waits as long.
+# An API process caches the model of a name for this long. So a change waits as long before it returns.
 TRUSTED_SECONDS = 0.1
 LONGEST_HISTORY = 100
 
 
 def resolve(connection: Connection, name: str) -> str:
-    """The id of the model that has this id or alias."""
+    """Return the id of the model that has this id or alias."""
     named = select(aliases.c.model_id).where(aliases.c.id == name)
     query = select(models.c.id).where(models.c.id == name).union_all(named)
-    if not rows.could_be_id(name) or (model_id := connection.scalar(query)) is None:
+    model_id = connection.scalar(query) if rows.could_be_id(name) else None
+    if model_id is None:
         raise NotFoundError("model")
     return str(model_id)
 
@@ -39,29 +40,30 @@ class AliasStore:
         self._database = database
 
     def put(self, name: str, model: str) -> Alias:
+        """Let the alias `name` stand for `model`, and add the model that it stood for to its history."""
         with self._database.writing(REFERENCES) as connection:
-            model_id, moment = resolve(connection, model), now(connection)
+            model_id = resolve(connection, model)
+            moment = now(connection)
             earlier = connection.execute(
                 select(aliases.c.model_id, aliases.c.history).filter_by(id=name)
             ).first()
             if earlier is None:
                 rows.add(connection, aliases, id=name, model_id=model_id, updated_at=moment)
             else:
-                left = [{"model_id": earlier.model_id, "until": moment.isoformat()}] * (
-                    earlier.model_id != model_id
-                )
-                history = (left + (earlier.history or []))[:LONGEST_HISTORY]
+                history = earlier.history or []
+                if earlier.model_id != model_id:
+                    history = [{"model_id": earlier.model_id, "until": moment.isoformat()}, *history]
                 connection.execute(
                     update(aliases)
                     .filter_by(id=name)
-                    .values(model_id=model_id, updated_at=moment, history=history)
+                    .values(model_id=model_id, updated_at=moment, history=history[:LONGEST_HISTORY])
                 )
             alias = _alias(rows.find(connection, aliases, name))
         time.sleep(TRUSTED_SECONDS)
         return alias
 
     def roll_back(self, name: str, key: str | None) -> Alias:
-        """A retry with the same key goes no further back."""
+        """Let the alias stand for its previous model. A retry with the same idempotency key does nothing."""
         with self._database.writing(REFERENCES) as connection:
             record = rows.find(connection, aliases, name)
             if key is None or key != record["rollback_key"]:

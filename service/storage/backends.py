@@ -1,4 +1,4 @@
-"""What differs between SQLite and PostgreSQL. Both leave it to `Database` to begin transactions."""
+"""Holds what differs between SQLite and PostgreSQL. Both leave it to `Database` to begin transactions."""
 
 import sqlite3
 import time
@@ -33,6 +33,7 @@ class SQLite:
         event.listen(self.engine, "connect", _set_up_sqlite)
 
     def prepare(self) -> None:
+        """Create the folder and the file, and switch to write-ahead logging."""
         try:
             self._file.parent.mkdir(parents=True, exist_ok=True)
         except OSError as error:
@@ -52,14 +53,15 @@ class SQLite:
                 time.sleep(0.05)
 
     def begin_writing(self, connection: Connection, lock: str | None) -> None:
-        # This locks all. A transaction that reads first and then writes would ignore the busy timeout.
+        # This locks the whole database, so `lock` is not needed. It is taken at once, because a transaction
+        # that reads first and then writes would ignore the busy timeout.
         connection.exec_driver_sql("BEGIN IMMEDIATE")
 
     def begin_snapshot(self, connection: Connection) -> None:
         connection.exec_driver_sql("BEGIN")
 
     def release_space(self) -> None:
-        """The file shrinks at a checkpoint. If a long reader holds this one up, a later one will do it."""
+        """Shrink the file by a checkpoint. If a long reader holds this one up, a later one will do it."""
         with suppress(sqlite3.Error), closing(sqlite3.connect(self._file, timeout=0.2)) as connection:
             connection.execute("PRAGMA wal_checkpoint(TRUNCATE)")
 
@@ -70,7 +72,7 @@ def _set_up_sqlite(connection: Any, _record: object) -> None:
 
 
 def _let_shrink(connection: sqlite3.Connection) -> None:
-    """An older file must be rewritten once. Without the room or the turn for that, it stays as it is."""
+    """Turn auto-vacuum on, which rewrites an older file once. A full disk or a lock leaves it as it is."""
     with suppress(sqlite3.OperationalError):
         if connection.execute("PRAGMA auto_vacuum").fetchone() == (0,):
             connection.execute("PRAGMA auto_vacuum = FULL")
@@ -107,7 +109,7 @@ class PostgreSQL:
         self.name = "the database of FLIRTI_DATABASE_URL"
 
     def prepare(self) -> None:
-        """The database is its administrator's to create."""
+        """Do nothing, since the administrator creates the database."""
 
     def begin_writing(self, connection: Connection, lock: str | None) -> None:
         connection.exec_driver_sql(  # a frozen process must not hold its locks for good
@@ -122,11 +124,11 @@ class PostgreSQL:
         connection.exec_driver_sql("SET LOCAL idle_in_transaction_session_timeout = 0")
 
     def release_space(self) -> None:
-        """Its autovacuum does that."""
+        """Do nothing, since autovacuum releases the space."""
 
 
 def now(connection: Connection) -> datetime:
-    """By the database's clock, since those of several machines would disagree about leases."""
+    """Return the database's time, since the clocks of several machines would disagree about leases."""
     if connection.dialect.name == "sqlite":
         return datetime.now(UTC)
     moment: datetime = connection.execute(select(func.clock_timestamp())).scalar_one()
@@ -138,7 +140,7 @@ def _as_text(options: dict[str, int]) -> dict[str, str]:
 
 
 def storable(connection: Connection, text: str) -> str:
-    """A database in an encoding such as LATIN1 would refuse other letters."""
+    """Escape all but ASCII in `text` if the database has an encoding, such as LATIN1, that may refuse it."""
     if connection.dialect.name == "sqlite":
         return text
     holds_all = connection.exec_driver_sql("SHOW server_encoding").scalar() in ("UTF8", "SQL_ASCII")

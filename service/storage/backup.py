@@ -17,7 +17,7 @@ _TABLES = (datasets, models, aliases, jobs)
 
 
 def back_up(place: Path | str, folder: Path) -> dict[str, int]:
-    """The service may be running. Returns the number of rows of each table."""
+    """Copy the database at `place`, which may be in use, to `folder`. Return each table's number of rows."""
     if isinstance(place, Path) and not (place / FILE_NAME).is_file():
         raise StartError(f"{place} is no data folder: it has no {FILE_NAME}")
     if (folder / FILE_NAME).exists():
@@ -39,7 +39,7 @@ def back_up(place: Path | str, folder: Path) -> dict[str, int]:
 
 
 def restore(folder: Path, place: Path | str) -> dict[str, int]:
-    """Into an empty database, all at once or not at all."""
+    """Copy a backup into an empty database, all at once or not at all. Return each table's number of rows."""
     if not (folder / FILE_NAME).is_file():
         raise StartError(f"{folder} is no backup: it has no {FILE_NAME}")
     with TemporaryDirectory() as scratch, closing(Database(Path(scratch))) as source:

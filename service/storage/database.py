@@ -1,4 +1,4 @@
-"""Connections, transactions and migrations."""
+"""Opens connections and transactions, and runs the migrations."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -10,7 +10,7 @@ from service.errors import DatabaseDownError, StartError
 from service.storage.backends import PostgreSQL, SQLite
 from service.storage.tables import metadata, runners
 
-# The lock of all who make or break a reference: from a job to a dataset, or from an alias to a model.
+# A transaction takes this lock to make or break a reference from a job to a dataset, or an alias to a model.
 REFERENCES = "references"
 REVISION = "2"  # that of the last migration
 VERSION_TABLE = "flirti_version"
@@ -18,11 +18,12 @@ VERSION_TABLE = "flirti_version"
 
 class Database:
     def __init__(self, place: Path | str) -> None:
-        """`place` is a data folder, or the URL of a PostgreSQL database."""
+        """Use the data folder `place`, or the PostgreSQL database at that URL."""
         self._backend = SQLite(place) if isinstance(place, Path) else PostgreSQL(place)
 
     @contextmanager
     def reading(self) -> Iterator[Connection]:
+        """Yield a connection outside any transaction. A failure of the database raises DatabaseDownError."""
         try:
             with self._backend.engine.connect() as connection:
                 yield connection
@@ -34,21 +35,23 @@ class Database:
 
     @contextmanager
     def writing(self, lock: str | None = None) -> Iterator[Connection]:
-        """A transaction. Those that name the same `lock` take turns."""
+        """Yield a connection in a transaction. Transactions that name the same `lock` take turns."""
         with self.reading() as connection, connection.begin():
             self._backend.begin_writing(connection, lock)
             yield connection
 
     @contextmanager
     def snapshot(self) -> Iterator[Connection]:
-        """Reads all tables as they were at one moment, and holds up no writer."""
+        """Yield a connection that reads all tables as they were at one moment, and holds up no writer."""
         with self.reading() as connection, connection.begin():
             self._backend.begin_snapshot(connection)
             yield connection
 
     def revision(self) -> str | None:
+        """Return the last migration that has run, or None for an empty database."""
         with self.reading() as connection:
-            if not inspect(connection).has_table(table := _version_table(connection)):
+            table = _version_table(connection)
+            if not inspect(connection).has_table(table):
                 return None
             return str(connection.scalar(text(f"SELECT version_num FROM {table}")))
 
@@ -72,16 +75,17 @@ class Database:
         try:
             with self.writing("migration") as connection:
                 alembic.attributes.update(connection=connection, version_table=_version_table(connection))
-                self._check_room(connection)
+                self._check_table_names_are_free(connection)
                 command.upgrade(alembic, "head")
         except util.CommandError as error:
             raise StartError(
                 f"A later version of FLiRTI has written {self._backend.name}. Upgrade."
             ) from error
 
-    def _check_room(self, connection: Connection) -> None:
+    def _check_table_names_are_free(self, connection: Connection) -> None:
         present = set(inspect(connection).get_table_names())
-        if _version_table(connection) not in present and (taken := sorted(present & set(metadata.tables))):
+        taken = sorted(present & set(metadata.tables))
+        if _version_table(connection) not in present and taken:
             raise StartError(
                 f"In {self._backend.name}, another application has a table named {taken[0]}. "
                 "Give FLiRTI a database or a schema of its own."
@@ -89,7 +93,10 @@ class Database:
 
 
 def _version_table(connection: Connection) -> str:
-    """Alembic's usual table may be another application's. Only a database begun in format 1 uses it."""
+    """Return the name of the table that holds the revision.
+
+    Alembic's usual table may be another application's. Only a database that was begun in format 1 uses it.
+    """
     tables = inspect(connection)
     if tables.has_table(VERSION_TABLE) or not tables.has_table(runners.name):
         return VERSION_TABLE

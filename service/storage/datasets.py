@@ -1,4 +1,4 @@
-"""Stored datasets. They never change."""
+"""Stores datasets, which never change afterwards."""
 
 from sqlalchemy import select
 
@@ -19,6 +19,7 @@ class DatasetStore:
         self._database = database
 
     def add(self, named: NamedDataset, key: str | None = None) -> api_schemas.Dataset:
+        """Store a dataset, unless a request with the same idempotency `key` has done so."""
         summary = preview(named).model_dump(mode="json")
         packed = codec.pack(DATASET, NamedDataset(named.data, named.name, named.ids))
         return api_schemas.Dataset(**rows.add_once(self._database, datasets, key, summary, packed))
@@ -33,12 +34,12 @@ class DatasetStore:
         return codec.unpack(DATASET, packed)
 
     def load_pair(self, dataset_id: str, validation_id: str | None) -> tuple[Dataset, Dataset | None]:
-        """What a job trains on, and what it validates on."""
+        """Return the dataset that a job trains on, and the one that it validates on."""
         if validation_id == dataset_id:
             raise InputError("validation_dataset_id must differ from dataset_id")
-        return self.load(dataset_id).with_ids, None if validation_id is None else self.load(
-            validation_id
-        ).data
+        training = self.load(dataset_id).with_ids
+        validation = None if validation_id is None else self.load(validation_id).data
+        return training, validation
 
     def page(self, limit: int, cursor: str | None) -> api_schemas.Page[api_schemas.Dataset]:
         with self._database.reading() as connection:
@@ -46,10 +47,11 @@ class DatasetStore:
 
     def delete(self, dataset_id: str) -> None:
         uses = (jobs.c.dataset_id == dataset_id) | (jobs.c.validation_dataset_id == dataset_id)
-        users = select(jobs.c.id).where(uses, jobs.c.finished_at.is_(None))
+        unfinished_jobs = select(jobs.c.id).where(uses, jobs.c.finished_at.is_(None))
         with self._database.writing(REFERENCES) as connection:
             rows.find(connection, datasets, dataset_id)
-            if job_id := connection.scalar(users):
+            job_id = connection.scalar(unfinished_jobs)
+            if job_id:
                 raise ConflictError(f"Job {job_id} still needs this dataset. Wait for it, or cancel it.")
             rows.remove(connection, datasets, dataset_id)
         self._database.release_space()

@@ -1,4 +1,4 @@
-"""Jobs as clients see them. `service.storage.queue` has the workers' side."""
+"""Stores jobs as clients see them. `service.storage.queue` has the workers' side."""
 
 from sqlalchemy import Connection, func, select, update
 
@@ -18,7 +18,7 @@ class JobStore:
         self._database = database
 
     def earlier(self, request: JobRequest, key: str | None) -> Job | None:
-        """The job that a request with this key has made."""
+        """Return the job that a request with this idempotency key has made, if there is one."""
         with self._database.reading() as connection:
             record = rows.IdempotencyKey.of(key, request.model_dump()).earlier(connection, jobs)
             return None if record is None else _jobs(connection, [record])[0]
@@ -26,27 +26,26 @@ class JobStore:
     def add(
         self, request: JobRequest, most_queued: int, key: str | None = None, seconds: float | None = None
     ) -> Job:
-        uses = request.model_dump(include={"dataset_id", "validation_dataset_id"})
-        options, idempotency = (
-            request.model_dump(exclude=set(uses)),
-            rows.IdempotencyKey.of(key, request.model_dump()),
-        )
+        """Queue a job that is expected to take `seconds`, or return the one that `key` has already made."""
+        dataset_ids = request.model_dump(include={"dataset_id", "validation_dataset_id"})
+        options = request.model_dump(exclude=set(dataset_ids))
+        idempotency = rows.IdempotencyKey.of(key, request.model_dump())
         fresh = {"status": "queued", "stage": "queued", "progress": 0.0, "attempt": 0, "crashes": 0}
         with self._database.writing(REFERENCES) as connection:
-            if record := idempotency.earlier(connection, jobs):
-                return _jobs(connection, [record])[0]
-            for dataset_id in filter(None, uses.values()):
+            earlier = idempotency.earlier(connection, jobs)
+            if earlier:
+                return _jobs(connection, [earlier])[0]
+            for dataset_id in filter(None, dataset_ids.values()):
                 rows.find(connection, datasets, dataset_id)  # it may just have been deleted
-            if (
-                connection.execute(select(func.count()).where(jobs.c.status == "queued")).scalar_one()
-                >= most_queued
-            ):
+            queued = connection.execute(select(func.count()).where(jobs.c.status == "queued")).scalar_one()
+            if queued >= most_queued:
                 raise QueueFullError(
                     f"The queue holds {most_queued:,} jobs, the limit that FLIRTI_MAX_QUEUED_JOBS sets. "
                     "Try again later."
                 )
-            values = {**uses, **fresh, **vars(idempotency), "options": options, "expected_seconds": seconds}
-            return _jobs(connection, [rows.add(connection, jobs, **values)])[0]
+            values = dataset_ids | fresh | vars(idempotency)
+            record = rows.add(connection, jobs, options=options, expected_seconds=seconds, **values)
+            return _jobs(connection, [record])[0]
 
     def describe(self, job_id: str) -> Job:
         with self._database.reading() as connection:
@@ -71,8 +70,9 @@ class JobStore:
 
 
 def _jobs(connection: Connection, records: list[rows.Record]) -> list[Job]:
-    """With each one's place in the queue, or its time left."""
-    found, ahead = [Job(**record) for record in records], {}
+    """Make the replies, each with the job's place in the queue or its time left."""
+    found = [Job(**record) for record in records]
+    ahead = {}
     if any(job.status == "queued" for job in found):
         unfinished = select(jobs.c.id).where(jobs.c.status.in_(("queued", "running")))
         in_turn = connection.scalars(unfinished.order_by(jobs.c.status == "queued", jobs.c.position))
@@ -81,8 +81,10 @@ def _jobs(connection: Connection, records: list[rows.Record]) -> list[Job]:
         if job.status == "queued":
             job.queue_position = ahead.get(job.id, 0)
         elif job.status == "running" and job.started_at:
-            job.queue_position, elapsed = 0, (now(connection) - job.started_at).total_seconds()
-            if expected := record["expected_seconds"]:
+            job.queue_position = 0
+            elapsed = (now(connection) - job.started_at).total_seconds()
+            expected = record["expected_seconds"]
+            if expected:
                 pace = (elapsed + SECONDS_OF_TRUST) / (expected * job.progress + SECONDS_OF_TRUST)
                 job.estimated_seconds = round(pace * expected * (1 - job.progress), 1)
     return found

@@ -1,4 +1,7 @@
-"""Stored models. A job adds one as it ends: see `JobQueue.succeed`. A `name` here is an id or an alias."""
+"""Stores models. A job adds one as it ends: see `JobQueue.succeed`.
+
+Here `name` is a model's id or an alias of it, and `title` is what the API calls the model's name.
+"""
 
 import time
 from contextlib import suppress
@@ -36,10 +39,8 @@ class ModelStore:
             # If the model is gone by now, its alias may have moved on to another.
             with suppress(NotFoundError):
                 with self._database.reading() as connection:
-                    summary = api_schemas.Model(
-                        **rows.find(connection, models, model_id)
-                    )  # its name can change
-                return StoredModel(summary, self._cached(model_id))
+                    record = rows.find(connection, models, model_id)  # not cached, since its title can change
+                return StoredModel(api_schemas.Model(**record), self._cached(model_id))
 
     def rename(self, name: str, title: str | None) -> api_schemas.Model:
         with self._database.writing(REFERENCES) as connection:
@@ -57,7 +58,8 @@ class ModelStore:
     def delete(self, name: str) -> None:
         with self._database.writing(REFERENCES) as connection:
             model_id = resolve(connection, name)
-            if alias := connection.scalar(select(aliases.c.id).where(aliases.c.model_id == model_id)):
+            alias = connection.scalar(select(aliases.c.id).where(aliases.c.model_id == model_id))
+            if alias:
                 raise ConflictError(f"The alias {alias} names this model. Move or delete the alias first.")
             rows.remove(connection, models, model_id)
         self._database.release_space()

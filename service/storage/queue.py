@@ -1,4 +1,4 @@
-"""Jobs as workers see them: claimed under a lease, and written to only while the claim holds."""
+"""Hands jobs to workers, who claim each under a lease and can write to it only while the claim holds."""
 
 from dataclasses import dataclass
 from datetime import timedelta
@@ -25,6 +25,7 @@ class Claim:
 
     @property
     def holds(self) -> ColumnElement[bool]:
+        """The SQL condition that the job is still running this attempt."""
         return (jobs.c.id == self.job_id) & (jobs.c.attempt == self.attempt) & (jobs.c.status == "running")
 
 
@@ -33,11 +34,12 @@ class JobQueue:
         self._database = database
 
     def has_waiting(self, most_seconds: float) -> bool:
+        """Return whether a queued job is expected to take at most `most_seconds`."""
         with self._database.reading() as connection:
             return connection.scalar(select(jobs.c.id).where(_waiting(most_seconds)).limit(1)) is not None
 
     def claim(self, lease: timedelta, most_seconds: float | None = None) -> Claim | None:
-        """Take the oldest waiting job this short, after taking back those whose leases have run out."""
+        """Take the oldest queued job of at most `most_seconds`, after requeueing those whose leases ended."""
         waiting = _waiting(most_seconds)
         with self._database.reading() as connection:
             lapsed = (jobs.c.status == "running") & (jobs.c.lease_until < now(connection))
@@ -68,6 +70,7 @@ class JobQueue:
         self._update(claim, progress=progress, stage=stage)
 
     def hand_back(self, claim: Claim) -> None:
+        """Queue the job again, without counting a crash."""
         self._update(claim, **_WAITING)
 
     def crashed(self, claim: Claim) -> None:
@@ -110,6 +113,7 @@ def _ended(connection: Connection, status: str) -> rows.Record:
 
 
 def _record_crash(connection: Connection, which: ColumnElement[bool]) -> None:
+    """Count a crash for these jobs. Those with too many fail, and the others are queued again."""
     error = f"The fitting processes died {MAX_CRASHES} times during this job. They may lack memory."
     counted = update(jobs).where(which).values(crashes=jobs.c.crashes + 1)
     hopeless = counted.where(jobs.c.crashes + 1 >= MAX_CRASHES)

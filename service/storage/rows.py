@@ -1,4 +1,4 @@
-"""Queries that all tables share."""
+"""Holds the queries that all tables share."""
 
 import hashlib
 import json
@@ -22,7 +22,7 @@ PIECE_BYTES = 2**26
 
 @dataclass(frozen=True)
 class IdempotencyKey:
-    """Kept in the row that a request has made, so that a retry finds the row."""
+    """A request's key and a hash of its content. The row that it makes keeps both, for a retry to find."""
 
     idempotency_key: str | None
     fingerprint: str | None
@@ -36,6 +36,7 @@ class IdempotencyKey:
         return cls(key, digest.hexdigest())
 
     def earlier(self, connection: Connection, table: Table) -> Record | None:
+        """Return the row that this key has made. A key that came with other content is refused."""
         if self.idempotency_key is None:
             return None
         query = select(*_light_columns(table)).where(table.c.idempotency_key == self.idempotency_key)
@@ -46,16 +47,18 @@ class IdempotencyKey:
 
 
 def _light_columns(table: Table) -> list[Column[Any]]:
+    """Return all columns but the two large ones, which hold a packed dataset or model."""
     return [column for column in table.columns if column.name not in ("document", "arrays")]
 
 
 def _flatten(row: Row[Any]) -> Record:
+    """Return the row as a dictionary, with the fields of its summary among its columns."""
     record = row._asdict()
     return {**record.pop("summary", {}), **record}
 
 
 def could_be_id(text: str) -> bool:
-    """PostgreSQL refuses a NUL, and letters that its encoding lacks."""
+    """Return whether the text is safe to look up. PostgreSQL refuses a NUL, and letters that it lacks."""
     return text.isascii() and text.isprintable()
 
 
@@ -73,6 +76,7 @@ def add(connection: Connection, table: Table, **values: object) -> Record:
 
 
 def add_packed(connection: Connection, table: Table, packed: codec.Packed, **values: object) -> Record:
+    """Add a row with the first piece of its arrays. Any further pieces go into `array_pieces`."""
     record = add(connection, table, document=packed.document, arrays=packed.arrays[:PIECE_BYTES], **values)
     for number, start in enumerate(range(PIECE_BYTES, len(packed.arrays), PIECE_BYTES), 1):
         content = packed.arrays[start : start + PIECE_BYTES]
@@ -97,7 +101,7 @@ def find(connection: Connection, table: Table, id_: str) -> Record:
 
 
 def find_packed(connection: Connection, table: Table, id_: str) -> codec.Packed:
-    """The connection must be a snapshot, or a deletion could fall between the pieces."""
+    """Return a stored object. The connection must be a snapshot, or a deletion could fall between pieces."""
     row = _one(connection, table, id_, table.c.document, table.c.arrays)
     pieces = [row.arrays]
     further = select(array_pieces.c.content).filter_by(owner_id=id_)
@@ -107,14 +111,14 @@ def find_packed(connection: Connection, table: Table, id_: str) -> codec.Packed:
 
 
 def remove(connection: Connection, table: Table, id_: str) -> None:
-    _one(connection, table, id_, table.c.id)
+    _one(connection, table, id_, table.c.id)  # raises NotFoundError if there is none
     connection.execute(delete(table).where(table.c.id == id_))
     if "arrays" in table.c:
         connection.execute(delete(array_pieces).filter_by(owner_id=id_))
 
 
 def page(connection: Connection, table: Table, limit: int, cursor: str | None) -> Record:
-    """Newest first. The cursor is a position, so additions and deletions do not shift later pages."""
+    """Return a page, newest first. The cursor is a position, so other changes do not shift later pages."""
     query = select(*_light_columns(table)).order_by(table.c.position.desc()).limit(limit + 1)
     if cursor is not None:
         query = query.where(table.c.position <= int(cursor))

@@ -1,4 +1,4 @@
-"""The tables. A change here needs a migration."""
+"""Defines the tables. A change here needs a migration."""
 
 import json
 import secrets
@@ -54,6 +54,7 @@ metadata = MetaData()
 
 
 def _table(kind: str, name: str, *columns: Column[Any]) -> Table:
+    """Define a table with the columns that all share. `kind` names a row, in its id and in errors."""
     return Table(
         name,
         metadata,

@@ -1,1 +1,1 @@
-"""The stored form of datasets and models, in the database and in exported files."""
+"""Defines the stored form of datasets and models, in the database and in exported files."""

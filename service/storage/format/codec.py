@@ -1,4 +1,4 @@
-"""Records as JSON, and for the database with their arrays in an npz file. Nothing is pickled.
+"""Converts records to JSON and back. In the database their arrays go into an npz file, with no pickling.
 
 In an array's place stands {"$array": ...}, and in a mapping's {"$pairs": [[key, value], ...]}.
 """
@@ -18,15 +18,16 @@ from service.storage.format.records import Format, Record, Stored
 @dataclass(frozen=True)
 class Packed:
     document: dict[str, Any]
-    arrays: bytes
+    arrays: bytes  # an npz file
 
 
 def pack(format_: Format[Stored], value: Stored) -> Packed:
     arrays: dict[str, Any] = {}
 
     def set_aside(array: Any, path: str) -> str:
-        arrays[path[1:]] = array
-        return path[1:]
+        name = path.removeprefix(".")
+        arrays[name] = array
+        return name
 
     document = {"format": format_.number, "content": to_json(format_.record_of(value), set_aside)}
     file = io.BytesIO()
@@ -35,7 +36,8 @@ def pack(format_: Format[Stored], value: Stored) -> Packed:
 
 
 def unpack(format_: Format[Stored], packed: Packed) -> Stored:
-    if (number := packed.document["format"]) > format_.number:
+    number = packed.document["format"]
+    if number > format_.number:
         raise ConflictError("This was stored by a later version of FLiRTI. Upgrade the service to read it.")
     with np.load(io.BytesIO(packed.arrays), allow_pickle=False) as arrays:
         content = from_json(packed.document["content"], arrays.__getitem__)
@@ -43,6 +45,8 @@ def unpack(format_: Format[Stored], packed: Packed) -> Stored:
 
 
 def to_json(value: object, write_array: Callable[[Any, str], object], path: str = "") -> object:
+    """Return `value` in JSON's types. `write_array(array, path)` gives what stands for each array."""
+
     def inner(item: object, name: object) -> object:
         return to_json(item, write_array, f"{path}.{name}")
 

@@ -22,16 +22,13 @@ _MAY_BE_INFINITE = ("cv_error",)
 
 
 def check_values(given: Any, parsed: object, place: str) -> None:
-    """A value that parsing has converted would change the model unseen."""
+    """Refuse numbers that are too large, and values that parsing has converted and so changed unseen."""
     if isinstance(parsed, Record):
         for key, value in parsed:
             check_values(given[key], value, f"{place}.{key}")
     elif isinstance(parsed, dict | list | tuple):
         _require(isinstance(given, dict if isinstance(parsed, dict) else list), place, "be of another type")
-        sides = (
-            list(map(list, each.items())) if isinstance(each, dict) else each for each in (given, parsed)
-        )
-        for index, (raw, value) in enumerate(zip(*sides, strict=False)):
+        for index, (raw, value) in enumerate(zip(_items(given), _items(parsed), strict=False)):
             check_values(raw, value, f"{place}[{index}]")
     elif isinstance(parsed, float) and place.endswith(_MAY_BE_INFINITE) and parsed > LARGEST_NUMBER:
         return
@@ -44,8 +41,13 @@ def check_values(given: Any, parsed: object, place: str) -> None:
             raise InputError(f"{place} has the wrong type")
 
 
+def _items(container: Any) -> Any:
+    """Return a list as it is, and a dictionary as the pairs in which it is stored."""
+    return [list(pair) for pair in container.items()] if isinstance(container, dict) else container
+
+
 def check_model(model: Model) -> None:
-    """Raises InputError with the first place that is wrong, named by its stored keys."""
+    """Raise InputError for the first place that is wrong, named by its stored keys."""
     model.options.check()
     names = [term.name for term in model.terms]
     distinct = len(names) == 1 or (None not in names and len(set(names)) == len(names) > 0)
@@ -60,7 +62,8 @@ def check_model(model: Model) -> None:
     _check_ranges(model)
     for index, fit in enumerate(model.class_fits or ()):
         try:
-            _check_sizes(part := replace(model, **vars(fit)))
+            part = replace(model, **vars(fit))
+            _check_sizes(part)
             _check_ranges(part)
         except InputError as error:
             raise InputError(f"for model.class_fits[{index}], {error}") from None
@@ -72,7 +75,7 @@ def _require(holds: object, place: str, demand: str) -> None:
 
 
 def _check_shape(array: Floats, place: str, *shape: int | None) -> None:
-    """None stands for any size above zero."""
+    """Require this shape, in which None stands for any size above zero."""
     fits = array.ndim == len(shape) and all(
         size == wanted or (wanted is None and size) for size, wanted in zip(array.shape, shape, strict=True)
     )

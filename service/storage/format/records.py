@@ -1,4 +1,4 @@
-"""What a record is: the stored form of one of the engine's dataclasses."""
+"""Defines a record, which is the stored form of one of the engine's dataclasses."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -12,19 +12,20 @@ Migration = Callable[[Content], Content]
 
 
 class Record(BaseModel):
-    """Its fields are the stored keys. None has a default, which would hide a damaged file."""
+    """A record's fields are the stored keys. No field has a default, which would hide a damaged file."""
 
     model_config = ConfigDict(extra="forbid", arbitrary_types_allowed=True, defer_build=True)
 
     stands_for: ClassVar[Callable[..., Any]]
 
     def build(self) -> Any:
+        """Return the engine's object that this record stands for."""
         fields = type(self).model_fields
         return type(self).stands_for(**{fields[key].alias or key: _built(value) for key, value in self})
 
 
 def attribute(name: str) -> Any:
-    """Marks a key whose value the engine keeps under another name."""
+    """Mark a key whose value the engine keeps under another name."""
     return Field(alias=name)
 
 
@@ -38,6 +39,8 @@ def _built(value: Any) -> Any:
 
 @dataclass(frozen=True)
 class Format(Generic[Stored]):
+    """The present record of a dataset or a model, with the steps that bring older content up to it."""
+
     root: type[Record]
     migrations: Sequence[Migration]  # the first leads from format 1 to format 2
 
@@ -49,12 +52,13 @@ class Format(Generic[Stored]):
         return self.root.model_validate(value, from_attributes=True)
 
     def migrated(self, content: Content, number: int) -> Content:
+        """Bring content from the format `number` to the present one."""
         for migration in self.migrations[number - 1 :]:
             content = migration(content)
         return content
 
     def parse(self, content: Content) -> Record:
-        """Of the present format. Raises pydantic's ValidationError."""
+        """Check content of the present format, and raise pydantic's ValidationError if it is wrong."""
         return self.root.model_validate(content, by_alias=False, by_name=True)
 
     def build(self, record: Record) -> Stored:
