@@ -3,11 +3,11 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 # The tests start many processes, so the sources are compiled first. At the lowest priority, the tests
-# cannot starve the fitting processes, which lower their own.
+# cannot starve the fitting processes, which lower their own. Idle threads of BLAS and OpenMP would spin.
 PYTEST := $(BIN)/python -m compileall -q api_schemas flirti_engine service benchmarks \
-	&& nice -n 19 $(BIN)/pytest --numprocesses=2 --dist=worksteal
+	&& OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 nice -n 19 $(BIN)/pytest --numprocesses=2 --dist=loadgroup
 
-.PHONY: run demo test quick lint
+.PHONY: run demo test pytest quick lint clients
 
 run: .venv/installed
 	@exec $(BIN)/flirti serve $(ARGS)
@@ -15,7 +15,11 @@ run: .venv/installed
 demo: .venv/installed
 	@$(BIN)/flirti demo
 
-test: lint .venv/clients/installed
+# The linters run beside the tests, since each of the two leaves a core idle at times.
+test: .venv/installed-dev
+	@$(MAKE) --no-print-directory --jobs=2 lint pytest
+
+pytest: .venv/installed-dev
 	$(PYTEST) $(ARGS)
 
 quick: .venv/installed-dev
@@ -26,6 +30,8 @@ lint: .venv/installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+clients: .venv/clients/installed
 
 .venv/bin/pip:
 	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("Needs Python 3.11 or later: set PYTHON")'
@@ -39,7 +45,7 @@ lint: .venv/installed-dev
 	$(INSTALL) --editable '.[dev]'
 	@touch $@
 
-# Other people's clients, which the tests run. Their requirements conflict with constraints.txt.
+# Other people's clients, whose tests skip without them. Their requirements conflict with constraints.txt.
 .venv/clients/installed: | .venv/bin/pip
 	$(PYTHON) -m venv .venv/clients
 	.venv/clients/bin/python -m pip install --quiet --disable-pip-version-check kserve==0.21.0 openapi-python-client==0.29.1

@@ -1,3 +1,4 @@
+import gc
 import subprocess
 import sys
 
@@ -22,6 +23,24 @@ def pytest_sessionstart(session):
             subprocess.Popen([sys.executable, "-c", code, each]) for each in ("lasso", "dantzig", "sampler")
         ]
         assert [each.wait() for each in compilers] == [0, 0, 0]
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        item.add_marker(pytest.mark.xdist_group(_group_of(item)))
+
+
+def pytest_collection_finish():
+    """Spare the garbage collector from searching all the imported modules again and again."""
+    gc.freeze()
+
+
+def _group_of(item):
+    """Keep a file's tests on one xdist worker, and so too those that share a server on one database."""
+    if "each_api" in item.fixturenames:
+        return item.callspec.params["new_state"]
+    return item.nodeid.partition("::")[0]
 
 
 @pytest.fixture(scope="session")

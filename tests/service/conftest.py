@@ -11,6 +11,14 @@ def api(tmp_path_factory):
     assert "Traceback" not in api.server.log.read_text()
 
 
+@pytest.fixture
+def idle_api(tmp_path_factory):
+    """A server without workers, whose jobs stay queued. Cancelling a running job would restart a pool."""
+    with serving(tmp_path_factory.mktemp("idle"), workers=0) as api:
+        yield api
+    assert "Traceback" not in api.server.log.read_text()
+
+
 @pytest.fixture(scope="session")
 def dataset_id(api, box):
     return api.add(body_of(box))

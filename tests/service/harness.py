@@ -4,13 +4,16 @@ import os
 import shutil
 import subprocess
 from contextlib import contextmanager
+from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import httpx
 import pytest
 
 from benchmarks.processes import descendants, until
-from service.commands.local_server import FLIRTI, local_server
+from service.commands.local_server import LocalServer, announced, local_server
 from service.settings import Settings
+from tests.service.preloaded import Command
 
 QUICK = {"derivatives": [1], "folds": 3, "bootstrap": 20}
 # Each resample is a whole refit, so that a fault can be aimed at the bootstrap.
@@ -76,10 +79,29 @@ class Api:
 
 @contextmanager
 def serving(folder, workers=2, **variables):
-    with (
-        local_server(folder, f"--workers={workers}", **variables) as server,
-        httpx.Client(base_url=server.url, timeout=90, trust_env=False) as http,
-    ):
+    """Run a server whose data and log go into `folder`.
+
+    With no workers it starts at once. One worker costs a process, the runner, and two cost three processes.
+    """
+    inherited = {name: value for name, value in os.environ.items() if not name.startswith("FLIRTI_")}
+    environment = inherited | {"FLIRTI_DATA_DIR": str(folder)} | variables
+    log = folder / "server.log"
+    with Command(["serve", "--port=0", f"--workers={workers}"], environment, log, log) as process:
+        url = announced(process, log, r"FLiRTI is at (\S+) ")[1]
+        with _connected(LocalServer(url, process, log)) as api:
+            yield api
+
+
+@contextmanager
+def serving_afresh(folder, workers=2, **variables):
+    """Run a server in a new interpreter, for tests of how that process starts or ends."""
+    with local_server(folder, f"--workers={workers}", **variables) as server, _connected(server) as api:
+        yield api
+
+
+@contextmanager
+def _connected(server):
+    with httpx.Client(base_url=server.url, timeout=90, trust_env=False) as http:
         yield Api(server, http)
 
 
@@ -94,8 +116,13 @@ def settings_of(variables):
 
 
 def flirti(*arguments, **variables):
-    command = [*FLIRTI, *map(str, arguments)]
-    return subprocess.run(command, capture_output=True, text=True, timeout=120, env=os.environ | variables)
+    """Run the command to its end, and return its exit status and output."""
+    arguments = [str(each) for each in arguments]
+    with TemporaryDirectory() as folder:
+        stdout, stderr = Path(folder, "stdout"), Path(folder, "stderr")
+        with Command(arguments, os.environ | variables, stdout, stderr) as process:
+            status = process.wait(120)
+        return subprocess.CompletedProcess(arguments, status, stdout.read_text(), stderr.read_text())
 
 
 def refusal(result):

@@ -5,6 +5,11 @@ import pytest
 from tests.service.harness import body_of
 
 
+def only(database):
+    """Run a test on one kind of database, because its subject is the processes and not what is stored."""
+    return pytest.mark.parametrize("new_state", [database], indirect=True)
+
+
 @pytest.fixture(scope="module")
 def api(each_api):
     return each_api

@@ -2,6 +2,7 @@ import cvxpy as cp
 import numpy as np
 import pytest
 from joblib import parallel_config
+from threadpoolctl import threadpool_limits
 
 from benchmarks.real_data import NAMES, family
 from flirti_engine import FitError, FitOptions, common_grid, fit, make_dataset
@@ -68,7 +69,9 @@ def test_units_do_not_matter(box, model):
 
 
 @pytest.mark.slow
-def test_number_of_workers_does_not_matter(box, model):
+def test_number_of_workers_or_threads_does_not_matter(box):
+    with threadpool_limits(2):
+        model = fit(dataset_of(box), QUICK)
     with parallel_config("loky", n_jobs=2, inner_max_num_threads=1):
         parallel = fit(dataset_of(box), QUICK)
     np.testing.assert_array_equal(parallel.beta(), model.beta())

@@ -13,7 +13,7 @@ from service.api.middleware.body_limit import LARGEST_WITHOUT_CURVES
 from service.api.parts import Parts
 from service.settings import Settings
 from tests.engine.fitting.test_calibration import T, spectra
-from tests.service.harness import flirti, refusal
+from tests.service.harness import body_of, flirti, refusal
 
 SLIP = "<b>s7</b>"
 
@@ -142,10 +142,9 @@ def test_models_beyond_the_cap_share_one_label(tmp_path):
     parts.database.close()
 
 
-def test_an_alias_rolls_back_step_by_step_and_once_for_a_retry(each_api, api, model):
-    first, second, third, fourth = (
-        each_api.post("/v1/models", 201, **api.get(f"{model}/export"))["id"] for _ in range(4)
-    )
+def test_an_alias_rolls_back_step_by_step_and_once_for_a_retry(each_api, box):
+    export = each_api.get(each_api.fit(each_api.add(body_of(box))) + "/export")
+    first, second, third, fourth = (each_api.post("/v1/models", 201, **export)["id"] for _ in range(4))
     with Client(each_api.server.url) as client:
         for each in (first, second, third, third, fourth):
             alias = client.set_alias("rolled", each)
@@ -224,8 +223,8 @@ def test_six_steps_in_a_browser(api, page, files, tmp_path):
 
 
 @pytest.mark.slow
-def test_choices_and_a_click_on_fit_outlive_a_redraw(api, page, files):
-    page.goto(api.server.url)
+def test_choices_and_a_click_on_fit_outlive_a_redraw(idle_api, page, files):
+    page.goto(idle_api.server.url)
     page.set_input_files("#file", files[1])
     page.select_option("[name=pretreatment]", "snv")
     page.get_by_label("Also test").check()
@@ -238,7 +237,6 @@ def test_choices_and_a_click_on_fit_outlive_a_redraw(api, page, files):
     expect(page.get_by_role("button", name="Fit")).to_be_disabled()
     held[0].continue_()
     page.wait_for_url("**/ui/jobs/*")
-    job = api.get("/v1/jobs")["items"][0]
-    api.http.post(f"/v1/jobs/{job['id']}/cancel")
+    (job,) = idle_api.get("/v1/jobs")["items"]
     assert (job["options"]["preprocessing"]["snv"], job["options"]["permutations"]) == (True, 199)
-    assert api.get(f"/v1/datasets/{job['dataset_id']}")["predictors"][0]["unit"] == "µm"
+    assert idle_api.get(f"/v1/datasets/{job['dataset_id']}")["predictors"][0]["unit"] == "µm"

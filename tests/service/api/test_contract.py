@@ -12,6 +12,15 @@ from tests.service.harness import body_of, serving
 
 pytestmark = pytest.mark.slow
 CHECKS = "not_a_server_error,status_code_conformance,content_type_conformance,response_schema_conformance"
+# A figure is slow to draw, and its few parameters are fuzzed in full on the route of beta itself.
+EXAMPLES = """
+[generation]
+max-examples = 30
+
+[[operations]]
+include-path-regex = "beta[.](png|svg)$"
+generation.max-examples = 4
+"""
 
 
 def test_no_500_and_no_reply_outside_the_document(tmp_path, box):
@@ -25,14 +34,9 @@ def test_no_500_and_no_reply_outside_the_document(tmp_path, box):
             "body.model_id": model_id,
         }
         settings = "".join(f'"{name}" = {json.dumps(value)}\n' for name, value in ids.items())
-        (tmp_path / "schemathesis.toml").write_text(f"[parameters]\n{settings}")
+        (tmp_path / "schemathesis.toml").write_text(f"[parameters]\n{settings}{EXAMPLES}")
         command = [Path(sys.executable).with_name("schemathesis"), "run", f"{api.server.url}/openapi.json"]
-        command += [
-            f"--checks={CHECKS}",
-            "--seed=1",
-            "--max-examples=30",
-            "--phases=examples,coverage,fuzzing",
-        ]
+        command += [f"--checks={CHECKS}", "--seed=1", "--phases=examples,coverage,fuzzing"]
         for methods in ("--exclude-method=DELETE", "--include-method=DELETE"):  # the ids must last
             result = subprocess.run(
                 [*command, methods],

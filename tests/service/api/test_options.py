@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from flirti_engine import FitOptions, common_grid, fit, make_dataset
-from tests.service.harness import ENDLESS, QUICK, body_of
+from tests.service.harness import QUICK, body_of
 
 
 @pytest.mark.parametrize(
@@ -53,16 +53,21 @@ def test_offset_is_kept_and_applied(api, box):
     assert "offset has 1 values" in api.post(predict, 422, curves=body["curves"], offset=[0])
 
 
-def test_validation_dataset_is_used_and_guarded(api, dataset_id, box):
+def test_validation_dataset_is_used_and_checked(api, dataset_id, box):
     other = api.add(body_of(box) | {"y": (box.y + 3).tolist()})
     model = api.get(api.fit(dataset_id, validation_dataset_id=other, folds=None))
     assert model["validation_dataset_id"] == other
     assert model["metrics"]["cv_error"] > 8
-    job = api.start(dataset_id, validation_dataset_id=other, **ENDLESS | {"folds": None})
-    assert "still needs" in api.call("DELETE", f"/v1/datasets/{other}", 409)
-    api.post(f"{job}/cancel")
     api.post("/v1/jobs", 404, dataset_id=dataset_id, validation_dataset_id="nothing")
     assert "must differ" in api.post("/v1/jobs", 422, dataset_id=other, validation_dataset_id=other)
+
+
+def test_validation_dataset_is_kept_while_a_job_needs_it(idle_api, box):
+    training, validation = idle_api.add(body_of(box)), idle_api.add(body_of(box))
+    job = idle_api.start(training, validation_dataset_id=validation)
+    assert "still needs" in idle_api.call("DELETE", f"/v1/datasets/{validation}", 409)
+    idle_api.post(f"{job}/cancel")
+    idle_api.call("DELETE", f"/v1/datasets/{validation}", 204)
 
 
 def test_surface_holds_the_chosen_point(api, model):

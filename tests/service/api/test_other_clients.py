@@ -1,4 +1,4 @@
-"""KServe's client, and one generated from the OpenAPI document. `make test` installs them apart."""
+"""KServe's client, and one generated from the OpenAPI document. `make clients` installs them apart."""
 
 import json
 import os
@@ -48,10 +48,12 @@ reply = predict.sync(model_id, client=client, body=PredictionRequest(curves=data
 print(json.dumps([get_beta.sync(model_id, client=client).to_dict(), reply.to_dict()]))
 """
 
+needs_clients = pytest.mark.skipif(
+    not (BIN.parent / "installed").exists(), reason="Run `make clients` to install other projects' clients"
+)
+
 
 def run(name, *arguments, folder=None, given=None):
-    if not (BIN / name).exists():
-        pytest.skip("Run make test once, to install these clients")
     variables = os.environ | {"no_proxy": "127.0.0.1", "PATH": f"{BIN}:{os.environ['PATH']}"}
     done = subprocess.run(
         [BIN / name, *arguments],
@@ -65,6 +67,7 @@ def run(name, *arguments, folder=None, given=None):
     return done.stdout
 
 
+@needs_clients
 def test_kserve_predicts_and_shows_the_cause_of_an_error(api, model, box):
     native = api.post(f"{model}/predict", curves=box.x[:3].tolist())
     found = json.loads(
@@ -75,6 +78,7 @@ def test_kserve_predicts_and_shows_the_cause_of_an_error(api, model, box):
     assert found["ready"]
 
 
+@needs_clients
 def test_a_generated_client_runs_the_whole_flow(api, box, tmp_path):
     options = [f"--url={api.server.url}/openapi.json", "--meta=none", "--output-path=generated"]
     run("openapi-python-client", "generate", *options, folder=tmp_path)

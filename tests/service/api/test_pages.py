@@ -7,7 +7,7 @@ import pytest
 from playwright.sync_api import expect
 
 from tests.service.api.browsing import fit_from_start_page, spectra
-from tests.service.harness import ENDLESS, QUICK, serving
+from tests.service.harness import QUICK, body_of, serving
 from tests.service.ingest import study
 from tests.service.ingest.tables import text
 from tests.service.ingest.writers import spectra_zip
@@ -78,13 +78,13 @@ def test_a_zip_of_spectra_and_a_file_without_a_header(api, page, tmp_path):
     expect(page.locator("#understood")).to_contain_text("12, of 10 points")
 
 
-def test_a_job_shows_progress_and_can_be_cancelled(api, dataset_id, page):
-    job = api.start(dataset_id, **ENDLESS)
-    page.goto(api.server.url + job.replace("v1", "ui"))
+def test_a_job_shows_progress_and_can_be_cancelled(idle_api, box, page):
+    job = idle_api.start(idle_api.add(body_of(box)))
+    page.goto(idle_api.server.url + job.replace("v1", "ui"))
     expect(page.get_by_role("progressbar")).to_be_visible()
     page.get_by_role("button", name="Cancel").click()
     expect(page.locator(".notice")).to_contain_text("was cancelled")
-    assert api.get(job)["status"] == "cancelled"
+    assert idle_api.get(job)["status"] == "cancelled"
 
 
 def try_out(page, method, path, body=None, **parameters):

@@ -10,7 +10,7 @@ import pytest
 
 from benchmarks.processes import free_port
 from service import Client, ServiceError, load_model
-from tests.service.harness import ENDLESS, QUICK, body_of
+from tests.service.harness import QUICK, body_of
 
 
 @pytest.fixture
@@ -60,16 +60,18 @@ def test_every_form_of_the_same_data_gives_the_same_dataset(api, client, box, tm
         client.upload(curves, fat[::-1])
 
 
-def test_errors_carry_the_servers_detail(client, dataset_id):
-    with pytest.raises(ServiceError, match="boostrap is not a known field") as refusal:
-        client.fit(dataset_id, boostrap=10)
-    assert refusal.value.status == 422
-    job = client.start(dataset_id, **ENDLESS)
-    with pytest.raises(TimeoutError):
-        client.wait(job, timeout=0.1)
-    client.cancel(job)
-    with pytest.raises(ServiceError, match="cancelled"):
-        client.wait(job)
+def test_errors_carry_the_servers_detail(idle_api, box):
+    dataset_id = idle_api.add(body_of(box))
+    with Client(idle_api.server.url) as client:
+        with pytest.raises(ServiceError, match="boostrap is not a known field") as refusal:
+            client.fit(dataset_id, boostrap=10)
+        assert refusal.value.status == 422
+        job = client.start(dataset_id)
+        with pytest.raises(TimeoutError):
+            client.wait(job, timeout=0.1)
+        client.cancel(job)
+        with pytest.raises(ServiceError, match="cancelled"):
+            client.wait(job)
     with (
         Client(f"127.0.0.1:{free_port()}", retries=1) as lost,
         pytest.raises(ServiceError, match="No answer"),

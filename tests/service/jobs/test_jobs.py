@@ -71,15 +71,16 @@ def test_cancelling_ends_the_workers_and_spares_the_next_job(api, dataset_id):
     assert [api.get(job)["model_id"] for job in (running, dropped)] == [None, None]
 
 
+@on_each_database.only("postgresql")
 def test_job_survives_a_killed_worker_with_the_same_result(api, dataset_id):
-    options = LONG
-    undisturbed, job = api.fit(dataset_id, **options), api.start(dataset_id, **options)
+    undisturbed, job = api.fit(dataset_id, **LONG), api.start(dataset_id, **LONG)
     api.wait_for_progress(job)
     api.children("--process-name")[0].kill()
     assert api.get(f"{api.model_of(job)}/beta")["upper"] == api.get(f"{undisturbed}/beta")["upper"]
     assert "was interrupted" in api.server.log.read_text()
 
 
+@on_each_database.only("sqlite")
 def test_idle_worker_that_dies_is_replaced_and_costs_no_attempt(api, dataset_id):
     undisturbed, crashes = api.fit(dataset_id), api.metrics()["flirti_job_crashes_total"]
     workers = api.children("--process-name")

@@ -10,29 +10,35 @@ from benchmarks.processes import descendants, living, local_worker, until
 from service.storage.activity import Activity
 from service.storage.database import Database
 from tests.service import on_each_database
-from tests.service.harness import ENDLESS, LONG, QUICK, body_of, flirti, refusal, serving, settings_of
+from tests.service.harness import ENDLESS, LONG, QUICK, body_of, flirti, refusal, serving, serving_afresh, settings_of
 
 pytestmark = pytest.mark.slow
 api, dataset_id, model = on_each_database.api, on_each_database.dataset_id, on_each_database.model
 
 
 def test_models_and_waiting_jobs_survive_a_restart(tmp_path, state, box):
+    def replies(api):
+        return api.get(model), api.get(f"{model}/beta"), api.post(f"{model}/predict", curves=box.x.tolist())
+
     with serving(tmp_path, workers=1, **state) as api:
         dataset_id = api.add(body_of(box))
         model = api.fit(dataset_id)
-        before = api.get(model), api.get(f"{model}/beta"), api.post(f"{model}/predict", curves=box.x.tolist())
+        before = replies(api)
     with serving(tmp_path, workers=0, **state) as api:
-        after = api.get(model), api.get(f"{model}/beta"), api.post(f"{model}/predict", curves=box.x.tolist())
+        assert replies(api) == before
         job = api.start(dataset_id, **QUICK)
         assert api.get(job, wait=0.2)["status"] == "queued"
-    assert after == before
-    with serving(tmp_path, workers=2, **state) as api:
+    with serving(tmp_path, workers=1, **state) as api:
         assert api.get(f"{api.model_of(job)}/beta")["upper"] == before[1]["upper"]
 
 
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+@pytest.mark.parametrize(
+    ("new_state", "number"),
+    [("sqlite", signal.SIGINT), ("postgresql", signal.SIGTERM)],
+    indirect=["new_state"],
+)
 def test_stopping_leaves_no_process_and_hands_the_job_back(tmp_path, state, box, number):
-    with serving(tmp_path, **state) as api, ThreadPoolExecutor() as threads:
+    with serving_afresh(tmp_path, **state) as api, ThreadPoolExecutor() as threads:
         job = api.start(api.add(body_of(box)), **ENDLESS)
         long_poll = threads.submit(api.get, job, wait=60)
         until(lambda: api.get(job)["stage"] == "cross-validation")
@@ -48,8 +54,8 @@ def test_stopping_leaves_no_process_and_hands_the_job_back(tmp_path, state, box,
         assert Activity(database).workload().crashes == Activity(database).runners() == 0
 
 
-def test_killed_server_leaves_no_orphans(tmp_path, state, box):
-    with serving(tmp_path, **state) as api:
+def test_killed_server_leaves_no_orphans(tmp_path, box):
+    with serving(tmp_path) as api:
         job = api.start(api.add(body_of(box)), **ENDLESS)
         until(lambda: api.get(job)["stage"] == "cross-validation")
         children = api.children()
