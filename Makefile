@@ -5,7 +5,8 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --co
 # The tests start many processes, so the sources are compiled first. At the lowest priority, the tests
 # cannot starve the fitting processes, which lower their own. Idle threads of BLAS and OpenMP would spin.
 PYTEST := $(BIN)/python -m compileall -q api_schemas flirti_engine service benchmarks \
-	&& OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 nice -n 19 $(BIN)/pytest --numprocesses=2 --dist=loadgroup
+	&& OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 nice -n 19 \
+	$(BIN)/pytest --numprocesses=2 --dist=loadgroup --no-loadscope-reorder
 
 .PHONY: run demo test pytest quick lint clients
 

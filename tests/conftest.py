@@ -27,6 +27,8 @@ def pytest_sessionstart(session):
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
+    # The service has the longest tests. Were one of them last, the other worker would wait for it.
+    items.sort(key=lambda item: not item.nodeid.startswith("tests/service/"))
     for item in items:
         item.add_marker(pytest.mark.xdist_group(_group_of(item)))
 

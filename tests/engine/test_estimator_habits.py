@@ -31,6 +31,11 @@ def fitted(box):
     return FLiRTIRegressor(derivatives=[1]).fit(curves, pd.Series(box.y, name="fat")), curves
 
 
+@pytest.fixture(scope="module")
+def beta_from_arrays(box):
+    return FLiRTIRegressor(t=box.t, **QUICK).fit(box.x, box.y).beta_
+
+
 def test_score_takes_the_offset_and_warns_without_it(box):
     estimator = FLiRTIRegressor(**QUICK).fit(box.x, y := box.y + SHIFT, offset=SHIFT)
     assert estimator.score(box.x, y, offset=SHIFT) > 0.999
@@ -58,10 +63,10 @@ def test_validation_curves_and_score_take_covariates(box):
     "title", [float, int, "{:.1f}".format, "X{:.0f}".format, "nm-{:.0f}".format, "{:.0f} nm".format]
 )
 @pytest.mark.parametrize("order", [1, -1])
-def test_titles_are_the_points_and_are_checked_at_predict(box, title, order):
+def test_titles_are_the_points_and_are_checked_at_predict(box, beta_from_arrays, title, order):
     curves = pd.DataFrame(box.x, columns=map(title, box.t)).iloc[:, ::order]
     estimator = FLiRTIRegressor(**QUICK).fit(curves, box.y)
-    np.testing.assert_allclose(estimator.beta_, FLiRTIRegressor(t=box.t, **QUICK).fit(box.x, box.y).beta_)
+    np.testing.assert_allclose(estimator.beta_, beta_from_arrays)
     assert estimator.model_.effect().edges[[0, -1]].tolist() == [100, 140]
     for other in (curves.iloc[:, ::-1], curves.set_axis(map(title, box.t + 1), axis=1)):
         with pytest.raises(ValueError, match=r"where the training curves had|feature names"):

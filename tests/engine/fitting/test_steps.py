@@ -87,11 +87,11 @@ def test_min_cv_takes_the_smallest_error_and_the_default_more_zeros(box):
     assert default.metrics.zero_share > papers.metrics.zero_share
 
 
-def test_choice_on_a_grids_edge_is_warned_of(box):
+def test_choice_on_a_grids_edge_is_warned_of(box, model):
     on_edge = fit(dataset_of(box), fixed(lambdas=[1e-2, 1e-3]))
     assert any("lambda is the smallest" in warning for warning in on_edge.warnings)
     assert not any("edge" in warning for warning in fit(dataset_of(box), fixed()).warnings)
-    assert fit(dataset_of(box), QUICK).warnings == []
+    assert model.warnings == []
 
 
 def test_bands_widen_with_the_level_and_hold_the_truth(model):

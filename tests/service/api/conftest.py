@@ -5,6 +5,27 @@ from playwright.sync_api import sync_playwright
 
 from tests.service.api.browsing import PROXY_NAME
 
+UNUSED_FEATURES = [
+    # Chromium would render its own address bar for each window, at twice the cost of a page.
+    "PreloadTopChromeWebUI",
+    "WebUIOmniboxAimPopup",
+    "WebUIOmniboxPopup",
+    # This list replaces Playwright's, so it repeats those that affect navigation or closing a context.
+    "AvoidCorsURLLoaderRestartOnRedirect",
+    "AvoidUnnecessaryBeforeUnloadCheckSync",
+    "DestroyProfileOnBrowserClose",
+    "HttpsFirstBalancedModeAutoEnable",
+    "HttpsUpgrades",
+    "MediaRouter",
+    "PaintHolding",
+]
+FLAGS = [
+    "--no-proxy-server",
+    f"--host-resolver-rules=MAP {PROXY_NAME} 127.0.0.1, MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
+    "--disable-gpu",
+    f"--disable-features={','.join(UNUSED_FEATURES)}",
+]
+
 
 @pytest.fixture(scope="module")
 def browser():
@@ -12,10 +33,7 @@ def browser():
     if program is None:
         pytest.skip("No Chromium is installed")
     with sync_playwright() as playwright:
-        yield playwright.chromium.launch(
-            executable_path=program,
-            args=["--no-proxy-server", f"--host-resolver-rules=MAP {PROXY_NAME} 127.0.0.1"],
-        )
+        yield playwright.chromium.launch(executable_path=program, args=FLAGS)
 
 
 @pytest.fixture

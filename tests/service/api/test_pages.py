@@ -19,7 +19,7 @@ MARKUP = "<img src=x onerror=alert(1)>&amp; $a_b$"
 
 def test_from_a_file_to_a_report_that_can_be_mailed(api, page, tmp_path):
     page.goto(api.server.url)
-    fit_from_start_page(page, spectra(tmp_path), "octane")
+    fit_from_start_page(page, spectra(tmp_path, points=401), "octane", points=401)
     assert any(
         line.startswith("Somewhere between 1") and "nm, higher values go with higher octane" in line
         for line in page.locator(".findings .positive").all_inner_texts()

@@ -40,6 +40,7 @@ def test_services_work_together(tmp_path, box, profile):
     del image["NUMBA_CACHE_DIR"]
     image |= {
         "FLIRTI_DATA_DIR": "/no/shared/disk",
+        "FLIRTI_WORKERS": "1",  # as in a container with one core
         "PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}",
     }
     account, started = SERVICES["postgres"]["environment"], {}

@@ -35,7 +35,7 @@ def test_the_manuals_pod_starts_and_passes_its_probes(postgres, tmp_path, box):
     assert service["spec"]["ports"][0]["port"] == container["readinessProbe"]["httpGet"]["port"] == 8000
     secret = {"FLIRTI_DATABASE_URL": postgres.new_database(), "FLIRTI_API_KEYS": "k" * 16}
     command, log = [*FLIRTI, *container["args"][1:], f"--port={free_port()}"], tmp_path / "log"
-    with launched(command, log, secret | SERVICE_LINK) as process:
+    with launched(command, log, secret | SERVICE_LINK | {"FLIRTI_WORKERS": "1"}) as process:
         url = announced(process, log, r"is at (\S+) ")[1]
         with httpx.Client(base_url=url, timeout=90, trust_env=False) as http:
             api = Api(LocalServer(url, process, log), http)

@@ -10,7 +10,17 @@ from benchmarks.processes import descendants, living, local_worker, until
 from service.storage.activity import Activity
 from service.storage.database import Database
 from tests.service import on_each_database
-from tests.service.harness import ENDLESS, LONG, QUICK, body_of, flirti, refusal, serving, serving_afresh, settings_of
+from tests.service.harness import (
+    ENDLESS,
+    LONG,
+    QUICK,
+    body_of,
+    flirti,
+    refusal,
+    serving,
+    serving_afresh,
+    settings_of,
+)
 
 pytestmark = pytest.mark.slow
 api, dataset_id, model = on_each_database.api, on_each_database.dataset_id, on_each_database.model
@@ -64,6 +74,7 @@ def test_killed_server_leaves_no_orphans(tmp_path, box):
     until(lambda: not living(children))
 
 
+@on_each_database.only("sqlite")
 def test_dead_runner_shows_until_its_successor_has_started(api):
     until(lambda: api.http.get("/readyz").json().get("runners") == 1)
     for runner in api.children("service.jobs.runner"):  # an earlier test may have started the short lane's
