@@ -1,6 +1,6 @@
 """Runs the `flirti` command in a process that is forked from one which has already imported its modules.
 
-Importing takes most of a command's time, and the tests run about a hundred commands. Only that step is
+Importing takes most of a command's time, and the tests run many commands. Only that step is
 skipped: the process has its own environment, output, signals and exit status, and starts its own runners.
 """
 

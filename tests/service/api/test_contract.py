@@ -12,13 +12,13 @@ from tests.service.harness import body_of, serving
 
 pytestmark = pytest.mark.slow
 CHECKS = "not_a_server_error,status_code_conformance,content_type_conformance,response_schema_conformance"
-# A figure is slow to draw, and its few parameters are fuzzed in full on the route of beta itself.
+# A PNG is slow to draw, and the same figure is fuzzed in full as SVG.
 EXAMPLES = """
 [generation]
 max-examples = 30
 
 [[operations]]
-include-path-regex = "beta[.](png|svg)$"
+include-path-regex = "beta[.]png$"
 generation.max-examples = 4
 """
 
