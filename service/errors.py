@@ -32,27 +32,32 @@ class QueueFullError(Exception):
 
 
 class ServiceError(Exception):
-    """A request to the service has failed, or a job has not succeeded.
+    """The service refused a request or could not be reached, or a job did not succeed.
 
     Parameters
     ----------
     detail : str
-        The cause, in the service's own words if it has answered.
+        The cause, in the service's own words if it replied.
     status : int, optional
-        The reply's HTTP status. It is None if no reply came, or if a job has not succeeded.
+        The reply's HTTP status. It is None if no reply came, or if a job did not succeed.
     request_id : str, optional
-        The id under which the service's log has the request.
+        The id under which the service logged the request.
 
     Attributes
     ----------
     detail, status, request_id
-        The parameters, as given.
+        The values of the parameters.
 
     Examples
     --------
-    >>> from service import ServiceError
-    >>> error = ServiceError("No model has this id.", 404)
-    >>> error.status
+    With `flirti serve` running:
+
+    >>> from service import Client, ServiceError
+    >>> with Client("http://127.0.0.1:8000") as client:
+    ...     try:
+    ...         client.model("no-such-alias")
+    ...     except ServiceError as error:
+    ...         print(error.status)
     404
     """
 
