@@ -9,7 +9,7 @@ import numpy as np
 
 from flirti_engine.arrays import Floats, Ints
 from flirti_engine.solvers.banded import solve_transposed
-from flirti_engine.solvers.compiled import kernel
+from flirti_engine.solvers.compiled import kernel, merged
 from flirti_engine.solvers.face import Face
 from flirti_engine.solvers.vectors import add_scaled, dot, set_scaled
 
@@ -39,7 +39,7 @@ def room_for_system(capacity: int, size: int, row_count: int) -> System:
     )
 
 
-@kernel
+@merged
 def express(system: System, face: Face, equation: int) -> None:
     """Work out an equation's slopes from its normal, for the present basis."""
     set_scaled(face.cell_work, 1.0, system.normals[equation])
@@ -56,7 +56,7 @@ def exchange_rows(system: System, entering: int, leaving: int, mix: Floats) -> N
         slopes[entering] = slope
 
 
-@kernel
+@merged
 def refresh(system: System, face: Face) -> bool:
     """Compute the slopes afresh, since exchanges pile up rounding error. Return False if singular."""
     for equation in range(system.size[0]):

@@ -7,7 +7,7 @@ import numpy as np
 from flirti_engine.arrays import Floats
 from flirti_engine.problem.penalised import Problem
 from flirti_engine.solvers import pivoting
-from flirti_engine.solvers.compiled import kernel, plain
+from flirti_engine.solvers.compiled import kernel, merged, plain
 from flirti_engine.solvers.constraints import Constraints, charge_fines, find_sides, slack_constraints
 from flirti_engine.solvers.face import Face, aim, empty_face, settle
 from flirti_engine.solvers.line_search import room_for_kinks
@@ -88,7 +88,7 @@ def empty_vertex(problem: Problem) -> Vertex:
     )
 
 
-@kernel
+@merged
 def set_equation(at: Vertex, data: Data, equation: int, j: int) -> None:
     """Make constraint `j` the system's equation at this index."""
     at.system.owner[equation] = j
@@ -103,7 +103,7 @@ def renew_normals(at: Vertex, data: Data) -> None:
         combine_rows(data.design, data.columns[at.system.owner[equation]], at.system.normals[equation])
 
 
-@kernel
+@merged
 def land(at: Vertex, data: Data) -> None:
     """Move eta to where the tight constraints are exactly at their limits, and see where the others are."""
     face, constraints = at.face, at.constraints
@@ -130,7 +130,7 @@ def _correlate(at: Vertex, data: Data) -> None:
     multiply(data.columns, at.image, at.constraints.value)
 
 
-@kernel
+@merged
 def find_prices(at: Vertex, data: Data) -> None:
     """Price the tight constraints so that no coordinate has a slope, and find the rows' multipliers."""
     price, count = at.constraints.price, at.system.size[0]
