@@ -8,7 +8,7 @@ from flirti_engine.arrays import Floats
 from flirti_engine.estimation.glm_approximation import FactoredSample
 from flirti_engine.problem.penalised import Problem
 from flirti_engine.problem.penalty import SolverPenalty
-from flirti_engine.solvers.certificate import blur_of, dantzig_gaps, dual_norm, relative
+from flirti_engine.solvers.certificate import dantzig_gaps, dual_norm, relative, rounding_error
 from flirti_engine.solvers.solutions import Solutions
 
 # Where the residuals are all but zero, their correlations are measured against this size instead.
@@ -57,5 +57,5 @@ def _lasso_gap(
 def _dantzig_gap(gradient: Floats, lambda_: float, answer: Answer) -> float:
     """Return the excess over the true constraints, or the gap under their linear approximation if larger."""
     last = (answer.problem, np.array([lambda_]), answer.found)
-    excess = (np.abs(gradient * answer.problem.scales).max() - blur_of(*last)) / lambda_ - 1.0
+    excess = (np.abs(gradient * answer.problem.scales).max() - rounding_error(*last)) / lambda_ - 1.0
     return float(np.maximum(excess, dantzig_gaps(*last))[0])

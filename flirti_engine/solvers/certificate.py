@@ -37,7 +37,7 @@ def dantzig_gaps(problem: Problem, lambdas: Floats, found: Solutions) -> Floats:
     """
     with np.errstate(all="ignore"):
         residual = problem.target - found.eta @ problem.design.T
-        rounding = blur_of(problem, lambdas, found)
+        rounding = rounding_error(problem, lambdas, found)
         excess = np.abs(residual @ problem.design * problem.scales).max(axis=1) - lambdas - rounding
         objective = problem.penalty(found.eta)
         # The prices explain `dual` only up to a mismatch, which may meet the optimum's residual head on.
@@ -56,7 +56,7 @@ GAPS: dict[Method, Callable[[Problem, Floats, Solutions], Floats]] = {
 }
 
 
-def blur_of(problem: Problem, lambdas: Floats, found: Solutions) -> Floats:
+def rounding_error(problem: Problem, lambdas: Floats, found: Solutions) -> Floats:
     """Return the rounding error that a correlation may have, for each lambda."""
     terms = np.abs(problem.target) + np.abs(found.eta) @ np.abs(problem.design).T
     return np.asarray(np.minimum(ROUNDING * np.linalg.norm(terms, axis=1), MAX_ROUNDING_SHARE * lambdas))
