@@ -9,6 +9,7 @@ from pydantic import BaseModel
 from api_schemas import jobs
 from flirti_engine import FitOptions, FLiRTIClassifier, FLiRTIRegressor
 from flirti_engine.curves.preprocessing import Preprocessing, SavitzkyGolay
+from flirti_engine.problem.families import FAMILIES
 from flirti_engine.problem.options import PredictorOptions
 from service.storage.format import models as stored
 
@@ -21,9 +22,9 @@ NOT_IN_CLASSIFIER = {"family", "lambda_rule", "sigma", "phi"}
 # In the API, these belong to the dataset, to a prediction and to the server.
 ONLY_IN_ESTIMATORS = {"t", "domain", "averaged", "n_jobs"}
 SCIKIT_LEARN_NAMES = {"random_state": "seed"}
-CLASSIFIERS_FAMILIES = {"binomial", "multinomial"}
 # JSON's keys are text, so the API lists the derivatives that the engine checks as whole numbers.
-KEYS_IN_JSON = {"extra_derivatives": {"1", "2", "3", "4"}}
+# The engine knows its families by their classes, so the API alone lists their names.
+LISTED_IN_API = {"extra_derivatives": {"1", "2", "3", "4"}, "family": set(FAMILIES)}
 
 # Each row has the engine's class, the API's and the stored record's.
 COPIES = [
@@ -76,7 +77,7 @@ def without(names, options):
 @each_class
 def test_the_api_has_the_engines_names_defaults_and_choices(engine, api, record):
     assert defaults(api) == defaults(engine)
-    assert choices(api) == {name: KEYS_IN_JSON.get(name, own) for name, own in choices(engine).items()}
+    assert choices(api) == {name: LISTED_IN_API.get(name, own) for name, own in choices(engine).items()}
 
 
 @each_class
@@ -88,7 +89,6 @@ def test_the_stored_record_has_the_engines_names_and_choices(engine, api, record
 def test_the_regressor_has_the_engines_names_defaults_and_choices():
     assert as_fit_options(defaults(FLiRTIRegressor)) == without(NOT_IN_ESTIMATORS, defaults(FitOptions))
     expected = without(NOT_IN_ESTIMATORS, choices(FitOptions))
-    expected["family"] -= CLASSIFIERS_FAMILIES
     assert as_fit_options(choices(FLiRTIRegressor)) == expected
 
 

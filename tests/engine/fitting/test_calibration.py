@@ -4,13 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from flirti_engine.inference.baseline.split import Split
 from sklearn.cross_decomposition import PLSRegression
 from sklearn.linear_model import LogisticRegression, PoissonRegressor
 from sklearn.model_selection import PredefinedSplit, cross_val_predict
 
 from flirti_engine import FitOptions, FLiRTIRegressor, InputError, common_grid, fit, make_dataset, sentences
 from flirti_engine.inference import suspects
+from flirti_engine.inference.baseline.fold_table import FoldTable
 from flirti_engine.inference.baseline.pls import pls
 from flirti_engine.inference.baseline.ridge import ridge
 from flirti_engine.problem.design import Sample
@@ -172,7 +172,7 @@ def test_pls_takes_covariates_unpenalised():
     (x, y), age = spectra(), np.random.default_rng(5).standard_normal(80)
     fixed, held = np.column_stack([np.ones(80), age]), np.array_split(np.arange(80), 4)
     plain, shifted = (
-        pls(Split(sample_of(x, each, fixed), 80, held), np.arange(80))[0] for each in (y, y + 50 * age)
+        pls(FoldTable(sample_of(x, each, fixed), 80, held), np.arange(80))[0] for each in (y, y + 50 * age)
     )
     assert shifted == pytest.approx(plain + 50 * age)
 
@@ -188,7 +188,7 @@ def test_ridge_is_as_good_as_scikit_learns_best(family, count):
         "poisson": random.poisson(np.exp(y - 9)),
         "multinomial": np.digitize(noisy, [9.5, 10.5]),
     }[family]
-    split = Split(sample_of(x, y), count, [np.flatnonzero(folds == each) for each in range(4)])
+    split = FoldTable(sample_of(x, y), count, [np.flatnonzero(folds == each) for each in range(4)])
     own = ridge(split, np.arange(count), FAMILIES[family], 3 * (family == "multinomial"))
 
     def error(penalty):

@@ -2,7 +2,8 @@ import subprocess
 import sys
 
 CODE = """
-from flirti_engine.solvers import dantzig, gibbs, lasso
+from flirti_engine.bayes import gibbs
+from flirti_engine.solvers import dantzig, lasso
 from service.jobs import kernels
 
 def loaded():
