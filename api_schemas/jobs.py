@@ -104,6 +104,8 @@ class Options(Request):
     """The number of permutations in the test of whether the curves matter at all; 0 for no test."""
     seed: int = 0
     """The same request gives the same model, whatever the number of workers."""
+    serial: bool = False
+    """The rows are a series in time, in the order given. Folds, tests, bands and findings allow for it."""
 
 
 class JobRequest(Options):

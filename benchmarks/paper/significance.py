@@ -47,10 +47,8 @@ def rejects(weather: Dataset, number: int) -> bool:
     noise = replace(weather, y=np.random.default_rng([SEED, number]).standard_normal(len(weather.y)))
     options, seed = replace(OPTIONS, seed=number), np.random.SeedSequence(number)
     study = make_study(noise, options)
-    test = permutation.test(
-        [study.sample], study.space, options, seed, Progress({permutation.STAGE: 1}, None)
-    )
-    return test is not None and test.p_value <= 0.05
+    test = permutation.test([study], options, seed, Progress({permutation.STAGE: 1}, None))
+    return test.p_value <= 0.05
 
 
 def main() -> None:

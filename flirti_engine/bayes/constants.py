@@ -62,6 +62,25 @@ STUCK_CHAIN_CHARGE_PER_ATOM = 14.0
 MOST_APPROXIMATION_ERROR = 10.0
 LEAST_SHARE_KEPT = 0.25
 
+# --- Bands and findings ---
+
+# A finding's edges hang on probabilities near 95%, which need far longer chains than a mean does. They are
+# run in rounds that bring their number up to these counts, and every few sweeps give one state.
+LONG_CHAINS = (16, 32)
+LONG_SWEEPS = 600
+LONG_BURN_IN = 100
+LONG_THINNING = 6
+# The rounds end once the probability of an effect has at most this Monte Carlo error in every cell.
+AGREED_ERROR = 0.02
+# If it still has more than this, the model warns that its findings may change with the seed.
+DISAGREED_ERROR = 0.06
+# The findings' probabilities are counted from the draws of so many states. Fewer would add their own noise.
+STATES_FOR_FINDINGS = 2500
+# The model keeps the draws of at least so many states, since fewer give no usable 2.5% point.
+FEWEST_STATES = 50
+# Each state gives two sparse draws and this many smooth ones. More smooth draws only widen the bands.
+SMOOTH_DRAWS_PER_STATE = 0.4
+
 # --- The Gaussian process ---
 
 # The correlation lengths, as shares of the domain, are averaged over by their marginal likelihood.

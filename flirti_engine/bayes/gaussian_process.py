@@ -87,13 +87,15 @@ class _Spectrum:
         terms = self.scores**2 * (1 - 1 / inflation) / noise - np.log(inflation)
         return np.asarray(terms.sum(axis=1) / 2)
 
-    def draw(self, ridge: float, noise: float, random: np.random.Generator) -> Floats:
-        """Draw from the prior, and correct that by the data. The signs of the singular vectors cancel."""
+    def draw(self, ridges: Floats, noise: float, random: np.random.Generator) -> Floats:
+        """Draw from the prior of each ridge, and correct that by the data. The vectors' signs cancel."""
         values, right = self.singular_values, self.right_vectors
-        prior = random.standard_normal(self.root.modes) * np.sqrt(noise / ridge)
-        errors = right @ random.standard_normal(self.root.modes) * np.sqrt(noise)
-        residuals = self.scores - values * (right @ prior) - errors
-        return np.asarray(self.root @ (prior + residuals * values / (values**2 + ridge) @ right))
+        shape = len(ridges), self.root.modes
+        prior = random.standard_normal(shape) * np.sqrt(noise / ridges[:, None])
+        errors = random.standard_normal(shape) @ right.T * np.sqrt(noise)
+        residuals = self.scores - values * (prior @ right.T) - errors
+        modes = prior + residuals * values / (values**2 + ridges[:, None]) @ right
+        return np.asarray((self.root @ modes.T).T)
 
 
 def posterior_mean(squares: LeastSquares, count: float, space: CoefficientSpace) -> Floats:
@@ -128,11 +130,11 @@ def posterior_draws(
     scale = _local_scale(mean_squares, constants.SMOOTHING_FOR_DRAWS, space)
     spectra = [_Spectrum.of(squares, root.scaled(scale)) for root in _prior_roots(space)]
     evidence = np.ravel([spectrum.log_evidence(noise) for spectrum in spectra])
-    draws = []
-    for pick in random.choice(len(evidence), count, p=softmax(evidence)):
-        spectrum = spectra[pick // len(RIDGES)]
-        draws.append(spectrum.draw(spectrum.ridges[pick % len(RIDGES)], noise, random))
-    return np.array(draws)
+    lengths, ridges = np.divmod(random.choice(len(evidence), count, p=softmax(evidence)), len(RIDGES))
+    draws = np.empty((count, space.size))
+    for index, spectrum in enumerate(spectra):
+        draws[lengths == index] = spectrum.draw(spectrum.ridges[ridges[lengths == index]], noise, random)
+    return draws
 
 
 def _local_scale(variances: Floats, width: float, space: CoefficientSpace) -> Floats:

@@ -85,8 +85,7 @@ class States(NamedTuple):
         columns = np.full((sweeps, slots), -1)
         return cls(columns, np.zeros((sweeps, slots)), np.zeros(sweeps), np.zeros(sweeps))
 
-    def after(self, burn_in: int) -> "States":
-        kept = slice(burn_in, None)
+    def take(self, kept: slice) -> "States":
         return States(self.columns[kept], self.amplitudes[kept], self.noises[kept], self.ratios[kept])
 
 

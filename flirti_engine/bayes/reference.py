@@ -36,9 +36,9 @@ def fit_bayesian(training: TrainingSet, chains: int = constants.CHAINS) -> Bayes
     centre = pilot
     if not training.datafit.family.is_quadratic:
         # The pilot is timid where classes are well apart, so one chain first moves the approximation on.
-        centre = _mean_fit(AtomRegression(training, pilot).posterior(training.datafit.count, chains=1))
-    regression = AtomRegression(training, centre)
-    posterior = regression.posterior(training.datafit.count, chains)
+        centre = _mean_fit(AtomRegression(training, pilot, training.datafit.count).posterior(chains=1))
+    regression = AtomRegression(training, centre, training.datafit.count)
+    posterior = regression.posterior(chains)
     atoms_mean = _mean_fit(posterior)
     mean = Coefficients(
         _mixed(atoms_mean.eta, pilot.eta), _mixed(atoms_mean.fixed_effects, pilot.fixed_effects)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
 import numpy as np
-from scipy.sparse import csc_array, csr_array, eye_array
+from scipy.sparse import csc_array, csr_array, diags_array, eye_array
 
 from flirti_engine.arrays import Floats, Ints, slices
 from flirti_engine.curves.sampled import CommonGrid, Curves, fill_gaps, locate
@@ -27,6 +27,7 @@ class Basis:
     degree: int = 0
     periodic: bool = False
     cuts: tuple[float, ...] | None = None  # the inner edges, if the cells are unequal
+    unmeasured: tuple[int, ...] = ()  # the cells in which every function is zero, since no curve was measured
 
     @property
     def length(self) -> float:
@@ -65,7 +66,7 @@ class Basis:
 
     def zero_share(self, eta: Floats) -> Floats:
         """Return the share of the domain that no function with a coefficient reaches, for each row."""
-        reached = eta if self.degree == 0 else self.values(np.abs(eta))
+        reached = eta if self.degree == 0 and not self.unmeasured else self.values(np.abs(eta))
         return np.asarray(np.average(reached == 0.0, axis=-1, weights=self.widths))
 
     def cell_areas(self, eta: Floats) -> Floats:
@@ -121,6 +122,13 @@ class Basis:
     def _functions(self, position: Floats) -> csr_array:
         """Return the value of each basis function, with a row for each position."""
         position = position.clip(0.0, self.cells)
+        functions = self._splines(position)
+        if not self.unmeasured:
+            return functions
+        is_measured = ~np.isin(self._cell(position), self.unmeasured)
+        return csr_array(diags_array(1.0 * is_measured) @ functions)
+
+    def _splines(self, position: Floats) -> csr_array:
         if self.degree == 0:
             cell = self._cell(position)
             shape = (len(position), self.cells)

@@ -33,7 +33,7 @@ class Sampling:
 
     def check(self, curves: Curves) -> list[str]:
         """Refuse curves that stop a step or more short, and return warnings about the others."""
-        warnings = [] if self._has_training_points(curves) else self._check_points(curves)
+        warnings = [] if self.has_training_points(curves) else self._check_points(curves)
         if has_gaps(curves.x):
             gappy = [row for row, (_, x) in enumerate(curves) if np.isnan(x).any()]
             warnings.append(
@@ -46,7 +46,7 @@ class Sampling:
 
         It is None if no curve's units seem smaller.
         """
-        if self._has_training_points(curves):
+        if self.has_training_points(curves):
             return None
         first, last = curves.ends()
         training_range = max(self.end - self.start, self.step) if self.t is None else np.ptp(self.t)
@@ -57,7 +57,7 @@ class Sampling:
         stretched = np.minimum(reach, steps) > limit
         return np.where(stretched, reach, 1.0) if stretched.any() else None
 
-    def _has_training_points(self, curves: Curves) -> bool:
+    def has_training_points(self, curves: Curves) -> bool:
         return (
             isinstance(curves, CommonGrid) and self.t is not None and curves.t.tobytes() == self.t.tobytes()
         )

@@ -55,6 +55,7 @@ class Dataset:
     covariates: dict[str, Column] = field(default_factory=dict)
     response_name: str | None = None
     ids: list[str] | None = None
+    independent_rows: bool = False  # if so, a fit does not look for replicates to group
 
     @property
     def curves(self) -> Curves | dict[str, Curves]:

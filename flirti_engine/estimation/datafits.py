@@ -136,9 +136,9 @@ class Quadratic(Datafit):
 class Approximated(Quadratic):
     """A sum of squares that stands in for another deviance near one fit."""
 
-    def __init__(self, exact: Datafit, squares: LeastSquares, count: float) -> None:
+    def __init__(self, exact: Datafit, squares: LeastSquares, count: float, null_effects: Floats) -> None:
         self.family, self.squares, self.count = exact.family, squares, count
-        self.spread, self.null_effects = exact.spread, exact.null_effects
+        self.spread, self.null_effects = exact.spread, null_effects
 
 
 class Reweighted(Datafit):
@@ -180,7 +180,8 @@ class Reweighted(Datafit):
         return approximation.squares
 
     def is_nearly_quadratic(self, centre: Coefficients) -> bool:
-        sample, size = self._sample, len(centre.eta)
+        sample = self._sample
+        size = len(centre.eta) + len(centre.fixed_effects) - 1
         information = self.family.variance(centre.linear(sample)) @ sample.weights
         return bool(len(sample) >= MANY_ROWS * size and information >= MUCH_INFORMATION * size)
 

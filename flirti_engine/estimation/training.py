@@ -67,7 +67,8 @@ class TrainingSet:
     def approximated(self, centre: Coefficients) -> "TrainingSet":
         """Return the same, with the deviance replaced by its quadratic approximation around `centre`."""
         exact = self.datafit
-        return replace(self, datafit=Approximated(exact, exact.approximation(centre), exact.count))
+        datafit = Approximated(exact, exact.approximation(centre), exact.count, exact.null_effects)
+        return replace(self, datafit=datafit)
 
     def null_fit(self) -> Coefficients:
         """Return the best fit with beta = 0."""

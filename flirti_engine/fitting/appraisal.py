@@ -6,7 +6,10 @@ from typing import Literal
 import numpy as np
 
 from flirti_engine.arrays import Floats, Ints
+from flirti_engine.bayes.constants import CHAINS_IN_A_FOLD
+from flirti_engine.bayes.reference import fit_bayesian
 from flirti_engine.curves.sampled import CommonGrid
+from flirti_engine.estimation.training import TrainingSet
 from flirti_engine.fitting.discriminant import Discriminant
 from flirti_engine.fitting.preparation import PreparedData, read_or_average
 from flirti_engine.fitting.regression import Regression
@@ -19,9 +22,11 @@ from flirti_engine.problem.families import Family
 
 # The baseline gets every point of the curves up to this many values in all, and beyond it the cells.
 MOST_VALUES = 2_000_000
-# It is clearly better with at most this share of the deviance, and by this many standard errors.
+# One method is clearly better with at most this share of the deviance, and by this many standard errors.
 CLEARLY_LOWER = 0.9
 STANDARD_ERRORS = 2.0
+# So many rows are enough to predict a suspect.
+MOST_SOUND_ROWS = 5000
 _REASONS: tuple[Literal["response", "curve"], ...] = ("response", "curve")
 
 
@@ -39,9 +44,7 @@ def counting_dropped(
         )
 
     linear = fitted.linear(rows)
-    if metrics.nested_cv_error is not None:
-        metrics = replace(metrics, nested_cv_error=pooled(metrics.nested_cv_error, linear))
-    if prepared.validation is not None or metrics.cv_error is None:
+    if prepared.request.validation is not None or metrics.cv_error is None:
         return metrics
     return replace(
         metrics,
@@ -54,15 +57,14 @@ def counting_dropped(
 def named_suspects(
     prepared: PreparedData, fitted: Regression | Discriminant, family: Family
 ) -> list[Suspect]:
-    dataset = prepared.original
+    dataset = prepared.request.dataset
     odd = np.column_stack(prepared.odd)
     predicted = np.full(len(odd), np.nan)
-    if not family.has_classes and prepared.dropped is not None:
-        predicted[odd.any(axis=1)] = family.mean(fitted.linear(prepared.dropped))
-    elif not family.has_classes and prepared.validation is None:
-        predicted[np.flatnonzero(dataset.row_weights() > 0)[fitted.held_out.places]] = family.mean(
-            fitted.held_out.linear
+    if odd.any() and not family.has_classes:
+        linear = (
+            _predicted_by_the_rest(prepared) if prepared.dropped is None else fitted.linear(prepared.dropped)
         )
+        predicted[prepared.odd.either] = family.mean(linear)
     return [
         Suspect(
             index=index,
@@ -73,6 +75,16 @@ def named_suspects(
         )
         for index in np.flatnonzero(odd.any(axis=1)).tolist()
     ]
+
+
+def _predicted_by_the_rest(prepared: PreparedData) -> Floats:
+    """Predict suspects that stayed in the fit, which they may have spoiled, by a reference without them."""
+    study = prepared.study
+    is_suspect = prepared.odd.either[prepared.dataset.row_weights() > 0]
+    sound = np.flatnonzero(~is_suspect)
+    sound = np.random.default_rng(0).permutation(sound)[:MOST_SOUND_ROWS]
+    training = TrainingSet.of(study.sample.subset(np.sort(sound)), study.space, prepared.request.options)
+    return fit_bayesian(training, CHAINS_IN_A_FOLD).reference.mean.linear(study.sample.subset(is_suspect))
 
 
 def compared_baseline(
@@ -108,22 +120,30 @@ def compared_baseline(
         cv_error=whole,
         cv_error_without_suspects=error(scored) if len(dropped) else None,
         is_clearly_better=_is_clearly_lower(theirs[scored], own, held_out.rows.groups),
+        is_clearly_worse=_is_clearly_lower(own, theirs[scored], held_out.rows.groups),
     )
 
 
-def _is_clearly_lower(theirs: Floats, own: Floats, groups: Ints) -> bool:
-    gains = np.bincount(np.unique(groups, return_inverse=True)[1], own - theirs)
+def _is_clearly_lower(first: Floats, second: Floats, groups: Ints) -> bool:
+    """Compare two methods' deviances, row by row.
+
+    Each group's gain is taken relative to its two deviances. Raw gains have such long tails that a method
+    could be thirty times worse, and still pass for chance.
+    """
+    numbers = np.unique(groups, return_inverse=True)[1]
+    firsts, seconds = np.bincount(numbers, first), np.bincount(numbers, second)
+    gains = (seconds - firsts) / (seconds + firsts + np.mean(seconds + firsts) + 1e-300)
     beyond_chance = gains.mean() * np.sqrt(len(gains) - 1) > STANDARD_ERRORS * gains.std()
-    return bool(beyond_chance and theirs.sum() < CLEARLY_LOWER * own.sum())
+    return bool(beyond_chance and first.sum() < CLEARLY_LOWER * second.sum())
 
 
 def _at_points(prepared: PreparedData, rows: Sample) -> Sample:
     """Replace the cells by the curves' points, on which people run PLS, and where a narrow peak shows."""
-    dataset, (term, *others) = prepared.original, prepared.study.terms
+    dataset, (term, *others) = prepared.request.dataset, prepared.study.terms
     curves = dataset.predictors[0].curves
     if (
         others
-        or prepared.validation is not None
+        or prepared.request.validation is not None
         or not isinstance(curves, CommonGrid)
         or curves.x.size > MOST_VALUES
     ):

@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from flirti_engine.arrays import Floats
+from flirti_engine.curves.gaps import Coverage
 from flirti_engine.dataset.dataset import Dataset
 from flirti_engine.errors import quote
 from flirti_engine.fitting.regression import DescribedCurves, Regression
@@ -98,7 +99,7 @@ class Discriminant:
         shared = replace(study, fold_labels=folds.fold_labels(study, options, random))
         least_squares = replace(options, family=Gaussian.name)
         regressions = [
-            Regression.fit(_of_class(shared, code), least_squares, random, part_of(run, 1 / count))
+            Regression.fit(shared.of_class(code), least_squares, random, part_of(run, 1 / count))
             for code in range(count)
         ]
         scored = study.validation or study.sample
@@ -110,10 +111,12 @@ class Discriminant:
         scales = Scales.fitted(scores[places], rows)
         return cls(study, regressions, scales, HeldOutRows(rows, scales.linear(scores[places]), places))
 
-    def describe(self, dataset: Dataset, progress: Progress) -> DescribedCurves:
+    def describe(self, dataset: Dataset, coverages: list[Coverage], progress: Progress) -> DescribedCurves:
         curves, warnings = [], []
         for code, label in enumerate(dataset.classes or ()):
-            own = self.regressions[code].describe(dataset, progress.part(1 / len(self.regressions)))
+            own = self.regressions[code].describe(
+                dataset, coverages, progress.part(1 / len(self.regressions))
+            )
             curves.append(self.scales.applied(code, own.curves[0]))
             warnings += [f"Class {quote(str(label))}: {each}" for each in own.warnings]
         return DescribedCurves(curves, warnings)
@@ -149,14 +152,12 @@ class Discriminant:
         )
 
 
-def _of_class(study: Study, code: int) -> Study:
-    """Return the study whose y is 1 for this class, and 0 for the others."""
-
-    def indicated(sample: Sample) -> Sample:
-        return replace(sample, y=1.0 * (sample.y == code))
-
-    validation = None if study.validation is None else indicated(study.validation)
-    return replace(study, sample=indicated(study.sample), validation=validation, class_count=0)
+def tuned_fit(
+    study: Study, options: FitOptions, random: np.random.Generator, run: Runner
+) -> Regression | Discriminant:
+    """Fit one beta, or one for each of three or more classes."""
+    kind = Discriminant if study.class_count else Regression
+    return kind.fit(study, options, random, run)
 
 
 def _error(linear: Floats, rows: Sample) -> float:

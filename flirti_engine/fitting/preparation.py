@@ -42,49 +42,79 @@ class Representation:
 
 
 @dataclass(frozen=True)
-class PreparedData:
-    dataset: Dataset  # in which the rows that are left out have weight zero
+class FitRequest:
+    dataset: Dataset
+    plain: Study  # the dataset's study with the usual cells, and with no chosen pretreatment
+    options: FitOptions
     validation: Dataset | None
+    most_cells: int
+
+
+@dataclass(frozen=True)
+class PreparedData:
+    request: FitRequest
+    dataset: Dataset  # in which the suspects that are left out have weight zero
     study: Study
     representations: list[Representation]  # those that were compared
-    original: Dataset  # with the suspects
     odd: OddRows  # among the dataset's rows
+    odd_plain_curves: Flags  # those that were found without a look at y
     warnings: list[str]
 
     @property
     def dropped_rows(self) -> Ints:
-        return np.flatnonzero(self.original.row_weights() > self.dataset.row_weights())
+        return np.flatnonzero(self.request.dataset.row_weights() > self.dataset.row_weights())
 
     @cached_property
     def dropped(self) -> Sample | None:
         """The suspects as rows of the regression, if the study lacks them."""
-        rows, original, study = self.dropped_rows, self.original, self.study
-        if not len(rows):
-            return None
+        rows = self.dropped_rows
+        return as_rows(self.request.dataset, rows, self.study) if len(rows) else None
 
-        def integrals(part: Ints) -> Floats:
-            return integrate(study.terms, [each.curves.take(part) for each in original.predictors])
+    def for_permutation_test(self) -> list[Study]:
+        """Return a study for each pretreatment, whose rows were not chosen by how well y fits its curve."""
+        dataset, options = self.request.dataset, self.request.options
+        if options.outliers != "drop" and len(self.representations) == 1:
+            return [self.study]
+        if options.outliers == "drop":
+            with suppress(InputError):
+                dataset = _without(dataset, self.odd_plain_curves, self.representations[0], None)[0]
+        studies = []
+        for representation in self.representations:
+            with suppress(InputError):  # a pretreatment may fail on a suspect's curve
+                studies.append(representation.study(dataset, None))
+        studies = studies or [self.request.plain]
+        if options.outliers != "drop" or FAMILIES[options.family].has_classes:
+            return studies
+        # A wild response stays, but is pulled in by a rule that looks at y alone.
+        y = _winsorised(studies[0].sample.y)
+        return [replace(study, sample=replace(study.sample, y=y)) for study in studies]
 
-        def fixed(part: Ints) -> Floats:
-            values = {name: np.asarray(column, object)[part] for name, column in original.covariates.items()}
-            columns = read_columns(values, len(part))
-            return fixed_columns(study.covariates, columns, len(part)) @ study.standardiser
 
-        return Sample(
-            integrals=read_or_average(integrals, rows, study.sample.shares @ study.sample.integrals),
-            fixed=read_or_average(fixed, rows, study.sample.shares @ study.sample.fixed),
-            y=original.y[rows],
-            offset=np.zeros(len(rows)) if original.offset is None else original.offset[rows],
-            weights=original.row_weights()[rows],
-            groups=original.row_groups()[rows],
-        )
+def _winsorised(y: Floats) -> Floats:
+    """Pull in the values that lie further beyond the 10th or 90th percentile than those lie apart."""
+    low, high = np.quantile(y, [0.1, 0.9], method="nearest")
+    return y.clip(2 * low - high, 2 * high - low) if low < high else y
 
-    def chosen_within(self, rows: Flags, run: Runner) -> Study:
-        """Return the study with the pretreatment that these rows of it would have chosen."""
-        if len(self.representations) == 1:
-            return self.study
-        best = _best(self.representations, self.dataset, self.study.within(rows), rows, run)
-        return best.study(self.dataset, self.validation)
+
+def as_rows(dataset: Dataset, rows: Ints, study: Study) -> Sample:
+    """Return these rows of a dataset as rows of a study that was made without them."""
+
+    def integrals(part: Ints) -> Floats:
+        return integrate(study.terms, [each.curves.take(part) for each in dataset.predictors])
+
+    def fixed(part: Ints) -> Floats:
+        values = {name: np.asarray(column, object)[part] for name, column in dataset.covariates.items()}
+        columns = read_columns(values, len(part))
+        return fixed_columns(study.covariates, columns, len(part)) @ study.standardiser
+
+    return Sample(
+        integrals=read_or_average(integrals, rows, study.sample.shares @ study.sample.integrals),
+        fixed=read_or_average(fixed, rows, study.sample.shares @ study.sample.fixed),
+        y=dataset.y[rows],
+        offset=np.zeros(len(rows)) if dataset.offset is None else dataset.offset[rows],
+        weights=dataset.row_weights()[rows],
+        groups=dataset.row_groups()[rows],
+    )
 
 
 def read_or_average(read: Callable[[Ints], Floats], rows: Ints, average: Floats) -> Floats:
@@ -97,18 +127,13 @@ def read_or_average(read: Callable[[Ints], Floats], rows: Ints, average: Floats)
         return np.vstack([read_or_average(read, half, average) for half in np.array_split(rows, 2)])
 
 
-def prepare(
-    dataset: Dataset,
-    plain: Study,
-    options: FitOptions,
-    validation: Dataset | None,
-    most_cells: int,
-    run: Runner,
-) -> PreparedData:
-    """Find the suspects, and choose the pretreatment and the cells. `plain` has the usual cells."""
+def prepare(request: FitRequest, run: Runner) -> PreparedData:
+    """Find the suspects, and choose the pretreatment and the cells."""
+    dataset, plain, options, validation = request.dataset, request.plain, request.options, request.validation
     family = FAMILIES[options.family]
     drops = options.outliers == "drop"
     odd = _odd_rows(dataset, plain, family)
+    odd_plain_curves = odd.curves
 
     # Suspects have no say in the pretreatment, even where they stay in the fit.
     trusted, trusted_study = dataset, plain
@@ -116,9 +141,9 @@ def prepare(
         with suppress(InputError):
             trusted, trusted_study = _without(dataset, odd.either, Representation(options, []), validation)
     candidates, warnings = _representations(
-        trusted if drops else dataset, trusted, trusted_study, options, validation, most_cells
+        trusted if drops else dataset, trusted, trusted_study, options, validation, request.most_cells
     )
-    best = _best(candidates, trusted, trusted_study, np.ones(len(trusted_study.sample), bool), run)
+    best = _best(candidates, trusted, trusted_study, run)
 
     is_pretreated = best is not candidates[0]
     if is_pretreated:  # a better model sees wrong responses more sharply
@@ -133,7 +158,7 @@ def prepare(
         fitted, study = _without(dataset, odd.either, best, validation)
     elif is_pretreated or tuple(best.bases) != plain.space.bases:
         study = best.study(dataset, validation)
-    return PreparedData(fitted, validation, study, candidates, dataset, odd, warnings)
+    return PreparedData(request, fitted, study, candidates, odd, odd_plain_curves, warnings)
 
 
 def _representations(
@@ -183,16 +208,12 @@ def _without(
         ) from None
 
 
-def _best(
-    candidates: list[Representation], dataset: Dataset, study: Study, rows: Flags, run: Runner
-) -> Representation:
-    """Choose on these rows of the dataset's sample, of which `study` is made."""
+def _best(candidates: list[Representation], dataset: Dataset, study: Study, run: Runner) -> Representation:
     if len(candidates) == 1:
         return candidates[0]
     options = candidates[0].options
     labels = folds.fold_labels(study, options, np.random.default_rng(Seeds.of(options).folds))
     scores = [
-        pretreatment.score(each.steps, each.study(dataset, None).within(rows), labels, options, run)
-        for each in candidates
+        pretreatment.score(each.steps, each.study(dataset, None), labels, options, run) for each in candidates
     ]
     return candidates[int(np.argmin(scores))]

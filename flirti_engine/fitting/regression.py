@@ -1,20 +1,25 @@
 """One beta for one response: choose a tuning, fit it, and measure its uncertainty."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from flirti_engine.arrays import Floats, Ints
 from flirti_engine.bayes.reference import fit_bayesian
+from flirti_engine.curves.gaps import Coverage
 from flirti_engine.dataset.dataset import Dataset
 from flirti_engine.errors import FitError
 from flirti_engine.estimation.fits import Fits
 from flirti_engine.estimation.paths import fit_once
 from flirti_engine.estimation.training import TrainingSet
-from flirti_engine.inference import diagnostics, uncertainty
+from flirti_engine.inference import caveats, dependence, diagnostics, uncertainty
+from flirti_engine.inference.dependence import Dependence
 from flirti_engine.inference.resolution import resolutions
 from flirti_engine.model.curve_summary import spreads, training_means
+from flirti_engine.model.effect import comparable_areas
+from flirti_engine.model.findings import effect_cells, stretch_probabilities
 from flirti_engine.model.results import Coefficients, CurveFit, Detail, Draws, Metrics
 from flirti_engine.parallel.progress import Progress, Runner
 from flirti_engine.problem.design import Sample
@@ -100,12 +105,17 @@ class Regression:
         """Predict these rows with beta = 0."""
         return self.training.null_fit().linear(sample)
 
-    def describe(self, dataset: Dataset, progress: Progress) -> DescribedCurves:
+    @cached_property
+    def dependence(self) -> Dependence:
+        fitted = self.linear(self.study.sample)
+        return dependence.measure(self.study, self.held_out, fitted, self.training.datafit.family)
+
+    def describe(self, dataset: Dataset, coverages: list[Coverage], progress: Progress) -> DescribedCurves:
         study, options, selected, final = self.study, self.options, self.selected, self.final
         reference, posterior = selected.bayesian or fit_bayesian(self.training)
-        posterior = uncertainty.allow_for_groups(posterior, study, selected)
         seed = Seeds.of(options).bootstrap
-        draws, refits = uncertainty.draw(study, options, selected, posterior, seed, progress)
+        measured = uncertainty.measure(study, options, selected, posterior, self.dependence, seed, progress)
+        draws, refits = measured.draws, measured.refits
         coefficients = Coefficients(final.eta[0], final.fixed_effects[0])
         curve = CurveFit(
             coefficients=self._in_users_units(coefficients),
@@ -116,10 +126,31 @@ class Regression:
             candidates=selected.candidates,
             means=training_means(dataset, study, coefficients),
             draws=draws and Draws(draws.eta, draws.fixed_effects @ study.standardiser.T),
-            details=list(map(Detail, resolutions(posterior), spreads(dataset, study.terms))),
+            details=_details(dataset, study, coverages, measured),
         )
         warnings = diagnostics.edge_warnings(selected.chosen, options)
-        return DescribedCurves([curve], warnings + diagnostics.solver_warnings(final, selected.paths, refits))
+        warnings += diagnostics.solver_warnings(final, selected.paths, refits)
+        warnings += caveats.sampling_warnings(study, measured.sampling_errors)
+        return DescribedCurves([curve], warnings)
 
     def _in_users_units(self, coefficients: Coefficients) -> Coefficients:
         return Coefficients(coefficients.eta, self.study.standardiser @ coefficients.fixed_effects)
+
+
+def _details(
+    dataset: Dataset, study: Study, coverages: list[Coverage], measured: uncertainty.Uncertainty
+) -> list[Detail]:
+    parts = zip(resolutions(measured.posterior), spreads(dataset, study.terms), coverages, strict=True)
+    details = [Detail(resolution, spread, coverage.observed) for resolution, spread, coverage in parts]
+    if measured.many_eta is None:
+        return details
+    areas = [
+        comparable_areas(term, measured.many_eta[:, place], detail)
+        for term, (_, place), detail in zip(study.terms, study.space, details, strict=True)
+    ]
+    largest = np.max([np.abs(each).max(axis=1) for each in areas], axis=0)
+    # An effect on filled-in values is no evidence about the curve there, so it counts towards no finding.
+    return [
+        replace(detail, probabilities=stretch_probabilities(effect_cells(own * coverage.supported, largest)))
+        for detail, own, coverage in zip(details, areas, coverages, strict=True)
+    ]

@@ -5,25 +5,27 @@ from dataclasses import replace
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
+from flirti_engine.curves import gaps
 from flirti_engine.dataset.dataset import Dataset
-from flirti_engine.errors import FitError, InputError
-from flirti_engine.fitting import appraisal
-from flirti_engine.fitting.discriminant import Discriminant
-from flirti_engine.fitting.preparation import PreparedData, prepare
-from flirti_engine.fitting.regression import Regression, Seeds
-from flirti_engine.inference import bootstrap, diagnostics, permutation
+from flirti_engine.errors import InputError
+from flirti_engine.fitting import appraisal, nested
+from flirti_engine.fitting.discriminant import tuned_fit
+from flirti_engine.fitting.grouping import group_replicates
+from flirti_engine.fitting.preparation import FitRequest, PreparedData, prepare
+from flirti_engine.fitting.regression import Seeds
+from flirti_engine.inference import bootstrap, caveats, diagnostics, permutation
 from flirti_engine.model import novelty, outliers
 from flirti_engine.model.curve_summary import CurveSummary
 from flirti_engine.model.model import Model
-from flirti_engine.model.results import Certificate, HeldOut
-from flirti_engine.parallel.progress import Listener, Progress, Runner
+from flirti_engine.model.results import Certificate, CurveFit, HeldOut
+from flirti_engine.parallel.progress import Listener, Progress
 from flirti_engine.problem.families import FAMILIES
 from flirti_engine.problem.options import MAX_GRID_SIZE, FitOptions
 from flirti_engine.problem.study import Study, make_study, without_excluded
-from flirti_engine.tuning import folds, pretreatment, selector
+from flirti_engine.tuning import pretreatment, selector
 from flirti_engine.tuning.cost import expected_cost
+from flirti_engine.tuning.held_out import HeldOutRows
 
-NESTED_STAGE = "nested cross-validation"
 _THREADS = ThreadpoolController()
 
 
@@ -47,7 +49,7 @@ def fit(
     options : FitOptions, optional
         How to fit. The defaults suit a measured response.
     validation : Dataset, optional
-        Other curves, which take the place of the folds. The model is not trained on them.
+        Other curves, which choose the tuning in place of folds. The model is not trained on them.
     on_progress : callable, optional
         It is called with the share of the work that is done, and the name of the stage.
     max_cells : int, default=2000
@@ -87,42 +89,54 @@ def fit(
     with _THREADS.limit(limits=1):
         plain = make_study(dataset, options, validation)
         dataset = FAMILIES[options.family].coded(without_excluded(dataset, options))
-        progress = Progress(_stage_seconds(plain, options), on_progress)
-        most_cells = min(max_cells, MAX_GRID_SIZE)
-        prepared = prepare(
-            dataset, plain, options, validation, most_cells, progress.runner(pretreatment.STAGE)
+        grouped = group_replicates(dataset, plain, options, validation)
+        request = FitRequest(
+            grouped.dataset, grouped.study, grouped.options, validation, min(max_cells, MAX_GRID_SIZE)
         )
-        return _model(prepared, options, progress)
+        progress = Progress(_stage_seconds(grouped.study, grouped.options), on_progress)
+        prepared = prepare(request, progress.runner(pretreatment.STAGE))
+        model = _model(prepared, progress)
+        warnings = [*grouped.warnings, *model.warnings]
+        return replace(model, options=options, grouping=grouped.summary(prepared.study), warnings=warnings)
 
 
-def _model(prepared: PreparedData, options: FitOptions, progress: Progress) -> Model:
-    dataset, study = prepared.dataset, prepared.study
+def _model(prepared: PreparedData, progress: Progress) -> Model:
+    dataset, study, options = prepared.dataset, prepared.study, prepared.request.options
     family = FAMILIES[options.family]
     seeds = Seeds.of(options)
 
-    fitted = _tuned_fit(study, options, np.random.default_rng(seeds.folds), progress.runner(selector.STAGE))
-    first = fitted.regressions[0]
+    fitted = tuned_fit(study, options, np.random.default_rng(seeds.folds), progress.runner(selector.STAGE))
+    dependence = max(
+        (each.dependence for each in fitted.regressions), key=lambda each: each.design_effect(True)
+    )
+    design_effect = dependence.design_effect(options.serial)
     metrics = fitted.metrics
     if len(prepared.representations) > 1:
         metrics = replace(metrics, cv_error_is_optimistic=True)
     if options.nested_folds:
-        nested = _nested_error(prepared, options, np.random.default_rng(seeds.nested), progress)
-        metrics = replace(metrics, nested_cv_error=nested)
-    about_fit = diagnostics.model_warnings(study, family, first.selected.cross_validation, metrics)
-    metrics = appraisal.counting_dropped(metrics, prepared, fitted, family)
+        metrics = replace(metrics, nested_cv_error=nested.nested_error(prepared.request, progress))
+    counted = appraisal.counting_dropped(metrics, prepared, fitted, family)
+    # The nested error counts the dropped suspects, so what it is compared with must count them too.
+    compared = counted if options.nested_folds else metrics
+    cross_validation = fitted.regressions[0].selected.cross_validation
+    about_fit = diagnostics.model_warnings(study, family, cross_validation, design_effect, compared)
     suspects = appraisal.named_suspects(prepared, fitted, family)
 
-    curves, about_search = fitted.describe(dataset, progress)
+    coverages = [
+        gaps.coverage(predictor.curves, dataset.row_weights(), term.basis.edges)
+        for predictor, term in zip(dataset.predictors, study.terms, strict=True)
+    ]
+    curves, about_search = fitted.describe(dataset, coverages, progress)
     certificate = _weakest([each.certificate for each in curves])
-    samples = [each.study.sample for each in fitted.regressions]
-    test = permutation.test(samples, study.space, first.options, seeds.permutations, progress)
+    test = None
+    if options.permutations:
+        test = permutation.test(prepared.for_permutation_test(), options, seeds.permutations, progress)
 
     # An odd curve in training must not teach the model that such curves are usual.
     odd = prepared.odd.curves[dataset.row_weights() > 0]
     usual = study.within(~odd) if odd.any() else study
-    held_out = fitted.held_out
     return Model(
-        **vars(replace(curves[0], metrics=metrics, certificate=certificate)),
+        **vars(replace(curves[0], metrics=counted, certificate=certificate)),
         class_fits=curves if study.class_count else None,
         suspects=suspects,
         baseline=appraisal.compared_baseline(prepared, fitted, family),
@@ -132,14 +146,18 @@ def _model(prepared: PreparedData, options: FitOptions, progress: Progress) -> M
         classes=dataset.classes,
         has_offset=dataset.offset is not None,
         options=options,
-        held_out=HeldOut(held_out.rows.y, held_out.linear, held_out.rows.weights),
+        held_out=_stored_held_out(prepared, fitted.held_out),
         curve_distribution=outliers.estimate_distribution(usual.sample.integrals),
         curve_summary=CurveSummary.of(dataset, study.terms),
         permutation_test=test,
+        design_effect=design_effect,
         warnings=[
-            *diagnostics.suspect_warnings(suspects, options, metrics),
+            *diagnostics.suspect_warnings(suspects, options, counted),
             *prepared.warnings,
             *about_fit,
+            *caveats.serial_warnings(dependence, options),
+            *_coverage_warnings(study, coverages, curves),
+            *caveats.length_warnings(dataset, study, family),
             *family.warnings(study.sample.y, fitted.linear(study.sample)),
             *about_search,
             *diagnostics.grid_warnings(study, options),
@@ -147,11 +165,21 @@ def _model(prepared: PreparedData, options: FitOptions, progress: Progress) -> M
     )
 
 
-def _tuned_fit(
-    study: Study, options: FitOptions, random: np.random.Generator, run: Runner
-) -> Regression | Discriminant:
-    kind = Discriminant if study.class_count else Regression
-    return kind.fit(study, options, random, run)
+def _stored_held_out(prepared: PreparedData, held_out: HeldOutRows) -> HeldOut:
+    rows = None
+    if prepared.study.validation is None:
+        rows = np.flatnonzero(prepared.dataset.row_weights() > 0)[held_out.places].astype(float)
+    return HeldOut(held_out.rows.y, held_out.linear, held_out.rows.weights, rows)
+
+
+def _coverage_warnings(study: Study, coverages: list[gaps.Coverage], curves: list[CurveFit]) -> list[str]:
+    eta = np.array([each.coefficients.eta for each in curves])
+    found = []
+    for term, coverage, (basis, place) in zip(study.terms, coverages, study.space, strict=True):
+        found += caveats.coverage_warnings(
+            term, coverage, np.abs(basis.values(eta[:, place])).max(axis=0) > 0
+        )
+    return found
 
 
 def _weakest(certificates: list[Certificate]) -> Certificate:
@@ -160,31 +188,12 @@ def _weakest(certificates: list[Certificate]) -> Certificate:
     )
 
 
-def _nested_error(
-    prepared: PreparedData, options: FitOptions, random: np.random.Generator, progress: Progress
-) -> float:
-    """Return the mean deviance on curves that neither the fit nor the choice of its tuning has seen."""
-    sample = prepared.study.sample
-    family = FAMILIES[options.family]
-    total = 0.0
-    labels = folds.assign_folds(sample, family, options.nested_folds, random)
-    run = progress.part(1 / options.nested_folds).runner(NESTED_STAGE)
-    for label in range(options.nested_folds):
-        study = prepared.chosen_within(labels != label, progress.part(0.0).runner(NESTED_STAGE))
-        fitted = _tuned_fit(study.within(labels != label), options, random, run)
-        if not all(each.final.certified[0] for each in fitted.regressions):
-            raise FitError("A fit of the nested cross-validation could not be certified.")
-        held_out = study.sample.subset(labels == label)
-        total += float(family.deviance(held_out.y, fitted.linear(held_out)) @ held_out.weights)
-    return float(total / sample.weights.sum())
-
-
 def _stage_seconds(study: Study, options: FitOptions) -> dict[str, float]:
     cost = expected_cost(study, options)
     return {
         pretreatment.STAGE: cost.pretreatment,
         selector.STAGE: cost.search,
-        NESTED_STAGE: cost.nested,
+        nested.STAGE: cost.nested,
         bootstrap.STAGE: cost.bootstrap,
         permutation.STAGE: cost.permutations,
     }

@@ -101,16 +101,16 @@ def suspect_warnings(suspects: list[Suspect], options: FitOptions, metrics: Metr
 
 
 def model_warnings(
-    study: Study, family: Family, cross_validation: CrossValidation, metrics: Metrics
+    study: Study, family: Family, cross_validation: CrossValidation, design_effect: float, metrics: Metrics
 ) -> list[str]:
     rival = "the covariates alone" if study.covariates else "the mean"
     if metrics.zero_share > 1.0 - 1e-9:
         return [
             f"Beta is zero everywhere: the model ignores the curves, and is no better than {rival}. {_ADVICE}"
         ]
-    return _accuracy_warnings(family, cross_validation.count, metrics, rival) + _rank_warnings(
-        study, cross_validation, metrics
-    )
+    return _accuracy_warnings(
+        family, cross_validation.count / design_effect, metrics, rival
+    ) + _rank_warnings(study, cross_validation, metrics)
 
 
 def _accuracy_warnings(family: Family, count: float, metrics: Metrics, rival: str) -> list[str]:

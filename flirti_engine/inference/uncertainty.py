@@ -1,85 +1,78 @@
 """Draws of the betas that the data allow, for bands, intervals and findings."""
 
-from typing import NamedTuple
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from flirti_engine.arrays import Floats
 from flirti_engine.bayes import constants, gaussian_process
+from flirti_engine.bayes.agreement import sample_until_agreed
 from flirti_engine.bayes.posterior import AtomRegression, Posterior
 from flirti_engine.estimation.fits import Fits
 from flirti_engine.estimation.glm_approximation import working_sample
 from flirti_engine.inference import bootstrap
+from flirti_engine.inference.dependence import Dependence
+from flirti_engine.inference.sparse_draws import SparseDraws
 from flirti_engine.model.results import Draws
 from flirti_engine.parallel.progress import Progress
 from flirti_engine.problem.options import FitOptions
 from flirti_engine.problem.study import Study
 from flirti_engine.tuning.selected import SelectedTuning
 
-# With fewer states of the posterior, the shares behind a finding would be too rough.
-FEWEST_STATES = 50
-SMOOTH_DRAWS_PER_STATE = 0.4
-NEGLIGIBLE_DESIGN_EFFECT = 1.1
+
+@dataclass(frozen=True)
+class Uncertainty:
+    """The draws are in the sample's own units."""
+
+    posterior: Posterior  # which counts dependent rows as fewer
+    draws: Draws | None = None  # those that the model keeps
+    many_eta: Floats | None = None  # far more, from which the findings' probabilities are counted
+    sampling_errors: Floats | None = None  # the Monte Carlo errors of those probabilities, by coefficient
+    refits: list[Fits] = field(default_factory=list)  # if the bootstrap is the paper's
 
 
-class Uncertainty(NamedTuple):
-    draws: Draws | None  # in the sample's own units
-    refits: list[Fits]  # if the bootstrap is the paper's
-
-
-def allow_for_groups(posterior: Posterior, study: Study, selected: SelectedTuning) -> Posterior:
-    """Sample again with fewer effective rows, if errors within a group or among a row's repeats are alike.
-
-    The factor is the design effect of the held-out residuals. A validation set cannot show it, so there each
-    group counts as one row.
-    """
-    if study.validation is None:
-        rows = selected.held_out.rows
-        residuals = rows.y - selected.cross_validation.family.mean(selected.held_out.linear)
-    else:
-        rows = study.sample
-        residuals = np.ones(len(rows))
-    totals = np.bincount(rows.groups, rows.weights * residuals)
-    design_effect = float(totals @ totals / (rows.weights @ residuals**2 or 1.0))
-    if design_effect < NEGLIGIBLE_DESIGN_EFFECT:
-        return posterior
-    regression = AtomRegression(selected.cross_validation.whole, posterior.centre)
-    return regression.posterior(posterior.count / design_effect, constants.CHAINS)
-
-
-def draw(
+def measure(
     study: Study,
     options: FitOptions,
     selected: SelectedTuning,
     posterior: Posterior,
+    dependence: Dependence,
     seed: np.random.SeedSequence,
     progress: Progress,
 ) -> Uncertainty:
+    """`posterior` is the reference's, whose chains are too short for findings."""
+    posterior = replace(posterior, count=posterior.count / dependence.design_effect(options.serial))
     if not options.bootstrap:
-        return Uncertainty(None, [])
+        return Uncertainty(posterior)
     if options.bands == "fixed_tuning":
         arguments = (study, options, selected.tuning, selected.weights_for_resamples)
         refits = progress.repeat(bootstrap.STAGE, bootstrap.refit, arguments, seed, options.bootstrap)
         kept = [Draws(fits.eta, fits.fixed_effects) for fits in refits if fits.certified[0]]
-        return Uncertainty(_joined(kept) if kept else None, refits)
+        return Uncertainty(posterior, Draws.joined(kept) if kept else None, refits=refits)
+
+    random = np.random.default_rng(seed)
+    regression = AtomRegression(selected.cross_validation.whole, posterior.centre, posterior.count)
+    thorough = sample_until_agreed(regression, int(random.integers(2**63)), progress.runner(bootstrap.STAGE))
+    posterior = thorough.posterior
+
+    kept_states = max(options.bootstrap, constants.FEWEST_STATES)
+    all_states = max(kept_states, constants.STATES_FOR_FINDINGS)
+    states = np.resize(random.permutation(len(posterior.columns)), all_states)
     working = working_sample(study.sample, selected.cross_validation.family, posterior.centre)
-    count = max(options.bootstrap, FEWEST_STATES)
-    sparse = _joined(
-        progress.repeat(bootstrap.STAGE, bootstrap.wild_draws, (working, posterior), seed, count)
+    serial_factor = dependence.serial_factor if options.serial else 1.0
+    sparse = SparseDraws(working, posterior, serial_factor).draw(states, random)
+    smooth = _smooth_draws(posterior, sparse, int(constants.SMOOTH_DRAWS_PER_STATE * all_states), random)
+    draws = Draws.joined(
+        [sparse.first(2 * kept_states), smooth.first(int(constants.SMOOTH_DRAWS_PER_STATE * kept_states))]
     )
-    smooth = _smooth(posterior, sparse, int(SMOOTH_DRAWS_PER_STATE * count), seed)
-    return Uncertainty(_joined([sparse, smooth]), [])
+    return Uncertainty(posterior, draws, np.vstack([sparse.eta, smooth.eta]), thorough.errors)
 
 
-def _smooth(posterior: Posterior, sparse: Draws, count: int, seed: np.random.SeedSequence) -> Draws:
+def _smooth_draws(posterior: Posterior, sparse: Draws, count: int, random: np.random.Generator) -> Draws:
     """Draw from the Gaussian process. Atoms end abruptly, and would miss the tails of a smooth effect."""
     squares = posterior.squares
     noise = float(posterior.dispersions.mean()) / posterior.count
     sizes = (sparse.eta**2).mean(axis=0)
-    random = np.random.default_rng(seed)
     eta = gaussian_process.posterior_draws(squares, noise, posterior.space, sizes, count, random)
     errors = (sparse.fixed_effects - squares.fixed_effects(sparse.eta))[:count]
     return Draws(eta, squares.fixed_effects(eta) + errors)
-
-
-def _joined(parts: list[Draws]) -> Draws:
-    return Draws(np.vstack([each.eta for each in parts]), np.vstack([each.fixed_effects for each in parts]))

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from flirti_engine.arrays import Floats
+from flirti_engine.arrays import Floats, Ints
 from flirti_engine.errors import InputError
 from flirti_engine.model import bands
 from flirti_engine.model.bands import Limits
@@ -151,8 +151,24 @@ class Effect:
         """
         if self.detail is None:
             return None
-        points = self.centres if t is None else self._points(t)
-        return self.detail.resolution[np.searchsorted(self.edges[1:-1], points, "right")]
+        return self.detail.resolution[self._cells_at(t)]
+
+    def observed(self, t: ArrayLike | None = None) -> Floats | None:
+        """Return the share of the training curves that were measured at each point, and not filled in.
+
+        Parameters
+        ----------
+        t : array-like, optional
+            Points within the domain. By default, the centres of the cells.
+
+        Returns
+        -------
+        ndarray or None
+            None for a model that was stored before format 3.
+        """
+        if self.detail is None or self.detail.observed is None:
+            return None
+        return self.detail.observed[self._cells_at(t)]
 
     def findings(self, level: float = 0.95) -> list[Finding] | None:
         """Return disjoint stretches, each of which holds an effect of its sign somewhere.
@@ -224,7 +240,7 @@ class Effect:
             start=start,
             end=end,
             sign=sign,
-            shape=name_shape(beta, self.degree),
+            shape=name_shape(self.centres[cells], beta, self.degree),
             effect=effect,
             lower=None if limits is None else limits[0],
             upper=None if limits is None else limits[1],
@@ -270,11 +286,14 @@ class Effect:
         if self.largest is None or self.draws is None or self.detail is None:
             return None
         areas = comparable_areas(self.term, self.draws, self.detail)
-        return DrawnEffects(areas, self.largest, self.term.basis, self.detail.resolution)
+        return DrawnEffects(areas, self.largest, self.term.basis, self.detail)
 
     def _read(self, eta: Floats, t: ArrayLike | None) -> Floats:
         basis = self.term.basis
         return basis.values(eta, None if t is None else self._points(t)) / basis.length / self.term.scale
+
+    def _cells_at(self, t: ArrayLike | None) -> Ints:
+        return np.searchsorted(self.edges[1:-1], self.centres if t is None else self._points(t), "right")
 
     def _points(self, t: ArrayLike) -> Floats:
         basis = self.term.basis

@@ -14,6 +14,7 @@ import numpy as np
 from flirti_engine.arrays import Flags, Floats, Ints
 from flirti_engine.curves.basis import Basis
 from flirti_engine.model.regions import stretches
+from flirti_engine.model.results import Detail
 
 Sign = Literal[-1, 1]
 SIGNS: tuple[Sign, Sign] = (1, -1)
@@ -40,11 +41,30 @@ class Window:
 
     cells: slice
     sign: Sign
-    has_effect: Flags  # for each draw
+    has_effect: Flags  # for each draw that the model keeps
+    share: float  # the probability of such an effect
 
-    @property
-    def share(self) -> float:
-        return float(self.has_effect.mean())
+
+def effect_cells(areas: Floats, largest: Floats) -> dict[Sign, Flags]:
+    """Mark the cells in which each draw has an effect of each sign. `largest` is each draw's largest area."""
+    return {sign: sign * areas > LEAST_SIZE * largest[:, None] for sign in SIGNS}
+
+
+def stretch_probabilities(has_effect: dict[Sign, Flags]) -> Floats:
+    """Count the share of the draws with an effect in each stretch, by sign, first cell and length less 1.
+
+    A stretch that would pass the domain's end has the share 0.
+    """
+    draws, cells = has_effect[1].shape
+    longest = max(int(WIDEST * cells), 1)
+    starts = np.arange(cells, dtype=np.int32)
+    counts = np.empty((len(SIGNS), cells, longest))
+    for side, sign in enumerate(SIGNS):
+        places = np.where(has_effect[sign], starts, 2 * cells)
+        distances_to_next = np.minimum.accumulate(places[:, ::-1], axis=1)[:, ::-1] - starts
+        for start, distances in enumerate(distances_to_next.T):
+            counts[side, start] = np.bincount(distances, minlength=longest)[:longest].cumsum()
+    return np.asarray(counts * (starts[:, None] + np.arange(longest) < cells) / draws)
 
 
 def share_with_any(windows: Sequence[Window]) -> float:
@@ -55,16 +75,27 @@ def share_with_any(windows: Sequence[Window]) -> float:
 class DrawnEffects:
     """Where each draw of one predictor's beta has a positive or a negative effect."""
 
-    def __init__(self, areas: Floats, largest: Floats, basis: Basis, resolution: Floats) -> None:
+    def __init__(self, areas: Floats, largest: Floats, basis: Basis, detail: Detail) -> None:
         """`areas` has a row for each draw, with its integral over each cell. `largest` is each one's size."""
-        self._has_effect = {sign: sign * areas > LEAST_SIZE * largest[:, None] for sign in SIGNS}
+        has_effect = effect_cells(areas, largest)
+        stored = detail.probabilities
+        self._probabilities = stretch_probabilities(has_effect) if stored is None else stored
+        # The stored probabilities are zero where too few curves were measured to bear a finding.
+        self._may_bear = np.ones(basis.cells, bool) if stored is None else stored[:, :, 0].max(axis=0) > 0
+        self._has_effect = {sign: cells & self._may_bear for sign, cells in has_effect.items()}
         self._cells = basis.cells
         self._edges = basis.edges
         self._periodic = basis.periodic
-        self._resolution = resolution
+        self._resolution = detail.resolution
 
     def window(self, cells: slice, sign: Sign) -> Window:
-        return Window(cells, sign, np.asarray(self._has_effect[sign][:, cells].any(axis=1)))
+        has_effect = np.asarray(self._has_effect[sign][:, cells].any(axis=1))
+        probabilities = self._probabilities[SIGNS.index(sign)]
+        length = min(cells.stop - cells.start, probabilities.shape[1])
+        share = probabilities[cells.start : cells.stop - length + 1, length - 1].max()
+        if length < cells.stop - cells.start:  # the table has only its parts, which give a lower bound
+            share = max(share, has_effect.mean())
+        return Window(cells, sign, has_effect, float(share))
 
     def findings(self, level: float) -> list[Window]:
         """Return disjoint windows with an effect in the share `level` of the draws, from left to right."""
@@ -78,15 +109,9 @@ class DrawnEffects:
 
     def _claim_shortest_first(self, level: float) -> Ints:
         """Return for each cell the number of its finding times the finding's sign, or else 0."""
-        # A draw has an effect in a stretch if its running count of such cells rises across the stretch.
-        running_counts = [
-            np.pad(self._has_effect[sign].cumsum(axis=1, dtype=np.int16), ((0, 0), (1, 0))) for sign in SIGNS
-        ]
         owners = np.zeros(self._cells + 2 * NEAR, int)  # padded, so that every cell has neighbours
-        for length in range(1, max(int(WIDEST * self._cells), 1) + 1):
-            shares = np.array(
-                [(counts[:, length:] > counts[:, :-length]).mean(axis=0) for counts in running_counts]
-            )
+        for length in range(1, self._probabilities.shape[2] + 1):
+            shares = self._probabilities[:, :, length - 1]
             likeliest_first = np.argsort(-shares, axis=None, kind="stable")
             likely_enough = likeliest_first[: np.count_nonzero(shares >= level)]
             for row, start in zip(*np.unravel_index(likely_enough, shares.shape), strict=True):
@@ -96,13 +121,14 @@ class DrawnEffects:
     def _widen(self, owners: Ints) -> None:
         """Widen each finding to the resolution, as far as its neighbours leave room."""
         for owner in _in_order(owners):
-            shares = self._has_effect[_sign_of(owner)].mean(axis=0)
+            shares = self._probabilities[SIGNS.index(_sign_of(owner)), :, 0]
             cells = np.flatnonzero(owners == owner)
             first, last = cells[0], cells[-1]
             least_width = self._resolution[cells].min() * (1 - 1e-9)
             while self._edges[last + 1] - self._edges[first] < least_width:
                 beside = (first - 1, last + 1)
                 free = [cell for cell in beside if 0 <= cell < self._cells and not owners[cell]]
+                free = [cell for cell in free if self._may_bear[cell]]
                 if not free:
                     break
                 likelier = free[shares[free].argmax()]

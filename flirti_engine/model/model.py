@@ -1,6 +1,6 @@
 """A fitted model: all that is needed to read beta, to draw it and to predict, without the dataset."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -11,9 +11,9 @@ from flirti_engine.arrays import Floats
 from flirti_engine.curves.sampled import Curves
 from flirti_engine.dataset.covariates import Covariate
 from flirti_engine.dataset.dataset import Dataset
-from flirti_engine.dataset.responses import Classes
+from flirti_engine.dataset.responses import Classes, check_count
 from flirti_engine.errors import InputError, quote
-from flirti_engine.model import bands, novelty, prediction
+from flirti_engine.model import bands, filling, novelty, prediction
 from flirti_engine.model.curve_summary import CurveSummary
 from flirti_engine.model.effect import Effect, comparable_areas
 from flirti_engine.model.evaluation import Evaluation, evaluation
@@ -30,6 +30,7 @@ from flirti_engine.model.results import (
     Detail,
     Draws,
     Explanation,
+    Grouping,
     HeldOut,
     Metrics,
     PermutationTest,
@@ -113,6 +114,9 @@ class Model:
     suspects: list[Suspect] | None = None
     baseline: Baseline | None = None
     ranges: TrainingRanges | None = None
+    # Models of formats 1 and 2 have neither of these.
+    grouping: Grouping | None = None  # also None if each row was alone
+    design_effect: float | None = None  # the number of rows that counted as one in the bands
 
     def __repr__(self) -> str:
         cells = sum(term.basis.cells for term in self.terms)
@@ -239,6 +243,7 @@ class Model:
         covariates: Mapping[str, ArrayLike] | None = None,
         averaged: bool = False,
         explain: bool = False,
+        ids: Sequence[str] | None = None,
     ) -> Predictions:
         """Predict the responses of new curves.
 
@@ -259,6 +264,8 @@ class Model:
         explain : bool, default=False
             Whether to split each prediction into the contributions of beta's regions, the covariates and the
             offset. It is not offered with `averaged`, or for a multinomial model.
+        ids : sequence of str, optional
+            The curves' names, by which warnings call them.
 
         Returns
         -------
@@ -286,7 +293,12 @@ class Model:
             probabilities = family.mean(linear)
             values = probabilities.max(axis=1)
         limits = None if level is None else self._intervals(rows, linear, level)
+        if ids is not None:
+            check_count(np.asarray(ids, object), "ids", len(linear))
+            rows = replace(rows, ids=list(ids))
         outlying = novelty.flag(rows, self.terms, self.covariates, self.curve_distribution, self.ranges)
+        if any(map(filling.may_be_filled, self.terms, rows.curves)):
+            outlying |= novelty.flag_gaps(rows, self._filling_errors, self._tolerated_filling_error)
         return Predictions(
             values=values,
             lower=limits[0] if limits else None,
@@ -329,6 +341,7 @@ class Model:
             offset=test.offset,
             covariates={name: values for name, values in test.covariates.items() if name in needed},
             averaged=averaged,
+            ids=test.ids,
         )
         if self._has_seen_some(test):
             predicted.warnings.append(
@@ -374,6 +387,24 @@ class Model:
         eta = self.draws.eta
         areas = [comparable_areas(term, eta[:, place], detail) for term, (_, place), detail in parts]
         return np.asarray(np.abs(np.hstack(areas)).max(axis=1))
+
+    @cached_property
+    def _filling_errors(self) -> list[filling.FillingErrors]:
+        betas = (
+            [each.coefficients.eta for each in self.class_fits]
+            if self.class_fits
+            else [self.coefficients.eta]
+        )
+        eta = np.column_stack(betas)
+        observed = [each.observed for each in self.details] if self.details else [None] * len(self.terms)
+        parts = zip(self.terms, self._space, self.curve_summary.curves, observed, strict=True)
+        return [
+            filling.FillingErrors.of(term, shown, eta[place], own) for term, (_, place), shown, own in parts
+        ]
+
+    @cached_property
+    def _tolerated_filling_error(self) -> float:
+        return filling.tolerated_error(self.family, self.held_out)
 
     @cached_property
     def _conformal(self) -> Intervals:

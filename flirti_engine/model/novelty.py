@@ -8,6 +8,7 @@ import numpy as np
 from flirti_engine.arrays import Flags, Floats
 from flirti_engine.dataset.covariates import Covariate
 from flirti_engine.errors import quote
+from flirti_engine.model.filling import FillingErrors
 from flirti_engine.model.outliers import CurveDistribution
 from flirti_engine.model.prediction import NewRows
 from flirti_engine.model.results import TrainingRanges
@@ -83,8 +84,20 @@ def flag(
     return outlying
 
 
+def flag_gaps(rows: NewRows, fillings: Sequence[FillingErrors], tolerated: float) -> Flags:
+    """Return which rows lack a stretch that matters, and add that to the rows' warnings."""
+    errors = [filling.for_curves(curves) for filling, curves in zip(fillings, rows.curves, strict=True)]
+    flagged = np.linalg.norm(errors, axis=0) > tolerated
+    if flagged.any():
+        rows.warnings.append(
+            "Curves that were not measured in a stretch that the model needs: "
+            f"{rows.counted(flagged)}. {DISTRUST}"
+        )
+    return np.asarray(flagged)
+
+
 def _novel_shapes(rows: NewRows, distribution: CurveDistribution, flagged: Flags) -> _Novelty:
-    cause = f"Curves far from the training curves: {_counted(flagged)}."
+    cause = f"Curves far from the training curves: {rows.counted(flagged)}."
     could_be_reversed = len(rows.curves) == 1 and flagged.all()
     if could_be_reversed and distribution.distances(rows.integrals[:, ::-1]).max() <= 1:
         cause += " Read backwards they would fit, so check the order of t."
@@ -98,7 +111,8 @@ def _novel_points(rows: NewRows, terms: Sequence[Term]) -> Iterator[_Novelty]:
             flagged = stretch > 1.0
             cause = (
                 f"Curves{_of(term)} whose t reaches about {np.median(stretch[flagged]):.3g} times as far "
-                f"as in training, in longer steps: {_counted(flagged)}. Their t is probably in other units."
+                f"as in training, in longer steps: {rows.counted(flagged)}. "
+                "Their t is probably in other units."
             )
             yield _Novelty(flagged, cause)
 
@@ -115,7 +129,8 @@ def _novel_sizes(rows: NewRows, terms: Sequence[Term], ranges: TrainingRanges) -
                 ratio = float(f"{np.median(sizes[flagged]) / (median or high):.2g}")
                 cause = (
                     f"Curves{_of(term)} far from the training curves, at about {ratio:g} times their scale: "
-                    f"{_counted(flagged)}. They are probably in other units, or from a scan that failed."
+                    f"{rows.counted(flagged)}. "
+                    "They are probably in other units, or from a scan that failed."
                 )
                 yield _Novelty(flagged, cause)
 
@@ -134,14 +149,10 @@ def _novel_covariates(
         if flagged.any():
             cause = (
                 f"Curves whose covariate {quote(covariate.name)} is far outside its training range, "
-                f"{low:.4g} to {high:.4g}: {_counted(flagged)}, with {values[flagged.argmax()]:.4g}. "
+                f"{low:.4g} to {high:.4g}: {rows.counted(flagged)}, with {values[flagged.argmax()]:.4g}. "
                 "It may be in other units."
             )
             yield _Novelty(flagged, cause)
-
-
-def _counted(flagged: Flags) -> str:
-    return f"{flagged.sum()}, first curves[{flagged.argmax()}]"
 
 
 def _of(term: Term) -> str:

@@ -6,10 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from flirti_engine.arrays import Floats, Ints
+from flirti_engine.arrays import Flags, Floats, Ints
 from flirti_engine.curves.sampled import Curves
 from flirti_engine.dataset.covariates import Covariate, fixed_columns, read_columns
 from flirti_engine.dataset.responses import per_curve
+from flirti_engine.errors import quote
 from flirti_engine.model import bands
 from flirti_engine.model.bands import Limits
 from flirti_engine.model.results import Coefficients, Draws
@@ -26,6 +27,13 @@ class NewRows:
     fixed: Floats
     offset: Floats
     warnings: list[str]
+    ids: Sequence[str] | None = None
+
+    def counted(self, flagged: Flags) -> str:
+        """Say how many rows are flagged, and name the first."""
+        first = int(flagged.argmax())
+        name = f"curves[{first}]" if self.ids is None else quote(str(self.ids[first]))
+        return f"{flagged.sum()}, first {name}"
 
     def linear(self, by: Coefficients) -> Floats:
         return np.asarray(self.offset + self.fixed.dot(by.fixed_effects) + self.integrals.dot(by.eta))

@@ -24,11 +24,24 @@ def sign_of(value: float) -> Literal[-1, 0, 1]:
     return -1 if value < 0 else 0
 
 
-def name_shape(values: Floats, highest: int) -> str:
-    """Name the lowest polynomial that matches the values. `highest` is the degree of beta's pieces."""
+def name_shape(t: Floats, values: Floats, highest: int) -> str:
+    """Name the lowest polynomial in t that matches the values. `highest` is the degree of beta's pieces."""
     if not values.any():
         return "zero"
     for degree, name in enumerate(POLYNOMIALS[: highest + 1]):
-        if np.all(np.abs(np.diff(values, degree + 1)) <= ROUNDING * np.abs(values).max()):
+        if _is_polynomial(t, values, degree):
             return name
     return f"piecewise {POLYNOMIALS[highest]}"
+
+
+def _is_polynomial(t: Floats, values: Floats, degree: int) -> bool:
+    """Tell whether the next divided differences vanish, but for what rounding adds to them."""
+    differences = values
+    rounding = np.full(len(values), ROUNDING * np.abs(values).max() / 2 ** (degree + 1))
+    # The steps are rounded too, which matters where t is far from zero, as dates are.
+    rounding += np.finfo(float).eps * np.abs(t).max() / np.diff(t).min(initial=np.inf) * np.ptp(values)
+    for span in range(1, degree + 2):
+        steps = t[span:] - t[:-span]
+        differences = np.diff(differences) / steps
+        rounding = (rounding[1:] + rounding[:-1]) / steps
+    return bool(np.all(np.abs(differences) <= rounding))

@@ -1,5 +1,6 @@
 """The parts of a fitted model. None of them needs a solver."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Literal
 
@@ -61,6 +62,7 @@ class Baseline:
     cv_error: float
     cv_error_without_suspects: float | None
     is_clearly_better: bool
+    is_clearly_worse: bool | None = None  # None before format 3
 
 
 @dataclass(frozen=True)
@@ -113,6 +115,13 @@ class Draws:
     eta: Floats
     fixed_effects: Floats
 
+    @classmethod
+    def joined(cls, parts: Sequence["Draws"]) -> "Draws":
+        return cls(np.vstack([each.eta for each in parts]), np.vstack([each.fixed_effects for each in parts]))
+
+    def first(self, count: int) -> "Draws":
+        return Draws(self.eta[:count], self.fixed_effects[:count])
+
 
 @dataclass(frozen=True)
 class PermutationTest:
@@ -137,6 +146,19 @@ class Detail:
 
     resolution: Floats  # for each cell, in units of t
     spread: Floats  # spread.T @ spread is the covariance of the curves' means over the cells
+    # Models of format 2 have neither of these.
+    observed: Floats | None = None  # for each cell, the share of the curves that were measured there
+    # The probability of an effect in each stretch, by sign (+, -), first cell and length less 1.
+    probabilities: Floats | None = None
+
+
+@dataclass(frozen=True)
+class Grouping:
+    """The groups of rows that stayed together."""
+
+    count: int
+    largest: int  # the number of rows in the largest
+    cause: Literal["given", "same_curve", "same_response"]
 
 
 @dataclass(frozen=True)
@@ -198,6 +220,9 @@ class HeldOut:
     y: Floats
     linear: Floats
     weights: Floats
+    rows: Floats | None = (
+        None  # each one's index in the training dataset; None for any other, and before format 3
+    )
 
 
 @dataclass(frozen=True)

@@ -127,6 +127,9 @@ class FitOptions:
         also fits without them.
     exclude : sequence of str or int, optional
         The ids of curves to leave out. If the dataset has no ids, give row numbers from 0.
+    serial : bool, default=False
+        Whether the rows are a series in time, in the order given. The folds are then blocks of consecutive
+        rows, the permutation test shifts the series, and bands and findings allow for autocorrelation.
 
     Examples
     --------
@@ -162,6 +165,7 @@ class FitOptions:
     seed: int = 0
     outliers: Outliers = "warn"
     exclude: Sequence[str | int] | None = None
+    serial: bool = False
 
     @property
     def fold_count(self) -> int | None:

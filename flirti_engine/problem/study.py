@@ -15,7 +15,7 @@ from flirti_engine.errors import InputError, quote
 from flirti_engine.problem import terms
 from flirti_engine.problem.design import Sample
 from flirti_engine.problem.families import FAMILIES, FEWEST_IN_STRATUM, Family
-from flirti_engine.problem.options import MAX_FOLDS, MAX_GRID_SIZE, FitOptions
+from flirti_engine.problem.options import DEFAULT_FOLDS, MAX_FOLDS, MAX_GRID_SIZE, FitOptions
 from flirti_engine.problem.space import CoefficientSpace
 from flirti_engine.problem.terms import Term
 
@@ -26,7 +26,7 @@ class Study:
     covariates: list[Covariate]
     standardiser: Floats  # takes the sample's fixed effects to the user's units
     sample: Sample  # without the rows of weight zero
-    fold_labels: Ints | None  # if the user gave them
+    fold_labels: Ints | None  # if the user gave them, or the rows are a series
     validation: Sample | None
     class_count: int  # 0 unless each class has a curve of its own
 
@@ -39,6 +39,15 @@ class Study:
         labels = None if self.fold_labels is None else self.fold_labels[rows]
         usable = labels is not None and len(set(labels)) > 1
         return replace(self, sample=self.sample.subset(rows), fold_labels=labels if usable else None)
+
+    def of_class(self, code: int) -> "Study":
+        """Return the study whose y is 1 for this class, and 0 for the others."""
+
+        def indicated(sample: Sample) -> Sample:
+            return replace(sample, y=1.0 * (sample.y == code))
+
+        validation = None if self.validation is None else indicated(self.validation)
+        return replace(self, sample=indicated(self.sample), validation=validation, class_count=0)
 
     def levels(self) -> Iterator[Flags]:
         """Yield the rows of each level of each categorical covariate."""
@@ -78,7 +87,7 @@ def make_study(
     _check_groups(sample, options)
     study = Study(found, known, standardiser, sample, None, None, class_count)
     if validation is None:
-        return replace(study, fold_labels=_fold_labels(dataset, options))
+        return replace(study, fold_labels=_fold_labels(dataset, sample, options))
     if options.folds is not None:
         raise InputError("folds cannot be set together with a validation dataset, which takes their place")
     try:
@@ -135,9 +144,25 @@ def _validation_sample(study: Study, family: Family, dataset: Dataset, validatio
     return _sample(validation, integrals, fixed @ study.standardiser)
 
 
-def _fold_labels(dataset: Dataset, options: FitOptions) -> Ints | None:
-    if options.folds is None or options.fold_count:
+def consecutive_blocks(groups: Ints, count: int) -> Ints:
+    """Return each row's block of equally many groups, which are numbered from 0 in their order."""
+    group_count = groups.max() + 1
+    return np.asarray(groups * min(count, group_count) // group_count)
+
+
+def _fold_labels(dataset: Dataset, sample: Sample, options: FitOptions) -> Ints | None:
+    if options.folds is not None and options.fold_count is None:
+        return _given_folds(dataset, options)
+    if not options.serial:
         return None
+    labels = consecutive_blocks(sample.group_numbers(), options.fold_count or DEFAULT_FOLDS)
+    for kind, rows in FAMILIES[options.family].strata(sample.y).items():
+        if len(set(labels[rows])) < FEWEST_IN_STRATUM:
+            raise InputError(f"With serial, all curves with {kind} lie in one fold of consecutive rows")
+    return labels
+
+
+def _given_folds(dataset: Dataset, options: FitOptions) -> Ints:
     labels = np.asarray(options.folds)
     groups = dataset.row_groups()
     used = dataset.row_weights() > 0

@@ -1,8 +1,9 @@
-"""Chooses other cells than the usual ones, where held-out error clearly asks for them.
+"""Chooses the cells.
 
-Equal cells lose an effect where the points are crowded, and 100 cells lose a narrow peak among thousands of
-points. Two quick predictors stand in for the fit: ridge for a spread-out effect, and forward selection for a
-narrow one.
+A few points each get a cell. Otherwise the usual equal cells stay, unless held-out error clearly asks for
+others: equal cells lose an effect where the points are crowded, and 100 cells lose a narrow peak among
+thousands of points. Two quick predictors stand in for the fit, ridge for a spread-out effect and forward
+selection for a narrow one.
 """
 
 from collections.abc import Iterator
@@ -11,14 +12,20 @@ from dataclasses import replace
 import numpy as np
 
 from flirti_engine.arrays import Flags, Floats, Ints
+from flirti_engine.curves import gaps
 from flirti_engine.curves.basis import Basis
 from flirti_engine.curves.sampled import Curves
 from flirti_engine.dataset.dataset import Dataset
 from flirti_engine.problem.families import FAMILIES
-from flirti_engine.problem.options import FitOptions
-from flirti_engine.problem.study import Study
+from flirti_engine.problem.options import MAX_DERIVATIVE, FitOptions
+from flirti_engine.problem.study import Study, consecutive_blocks
+from flirti_engine.problem.terms import Term
 from flirti_engine.tuning.grids import is_automatic
 
+# Up to so many points, a cell that straddles two would show in the findings' ends.
+FEW_POINTS = 60
+# Cells around single points may differ in width by this factor. More makes high derivatives hard to solve.
+MOST_UNEVEN = 10.0
 REFINEMENTS = (3, 9)  # as multiples of the usual number of cells
 LEAST_REFINEMENT = 1.5
 # Points are crowded if one of the equal cells holds this many times the mean.
@@ -35,17 +42,57 @@ RIDGES = np.logspace(-11, 1, 25)  # as shares of the largest eigenvalue
 def choose_bases(dataset: Dataset, study: Study, options: FitOptions, most_cells: int) -> list[Basis]:
     """Return each predictor's basis, with at most `most_cells` cells in all."""
     bases = [term.basis for term in study.terms]
-    if options.grid_size or options.basis_degree or not is_automatic(options):
+    if is_automatic(options) and not (options.grid_size or options.basis_degree):
+        bases = _best_grids(dataset, study, options, most_cells)
+    if options.lambdas is not None:  # such a request is fitted exactly as it is posed
         return bases
+    weights = dataset.row_weights()
+    return [
+        _zero_where_unmeasured(basis, each.curves, weights)
+        for basis, each in zip(bases, dataset.predictors, strict=True)
+    ]
+
+
+def _zero_where_unmeasured(basis: Basis, curves: Curves, weights: Floats) -> Basis:
+    unmeasured = gaps.coverage(curves, weights, basis.edges).unmeasured
+    # With a domain that lies wholly within a gap, only the interpolated values are left to fit.
+    return (
+        basis if unmeasured.all() else replace(basis, unmeasured=tuple(np.flatnonzero(unmeasured).tolist()))
+    )
+
+
+def _cell_for_each_point(term: Term, room: int) -> Basis | None:
+    """Return cells that are centred on the points, if all curves share a few that are about evenly spaced."""
+    usual, t = term.basis, term.sampling.t
+    if t is None or usual.periodic:
+        return None
+    t = t[(usual.start <= t) & (t <= usual.end)]
+    if not MAX_DERIVATIVE < len(t) <= min(FEW_POINTS, room):
+        return None
+    cuts = (t[:-1] + t[1:]) / 2
+    widths = np.diff([usual.start, *cuts, usual.end])
+    if widths.max() > MOST_UNEVEN * widths.min():
+        return None
+    are_equal = np.ptp(widths) <= 1e-9 * widths.max()
+    return replace(usual, cells=len(t), cuts=None if are_equal else tuple(cuts.tolist()))
+
+
+def _best_grids(dataset: Dataset, study: Study, options: FitOptions, most_cells: int) -> list[Basis]:
+    bases = [term.basis for term in study.terms]
     picked = np.linspace(0, len(study.sample) - 1, min(len(study.sample), MOST_ROWS)).astype(int)
     sample = study.sample.subset(picked)
     rows = np.flatnonzero(dataset.row_weights() > 0)[picked]
     responses = np.atleast_2d(FAMILIES[options.family].start(sample.y).T) - sample.offset
-    folds = sample.group_numbers() % FOLDS
+    groups = sample.group_numbers()
+    folds = consecutive_blocks(groups, FOLDS) if options.serial else groups % FOLDS
     needed_ratio = min(CLEARLY_LOWER, np.exp(-CLEAR_GAIN / len(sample)))
     for index, (term, predictor) in enumerate(zip(study.terms, dataset.predictors, strict=True)):
-        curves = term.prepared(predictor.curves.take(rows))
         room = most_cells - sum(basis.cells for basis in bases) + term.basis.cells
+        centred = _cell_for_each_point(term, room)
+        if centred is not None:
+            bases[index] = centred
+            continue
+        curves = term.prepared(predictor.curves.take(rows))
         others = list(_other_bases(term.basis, curves, room))
         if not others:
             continue

@@ -57,7 +57,8 @@ def expected_cost(study: Study, options: FitOptions) -> Cost:
         ) + factoring
 
     refit = (0.4 if is_default else 1.7) * exact_path + factoring  # the default's refits need no pilot
-    draw = refit if options.bands == "fixed_tuning" else 6e-4 + 5.5e-7 * rows
+    long_chains = 0.3 + 5e-3 * cells + 4 * factoring if options.bootstrap else 0.0
+    bands = options.bootstrap * refit if options.bands == "fixed_tuning" else long_chains
     permutation = len(options.main_derivatives()) * exact_path / 2 + factoring
     pretreatments = 4 if options.preprocessing == "auto" else 0
     glm_copies = 9 if is_default else 4 * (folds + 1)
@@ -66,7 +67,7 @@ def expected_cost(study: Study, options: FitOptions) -> Cost:
         pretreatment=betas * pretreatments * ((folds + 1) * quadratic_path + 2 * factoring),
         search=betas * search,
         nested=betas * search * options.nested_folds,
-        bootstrap=betas * options.bootstrap * draw,
-        permutations=betas * options.permutations * permutation,
+        bootstrap=betas * bands,
+        permutations=betas * options.permutations * permutation * max(pretreatments, 1),
         memory=8.0 * cells * (copies * rows + 8 * (folds + 1) * min(cells, rows)),
     )

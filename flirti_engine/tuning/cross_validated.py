@@ -1,6 +1,6 @@
 """The paper's way to choose a tuning: fit every candidate in every fold, and compare the held-out errors.
 
-It serves `selection="min_cv"`, and also the default where the curves' rank is too low for the reference.
+It serves `selection="min_cv"`, a validation set, and curves whose rank is too low for the reference.
 """
 
 from dataclasses import dataclass
@@ -40,7 +40,7 @@ class CrossValidatedSelector:
         lambdas = LambdaGrid.of(self.options, cross_validation)
         charge = 0.0 if self.options.selection == "min_cv" else CHARGE_PER_DEGREE
         scorer = PathScorer(cross_validation, lambdas, HeldOutCriterion(charge))
-        paths = scorer.score_all(grids.penalties(self.options), run, PATHS_SHARE)
+        paths = scorer.score_all(grids.penalties(self.options, split.whole.space), run, PATHS_SHARE)
         chosen = lowest(paths, [score for path in paths for score in path.scores])
         tuning = chosen.tuning if chosen else lambdas.only_tuning(cross_validation.whole)
         return SelectedTuning(

@@ -13,7 +13,7 @@ import numpy as np
 from flirti_engine.arrays import Floats, Ints
 from flirti_engine.bayes.constants import CHAINS_IN_A_FOLD
 from flirti_engine.bayes.reference import BayesianFit, Reference, fit_bayesian, fold_weights
-from flirti_engine.estimation.datafits import MANY_ROWS, Approximated
+from flirti_engine.estimation.datafits import MANY_ROWS, Approximated, make_datafit
 from flirti_engine.estimation.glm_approximation import working_sample
 from flirti_engine.estimation.paths import fit_once
 from flirti_engine.estimation.training import TrainingSet
@@ -95,7 +95,7 @@ class _NearlyQuadraticFolds(WeightedFolds):
 
 def weigh_by_reference(split: Split, run: Runner, share: float) -> tuple[WeightedFolds, BayesianFit]:
     """Estimate the whole sample's reference, and give it and each fold their penalty weights."""
-    if not split.whole.datafit.family.is_quadratic and split.study.validation is None:
+    if not split.whole.datafit.family.is_quadratic:
         return _approximated_folds(split, run, share)
     cross_validation = CrossValidation.of(split)
     for_folds = [partial(fold_weights, each) for each in cross_validation.fold_trainings]
@@ -154,8 +154,17 @@ def _sharing_one_approximation(split: Split, centre: Coefficients) -> list[Train
         squares = compress(rest, Residualised.of(rest))
         scale = np.sqrt(rest.weights.sum() * exact.count / count)  # to a mean over the fold's own rows
         squares = replace(squares, design=squares.design * scale, target=squares.target * scale)
-        trainings.append(replace(split.whole, datafit=Approximated(exact, squares, count)))
+        datafit = Approximated(exact, squares, count, _null_effects(split, rows))
+        trainings.append(replace(split.whole, datafit=datafit))
     return trainings
+
+
+def _null_effects(split: Split, held: Ints) -> Floats:
+    """Fit the covariates alone without these rows, which needs no copy of the curves."""
+    sample = split.study.sample
+    without_curves = replace(sample, integrals=np.zeros((len(sample), 1)))
+    rest = without_curves.subset(np.delete(np.arange(len(sample)), held))
+    return make_datafit(rest, split.whole.datafit.family).null_effects
 
 
 def _exact_fold(sample: Sample, options: FitOptions, fold: Fold) -> Fold:

@@ -28,6 +28,8 @@ def select_tuning(
 
 
 def _selector(split: Split, options: FitOptions) -> Selector:
+    if split.study.validation is not None:  # it was given in order to choose
+        return CrossValidatedSelector(options)
     # The reference's score rewards zeros. With curves of low rank it would find them anywhere, true or not.
     if options.selection == "parsimonious" and split.whole.identifies_zeros:
         return ReferenceSelector(options)

@@ -24,7 +24,7 @@ class ModelFile(BaseModel):
     model_config = ConfigDict(extra="forbid", strict=True)
 
     kind: Literal["flirti-model"]
-    format: Literal[1, 2]
+    format: Literal[1, 2, 3]
     name: Text | None
     model: dict[str, Any]
 

@@ -21,5 +21,28 @@ def _model_to_format_2(model: Content) -> Content:
     return model | dict.fromkeys(("details", "class_fits", "suspects", "baseline", "ranges"))
 
 
+def _model_to_format_3(model: Content) -> Content:
+    """Format 2 does not record where curves were measured, or how rows were grouped."""
+    for term in _records(model.get("terms")):
+        _add(term.get("basis"), unmeasured=[])
+    for fit in (model, *_records(model.get("class_fits"))):
+        for detail in _records(fit.get("details")):
+            _add(detail, observed=None, probabilities=None)
+    _add(model.get("options"), serial=False)
+    _add(model.get("baseline"), is_clearly_worse=None)
+    _add(model.get("held_out"), rows=None)
+    return model | {"grouping": None, "design_effect": None}
+
+
+def _records(values: object) -> list[Content]:
+    """Return the records in a list. What is damaged is passed over here, and named when it is parsed."""
+    return [each for each in values if isinstance(each, dict)] if isinstance(values, list) else []
+
+
+def _add(record: object, **values: object) -> None:
+    if isinstance(record, dict):
+        record.update(values)
+
+
 OF_DATASETS: list[Migration] = []
-OF_MODELS: list[Migration] = [_model_to_format_2]
+OF_MODELS: list[Migration] = [_model_to_format_2, _model_to_format_3]

@@ -23,6 +23,7 @@ class Basis(Record):
     degree: int
     periodic: bool
     cuts: tuple[float, ...] | None
+    unmeasured: tuple[int, ...]
 
 
 class Sampling(Record):
@@ -96,6 +97,7 @@ class Options(Record):
     seed: int
     outliers: Literal["warn", "drop"]
     exclude: list[str | int] | None
+    serial: bool
 
 
 class Coefficients(Record):
@@ -138,6 +140,7 @@ class Baseline(Record):
     cv_error: float
     cv_error_without_suspects: float | None
     is_clearly_better: bool
+    is_clearly_worse: bool | None
 
 
 class Suspect(Record):
@@ -176,6 +179,7 @@ class HeldOut(Record):
     y: Array
     linear: Array
     weights: Array
+    rows: Array | None
 
 
 class TrainingMeans(Record):
@@ -204,6 +208,15 @@ class Detail(Record):
     stands_for = results.Detail
     resolution: Array
     spread: Array
+    observed: Array | None
+    probabilities: Array | None
+
+
+class Grouping(Record):
+    stands_for = results.Grouping
+    count: int
+    largest: int
+    cause: Literal["given", "same_curve", "same_response"]
 
 
 class PermutationTest(Record):
@@ -251,6 +264,8 @@ class Model(Record):
     suspects: list[Suspect] | None
     baseline: Baseline | None
     ranges: TrainingRanges | None
+    grouping: Grouping | None
+    design_effect: float | None
 
 
 MODEL: Format[FittedModel] = Format(Model, migrations.OF_MODELS)
