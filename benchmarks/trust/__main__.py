@@ -1,6 +1,7 @@
 from benchmarks.running import run_parts
 from benchmarks.trust import (
     accuracy,
+    assumptions,
     calibration,
     classes,
     coverage,
@@ -14,6 +15,8 @@ run_parts(
     "benchmarks.trust",
     {
         "planted": planted.main,
+        "assumptions": assumptions.main,
+        "levels": assumptions.levels,
         "simplicity": simplicity.main,
         "accuracy": accuracy.main,
         "classes": classes.main,
