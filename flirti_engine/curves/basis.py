@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
 import numpy as np
-from scipy.sparse import csc_array, csr_array, diags_array, eye_array
+from scipy.sparse import csc_array, csr_array, eye_array
 
-from flirti_engine.arrays import Floats, Ints, slices
+from flirti_engine.arrays import Flags, Floats, Ints, slices
 from flirti_engine.curves.sampled import CommonGrid, Curves, fill_gaps, locate
 
 VALUES_AT_ONCE = 30_000  # so many fit in the processor's cache
@@ -27,7 +27,7 @@ class Basis:
     degree: int = 0
     periodic: bool = False
     cuts: tuple[float, ...] | None = None  # the inner edges, if the cells are unequal
-    unmeasured: tuple[int, ...] = ()  # the cells in which every function is zero, since no curve was measured
+    unmeasured: tuple[int, ...] = ()  # the cells in which no curve was measured, where a fit must be zero
 
     @property
     def length(self) -> float:
@@ -59,6 +59,11 @@ class Basis:
     def centres(self) -> Floats:
         return (self.edges[:-1] + self.edges[1:]) / 2
 
+    def reaches_unmeasured(self) -> Flags:
+        """Mark the functions that are not zero in some unmeasured cell."""
+        centres = self._ticks[:-1] + self.widths / 2
+        return np.asarray(self._functions(centres)[list(self.unmeasured)].sum(axis=0) > 0)
+
     def values(self, eta: Floats, t: Floats | None = None) -> Floats:
         """Return the curve of `eta`, or of each row, on the unit domain's scale, at `t` or the centres."""
         position = self._ticks[:-1] + self.widths / 2 if t is None else self._position(t)
@@ -66,7 +71,7 @@ class Basis:
 
     def zero_share(self, eta: Floats) -> Floats:
         """Return the share of the domain that no function with a coefficient reaches, for each row."""
-        reached = eta if self.degree == 0 and not self.unmeasured else self.values(np.abs(eta))
+        reached = eta if self.degree == 0 else self.values(np.abs(eta))
         return np.asarray(np.average(reached == 0.0, axis=-1, weights=self.widths))
 
     def cell_areas(self, eta: Floats) -> Floats:
@@ -122,13 +127,6 @@ class Basis:
     def _functions(self, position: Floats) -> csr_array:
         """Return the value of each basis function, with a row for each position."""
         position = position.clip(0.0, self.cells)
-        functions = self._splines(position)
-        if not self.unmeasured:
-            return functions
-        is_measured = ~np.isin(self._cell(position), self.unmeasured)
-        return csr_array(diags_array(1.0 * is_measured) @ functions)
-
-    def _splines(self, position: Floats) -> csr_array:
         if self.degree == 0:
             cell = self._cell(position)
             shape = (len(position), self.cells)

@@ -90,6 +90,11 @@ def coverage(curves: Curves, weights: Floats, edges: Floats) -> Coverage:
     return Coverage(observed.round(12), spanned == 0, supported)
 
 
+def measured_points(curves: Curves) -> Floats:
+    """Return the points at which any curve has a value, in ascending order."""
+    return np.unique(np.concatenate([pattern.t[pattern.seen] for pattern in patterns(curves)]))
+
+
 def lengths(curves: Curves) -> Floats:
     """Return the distance from each curve's first measured point to its last."""
     if isinstance(curves, CommonGrid):

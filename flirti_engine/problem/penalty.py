@@ -1,12 +1,12 @@
 """P(eta) = omega * sum(a |eta|) / p + p^(d-1) * sum|D^d eta|, and its variants, as weighted rows."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 
 import numpy as np
 from scipy import sparse
 
-from flirti_engine.arrays import Floats, Ints
+from flirti_engine.arrays import Flags, Floats, Ints
 from flirti_engine.curves.basis import Basis
 from flirti_engine.problem.design import Spread
 from flirti_engine.problem.penalised import PenaltyRows, Problem
@@ -40,6 +40,15 @@ class Penalty:
     extra_derivatives: dict[int, float] = field(default_factory=dict)  # the weight of each
 
     def form(self, space: CoefficientSpace, spread: Spread, cell_weights: Floats) -> SolverPenalty:
+        """Return the penalty for the solvers, which holds beta at zero where no curve was measured."""
+        if not any(basis.unmeasured for basis in space.bases):
+            return self._on_all_cells(space, spread, cell_weights)
+        is_held = np.concatenate([basis.reaches_unmeasured() for basis in space.bases])
+        form = self._on_all_cells(space, spread, _lightened_at_gaps(cell_weights, is_held))
+        transform = (np.eye(space.size) if form.transform is None else form.transform) * ~is_held[:, None]
+        return replace(form, transform=transform)
+
+    def _on_all_cells(self, space: CoefficientSpace, spread: Spread, cell_weights: Floats) -> SolverPenalty:
         if self.omega == 0.0:
             return _single_derivative(self.derivative, space, spread)
         orders = dict(sorted({**self.extra_derivatives, self.derivative: 1.0}.items()))
@@ -54,6 +63,15 @@ class Penalty:
         return SolverPenalty(
             _rows(space, tuple(orders)), np.concatenate(weights), spread.scales()[cells], transform
         )
+
+
+def _lightened_at_gaps(cell_weights: Floats, is_held: Flags) -> Floats:
+    """Give the cells beside each gap its lightest weight. A gap's filled-in values stand for those cells."""
+    weights = cell_weights.copy()
+    for start, end in np.flatnonzero(np.diff(is_held, prepend=False, append=False)).reshape(-1, 2):
+        beside = [cell for cell in (start - 1, end) if 0 <= cell < len(weights)]
+        weights[beside] = np.minimum(weights[beside], cell_weights[start:end].min())
+    return weights
 
 
 def differences(basis: Basis, order: int) -> sparse.csr_array:

@@ -31,8 +31,7 @@ class CoefficientSpace:
     def region_count(self, eta: Floats) -> Ints:
         """Count the stretches of one sign, other than zero, in each row of `eta`."""
         signs = (
-            np.sign(basis.values(eta[:, place]) if basis.degree or basis.unmeasured else eta[:, place])
-            for basis, place in self
+            np.sign(basis.values(eta[:, place]) if basis.degree else eta[:, place]) for basis, place in self
         )
         starts = np.hstack([(np.diff(each, prepend=0) != 0) & (each != 0) for each in signs])
         return np.asarray(starts.sum(axis=1))

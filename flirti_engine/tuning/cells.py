@@ -46,19 +46,47 @@ def choose_bases(dataset: Dataset, study: Study, options: FitOptions, most_cells
         bases = _best_grids(dataset, study, options, most_cells)
     if options.lambdas is not None:  # such a request is fitted exactly as it is posed
         return bases
-    weights = dataset.row_weights()
+    may_move_edges = options.grid_size is None and not options.basis_degree
     return [
-        _zero_where_unmeasured(basis, each.curves, weights)
-        for basis, each in zip(bases, dataset.predictors, strict=True)
+        _with_gaps(basis, predictor.curves, dataset.row_weights(), may_move_edges and not basis.periodic)
+        for basis, predictor in zip(bases, dataset.predictors, strict=True)
     ]
 
 
-def _zero_where_unmeasured(basis: Basis, curves: Curves, weights: Floats) -> Basis:
+def _with_gaps(basis: Basis, curves: Curves, weights: Floats, may_move_edges: bool) -> Basis:
+    """Mark the cells in which no curve was measured."""
     unmeasured = gaps.coverage(curves, weights, basis.edges).unmeasured
     # With a domain that lies wholly within a gap, only the interpolated values are left to fit.
-    return (
-        basis if unmeasured.all() else replace(basis, unmeasured=tuple(np.flatnonzero(unmeasured).tolist()))
-    )
+    if unmeasured.all() or not unmeasured.any():
+        return basis
+    if may_move_edges:
+        basis = _aligned_with_gaps(
+            basis, gaps.measured_points(curves.take(np.flatnonzero(weights))), unmeasured
+        )
+        unmeasured = gaps.coverage(curves, weights, basis.edges).unmeasured
+    return replace(basis, unmeasured=tuple(np.flatnonzero(unmeasured).tolist()))
+
+
+def _aligned_with_gaps(basis: Basis, points: Floats, unmeasured: Flags) -> Basis:
+    """Move the nearest edge, so that the last point before each gap and the first after it have a cell each.
+
+    Filled-in values would have given those points a weight of their own. Without such a cell, a fit can give
+    it to them only by swinging up and down.
+    """
+    edges = basis.edges.copy()
+    for start, end in np.flatnonzero(np.diff(unmeasured, prepend=False, append=False)).reshape(-1, 2):
+        after = int(np.searchsorted(points, basis.edges[start] / 2 + basis.edges[end] / 2))
+        if start > 1 and after > 1:
+            _place_cell(edges, start - 1, start, points[after - 2 : after].mean())
+        if end < basis.cells - 1 and after < len(points) - 1:
+            _place_cell(edges, end + 1, end, points[after : after + 2].mean())
+    is_sound = np.diff(edges).min() >= np.diff(basis.edges).min() / MOST_UNEVEN
+    return replace(basis, cuts=tuple(edges[1:-1].tolist())) if is_sound else basis
+
+
+def _place_cell(edges: Floats, inner: int, outer: int, position: float) -> None:
+    """Shift the cell between two edges, so that its edge on the measured side lies at this position."""
+    edges[[inner, outer]] += position - edges[inner]
 
 
 def _cell_for_each_point(term: Term, room: int) -> Basis | None:
