@@ -47,10 +47,11 @@ class Sampler:
         subset = gibbs.Subset.empty(self.gram, self.target @ self.columns, self.slots)
         subset.held[:] = random.choice(len(prior.columns), self.slots, p=prior.columns)
         starts_full = index % 2 == 1
+        full_ratio = constants.FULL_START_RATIOS[index // 2 % len(constants.FULL_START_RATIOS)]
         start = gibbs.Start(
             filled=np.full(self.slots, starts_full),
             noise=min(max(1 / self.count, prior.least_noise), prior.most_noise),
-            ratio=constants.FULL_START_RATIO if starts_full else constants.EMPTY_START_RATIO,
+            ratio=full_ratio if starts_full else constants.EMPTY_START_RATIO,
             sweeps_at_ratio=constants.FULL_START_SWEEPS if starts_full else 0,
         )
         numbers = gibbs.RandomNumbers.drawn(schedule.sweeps, self.slots, self.freedom, random)

@@ -48,9 +48,10 @@ RATIO_STEPS = 2
 RATIO_STEP_SIZE = 1.5
 # Half of the chains start with no atoms, at this variance ratio.
 EMPTY_START_RATIO = 1e2
-# The others start with all slots filled, and hold this large ratio for some sweeps. Under a strong baseline
-# only many atoms that cancel each other explain y, and a chain that starts empty would not find them.
-FULL_START_RATIO = 1e6
+# The others start with all slots filled, and hold one of these large ratios for some sweeps. Under a strong
+# baseline only many atoms that cancel each other explain y, and a chain that starts empty would miss them.
+# The stronger the baseline, the larger the ratio must be.
+FULL_START_RATIOS = (1e6, 1e9)
 FULL_START_SWEEPS = 10
 # The chains always use the same random numbers, so that beta does not change with the user's seed.
 RANDOM_STREAM = 0

@@ -21,6 +21,8 @@ STATES_AT_ONCE = 250
 STATES_FOR_LEVERAGES = 8
 # This share of its diagonal is added to each precision matrix, so that equal atoms cannot make it singular.
 JITTER = 1e-13
+# Eigenvalues below this share of the largest are rounding errors, which their roots would magnify.
+ROUNDING = 1e-14
 
 
 class SparseDraws:
@@ -39,7 +41,11 @@ class SparseDraws:
         self._design_root = _root(design.T @ design)
         fixed_precision = working.fixed.T * working.weights @ working.fixed
         self._fixed_covariance: Floats = np.linalg.pinv(fixed_precision, hermitian=True).astype(float)
-        self._sandwich_root = _root(serial_factor * self._residual_covariance() + self._absorbed_covariance())
+        sandwich = serial_factor * self._residual_covariance() + self._absorbed_covariance()
+        # The curves' units must not drown the unpenalised columns, nor be drowned by them.
+        scales = np.full(len(sandwich), np.linalg.norm(design) or 1.0)
+        scales[: len(fixed_precision)] = np.sqrt(fixed_precision[0, 0])
+        self._sandwich_root = _root(sandwich / np.outer(scales, scales)) * scales
 
     def draw(self, states: Ints, random: np.random.Generator) -> Draws:
         """Return two draws for each of these states, one after the other."""
@@ -128,8 +134,7 @@ class SparseDraws:
 
 
 def _root(covariance: Floats) -> Floats:
-    """Return a matrix R with R' R = covariance, which depends smoothly on it and not on its units."""
-    scales = np.sqrt(covariance.diagonal().clip(0.0))
-    scales[scales == 0.0] = 1.0
-    variances, axes = np.linalg.eigh(covariance / np.outer(scales, scales))
-    return np.asarray(axes * np.sqrt(variances.clip(0.0)) @ axes.T * scales)
+    """Return the symmetric square root, which unlike other roots changes little with rounding."""
+    variances, axes = np.linalg.eigh(covariance)
+    variances[variances < ROUNDING * variances[-1]] = 0.0
+    return np.asarray(axes * np.sqrt(variances) @ axes.T)

@@ -23,7 +23,7 @@ from flirti_engine.problem.terms import Term
 from flirti_engine.tuning.grids import is_automatic
 
 # Up to so many points, a cell that straddles two would show in the findings' ends.
-FEW_POINTS = 60
+FEW_POINTS = 40
 # Cells around single points may differ in width by this factor. More makes high derivatives hard to solve.
 MOST_UNEVEN = 10.0
 REFINEMENTS = (3, 9)  # as multiples of the usual number of cells

@@ -49,7 +49,12 @@ def test_integrals_match_quadrature_for_shuffled_uneven_points_with_gaps(seed, p
 def test_regions_name_sign_and_shape(beta, derivative, expected):
     beta = np.array(beta, float)
     found = [
-        (s.start, s.stop, sign_of(beta[s.start]), name_shape(beta[s], derivative - 1))
+        (
+            s.start,
+            s.stop,
+            sign_of(beta[s.start]),
+            name_shape(np.arange(len(beta), dtype=float)[s], beta[s], derivative - 1),
+        )
         for s in stretches(beta)
     ]
     assert found == expected

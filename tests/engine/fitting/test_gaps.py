@@ -38,6 +38,8 @@ def test_a_band_that_was_cut_out_has_no_weight_and_no_finding(is_cut_from_t, deg
     assert [each.sign for each in effect.findings()].count(1) >= 2
     assert not [each for each in effect.findings() if each.start > 24 and each.end < 45]
     assert said(model, "No curve was measured from 2")
+    lower, upper = effect.band(t=inside)
+    assert (lower < upper).any()
     # What a new curve holds in the band cannot matter.
     full, spiked = (model.predict(common_grid(T, x + height * (abs(T - 35) < 5))) for height in (0, 50))
     np.testing.assert_allclose(full.values, spiked.values)

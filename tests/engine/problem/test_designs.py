@@ -141,7 +141,8 @@ def test_groups_stay_together(box):
 def test_groups_keep_copies_from_flattering_the_error(box):
     noise, rows = np.random.default_rng(0).standard_normal(20), np.repeat(np.arange(20), 4)
     curves, options = common_grid(box.t, box.x[rows]), FitOptions(**QUICK | {"folds": 10})
-    assert fit(make_dataset(curves, noise[rows]), options).metrics.cv_error < 0.1 * noise.var()
+    apart = make_dataset(curves, noise[rows], groups=range(80))
+    assert fit(apart, options).metrics.cv_error < 0.1 * noise.var()
     assert fit(make_dataset(curves, noise[rows], groups=rows), options).metrics.cv_error > 0.5 * noise.var()
 
 
