@@ -76,6 +76,11 @@ class Beta(Reply):
     interchangeable: list[Interchangeable] | None = None
     resolution: list[float] | None = None
     """For each t, the width in units of t below which these data cannot place an effect."""
+    observed: list[float] | None = None
+    """For each t, the share of the training curves that were measured there, and not filled in.
+
+    Where it is 0, beta and its bands are no evidence. Null for a model that was stored before format 3.
+    """
     edges: list[float]
     """The borders of the cells, which can be unequal if no `grid_size` was given."""
     t: list[float]

@@ -1,12 +1,14 @@
 """Curves and datasets."""
 
 from datetime import datetime
-from typing import Annotated
+from typing import Annotated, Final, Literal
 
 from pydantic import ConfigDict, Discriminator, Field, Tag
 
 from api_schemas.common import Listed, Reply, Request, Text
 from api_schemas.files import Understood
+
+NO_GROUPS: Final = "none"  # the value of the option group which says that the rows are independent
 
 Values = Listed[float | None]
 Domain = Annotated[list[float], Field(min_length=2, max_length=2)]
@@ -106,6 +108,10 @@ class DatasetRequest(Rows):
     """How many times each curve counts."""
     groups: Listed[Group] | None = None
     """Curves of one group, such as a subject's visits, stay together in folds, resamples and permutations."""
+    group: Literal["none"] | None = None
+    """`none` says that the rows are independent. Otherwise a fit without `groups` looks for replicates."""
+    offset_name: Text | None = None
+    """The title by which the offset is found in files of new curves. By default `offset`."""
 
 
 class DatasetPredictor(Reply):
@@ -124,7 +130,9 @@ class DatasetPreview(Reply):
     predictors: list[DatasetPredictor]
     covariates: list[str]
     groups: int | None
-    """The number of groups."""
+    """The number of groups. If there are none, a fit may still find some: see the model's `grouping`."""
+    independent_rows: bool = False
+    """Whether `group` was `none`, so that no fit groups the rows."""
     classes: Labels | None
     """If y holds labels: those, in order. Of two, the second counts as 1."""
     binary: bool

@@ -17,6 +17,17 @@ class EvaluationRequest(DatasetRequest):
     dataset_id: Text | None = None
 
 
+class WorstSample(Reply):
+    index: int
+    """The row's number in the test set, counted from 0."""
+    id: str | None
+    observed: float | str | bool
+    predicted: float | str | bool
+    """For classes, this and `observed` are labels."""
+    probability: float | None
+    """For classes, the probability that the model gave to the true one."""
+
+
 class Evaluation(Reply):
     """A figure is null where the model's family has none, or the test set cannot give it."""
 
@@ -44,5 +55,7 @@ class Evaluation(Reply):
     confusion: list[list[float]] | None
     """A row for each true class and a column for each predicted one, in the order of `classes`."""
     outlying: int
-    """How many of the curves are unlike the training data."""
+    """How many of the curves are unlike the training data, or lack a stretch that the model needs."""
+    worst: list[WorstSample] = Field(default_factory=list)
+    """The five samples with the largest deviances, the worst first."""
     warnings: list[str]

@@ -30,7 +30,7 @@ class FileOptions(BaseModel):
     ignore: Texts = []
     """Titles that look like sampling points, but are none."""
     offset: Text | None = None
-    """The column of offsets."""
+    """The column of offsets. For a model that has one, it is by default titled as in training."""
     missing: Texts = []
     """More codes for a missing value, such as -999."""
     decimal: Literal["point", "comma"] | None = None
@@ -47,7 +47,7 @@ class DatasetOptions(FileOptions):
     response: Text | None = None
     """The column of y. By default `y`. In a file without a header: `first`, `last` or its number."""
     group: Text | None = None
-    """By default, repeated scans of one sample are grouped. `none` turns that off."""
+    """The column of groups. By default replicates are grouped, which `none` turns off, also for JSON."""
     weights: Text | None = None
     covariates: Texts = []
     name: Text | None = None

@@ -35,6 +35,8 @@ class Metrics(Reply):
     """The noise level behind lambda, with the rule `theorem2`."""
     cv_error_without_suspects: float | None = None
     """The held-out error on the other rows, if suspects were dropped. The other errors count them."""
+    cv_r2: float | None = None
+    """The held-out R-squared: 1 - `cv_error` / `null_cv_error`, or with `nested_cv_error` if there is one."""
 
 
 class Baseline(Reply):
@@ -47,6 +49,18 @@ class Baseline(Reply):
     cv_error: float
     cv_error_without_suspects: float | None
     is_clearly_better: bool
+    is_clearly_worse: bool | None = None
+    """Whether the model clearly beats this method. Null for a model that was stored before format 3."""
+
+
+class Grouping(Reply):
+    """The groups of rows that stayed together."""
+
+    count: int
+    largest: int
+    """The number of rows in the largest group."""
+    cause: str
+    """`given` by the dataset, or found by the fit in rows with the `same_curve` or the `same_response`."""
 
 
 class Suspect(Reply):
@@ -71,7 +85,9 @@ class Certificate(Reply):
 
 class PermutationTest(Reply):
     p_value: float
+    """It is approximate with covariates or `serial`."""
     permutations: int
+    """With `serial` these are circular shifts, of which there can be fewer than were asked for."""
     observed_r2: float
     """The test's statistic: the best R-squared of a fit with at most five degrees of freedom."""
 
@@ -113,7 +129,7 @@ class CovariateEffect(Reply):
     """The level of a category, whose effect is measured from its first level in sorted order."""
     effect: float
     lower: float | None
-    """The lower end of the 95% interval from the draws."""
+    """The lower end of the 95% interval from the draws, which is extended to hold the effect."""
     upper: float | None
 
 
@@ -147,6 +163,10 @@ class Model(Reply):
     baseline: Baseline | None = None
     suspects: list[Suspect] | None = None
     """Training rows that look wrong. Null if the model is from a version that did not look."""
+    grouping: Grouping | None = None
+    """Null if each row stood alone, and for a model that was stored before format 3."""
+    design_effect: float | None = None
+    """The number of rows that count as one in bands and findings. Null before format 3."""
     certificate: Certificate
     permutation_test: PermutationTest | None
     options: dict[str, object]

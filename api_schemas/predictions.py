@@ -52,6 +52,6 @@ class Predictions(Reply):
     lower: list[float] | None
     upper: list[float] | None
     outlying: list[bool]
-    """Whether each curve, its t or a covariate is unlike the training data. `warnings` names the cause."""
+    """Whether each row is unlike the training data, or lacks a stretch that matters. `warnings` says why."""
     explanation: Explanation | None
     warnings: list[str]

@@ -12,12 +12,14 @@ from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from flirti_engine.arrays import Flags, Floats
+from flirti_engine.curves.gaps import Pattern
 from flirti_engine.model import labels
 from flirti_engine.model.effect import Effect
 from flirti_engine.model.model import Model
+from flirti_engine.model.regions import stretches
 from flirti_engine.problem.terms import Term
 
 INK = "#222222"
@@ -52,6 +54,7 @@ def pyplot_figure() -> Figure:
 def draw_beta_alone(axes: Axes, effect: Effect, level: float) -> Axes:
     _draw_beta(axes, effect, level)
     shade_zeros(axes, effect)
+    hatch_unmeasured(axes, effect)
     label_axis(axes, effect.term, axes.bbox.width / axes.figure.dpi)
     axes.legend(fontsize="small")
     return axes
@@ -64,21 +67,45 @@ def draw_effect(
     level: float = 0.95,
     size: tuple[float, float] = SIZE,
 ) -> Figure:
-    """Draw one predictor's beta above some of its training curves."""
+    """Draw one predictor's beta above some of its training curves, and any gaps in those."""
     model = model.for_class()
     effect = model.effect(predictor)
     figure.set_size_inches(size)
     figure.set_layout_engine("constrained")
-    top, bottom = figure.subplots(2, sharex=True, height_ratios=(3, 2))
-    _draw_beta(top, effect, level)
-    _draw_curves(bottom, model, effect.term)
-    for axes in (top, bottom):
+    observed = effect.observed()
+    heights = (3, 2, 0.7) if has_gaps(effect) else (3, 2)
+    panels = figure.subplots(len(heights), sharex=True, height_ratios=heights)
+    _draw_beta(panels[0], effect, level)
+    _draw_curves(panels[1], model, effect.term)
+    if observed is not None and has_gaps(effect):
+        _draw_observed(panels[2], effect.edges, observed)
+    for axes in panels:
         shade_zeros(axes, effect)
+        hatch_unmeasured(axes, effect)
         tidy(axes)
-    label_axis(bottom, effect.term, size[0])
+    label_axis(panels[-1], effect.term, size[0])
     figure.align_ylabels()
-    legend_above(top, 5 if size[0] > NARROW_SIZE[0] else 3)
+    legend_above(panels[0], 6 if size[0] > NARROW_SIZE[0] else 3)
     return figure
+
+
+def has_gaps(effect: Effect) -> bool:
+    """Tell whether the model records that some training curves were not measured somewhere."""
+    observed = effect.observed()
+    return observed is not None and bool(observed.min() < 1 or unmeasured_stretches(effect))
+
+
+def unmeasured_stretches(effect: Effect) -> list[tuple[float, float]]:
+    """Return the stretches in which no training curve was measured. They may overlap."""
+    observed, edges, t = effect.observed(), effect.edges, effect.term.sampling.t
+    if observed is None:
+        return []
+    runs = [run for run in stretches(observed) if observed[run.start] == 0]
+    found = [(edges[run.start], edges[run.stop]) for run in runs]
+    if t is not None:  # a cell that reaches into a gap between the points counts as observed
+        spans = Pattern(t, np.ones(len(t), bool), np.arange(0)).spans().clip(edges[0], edges[-1])
+        found += [(start, end) for start, end in zip(spans[:-1, 1], spans[1:, 0], strict=True) if start < end]
+    return found
 
 
 class _Outline(NamedTuple):
@@ -118,6 +145,8 @@ def _draw_beta(axes: Axes, effect: Effect, level: float) -> None:
     axes.axhline(0, color="#888888", linewidth=0.6)
     _draw_findings(axes, effect, level)
     beta = effect.beta(read_at)
+    for start, end in unmeasured_stretches(effect):  # a zero there is no estimate
+        beta[(start <= read_at) & (read_at <= end) & (beta == 0)] = np.nan
     faint = _not_established(effect, read_at, level)
     axes.plot(t, np.where(faint, np.nan, beta), color=BLUE, linewidth=1.8, label="β(t)", zorder=3)
     if faint.any():
@@ -142,23 +171,56 @@ def _draw_findings(axes: Axes, effect: Effect, level: float) -> None:
 
 def _draw_curves(axes: Axes, model: Model, term: Term) -> None:
     y = model.curve_summary.y
-    curves = model.curve_summary.curves[[each.name for each in model.terms].index(term.name)]
+    lines = _measured_lines(model, term)
     if labels.has_classes(model):
         for code, (colour, name) in enumerate(zip((BLUE, ORANGE), labels.classes(model), strict=True)):
-            if (y == code).any():
-                lines = axes.plot(curves.t, curves.x[y == code].T, color=colour, linewidth=0.7, alpha=0.7)
-                lines[0].set_label(f" {name}")  # matplotlib hides a label that starts with an underscore
+            for place, row in enumerate(np.flatnonzero(y == code)):
+                label = None if place else f" {name}"  # matplotlib hides one that starts with an underscore
+                axes.plot(*lines[row], color=colour, linewidth=0.7, alpha=0.7, label=label)
         legend_above(axes)
     else:
         scale = ScalarMappable(Normalize(y.min(), y.max()), _SHADES)
-        for x, colour in zip(curves.x, scale.to_rgba(y), strict=True):
-            axes.plot(curves.t, x, color=colour, linewidth=0.7, alpha=0.85)
+        for line, colour in zip(lines, scale.to_rgba(y), strict=True):
+            axes.plot(*line, color=colour, linewidth=0.7, alpha=0.85)
         bar = axes.figure.colorbar(scale, cax=axes.inset_axes((1.02, 0.0, 0.018, 1.0)), ticks=MaxNLocator(4))
         bar.set_label(labels.legible(labels.response(model), 24), **TEXT)
         bar.ax.tick_params(labelsize=9)
         bar.ax.spines[:].set_visible(False)
     name = "Curves" if term.name is None else labels.legible(term.name, 20)
     axes.set_ylabel(name + ("" if term.working_points is None else ",\npreprocessed"), **TEXT)
+
+
+def _measured_lines(model: Model, term: Term) -> list[Floats]:
+    """Return the rows t and x of each kept curve, with NaN between the stretches where it was measured."""
+    summary = model.curve_summary
+    index = [each.name for each in model.terms].index(term.name)
+    curves = summary.curves[index]
+    if summary.spans is None:
+        return [np.array([t, x]) for t, x in curves]
+    spans = summary.spans[index]
+    lines = []
+    for row, (t, x) in enumerate(curves):
+        pieces = []
+        for start, end in spans[spans[:, 0] == row, 1:].clip(t[0], t[-1]):
+            pieces += [start, *t[(start < t) & (t < end)], end, np.nan]
+        lines.append(np.array([pieces[:-1], np.interp(pieces[:-1], t, x)]))
+    return lines
+
+
+def _draw_observed(axes: Axes, edges: Floats, observed: Floats) -> None:
+    axes.stairs(observed, edges, fill=True, color=FAINT)
+    axes.set_ylim(0, 1)
+    axes.set_yticks([0, 1])
+    axes.yaxis.set_major_formatter(PercentFormatter(1))
+    axes.set_ylabel("Share\nmeasured", **TEXT)
+
+
+def hatch_unmeasured(axes: Axes, effect: Effect) -> None:
+    """Cover the band and the shading where no curve was measured, since the data say nothing there."""
+    name = "not measured" if axes.get_ylabel() == "β(t)" else None
+    style: dict[str, Any] = {"facecolor": "white", "edgecolor": "#c4c4c4", "hatch": "///", "linewidth": 0}
+    for index, (start, end) in enumerate(unmeasured_stretches(effect)):
+        axes.axvspan(start, end, zorder=1.8, label=None if index else name, **style)
 
 
 def shade_zeros(axes: Axes, effect: Effect) -> None:

@@ -16,6 +16,11 @@ from flirti_engine.problem.terms import Term
 CANCELLED = 2.0
 NEIGHBOURING_CELLS = 3  # the widest gap between findings that are told as one contrast
 _MARKS = {"positive": "+", "negative": "-", "contrast": "~", "unsure": "?"}
+_GROUPED_BECAUSE = {
+    "given": "the dataset groups them",
+    "same_curve": "they have the same curve, or nearly so",
+    "same_response": "they look like repeated scans of one sample",
+}
 
 
 @dataclass(frozen=True)
@@ -39,7 +44,8 @@ def summary(model: Model) -> list[str]:
             lines.append(", ".join(names) + ":")
         lines += [f"{_MARKS[each.kind]} {each.claim}" for each in findings(part, term)]
         lines += [f"  {each}" for each in (*regions(part, term), resolution(part, term)) if each]
-    return lines + [each for each in (pretreatment(model), accuracy(model), baseline(model)) if each]
+    about_fit = (pretreatment(model), dependence(model), accuracy(model), baseline(model))
+    return lines + [each for each in about_fit if each]
 
 
 def findings(model: Model, term: Term) -> list[Sentence]:
@@ -71,7 +77,8 @@ def regions(model: Model, term: Term) -> list[str]:
                 said.append(f"The model gives {word} weight to {_listed(term, alike)}.{verdict}")
     unused = [each for each in all_regions if each.sign == 0]
     if unused:
-        said.append(f"The model does not use the values from {_listed(term, unused)}.")
+        preposition = "from" if all(len(_ends(term, each)) > 1 for each in unused) else "at"
+        said.append(f"The model does not use the values {preposition} {_listed(term, unused)}.")
     found = effect.findings() or []
     absent = [each for each in found if not any(_meets(each, region) for region in all_regions)]
     if absent:
@@ -104,28 +111,53 @@ def scale(model: Model) -> str:
     return model.family.link_scale.format(target)
 
 
+def dependence(model: Model) -> str:
+    """Say which rows were grouped and why, and whether rows were taken as a series or as independent."""
+    grouping, design_effect = model.grouping, model.design_effect
+    if design_effect is None:
+        return "This model is from a release that did not record whether its rows were grouped."
+    said = ""
+    units = "rows"
+    if grouping is not None:
+        said = (
+            f"The {model.curve_summary.count:,} rows form {grouping.count:,} groups of up to "
+            f"{grouping.largest:,}. Rows stay together because {_GROUPED_BECAUSE[grouping.cause]}. "
+        )
+        units = "groups"
+    taken_as = "a series in time, in the order given" if model.options.serial else "independent of each other"
+    said += f"The {units} were taken as {taken_as}."
+    if design_effect > 1 and model.draws is not None and model.options.bands != "fixed_tuning":
+        repeats = "" if (model.held_out.weights == 1).all() else ", where a weight is a number of rows"
+        said += f" In the bands and findings, about {design_effect:.1f} rows count as one{repeats}."
+    return said
+
+
 def accuracy(model: Model) -> str:
     """Say how well held-out curves are predicted, and what that figure leaves out."""
     metrics = model.metrics
-    error = metrics.cv_error if metrics.nested_cv_error is None else metrics.nested_cv_error
-    if error is None:
+    if metrics.held_out_error is None:
         return "The error on held-out curves could not be measured."
+    is_nested = metrics.nested_cv_error is not None
     null_model = "the covariates alone" if model.covariates else "a model that ignores the curves"
-    family = model.family
     said = (
-        f"On held-out curves the {family.error_name} is {number(family.error(error))}, "
-        f"against {number(family.error(metrics.null_cv_error))} for {null_model}."
+        f"On held-out curves the {_error_name(model)} is {number(_error(model, metrics.held_out_error))}, "
+        f"against {number(_error(model, metrics.null_cv_error))} for {null_model}."
     )
-    if metrics.cv_error_is_optimistic and metrics.nested_cv_error is None:
-        said += " The same curves helped to choose the tuning, so it may be more on new ones."
+    if metrics.cv_r2 is not None:
+        measure = "squared error" if model.family.is_quadratic else _error_name(model)
+        value = f"{metrics.cv_r2:.3f}".replace("-", "\N{MINUS SIGN}")
+        said += f" The held-out R², which is the share of that {measure} that the curves remove, is {value}."
+    if metrics.cv_error_is_optimistic and not is_nested:
+        said += " The same curves helped to choose the tuning, so the error may be larger on new ones."
     if metrics.cv_error_without_suspects is not None:
-        said += (
-            f" That counts the suspects that were left out of the fit. Without them it is "
-            f"{number(family.error(metrics.cv_error_without_suspects))}, "
-            "which holds only if they really are mistakes."
-        )
+        said += " These figures count the suspects that were left out of the fit."
+        if not is_nested:
+            said += (
+                f" Without them the error is {number(_error(model, metrics.cv_error_without_suspects))}, "
+                "which holds only if they really are mistakes."
+            )
     if model.options.exclude is not None and len(model.options.exclude):
-        said += " It does not count the curves that were excluded by their ids."
+        said += " The curves that were excluded by their ids count in no figure."
     return said
 
 
@@ -152,22 +184,35 @@ def baseline(model: Model) -> str | None:
     else:
         name = f"PLS with {rival.components} {'components' if rival.components > 1 else 'component'}"
     where = "On the same held-out curves"
-    if rival.cv_error_without_suspects is not None:
+    theirs, own = rival.cv_error, metrics.cv_error
+    if rival.cv_error_without_suspects is not None and metrics.cv_error_without_suspects is not None:
         where += ", without the suspects"
-    theirs = _error_on_kept(model, rival.cv_error, rival.cv_error_without_suspects)
-    own = _error_on_kept(model, metrics.cv_error, metrics.cv_error_without_suspects)
-    said = f"{where}, tuned {name} has a {model.family.error_name} of {theirs}, where this model has {own}."
+        theirs, own = rival.cv_error_without_suspects, metrics.cv_error_without_suspects
+    if metrics.nested_cv_error is None or own == 0:
+        said = f"{where}, tuned {name} has a {_error_name(model)} of {number(_error(model, theirs))}."
+    else:  # the baseline's error is not nested, so it must not stand beside the error that `accuracy` gives
+        ratio = number(_error(model, theirs) / _error(model, own))
+        said = f"With neither nested, tuned {name} has {ratio} times this model's {_error_name(model)}."
     if rival.is_clearly_better:
         return f"{said} That method is clearly better here, so prefer it if you only need predictions."
-    return f"{said} That method is not clearly better."
+    if rival.is_clearly_worse:
+        return f"{said} This model is clearly better."
+    if rival.is_clearly_worse is None:  # an older model was compared in one direction only
+        return said
+    return f"{said} That method is not clearly better, nor clearly worse."
 
 
-def _error_on_kept(model: Model, on_all: float, without_suspects: float | None) -> str:
-    return number(model.family.error(on_all if without_suspects is None else without_suspects))
+def _error_name(model: Model) -> str:
+    return "log loss" if labels.has_classes(model) else model.family.error_name
+
+
+def _error(model: Model, mean_deviance: float) -> float:
+    """Return the figure that `_error_name` names, which is the one that a test set's scores give."""
+    return mean_deviance / 2 if labels.has_classes(model) else model.family.error(mean_deviance)
 
 
 def _ends(term: Term, stretch: Finding | Region) -> list[str]:
-    return [labels.point(term, stretch.start), labels.point(term, stretch.end)]
+    return labels.ends(term, stretch.start, stretch.end)
 
 
 def _listed(term: Term, stretches: list[Region] | list[Finding]) -> str:
@@ -211,17 +256,18 @@ def _is_cancelled(size: Size, spread: float) -> bool:
 
 
 def _finding(model: Model, term: Term, finding: Finding, spread: float) -> Sentence:
-    where = f"between {' and '.join(_ends(term, finding))}{labels.unit(term)}"
+    ends = _ends(term, finding)
+    where = f"Somewhere between {ends[0]} and {ends[1]}" if len(ends) > 1 else f"At {ends[0]}"
     direction = "higher" if finding.sign > 0 else "lower"
     return Sentence(
         "positive" if finding.sign > 0 else "negative",
-        f"Somewhere {where}, higher values go with {direction} {_outcome(model)}.",
+        f"{where}{labels.unit(term)}, higher values go with {direction} {_outcome(model)}.",
         _size(model, finding.size, spread),
     )
 
 
 def _contrast(model: Model, term: Term, run: list[Finding]) -> Sentence:
-    where = f"{labels.point(term, run[0].start)} and {labels.point(term, run[-1].end)}{labels.unit(term)}"
+    where = " and ".join(labels.ends(term, run[0].start, run[-1].end)) + labels.unit(term)
     high, low = (_listed(term, [each for each in run if each.sign == sign]) for sign in (1, -1))
     return Sentence(
         "contrast",

@@ -56,6 +56,7 @@ class Dataset:
     response_name: str | None = None
     ids: list[str] | None = None
     independent_rows: bool = False  # if so, a fit does not look for replicates to group
+    offset_name: str | None = None
 
     @property
     def curves(self) -> Curves | dict[str, Curves]:
@@ -152,6 +153,8 @@ def make_dataset(
     covariates: Mapping[str, ArrayLike] | None = None,
     response_name: str | None = None,
     ids: ArrayLike | None = None,
+    independent_rows: bool = False,
+    offset_name: str | None = None,
     for_fitting: bool = True,
 ) -> Dataset:
     """Join curves with their responses, and check that they can be fitted.
@@ -182,6 +185,11 @@ def make_dataset(
         What plots and sentences call y.
     ids : array-like of shape (n_curves,), optional
         A name for each curve, by which suspects are named and `FitOptions.exclude` picks curves.
+    independent_rows : bool, default=False
+        Without `groups`, a fit groups the rows that share a curve or look like scans of one sample. True
+        says that they are independent. It is `group=none` in the service.
+    offset_name : str, optional
+        The title by which the offset is found in files of new curves. By default it is "offset".
     for_fitting : bool, default=True
         Pass False for a test set, which may be small or have only one class.
 
@@ -214,6 +222,8 @@ def make_dataset(
     response, classes = encode_response(y, count)
     if count < MIN_CURVES and for_fitting:
         raise InputError(f"curves has too few curves: {count}, where a fit needs {MIN_CURVES}")
+    if independent_rows and groups is not None:
+        raise InputError("groups cannot be given for rows that are said to be independent")
     for field_name, names in (("groups", groups), ("ids", ids)):
         if names is not None:
             check_count(np.asarray(names, object), field_name, count)
@@ -230,6 +240,8 @@ def make_dataset(
         covariates=read_columns(covariates, count),
         response_name=response_name,
         ids=None if ids is None else [str(name) for name in np.asarray(ids, object)],
+        independent_rows=bool(independent_rows),
+        offset_name=offset_name,
     )
     if for_fitting:
         for predictor in dataset.predictors:
@@ -255,8 +267,13 @@ def _check_weights(weights: Floats) -> None:
 
 def _check_rows(dataset: Dataset) -> None:
     weights = dataset.row_weights()
-    if min(np.count_nonzero(weights), weights.sum()) < MIN_CURVES:
-        raise InputError(f"weights count as repeats, and must leave at least {MIN_CURVES} curves above zero")
+    if np.count_nonzero(weights) < MIN_CURVES:
+        raise InputError(f"weights must leave at least {MIN_CURVES} curves above zero")
+    if weights.sum() < MIN_CURVES:
+        raise InputError(
+            f"weights sum to {weights.sum():.3g}, but they count as repeats, and a fit needs {MIN_CURVES} "
+            "curves. If they are only relative, scale them to a mean of 1"
+        )
     if len(set(dataset.row_groups()[weights > 0])) < MIN_GROUPS:
         raise InputError(f"groups has too few different groups: a fit needs {MIN_GROUPS}")
     if not varies(dataset.y[weights > 0]):

@@ -7,9 +7,29 @@ import numpy as np
 
 from flirti_engine.arrays import Floats
 from flirti_engine.curves.sampled import varies
+from flirti_engine.dataset.dataset import Dataset
+from flirti_engine.dataset.responses import Classes
 from flirti_engine.model import classification
+from flirti_engine.model.prediction import likeliest
 from flirti_engine.model.results import HeldOut, Predictions
 from flirti_engine.problem.families import Family
+
+MOST_WORST = 5
+
+
+@dataclass(frozen=True)
+class WorstSample:
+    """A test sample with one of the largest deviances. For classes, the two values are labels."""
+
+    index: int
+    id: str | None
+    observed: float | str | bool
+    predicted: float | str | bool
+    probability: float | None  # for classes, that which the model gave to the true one
+
+    @property
+    def name(self) -> str:
+        return f"curves[{self.index}]" if self.id is None else self.id
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -40,7 +60,10 @@ class Evaluation:
     confusion : list of list of float, or None
         For classes, the counts with a row for each true class and a column for each predicted one.
     outlying : int
-        The number of curves that are unlike the training data.
+        The number of curves that are unlike the training data, or lack a stretch that the model needs.
+    worst : list of WorstSample
+        The five samples that are predicted worst, the worst first. Each has its `index` and `id`, what was
+        `observed` and `predicted`, and for classes the `probability` that was given to the true one.
     warnings : list of str
         What a reader of these figures should know.
     """
@@ -60,13 +83,15 @@ class Evaluation:
     auc: float | None = None
     confusion: list[list[float]] | None = None
     outlying: int
+    worst: list[WorstSample]
     warnings: list[str]
     scored: HeldOut = field(repr=False)
 
 
 def evaluation(
-    family: Family, y: Floats, weights: Floats, predicted: Predictions, level: float
+    family: Family, classes: Classes | None, test: Dataset, predicted: Predictions, level: float
 ) -> Evaluation:
+    y, weights = test.y, test.row_weights()
     used = weights > 0
     scored = HeldOut(y[used], predicted.linear[used], weights[used])
     shares = weights[used] / weights.sum()
@@ -81,10 +106,36 @@ def evaluation(
     finite: dict[str, Any] = {
         name: each for name, each in figures.items() if each is not None and np.isfinite(each).all()
     }
-    outlying = int(predicted.outlying[used].sum())
     return Evaluation(
-        n=len(shares), level=level, outlying=outlying, warnings=predicted.warnings, scored=scored, **finite
+        n=len(shares),
+        level=level,
+        outlying=int(predicted.outlying[used].sum()),
+        worst=_worst(family, classes, test, predicted),
+        warnings=predicted.warnings,
+        scored=scored,
+        **finite,
     )
+
+
+def _worst(
+    family: Family, classes: Classes | None, test: Dataset, predicted: Predictions
+) -> list[WorstSample]:
+    deviances = family.deviance(test.y, predicted.linear)
+    order = np.argsort(-deviances, kind="stable")
+    rows = order[test.row_weights()[order] > 0][:MOST_WORST]
+    if family.has_classes:
+        names = np.array(classes or [0.0, 1.0], object)
+        observed = names[test.y[rows].astype(int)].tolist()
+        values = names[likeliest(predicted.linear[rows])].tolist()
+        probabilities = np.exp(-deviances[rows] / 2).tolist()
+    else:
+        observed = test.y[rows].tolist()
+        values = predicted.values[rows].tolist()
+        probabilities = [None] * len(rows)
+    return [
+        WorstSample(row, None if test.ids is None else test.ids[row], *figures)
+        for row, *figures in zip(rows.tolist(), observed, values, probabilities, strict=True)
+    ]
 
 
 def _class_figures(scored: HeldOut, deviance: float) -> dict[str, Any]:

@@ -65,7 +65,7 @@ class Model:
     metrics : Metrics
         `r2` on the training curves, `degrees_of_freedom`, and the `zero_share` of the domain. `cv_error`,
         `nested_cv_error` and, for beta = 0, `null_cv_error` are mean deviances on held-out curves. For the
-        gaussian family that is the mean squared error.
+        gaussian family that is the mean squared error. `cv_r2` is the held-out R-squared.
     certificate : Certificate
         Whether the fit is `certified` to solve its optimisation problem, and to within what relative `gap`.
     permutation_test : PermutationTest or None
@@ -73,7 +73,12 @@ class Model:
     suspects : list of Suspect or None
         The training rows that look wrong, each with its `index`, `id` and `reasons`.
     baseline : Baseline or None
-        The `cv_error` of PLS or ridge regression on the same folds, and whether it `is_clearly_better`.
+        The `cv_error` of PLS or ridge regression on the same folds, and whether it `is_clearly_better`
+        or `is_clearly_worse`.
+    grouping : Grouping or None
+        The `count` of the groups of rows that stayed together, the size of the `largest`, and their `cause`.
+    design_effect : float or None
+        The number of rows that counted as one in the bands and findings.
     warnings : list of str
         What a reader of the model should know.
 
@@ -219,17 +224,19 @@ class Model:
         -------
         list of CovariateEffect
             Each has `name`, `effect`, `lower` and `upper`. The effect is per unit of a number, or that of a
-            category's `level` against its first. The limits are None with `bootstrap=0`.
+            category's `level` against its first. The limits are None with `bootstrap=0`. They come from the
+            draws, and are extended to the effect if it lies outside them.
         """
+        estimates = self.coefficients.fixed_effects
         limits = None if self.draws is None else bands.percentiles(self.draws.fixed_effects, level)
         names = [(each.name, category) for each in self.covariates for category in each.effects]
         return [
             CovariateEffect(
                 name=name,
                 level=category,
-                effect=float(self.coefficients.fixed_effects[column]),
-                lower=float(limits[0][column]) if limits else None,
-                upper=float(limits[1][column]) if limits else None,
+                effect=float(estimates[column]),
+                lower=float(min(limits[0][column], estimates[column])) if limits else None,
+                upper=float(max(limits[1][column], estimates[column])) if limits else None,
             )
             for column, (name, category) in enumerate(names, 1)
         ]
@@ -328,7 +335,7 @@ class Model:
         -------
         Evaluation
             It has `rmse`, `bias`, `slope`, `sep`, `r2`, `rpd` and `coverage`, or for classes `accuracy`,
-            `log_loss`, `auc` and `confusion`.
+            `log_loss`, `auc` and `confusion`, and names the `worst` samples.
         """
         test = self._with_own_classes(test)
         self.family.check(test.y)
@@ -343,11 +350,8 @@ class Model:
             averaged=averaged,
             ids=test.ids,
         )
-        if self._has_seen_some(test):
-            predicted.warnings.append(
-                "Some or all of these curves were in the training data, so the figures flatter the model."
-            )
-        return evaluation(self.family, test.y, test.row_weights(), predicted, level)
+        predicted.warnings.extend(self._overlap_warnings(test))
+        return evaluation(self.family, self.classes, test, predicted, level)
 
     def _with_own_classes(self, test: Dataset) -> Dataset:
         """Return the test set with its classes numbered as the model numbers them."""
@@ -361,11 +365,18 @@ class Model:
             return test.labelled(self.classes)
         return test.labelled([False, True] if isinstance(test.classes[0], bool) else ["0", "1"])
 
-    def _has_seen_some(self, test: Dataset) -> bool:
-        """Return whether the test set holds one of the few training curves that the model keeps."""
-        term = self.terms[0]
-        predictor = next((each for each in test.predictors if each.name == term.name), test.predictors[0])
-        return self.curve_summary.count_within(term, predictor.curves, test.y) > 0
+    def _overlap_warnings(self, test: Dataset) -> list[str]:
+        """Warn if the test set holds samples that the model was trained on."""
+        seen = self.curve_summary.recognise(test, self.terms[0])
+        if not seen.any():
+            return []
+        first = int(seen.argmax())
+        name = f"curves[{first}]" if test.ids is None else quote(test.ids[first])
+        return [
+            f"Samples that seem to be in the training data too: at least {seen.sum()}, first {name}. They "
+            "have the same response, and the same id or nearly the same curve. "
+            "So the figures flatter the model."
+        ]
 
     def _labels(self, linear: Floats) -> Classes | None:
         if self.classes is None:

@@ -1,5 +1,6 @@
 """The parts of a fitted model. None of them needs a solver."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Literal
@@ -51,6 +52,19 @@ class Metrics:
     zero_share: float  # of the domain
     sigma: float | None  # the noise level behind Theorem 2's lambda
     cv_error_without_suspects: float | None = None  # if any were dropped. The other errors still count them
+
+    @property
+    def held_out_error(self) -> float | None:
+        """The nested error if there is one, since it is not optimistic, and else `cv_error`."""
+        return self.cv_error if self.nested_cv_error is None else self.nested_cv_error
+
+    @property
+    def cv_r2(self) -> float | None:
+        """The held-out R-squared: the share of `null_cv_error` that the curves explain."""
+        if self.held_out_error is None or not self.null_cv_error > 0:
+            return None
+        explained = 1 - self.held_out_error / self.null_cv_error
+        return explained if math.isfinite(explained) else None
 
 
 @dataclass(frozen=True)
@@ -220,9 +234,8 @@ class HeldOut:
     y: Floats
     linear: Floats
     weights: Floats
-    rows: Floats | None = (
-        None  # each one's index in the training dataset; None for any other, and before format 3
-    )
+    # Each one's index in the training dataset. It is None for any other dataset, and before format 3.
+    rows: Floats | None = None
 
 
 @dataclass(frozen=True)
@@ -256,7 +269,7 @@ class Predictions:
     lower: Floats | None
     upper: Floats | None
     labels: list[str] | list[bool] | None  # the likeliest class, if the training y had labels
-    outlying: Flags  # whether each row is unlike the training data
+    outlying: Flags  # whether each row is unlike the training data, or lacks a stretch that matters
     explanation: Explanation | None
     warnings: list[str]
     linear: Floats  # the values on the link's scale

@@ -95,6 +95,7 @@ class Client:
         **fields
             For arrays, the fields of `api_schemas.DatasetRequest`, such as `t`, `groups` and `covariates`.
             For a file, the options of its upload, such as `response="fat"`, `id` and `layout`.
+            For either, `group="none"` says that the rows are independent, so that no fit groups them.
 
         Returns
         -------
@@ -233,7 +234,7 @@ class Client:
         Returns
         -------
         api_schemas.Model
-            Its tuning, metrics, baseline, suspects, certificate and warnings.
+            Its tuning, metrics, baseline, grouping, suspects, certificate and warnings.
         """
         return Model(**self._send("GET", _path("models", name)).json())
 
@@ -256,7 +257,7 @@ class Client:
         Returns
         -------
         api_schemas.Beta
-            The findings, and beta with its bands, regions and resolution.
+            The findings, and beta with its bands, regions, resolution and the share that was `observed`.
         """
         asked = {"level": level, "predictor": predictor, "class": label}
         query = {name: value for name, value in asked.items() if value is not None}
@@ -310,7 +311,7 @@ class Client:
         Returns
         -------
         api_schemas.Evaluation
-            Figures such as `rmse`, `bias` and `coverage`, or `accuracy` for classes.
+            Figures such as `rmse`, `bias` and `coverage`, or `accuracy` for classes, and the `worst` samples.
         """
         if isinstance(test, Dataset) or (isinstance(test, str) and re.fullmatch("dataset_[0-9a-f]+", test)):
             body = bodies.as_json({"dataset_id": _id(test, "dataset"), **fields})

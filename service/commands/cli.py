@@ -71,6 +71,9 @@ def fit(
     Bands and findings come from draws of beta. By default these are made from states of a Bayesian sampler,
     and --set bootstrap=N gives the number of states. With --set bands=fixed_tuning, N counts the resamples of
     the paper's bootstrap.
+
+    If the rows are a series in time, add --set serial=true. Rows that share a curve or a sample are grouped,
+    unless --set group=none.
     """
     with loading():
         from service.commands import fit

@@ -7,6 +7,7 @@ from typing import IO
 import numpy as np
 from numpy.typing import ArrayLike
 
+from api_schemas.datasets import NO_GROUPS
 from api_schemas.files import DatasetOptions, PredictionOptions, Understood
 from flirti_engine.dataset.dataset import DAYS, Dataset, make_dataset
 from flirti_engine.errors import InputError, quote
@@ -28,7 +29,6 @@ from service.messages.predictions import NewCurves
 ColumnsByRole = dict[str, list[Column]]
 
 MOST_LISTED_TITLES = 100
-NO_GROUPS = "none"  # the value of the option group that keeps replicates apart
 SEVERAL_PREDICTORS = "The model has several predictors, which a file cannot hold. Send JSON"
 
 
@@ -49,12 +49,17 @@ def read_dataset(
 ) -> NamedDataset:
     """Read a dataset for fitting, or as a test set of the model `tested`."""
     names_by_role = _names_by_role(options)
+    usual_offset = None if tested is None or options.offset else tested.curve_summary.offset_name
+    if usual_offset:
+        names_by_role["offset"] = [usual_offset]
     request = _request(names_by_role, options, limits)
     if tested is not None:
         request = replace(request, sampling=tested.terms[0].sampling, unit=tested.terms[0].unit)
     source = read_source(files, request)
     if options.group == NO_GROUPS and NO_GROUPS not in source.reading.columns:
         del names_by_role["group"]
+    if usual_offset and usual_offset not in source.reading.columns:
+        del names_by_role["offset"]  # the model warns that it has none
 
     response = _column(source.reading, names_by_role["response"][0], "response")
     rows = [row for row, text in enumerate(response.cells) if not response.numbers.is_missing(text)]
@@ -101,7 +106,8 @@ def read_new_curves(file: IO[bytes], model: Model, options: PredictionOptions, l
         raise InputError(SEVERAL_PREDICTORS)
     term = model.terms[0]
     covariate_names = [covariate.name for covariate in model.covariates]
-    wanted = [*covariate_names, options.offset] if options.offset else covariate_names
+    offset_name = options.offset or model.curve_summary.offset_name
+    wanted = [*covariate_names, offset_name] if offset_name else covariate_names
     request = ReadingRequest(options, limits, wanted, sampling=term.sampling, unit=term.unit)
     reading = read_source(Files(file), request).reading
 
@@ -114,7 +120,9 @@ def read_new_curves(file: IO[bytes], model: Model, options: PredictionOptions, l
     covariates = _covariates(
         (replace(_column(reading, name, None), title=name) for name in covariate_names), model
     )
-    offset = _column(reading, options.offset, "offset").values() if options.offset else None
+    offset = None  # if only the model names the column and the file lacks it, the model warns
+    if offset_name and (options.offset or offset_name in reading.columns):
+        offset = _column(reading, offset_name, "offset").values()
     if reading.unit and term.unit and reading.unit.casefold() != term.unit.casefold():
         reading.warnings.append(
             f"The file's points are in {quote(reading.unit)}, but the model's in {quote(term.unit)}."
@@ -166,6 +174,8 @@ def _dataset(
         groups=np.array(columns["group"][0].filled().texts(), object) if "group" in columns else None,
         covariates=_covariates(columns.get("covariates", ()), tested),
         response_name=response.title[:LONGEST_TEXT],
+        independent_rows=options.group == NO_GROUPS and "group" not in columns,
+        offset_name=columns["offset"][0].title[:LONGEST_TEXT] if "offset" in columns else None,
         for_fitting=tested is None,
     )
     for role in columns:

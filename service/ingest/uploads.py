@@ -9,6 +9,7 @@ from typing import IO, Generic, Self, TypeVar
 from pydantic import BaseModel
 
 from api_schemas import DatasetRequest, PredictionRequest
+from api_schemas.datasets import NO_GROUPS
 from api_schemas.evaluation import EvaluationRequest
 from api_schemas.files import DatasetOptions, EvaluationOptions, PredictionOptions
 from flirti_engine.errors import InputError
@@ -58,7 +59,10 @@ def read_dataset(upload: Upload[AnyDatasetOptions], limits: Limits) -> NamedData
     """Read the curves and responses that a model is to be fitted to."""
     with opened(upload.files, limits) as plain:
         if _is_json(upload, plain.curves):
-            return to_dataset(read_json(plain.curves, DatasetRequest, limits))
+            request = read_json(plain.curves, DatasetRequest, limits)
+            if upload.options.group == NO_GROUPS:
+                request.group = NO_GROUPS
+            return to_dataset(request)
         return files.read_dataset(plain, upload.options, limits)
 
 
@@ -111,6 +115,8 @@ def _is_json(upload: Upload[Options], plain: IO[bytes]) -> bool:
     if not (upload.says_json or _begins_like_json(plain)):
         return False
     for_files = sorted(upload.options.model_fields_set - ALSO_FOR_JSON)
+    if getattr(upload.options, "group", None) == NO_GROUPS:  # this value names no column
+        for_files.remove("group")
     if upload.files.responses:
         for_files.append("responses")
     if for_files:

@@ -9,7 +9,7 @@ import numpy as np
 from pydantic_core import to_json
 
 import api_schemas
-from api_schemas.datasets import DatasetPredictor
+from api_schemas.datasets import NO_GROUPS, DatasetPredictor
 from api_schemas.files import Understood
 from flirti_engine.curves.sampled import CommonGrid
 from flirti_engine.dataset.dataset import Dataset, Predictor, make_dataset
@@ -52,6 +52,8 @@ def to_dataset(request: api_schemas.DatasetRequest, tested: Model | None = None)
         groups=None if request.groups is None else np.array(request.groups, object),
         covariates=covariates_of(request),
         response_name=request.response_name,
+        independent_rows=request.group == NO_GROUPS,
+        offset_name=request.offset_name,
         for_fitting=tested is None,
     )
     return NamedDataset(data, request.name, request.ids)
@@ -75,6 +77,7 @@ def preview(named: NamedDataset) -> api_schemas.DatasetPreview:
         predictors=predictors,
         covariates=list(data.covariates),
         groups=None if data.groups is None else len(set(data.groups)),
+        independent_rows=data.independent_rows,
         classes=data.classes,
         binary=bool(np.isin(data.y, (0, 1)).all()),
         understood=named.understood,
@@ -91,8 +94,10 @@ def request_chunks(named: NamedDataset) -> Iterator[bytes]:
         "ids": named.ids,
         "y": data.y if data.classes is None else [data.classes[int(code)] for code in data.y],
         "offset": data.offset,
+        "offset_name": data.offset_name,
         "weights": data.weights,
         "groups": data.groups,
+        "group": NO_GROUPS if data.independent_rows else None,
         "covariates": data.covariates or None,
     }
     yield b"{" + _members(fields) + b","

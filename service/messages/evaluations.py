@@ -11,7 +11,7 @@ from service.messages.datasets import NamedDataset
 
 def evaluate(model: Model, test: NamedDataset, level: float) -> Evaluation:
     """Score the model, and warn if the test set has another response or other units."""
-    found = model.evaluate(test.data, level)
+    found = model.evaluate(test.with_ids, level)
     warnings = test.warnings + found.warnings
     given = test.data.response_name
     fitted = model.curve_summary.response_name

@@ -5,6 +5,7 @@ from typing import Any
 
 import api_schemas
 from flirti_engine.model.model import Model
+from flirti_engine.model.results import Metrics
 from service.errors import ConflictError
 
 
@@ -41,10 +42,17 @@ def summarise(model: Model, name: str | None) -> dict[str, Any]:
         "metrics": asdict(model.metrics),
         "baseline": model.baseline and asdict(model.baseline),
         "suspects": model.suspects and list(map(asdict, model.suspects)),
+        "grouping": model.grouping and asdict(model.grouping),
+        "design_effect": model.design_effect,
         "certificate": asdict(model.certificate),
         "permutation_test": _permutation_summary(model),
         "warnings": model.warnings,
     }
+
+
+def described(record: dict[str, Any]) -> api_schemas.Model:
+    """Return the reply for a stored summary. `Metrics` derives the R-squared, also for older models."""
+    return api_schemas.Model(**record | {"metrics": Metrics(**record["metrics"])})
 
 
 def _permutation_summary(model: Model) -> dict[str, Any] | None:
@@ -83,6 +91,7 @@ def beta(
             "findings": effect.findings(level),
             "interchangeable": effect.interchangeable(level),
             "resolution": effect.resolution(t),
+            "observed": effect.observed(t),
             "edges": effect.edges,
             "t": t or effect.centres,
             "beta": effect.beta(t),

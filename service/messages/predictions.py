@@ -55,6 +55,7 @@ def predict(model: Model, new: NewCurves) -> Predictions:
         covariates=new.covariates,
         averaged=new.averaged,
         explain=new.explain,
+        ids=new.ids,
     )
     return replace(found, warnings=new.warnings + found.warnings) if new.warnings else found
 

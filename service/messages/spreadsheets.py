@@ -20,6 +20,7 @@ def beta(reply: Beta) -> bytes:
         *((f"simultaneous_{name}", values) for name, values in reply.simultaneous or ()),
         *((f"share_{name}", values) for name, values in reply.sign_shares or ()),
         ("resolution", reply.resolution),
+        ("observed", reply.observed),
     ]
     return _table(columns)
 

@@ -13,7 +13,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, NullFormatter, PercentFormatter, StrMethodFormatter
 
-from flirti_engine.arrays import Flags, Floats
+from flirti_engine.arrays import Flags, Floats, Ints
 from flirti_engine.model import labels
 from flirti_engine.model.model import Model
 from flirti_engine.model.results import Suspect
@@ -25,6 +25,7 @@ from flirti_engine.plot import (
     SIZE,
     TEXT,
     draw_effect,
+    hatch_unmeasured,
     label_axis,
     legend_above,
     tidy,
@@ -90,6 +91,7 @@ def selection(axes: Axes, model: Model, predictor: str | None) -> None:
     axes.set_ylim(0, 1)
     axes.yaxis.set_major_formatter(PercentFormatter(1))
     axes.set_ylabel("Share of draws", **TEXT)
+    hatch_unmeasured(axes, found)
     label_axis(axes, found.term, SMALL[0])
     legend_above(axes)
 
@@ -100,7 +102,7 @@ def predictions(axes: Axes, model: Model, title: str) -> None:
     observed = model.held_out.y[rows]
     predicted = FAMILIES[model.options.family].mean(model.held_out.linear[rows])
     dots = np.column_stack([predicted, observed])
-    is_usual = ~_is_suspect(model, dots)
+    is_usual = ~_is_suspect(model, rows, dots)
     ends = [dots[is_usual].min(), dots[is_usual].max()]
     axes.plot(ends, ends, color="#888888", linewidth=0.8)
     axes.plot(*dots[is_usual].T, "o", color=BLUE, markersize=3.5, markeredgewidth=0, alpha=0.7)
@@ -109,11 +111,20 @@ def predictions(axes: Axes, model: Model, title: str) -> None:
     axes.set_ylabel(f"Observed {labels.legible(labels.response(model), 22)}", **TEXT)
 
 
-def _is_suspect(model: Model, dots: Floats) -> Flags:
-    """Flag the dots of suspects that stayed in the fit, unless that would flag every dot."""
+def _is_suspect(model: Model, places: Ints, dots: Floats) -> Flags:
+    """Flag the dots of suspects that stayed in the fit, unless that would flag every dot.
+
+    `places` are the dots' among the held-out rows.
+    """
     found = np.zeros(len(dots), bool)
+    rows = model.held_out.rows
     for each in _drawn_suspects(model):
-        found |= np.isclose(dots, np.array([each.predicted, each.observed]), rtol=1e-12, atol=0).all(axis=1)
+        if rows is None:  # in older models, a suspect's prediction is that of its dot
+            found |= np.isclose(dots, np.array([each.predicted, each.observed]), rtol=1e-12, atol=0).all(
+                axis=1
+            )
+        else:
+            found |= rows[places] == each.index
     return found & ~found.all()
 
 
@@ -223,7 +234,8 @@ def permutations(axes: Axes, model: Model) -> None:
     assert test is not None
     every = np.append(test.permuted_r2, test.observed_r2)
     bins = np.linspace(min(every.min(), 0), max(every.max(), 0.01), 31).tolist()
-    axes.hist(test.permuted_r2, bins, color=PALE_BLUE, edgecolor="white", linewidth=0.4, label="y shuffled")
+    label = "shifted" if model.options.serial else "shuffled"
+    axes.hist(test.permuted_r2, bins, color=PALE_BLUE, edgecolor="white", linewidth=0.4, label=label)
     axes.axvline(test.observed_r2, color=ORANGE, linewidth=1.8, label="observed")
     axes.yaxis.set_major_locator(MaxNLocator(5, integer=True))
     axes.set_xlabel("R² with at most 5 degrees of freedom", **TEXT)

@@ -10,7 +10,7 @@ from flirti_engine import sentences
 from flirti_engine.model import classification, labels
 from flirti_engine.model.evaluation import Evaluation
 from flirti_engine.model.model import Model
-from flirti_engine.plot import NARROW_SIZE
+from flirti_engine.plot import NARROW_SIZE, has_gaps, unmeasured_stretches
 from flirti_engine.problem.terms import Term
 from service.messages.options import as_request
 from service.report import figures, html, scores
@@ -42,6 +42,7 @@ def evaluation_body(model: Model, name: str | None, found: Evaluation) -> Markup
         found=found,
         about=scores.about(found),
         scores=scores.table(found),
+        shown=scores.shown,
         confusion=found.confusion,
         plot=_predictions(tested, "Predicted"),
     )
@@ -68,6 +69,7 @@ def report_body(model: Model, name: str | None, origin: dict[str, str | None] | 
         model_id=origin.get("id"),
         response=labels.response(model),
         predictors=predictors,
+        dependence=sentences.dependence(model),
         accuracy=sentences.accuracy(model),
         baseline=sentences.baseline(model),
         pretreatment=sentences.pretreatment(model),
@@ -91,6 +93,8 @@ def _predictor_section(model: Model, term: Term, class_title: str | None) -> dic
         "findings": sentences.findings(model, term),
         "regions": sentences.regions(model, term),
         "resolution": sentences.resolution(model, term),
+        "has_gaps": has_gaps(model.effect(term.name)),
+        "has_unmeasured": bool(unmeasured_stretches(model.effect(term.name))),
         "wide": _inline(figures.effect(model, term.name, "svg")),
         "narrow": beta_figure(model, term),
         "selection": _inline(figures.small(figures.selection, model, term.name)) if shows_selection else None,

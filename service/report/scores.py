@@ -31,7 +31,7 @@ def table(found: Evaluation) -> list[Score]:
         ("Accuracy", found.accuracy, "{:.0%}".format, "The share that is put in its own class"),
         ("AUC", found.auc, "{:.3f}".format, "The area under the ROC curve"),
     ]
-    return [Score(name, shown(value), meaning) for name, value, shown, meaning in rows if value is not None]
+    return [Score(name, text(value), meaning) for name, value, text, meaning in rows if value is not None]
 
 
 def about(found: Evaluation) -> str:
@@ -41,7 +41,7 @@ def about(found: Evaluation) -> str:
 
 
 def lines(model: Model, found: Evaluation) -> list[str]:
-    """Return the scores as lines for a terminal, followed by any confusion matrix in words."""
+    """Return the scores as lines for a terminal, followed by any confusion matrix and the worst samples."""
     text = [about(found)]
     text += [f"{score.name:<9}{score.value:>9}  {score.meaning}" for score in table(found)]
     if found.confusion:
@@ -49,4 +49,13 @@ def lines(model: Model, found: Evaluation) -> list[str]:
             by_label = zip(counts, model.classes or (0, 1), strict=True)
             called = [f"{count:g} called {labels.legible(label)}" for count, label in by_label if count]
             text.append(f"{title}: {', '.join(called)}")
-    return text
+    worst = [
+        f"{labels.legible(each.name)} ({shown(each.observed)}, predicted {shown(each.predicted)})"
+        for each in found.worst
+    ]
+    return [*text, f"Predicted worst: {', '.join(worst)}"]
+
+
+def shown(value: float | str | bool) -> str:
+    """Return a response or a class's label as text."""
+    return f"{value:.5g}" if isinstance(value, float) else labels.legible(value)

@@ -12,7 +12,7 @@ from sqlalchemy import select, update
 import api_schemas
 from flirti_engine.model.model import Model
 from service.errors import ConflictError, NotFoundError
-from service.messages.models import StoredModel, summarise
+from service.messages.models import StoredModel, described, summarise
 from service.storage import rows
 from service.storage.aliases import TRUSTED_SECONDS, resolve
 from service.storage.database import REFERENCES, Database
@@ -30,7 +30,7 @@ class ModelStore:
 
     def add(self, model: Model, title: str | None, key: str | None = None) -> api_schemas.Model:
         record = rows.add_once(self._database, models, key, summarise(model, title), codec.pack(MODEL, model))
-        return api_schemas.Model(**record)
+        return described(record)
 
     def load(self, name: str) -> StoredModel:
         while True:
@@ -40,7 +40,7 @@ class ModelStore:
             with suppress(NotFoundError):
                 with self._database.reading() as connection:
                     record = rows.find(connection, models, model_id)  # not cached, since its title can change
-                return StoredModel(api_schemas.Model(**record), self._cached(model_id))
+                return StoredModel(described(record), self._cached(model_id))
 
     def rename(self, name: str, title: str | None) -> api_schemas.Model:
         with self._database.writing(REFERENCES) as connection:
@@ -49,11 +49,14 @@ class ModelStore:
             connection.execute(
                 update(models).filter_by(id=model_id).values(summary=summary | {"name": title})
             )
-            return api_schemas.Model(**rows.find(connection, models, model_id))
+            return described(rows.find(connection, models, model_id))
 
     def page(self, limit: int, cursor: str | None) -> api_schemas.Page[api_schemas.Model]:
         with self._database.reading() as connection:
-            return api_schemas.Page[api_schemas.Model](**rows.page(connection, models, limit, cursor))
+            page = rows.page(connection, models, limit, cursor)
+        return api_schemas.Page[api_schemas.Model](
+            items=list(map(described, page["items"])), next=page["next"]
+        )
 
     def delete(self, name: str) -> None:
         with self._database.writing(REFERENCES) as connection:

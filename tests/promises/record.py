@@ -65,6 +65,26 @@ def studies():
     yield plain | slips, few | {"preprocessing": "auto", "outliers": "drop", "exclude": ["s5"]}, new
     crowded = {"t": (10.0 ** np.arange(POINTS)).tolist(), "curves": np.vstack([x, -x]).tolist()}
     yield crowded | {"y": [*y, *(-each for each in y)]}, {"grid_size": None, "bootstrap": 0}, new
+    yield from _rough_studies(random, x, y)
+
+
+def _rough_studies(random, x, y):
+    """Studies with gaps or dependent rows, for what format 3 added."""
+    t, new = list(range(POINTS)), {"curves": x[:2].tolist()}
+    plain, few = {"t": t, "curves": x.tolist(), "y": y}, {"lambdas": [0.003]}
+    # Only automatic lambdas leave out the cells in the band that is cut out. Some curves also stop early.
+    wide = np.hstack([x, random.normal(size=(COUNT, 4)).round(1)]).tolist()
+    gappy = [row[:8] + [None] * 2 if k % 4 == 0 else row for k, row in enumerate(wide)]
+    cut = {"t": [*t, 12, 13, 14, 15], "curves": gappy, "y": y}
+    lacking = {"curves": [wide[0], [wide[1][0], None, None, None, *wide[1][4:]]], "ids": ["whole", "lacking"]}
+    yield cut, {"grid_size": 10, "bands": "varied_tuning"}, lacking
+    yield plain, {"grid_size": None, "serial": True, "permutations": 19}, new
+    copies = plain | {"curves": x[:8].repeat(2, axis=0).tolist(), "y": np.repeat(y[:8], 2).tolist()}
+    yield copies, few, new
+    yield copies | {"group": "none"}, few, new
+    scans = (x.repeat(2, axis=0) + 0.01 * random.normal(size=(2 * COUNT, POINTS))).round(2)
+    yield {"t": t, "curves": scans.tolist(), "y": np.repeat(y, 2).tolist()}, few, new
+    yield plain | {"offset": [0.5, 0] * (COUNT // 2), "offset_name": "dose"}, few, new | {"offset": [0, 1]}
 
 
 def record_state(folder):
@@ -83,6 +103,8 @@ def record_state(folder):
                 note("GET", f"/v1/datasets/{dataset_id}/data")
                 for route in ("", "/cv", "/beta", *["/beta?predictor=second"] * ("predictors" in dataset)):
                     note("GET", model + route)
+                if "ids" in dataset:
+                    note("POST", f"{model}/evaluate", {"dataset_id": dataset_id})
                 note("POST", f"{model}/predict", new | {"averaged": True})
                 note(
                     "POST",

@@ -78,19 +78,23 @@ def refit(
     service: Service,
     suspects: Annotated[list[int] | None, Form()] = None,
     others: Annotated[str, Form()] = "",
+    serial: Annotated[bool | None, Form()] = None,
 ) -> Response:
-    """Fit again without the suspects that were ticked, and the `others` that were typed, one to a line."""
+    """Fit again without the ticked suspects and the `others`, one to a line, or with `serial` changed."""
 
     def start(stored: StoredModel) -> Response:
         ticked = [each for each in stored.model.suspects or () if each.index in (suspects or ())]
         names = [str(each.index) if each.id is None else each.id for each in ticked]
         names += [line.strip() for line in others.splitlines() if line.strip()]
-        if not names:
+        if not names and serial is None:
             raise InputError("No sample was named. Tick a suspect, or type an id.")
         options = as_request(stored.model.options)
+        if serial is not None:
+            options["serial"] = serial
         datasets = stored.summary.model_dump(include={"dataset_id", "validation_dataset_id"})
-        already_excluded = [str(each) for each in options.get("exclude", ())]
-        options["exclude"] = list(dict.fromkeys(already_excluded + names))
+        if names:
+            already_excluded = [str(each) for each in options.get("exclude", ())]
+            options["exclude"] = list(dict.fromkeys(already_excluded + names))
         job = service.start_job(validated(JobRequest, options | datasets))
         return RedirectResponse(f"/ui/jobs/{job.id}", 303)
 
@@ -163,6 +167,8 @@ def compare(
             each.summary.validation_dataset_id,
             each.model.options.family,
             str(each.model.options.exclude),
+            each.model.options.serial,
+            each.model.grouping,
         )
         for each in both
     }
@@ -178,4 +184,5 @@ def _side(stored: StoredModel) -> dict[str, object]:
         for title, part in labels.by_class(stored.model)
         for term in stored.model.terms
     ]
-    return vars(stored) | {"accuracy": sentences.accuracy(stored.model), "curves": curves}
+    accuracy = f"{sentences.dependence(stored.model)} {sentences.accuracy(stored.model)}"
+    return vars(stored) | {"accuracy": accuracy, "curves": curves}

@@ -51,6 +51,7 @@ class FitForm(DatasetOptions):
     family: Family = "gaussian"
     pretreatment: Literal["auto", "none", "snv"] = "none"
     permutations: int = 0
+    serial: bool = False
 
 
 def _pretreatments(dataset: DatasetPreview | None) -> list[tuple[str, str]]:
@@ -132,7 +133,7 @@ async def start_fit(request: Request, service: Service) -> Response:
 
     def start(upload: Upload[FitForm]) -> Response:
         named = read_dataset(upload, service.limits)
-        options = upload.options.model_dump(include={"family", "permutations"})
+        options = upload.options.model_dump(include={"family", "permutations", "serial"})
         steps = {"auto": "auto", "none": None, "snv": {"snv": True}}
         options["preprocessing"] = steps[upload.options.pretreatment]
         seconds = service.limits.check_job(named.data, to_options(options))

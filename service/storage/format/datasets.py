@@ -43,6 +43,8 @@ class Data(Record):
     groups: list[str] | None
     covariates: dict[str, Array | list[str]]
     response_name: str | None
+    independent_rows: bool
+    offset_name: str | None
 
 
 class Dataset(Record):

@@ -10,6 +10,7 @@ from flirti_engine.curves.sampled import LARGEST, MIN_POINTS, SMALLEST_SPREAD
 from flirti_engine.dataset.responses import MAX_CLASSES
 from flirti_engine.errors import InputError
 from flirti_engine.model.model import Model
+from flirti_engine.model.results import Detail
 from flirti_engine.problem.families import FAMILIES
 from flirti_engine.problem.options import MAX_BASIS_DEGREE, MAX_DERIVATIVE, MAX_GRID_SIZE
 from flirti_engine.problem.terms import Term
@@ -60,6 +61,9 @@ def check_model(model: Model) -> None:
     _check_classes(model)
     _check_sizes(model)
     _check_ranges(model)
+    _check_rows(model)
+    _check_spans(model)
+    _check_fingerprints(model)
     for index, fit in enumerate(model.class_fits or ()):
         try:
             part = replace(model, **vars(fit))
@@ -99,6 +103,10 @@ def _check_term(term: Term, place: str) -> None:
         sound = len(basis.cuts) == basis.cells - 1 and np.diff(basis.edges).min() >= SMALLEST_SPREAD
         plain = not (basis.degree or basis.periodic)
         _require(sound and plain, f"{place}.basis.cuts", "be the ascending inner edges of steps")
+    listed = list(basis.unmeasured)
+    some = listed == sorted(set(listed)) and len(listed) < basis.cells
+    within = all(0 <= cell < basis.cells for cell in listed)
+    _require(some and within, f"{place}.basis.unmeasured", "number some of the cells, in ascending order")
     _require(term.scale > 0 and term.sampling.step > 0, place, "have a scale and a sampling step above 0")
     _check_points(term.sampling.t, f"{place}.sampling.t")
     _check_points(term.working_points, f"{place}.working_points")
@@ -164,8 +172,66 @@ def _check_sizes(model: Model) -> None:
     if model.details is not None:
         _require(len(model.details) == len(model.terms), "model.details", "have an entry for each term")
         for index, (term, detail) in enumerate(zip(model.terms, model.details, strict=True)):
-            _check_shape(detail.resolution, f"model.details[{index}].resolution", term.basis.cells)
-            _check_shape(detail.spread, f"model.details[{index}].spread", None, term.basis.cells)
+            _check_detail(detail, term.basis.cells, f"model.details[{index}]")
+
+
+def _check_detail(detail: Detail, cells: int, place: str) -> None:
+    _check_shape(detail.resolution, f"{place}.resolution", cells)
+    _check_shape(detail.spread, f"{place}.spread", None, cells)
+    if detail.observed is not None:
+        _check_shares(detail.observed, f"{place}.observed", cells)
+    if detail.probabilities is not None:
+        _check_shares(detail.probabilities, f"{place}.probabilities", 2, cells, None)
+        last_cells = np.add.outer(np.arange(cells), np.arange(detail.probabilities.shape[2]))
+        beyond = detail.probabilities[:, last_cells >= cells]
+        _require(not beyond.any(), f"{place}.probabilities", "be 0 for stretches that pass the last cell")
+
+
+def _check_shares(shares: Floats, place: str, *shape: int | None) -> None:
+    _check_shape(shares, place, *shape)
+    _require(shares.min() >= 0 and shares.max() <= 1, place, "be from 0 to 1")
+
+
+def _check_rows(model: Model) -> None:
+    """Check what the model says of its training rows."""
+    rows, grouping, baseline = model.held_out.rows, model.grouping, model.baseline
+    if rows is not None:
+        _check_shape(rows, "model.held_out.rows", len(model.held_out.y))
+        are_numbers = rows.min() >= 0 and (rows == rows.round()).all() and len(set(rows)) == len(rows)
+        _require(are_numbers, "model.held_out.rows", "be different whole numbers from 0 up")
+    if grouping is not None:
+        fewest, most = grouping.largest + grouping.count - 1, grouping.largest * grouping.count
+        holds_all = grouping.count > 0 and fewest <= model.curve_summary.count <= most
+        _require(holds_all, "model.grouping", "have a count and a largest group that suit the number of rows")
+    _require(model.design_effect is None or model.design_effect >= 1, "model.design_effect", "be at least 1")
+    is_both = baseline is not None and baseline.is_clearly_better and baseline.is_clearly_worse
+    _require(not is_both, "model.baseline", "not be both clearly better and clearly worse")
+    is_named_in_vain = model.curve_summary.offset_name is not None and not model.has_offset
+    _require(not is_named_in_vain, "model.portrait.offset_name", "be null without an offset")
+
+
+def _check_spans(model: Model) -> None:
+    summary = model.curve_summary
+    if summary.spans is None:
+        return
+    _require(len(summary.spans) == len(model.terms), "model.portrait.spans", "have an entry for each term")
+    for index, spans in enumerate(summary.spans):
+        place = f"model.portrait.spans[{index}]"
+        _check_shape(spans, place, None, 3)
+        curves, starts, ends = spans.T
+        are_sound = set(curves) == set(range(len(summary.y))) and (starts <= ends).all()
+        _require(are_sound, place, "give each curve's number with a start and an end")
+
+
+def _check_fingerprints(model: Model) -> None:
+    known, place = model.curve_summary.fingerprints, "model.portrait.fingerprints"
+    if known is None:
+        return
+    _check_shape(known.axes, f"{place}.axes", None, len(model.curve_summary.curves[0].t))
+    _check_shape(known.y, f"{place}.y", None)
+    _check_shape(known.scores, f"{place}.scores", len(known.y), len(known.axes))
+    if known.ids is not None:
+        _check_shape(known.ids, f"{place}.ids", len(known.y))
 
 
 def _check_ranges(model: Model) -> None:

@@ -31,7 +31,14 @@ def _model_to_format_3(model: Content) -> Content:
     _add(model.get("options"), serial=False)
     _add(model.get("baseline"), is_clearly_worse=None)
     _add(model.get("held_out"), rows=None)
+    _add(model.get("portrait"), spans=None, fingerprints=None, offset_name=None)
     return model | {"grouping": None, "design_effect": None}
+
+
+def _dataset_to_format_2(dataset: Content) -> Content:
+    """Datasets are numbered apart from models. Their format 2 came with format 3 of those."""
+    _add(dataset["data"], independent_rows=False, offset_name=None)
+    return dataset
 
 
 def _records(values: object) -> list[Content]:
@@ -44,5 +51,5 @@ def _add(record: object, **values: object) -> None:
         record.update(values)
 
 
-OF_DATASETS: list[Migration] = []
+OF_DATASETS: list[Migration] = [_dataset_to_format_2]
 OF_MODELS: list[Migration] = [_model_to_format_2, _model_to_format_3]

@@ -7,7 +7,7 @@ from typing import Literal
 
 from flirti_engine.curves import basis, preprocessing, sampling
 from flirti_engine.dataset import covariates
-from flirti_engine.model import curve_summary, outliers, results
+from flirti_engine.model import curve_summary, fingerprints, outliers, results
 from flirti_engine.model.model import Model as FittedModel
 from flirti_engine.problem import options, terms
 from service.storage.format import migrations
@@ -196,12 +196,23 @@ class CurveDistribution(Record):
     limit: float
 
 
+class Fingerprints(Record):
+    stands_for = fingerprints.Fingerprints
+    axes: Array
+    scores: Array
+    y: Array
+    ids: Array | None
+
+
 class CurveSummary(Record):
     stands_for = curve_summary.CurveSummary
     response_name: str | None
     count: int
     y: Array
     curves: list[CommonGrid]
+    spans: list[Array] | None
+    fingerprints: Fingerprints | None
+    offset_name: str | None
 
 
 class Detail(Record):

@@ -59,7 +59,7 @@ def changed(export, path, value):
 @pytest.mark.parametrize(
     ("path", "value", "cause"),
     [
-        (["format"], 3, "later version"),
+        (["format"], 4, "later version"),
         (["kind"], ..., "no exported model"),
         (["name"], 5, "file, name: Input should be a valid string"),
         (["model", "line"], ..., "file, model.line: Field required"),
@@ -74,6 +74,21 @@ def changed(export, path, value):
         (["model", "options", "family"], "poisson", "must be a count"),
         (["model", "terms", 0, "basis", "cuts"], [120.0], "ascending inner edges"),
         (["model", "details", 0, "spread", "$array"], [[1.0]], "spread must have the shape"),
+        (["model", "terms", 0, "basis", "unmeasured"], [41], "unmeasured must number some of the cells"),
+        (["model", "terms", 0, "basis", "unmeasured"], [2, 2], "unmeasured must number some of the cells"),
+        (["model", "details", 0, "observed", "$array", 0], ..., "observed must have the shape 41"),
+        (["model", "details", 0, "observed", "$array", 0], 1.5, "observed must be from 0 to 1"),
+        (["model", "details", 0, "probabilities", "$array", 0], ..., "must have the shape 2 x 41 x n"),
+        (["model", "details", 0, "probabilities", "$array", 0, 40, 1], 1, "pass the last cell"),
+        (["model", "held_out", "rows", "$array", 0], 0.5, "rows must be different whole numbers"),
+        (["model", "grouping"], {"count": 3, "largest": 2, "cause": "given"}, "suit the number of rows"),
+        (["model", "design_effect"], 0.5, "design_effect must be at least 1"),
+        (["model", "design_effect"], ..., "model.design_effect: Field required"),
+        (["model", "portrait", "spans"], [], "spans must have an entry for each term"),
+        (["model", "portrait", "spans", 0, "$array", 0, 1], 150, "with a start and an end"),
+        (["model", "portrait", "fingerprints", "scores", "$array", 0], ..., "must have the shape 80 x 8"),
+        (["model", "portrait", "fingerprints", "ids"], {"$array": [1]}, "ids must have the shape 80"),
+        (["model", "portrait", "offset_name"], "dose", "be null without an offset"),
         (["model", "extra"], 1, "model.extra"),
     ],
 )
@@ -102,6 +117,7 @@ def test_whatever_change_passes_the_checks_leaves_a_working_model(export, box):
     for name, rows in small["model"]["draws"].items():
         small["model"]["draws"][name] = {"$array": rows["$array"][:3]}
     del small["model"]["details"][0]["spread"]["$array"][2:]
+    test_set = make_dataset(common_grid(box.t, box.x[:2]), box.y[:2], ids=[1, 2], for_fitting=False)
     accepted = 0
     for path in places(small):
         for value in (..., None, -1, 0, "x", [], {"$array": []}):
@@ -113,4 +129,5 @@ def test_whatever_change_passes_the_checks_leaves_a_working_model(export, box):
             accepted += 1
             assert np.isfinite([found.values, found.upper]).all(), (path, value)
             assert model.effect().regions()
+            assert model.evaluate(test_set).n == 2
     assert accepted > 20
