@@ -216,11 +216,11 @@ def _draw_observed(axes: Axes, edges: Floats, observed: Floats) -> None:
 
 
 def hatch_unmeasured(axes: Axes, effect: Effect) -> None:
-    """Cover the band and the shading where no curve was measured, since the data say nothing there."""
+    """Cover the band, the curves and the shading where no curve was measured."""
     name = "not measured" if axes.get_ylabel() == "β(t)" else None
     style: dict[str, Any] = {"facecolor": "white", "edgecolor": "#c4c4c4", "hatch": "///", "linewidth": 0}
     for index, (start, end) in enumerate(unmeasured_stretches(effect)):
-        axes.axvspan(start, end, zorder=1.8, label=None if index else name, **style)
+        axes.axvspan(start, end, zorder=2.2, label=None if index else name, **style)
 
 
 def shade_zeros(axes: Axes, effect: Effect) -> None:

@@ -77,8 +77,7 @@ def regions(model: Model, term: Term) -> list[str]:
                 said.append(f"The model gives {word} weight to {_listed(term, alike)}.{verdict}")
     unused = [each for each in all_regions if each.sign == 0]
     if unused:
-        preposition = "from" if all(len(_ends(term, each)) > 1 for each in unused) else "at"
-        said.append(f"The model does not use the values {preposition} {_listed(term, unused)}.")
+        said.append(f"The model gives no weight to {_listed(term, unused)}.")
     found = effect.findings() or []
     absent = [each for each in found if not any(_meets(each, region) for region in all_regions)]
     if absent:
@@ -192,7 +191,10 @@ def baseline(model: Model) -> str | None:
         said = f"{where}, tuned {name} has a {_error_name(model)} of {number(_error(model, theirs))}."
     else:  # the baseline's error is not nested, so it must not stand beside the error that `accuracy` gives
         ratio = number(_error(model, theirs) / _error(model, own))
-        said = f"With neither nested, tuned {name} has {ratio} times this model's {_error_name(model)}."
+        said = (
+            f"{where}, with no nested folds for either, tuned {name} has {ratio} times this model's "
+            f"{_error_name(model)}."
+        )
     if rival.is_clearly_better:
         return f"{said} That method is clearly better here, so prefer it if you only need predictions."
     if rival.is_clearly_worse:

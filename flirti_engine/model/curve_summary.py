@@ -66,7 +66,7 @@ class CurveSummary:
 
 def _evenly_spread_rows(dataset: Dataset, most: int) -> Ints:
     used = np.flatnonzero(dataset.row_weights() > 0)
-    return used[np.linspace(0, len(used) - 1, min(len(used), most)).astype(int)]
+    return np.asarray(used[np.linspace(0, len(used) - 1, min(len(used), most)).astype(int)])
 
 
 def _first_curves(dataset: Dataset, first_term: Term, rows: Ints, t: Floats) -> Floats:

@@ -52,13 +52,14 @@ def point(term: Term, t: float) -> str:
     edges = term.basis.edges
     width = float(np.diff(edges)[np.searchsorted(edges[1:-1], t)])
     # Where each cell has its point, rounding could turn an edge into a point, or a point into an edge.
-    tolerance = math.inf if _cell_points(term) is None else width / 20
+    is_centred = _cell_points(term) is not None
+    tolerance = width / 20 if is_centred else math.inf
     if has_dates(term):
         epoch = datetime(1970, 1, 1)
         if width >= 0.9 and abs(t - round(t)) <= tolerance:
             return (epoch + timedelta(days=round(t))).date().isoformat()
         return (epoch + timedelta(days=t)).isoformat(" ", "minutes")
-    decimals = max(0, math.ceil(-math.log10(width) - 0.05))
+    decimals = 0 if is_centred else max(0, math.ceil(-math.log10(width) - 0.05))
     while abs(t - round(t, decimals)) > tolerance:
         decimals += 1
     if decimals > 8 or abs(t) >= 1e12:

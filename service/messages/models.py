@@ -52,7 +52,7 @@ def summarise(model: Model, name: str | None) -> dict[str, Any]:
 
 def described(record: dict[str, Any]) -> api_schemas.Model:
     """Return the reply for a stored summary. `Metrics` derives the R-squared, also for older models."""
-    return api_schemas.Model(**record | {"metrics": Metrics(**record["metrics"])})
+    return api_schemas.Model.model_validate(record | {"metrics": Metrics(**record["metrics"])})
 
 
 def _permutation_summary(model: Model) -> dict[str, Any] | None:

@@ -33,7 +33,7 @@ def standalone(model: Model, name: str | None, body: Markup) -> str:
 
 
 def evaluation_body(model: Model, name: str | None, found: Evaluation) -> Markup:
-    tested = replace(model, held_out=found.scored, suspects=None)
+    tested = replace(model, held_out=found.scored, suspects=None, design_effect=None)
     return html.fragment(
         "evaluation.html",
         model=model,

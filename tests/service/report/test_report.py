@@ -48,7 +48,7 @@ def test_sentences_lead_with_the_findings_on_the_users_axis(api, box):
     assert (finding["start"], finding["end"]) == pytest.approx((110, 120), abs=1)
     assert f"fat by \N{MINUS SIGN}{-finding['size']['estimate']:.3g} " in page
     assert f"negative weight to {region['start']:.0f} to {region['end']:.0f} nm.</li>" in page
-    assert f"values from 100 to {before['end']:.0f} and {after['start']:.0f} to 140 nm" in page
+    assert f"no weight to 100 to {before['end']:.0f} and {after['start']:.0f} to 140 nm" in page
     titles = ["t (nm)", "Share of draws", "Observed fat", "Decades below the largest λ", "Permutations"]
     assert all(title in texts for title, texts in zip(titles, figures_of(page), strict=True))
 

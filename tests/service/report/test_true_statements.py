@@ -45,11 +45,14 @@ def test_complete_curves_need_no_panel_of_shares(plain):
 def test_findings_on_lags_name_the_lags():
     random = np.random.default_rng(0)
     x = random.normal(size=(200, 16))
-    model = fitted(range(16), x, x[:, 1:5].sum(axis=1) - 2 * x[:, 11] + 0.1 * random.normal(size=200))
+    cell_means = x[:, 1:-1] * 0.75 + (x[:, :-2] + x[:, 2:]) / 8  # around lags 1 to 14
+    y = cell_means[:, :4].sum(axis=1) - 2 * cell_means[:, 10] + 0.1 * random.normal(size=200)
+    model = fitted(range(16), x, y)
     assert [(each.start, each.end) for each in model.effect().findings()] == [(0.5, 4.5), (10.5, 11.5)]
     said = " ".join(sentences.summary(model))
     assert "Somewhere between 1 and 4, higher values go with higher y." in said
     assert "At 11, higher values go with lower y." in said
+    assert "no weight to 0, 5 to 10 and 12 to 15." in said
     assert labels.point(model.terms[0], 4.5) == "4.5"
 
 
