@@ -73,9 +73,9 @@ def _rough_studies(random, x, y):
     t, new = list(range(POINTS)), {"curves": x[:2].tolist()}
     plain, few = {"t": t, "curves": x.tolist(), "y": y}, {"lambdas": [0.003]}
     # Only automatic lambdas leave out the cells in the band that is cut out. Some curves also stop early.
-    wide = np.hstack([x, random.normal(size=(COUNT, 4)).round(1)]).tolist()
+    wide = random.normal(size=(2 * COUNT, 10)).round(1).tolist()
     gappy = [row[:8] + [None] * 2 if k % 4 == 0 else row for k, row in enumerate(wide)]
-    cut = {"t": [*t, 12, 13, 14, 15], "curves": gappy, "y": y}
+    cut = {"t": [*t, 12, 13, 14, 15], "curves": gappy, "y": [round(sum(row[1:4]), 1) for row in wide]}
     lacking = {"curves": [wide[0], [wide[1][0], None, None, None, *wide[1][4:]]], "ids": ["whole", "lacking"]}
     yield cut, {"grid_size": 10, "bands": "varied_tuning"}, lacking
     yield plain, {"grid_size": None, "serial": True, "permutations": 19}, new

@@ -53,11 +53,11 @@ def check_model(model: Model) -> None:
     names = [term.name for term in model.terms]
     distinct = len(names) == 1 or (None not in names and len(set(names)) == len(names) > 0)
     _require(distinct, "model.terms", "hold one predictor, or several with different names")
-    for index, term in enumerate(model.terms):
-        _check_term(term, f"model.terms[{index}]")
     _require(
         sum(term.basis.cells for term in model.terms) <= MAX_GRID_SIZE, "model.terms", "have fewer cells"
     )
+    for index, term in enumerate(model.terms):
+        _check_term(term, f"model.terms[{index}]")
     _check_classes(model)
     _check_sizes(model)
     _check_ranges(model)

@@ -70,9 +70,8 @@ def test_a_file_json_and_a_stored_dataset_evaluate_alike(api, client, calibrated
     data, found = api.get(f"/v1/datasets/{stored.id}/data"), client.evaluate(calibrated, files[1])
     misses = np.subtract(client.predict(calibrated, files[1]).predictions, data["y"])
     assert (found.n, found.bias, found.warnings) == (30, pytest.approx(misses.mean()), [])
-    assert (
-        client.evaluate(calibrated, stored) == client.evaluate(calibrated, data["curves"], data["y"]) == found
-    )
+    assert client.evaluate(calibrated, stored) == found
+    assert client.evaluate(calibrated, data["curves"], data["y"], ids=data["ids"]) == found
     assert "Observed against predicted" in api.http.post(f"{path}?format=html", json=data).text
     assert "cannot be given together" in api.post(path, 422, dataset_id=stored.id, y=[1.0])
     assert "y has 0 values" in api.post(path, 422, curves=data["curves"])

@@ -47,8 +47,9 @@ def test_sentences_lead_with_the_findings_on_the_users_axis(api, box):
     assert (float(said[1]), float(said[2])) == pytest.approx((finding["start"], finding["end"]), abs=0.5)
     assert (finding["start"], finding["end"]) == pytest.approx((110, 120), abs=1)
     assert f"fat by \N{MINUS SIGN}{-finding['size']['estimate']:.3g} " in page
-    assert f"negative weight to {region['start']:.0f} to {region['end']:.0f} nm.</li>" in page
-    assert f"no weight to 100 to {before['end']:.0f} and {after['start']:.0f} to 140 nm" in page
+    # The cells are centred on the points, so sentences name the first and the last point of a stretch.
+    assert f"negative weight to {region['start'] + 0.5:g} to {region['end'] - 0.5:g} nm.</li>" in page
+    assert f"no weight to 100 to {before['end'] - 0.5:g} and {after['start'] + 0.5:g} to 140 nm" in page
     titles = ["t (nm)", "Share of draws", "Observed fat", "Decades below the largest λ", "Permutations"]
     assert all(title in texts for title, texts in zip(titles, figures_of(page), strict=True))
 
@@ -128,7 +129,7 @@ def test_neighbouring_findings_that_cancel_are_told_as_one_shape(api, box):
     y = np.trapezoid(box.x[:, 10:15]) - np.trapezoid(box.x[:, 14:19]) + 0.5 * random.standard_normal(80)
     page = report_of(api, api.fit(api.add(body_of(box) | {"curves": x.tolist(), "y": y.tolist()})))
     assert re.search(r"Between 110 and 11[89], the shape of the curve goes with y", page)
-    assert re.search(r"Values at 110 to 114 count upwards, and those at 11[45] to 11[89] downwards", page)
+    assert re.search(r"Values at 110 to 11[34] count upwards, and those at 11[45] to 11[89] downwards", page)
     assert "standard deviation" not in page
 
 
@@ -161,7 +162,7 @@ def test_a_wild_response_is_named_at_the_edge_and_does_not_squash_the_others(out
 def test_a_finding_that_the_fitted_beta_lacks_is_explained(box):
     model = fit(make_dataset(common_grid(box.t, box.x), box.y), FitOptions(derivatives=[1], folds=4))
     (finding,) = model.effect().findings()
-    said = f"leaves out what was found in {finding.start:.0f} to {finding.end:.0f}."
+    said = f"leaves out what was found in {finding.start + 0.5:g} to {finding.end - 0.5:g}."
     assert "leaves out" not in " ".join(sentences.summary(model))
     for factor in (0, -1):
         other = replace(model, coefficients=replace(model.coefficients, eta=factor * model.coefficients.eta))

@@ -7,7 +7,9 @@ from pathlib import Path
 
 import pytest
 
-from flirti_engine import fit
+from flirti_engine import fit, sentences
+from service.report.page import report
+from service.storage import model_file
 from service.storage.database import Database
 from service.storage.datasets import DatasetStore
 from service.storage.models import ModelStore
@@ -64,6 +66,50 @@ def test_exported_models_give_their_recorded_predictions_and_export_whole(folder
         found = api.post(f"/v1/models/{model_id}/predict", **call["body"])
         assert_holds(found, call["reply"] | {"model_id": model_id})
         assert_holds(api.get(f"/v1/models/{model_id}/export")["model"], export["file"]["model"])
+
+
+ADDED_IN_FORMAT_3 = [
+    ("terms", 0, "basis", "unmeasured"),
+    ("details", 0, "observed"),
+    ("details", 0, "probabilities"),
+    ("options", "serial"),
+    ("baseline", "is_clearly_worse"),
+    ("held_out", "rows"),
+    ("portrait", "spans"),
+    ("portrait", "fingerprints"),
+    ("portrait", "fingerprints", "ids"),
+    ("portrait", "offset_name"),
+    ("grouping",),
+    ("design_effect",),
+]
+
+
+def is_set(record, path):
+    for key in path:
+        record = record and record[key]
+    return bool(record)
+
+
+@pytest.mark.parametrize("folder", FORMATS, ids=lambda folder: folder.name)
+def test_what_format_3_added_is_empty_in_older_models_and_recorded_in_later_ones(folder):
+    files = [each["file"] for each in recorded_exports(folder)]
+    read = (model_file.read(json.dumps(each).encode()) for each in files)
+    models = [json.loads(model_file.write(*each))["model"] for each in read]
+    found = [path for path in ADDED_IN_FORMAT_3 if any(is_set(model, path) for model in models)]
+    assert found == (ADDED_IN_FORMAT_3 if files[0]["format"] >= 3 else [])
+
+
+def test_what_format_2_stored_gains_an_r2_and_claims_nothing_that_it_did_not_record(tmp_path):
+    shutil.copytree(FORMATS[0].with_name("format-2") / "data", tmp_path, dirs_exist_ok=True)
+    with closing(Database(tmp_path)) as database:
+        database.migrate()
+        models = ModelStore(database)
+        for summary in models.page(100, None).items:
+            old, data = models.load(summary.id).model, DatasetStore(database).load(summary.dataset_id).data
+            assert summary.metrics.cv_r2 == 1 - old.metrics.held_out_error / old.metrics.null_cv_error
+            assert (old.effect().observed(), data.independent_rows, data.offset_name) == (None, False, None)
+            assert "did not record" in sentences.dependence(old)
+        assert "did not record" in report(old, None)
 
 
 def test_format_1_has_no_findings_and_its_fixed_tunings_give_the_same_fits_today(tmp_path):
