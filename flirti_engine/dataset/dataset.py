@@ -271,7 +271,7 @@ def _check_rows(dataset: Dataset) -> None:
         raise InputError(f"weights must leave at least {MIN_CURVES} curves above zero")
     if weights.sum() < MIN_CURVES:
         raise InputError(
-            f"weights sum to {weights.sum():.3g}, but they count as repeats, and a fit needs {MIN_CURVES} "
+            f"weights count as repeats, but sum to {weights.sum():.3g}, and a fit needs {MIN_CURVES} "
             "curves. If they are only relative, scale them to a mean of 1"
         )
     if len(set(dataset.row_groups()[weights > 0])) < MIN_GROUPS:

@@ -373,7 +373,7 @@ class Model:
         first = int(seen.argmax())
         name = f"curves[{first}]" if test.ids is None else quote(test.ids[first])
         return [
-            f"Samples that seem to be in the training data too: at least {seen.sum()}, first {name}. They "
+            f"Samples that probably were in the training data: at least {seen.sum()}, first {name}. They "
             "have the same response, and the same id or nearly the same curve. "
             "So the figures flatter the model."
         ]

@@ -137,7 +137,7 @@ def test_training_samples_in_a_test_set_are_named_and_reused_ids_are_not(api, bo
     x[4], y[4] = box.x[33] + 0.5 * x[4], box.y[33]
     ids = ["S33" if k == 4 else f"new {k}" for k in range(80)]
     mixed = api.post(f"{named}/evaluate", curves=x.tolist(), y=y.tolist(), ids=ids)
-    assert any("training data too: at least 1, first 'S33'" in each for each in mixed["warnings"])
+    assert any("training data: at least 1, first 'S33'" in each for each in mixed["warnings"])
     errors = np.abs(api.post(f"{named}/predict", curves=x.tolist())["predictions"] - y)
     assert [each["index"] for each in mixed["worst"]] == np.argsort(-errors)[:5].tolist()
     assert (mixed["worst"][0]["id"], mixed["worst"][0]["observed"]) == ("S33", y[4])
