@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from flirti_engine.curves.preprocessing import Preprocessing, SavitzkyGolay
     from flirti_engine.curves.sampled import common_grid, own_grids
     from flirti_engine.dataset.dataset import make_dataset
-    from flirti_engine.errors import FitError, InputError
+    from flirti_engine.errors import FitError, FLiRTIWarning, InputError
     from flirti_engine.estimator import FLiRTIClassifier, FLiRTIRegressor
     from flirti_engine.fitting import fit
     from flirti_engine.model.model import Model
@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 __all__ = [
     "FLiRTIClassifier",
     "FLiRTIRegressor",
+    "FLiRTIWarning",
     "FitError",
     "FitOptions",
     "InputError",
@@ -35,6 +36,7 @@ __all__ = [
 _MODULE_OF = {
     "FLiRTIClassifier": "estimator",
     "FLiRTIRegressor": "estimator",
+    "FLiRTIWarning": "errors",
     "FitError": "errors",
     "FitOptions": "problem.options",
     "InputError": "errors",

@@ -36,6 +36,33 @@ class FitError(RuntimeError):
     """
 
 
+class FLiRTIWarning(UserWarning):
+    """An estimator has a result, but there is a reason to doubt it. The message names the cause.
+
+    The estimators raise one for each warning about the data, the fit, a prediction or an evaluation. `fit`
+    and a `Model` raise none, and list them in the `warnings` of their results. To silence them, call
+    `warnings.simplefilter("ignore", FLiRTIWarning)`.
+
+    Examples
+    --------
+    Here curves in the wrong unit stop the program, in place of being predicted.
+
+    >>> import warnings
+    >>> import numpy as np
+    >>> from flirti_engine import FLiRTIRegressor, FLiRTIWarning
+    >>> random = np.random.default_rng(0)
+    >>> X = random.normal(size=(60, 12))
+    >>> y = X[:, 3:6].sum(axis=1) + 0.3 * random.normal(size=60)
+    >>> regressor = FLiRTIRegressor(derivatives=[1], bootstrap=0).fit(X, y)
+    >>> with warnings.catch_warnings(action="error", category=FLiRTIWarning):
+    ...     try:
+    ...         regressor.predict(1000 * X)
+    ...     except FLiRTIWarning as warning:
+    ...         print(warning)  # doctest: +ELLIPSIS
+    Curves far from the training curves, at about 1000 times their scale: 60, first curves[0]. ...
+    """
+
+
 def quote(name: str) -> str:
     """Return a name that the user made up, cut short and made printable."""
     shown = repr(name[:LONGEST_NAME])

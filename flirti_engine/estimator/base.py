@@ -1,8 +1,8 @@
 """What the estimators share: fitting to a table of curves, and reading the result."""
 
-import warnings
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
 from numbers import Integral
 from typing import TYPE_CHECKING, Any, Literal, Self
 
@@ -20,6 +20,7 @@ from flirti_engine.curves.sampled import MIN_POINTS, CommonGrid, common_grid
 from flirti_engine.dataset.dataset import MIN_CURVES, Dataset, make_dataset
 from flirti_engine.errors import InputError
 from flirti_engine.estimator import frames
+from flirti_engine.estimator.alerts import warn
 from flirti_engine.estimator.titles import Axis, axis_of, is_same_title
 from flirti_engine.fitting import fit
 from flirti_engine.model import labels
@@ -81,6 +82,7 @@ class FLiRTI(BaseEstimator):  # type: ignore[misc]
     bootstrap: int = 200
     bands: Bands = "varied_tuning"
     permutations: int = 0
+    serial: bool = False
     averaged: bool = False
     random_state: int | np.random.RandomState | None = 0
     n_jobs: int | None = None
@@ -93,7 +95,7 @@ class FLiRTI(BaseEstimator):  # type: ignore[misc]
         sample_weight: ArrayLike | None = None,
         offset: ArrayLike | None = None,
         weights: ArrayLike | None = None,
-        groups: ArrayLike | None = None,
+        groups: ArrayLike | Literal["none"] | None = None,
         covariates: Covariates = None,
         X_val: ArrayLike | None = None,
         y_val: ArrayLike | None = None,
@@ -102,6 +104,9 @@ class FLiRTI(BaseEstimator):  # type: ignore[misc]
         covariates_val: Covariates = None,
     ) -> Self:
         """Choose the tuning, fit beta and measure its uncertainty.
+
+        Each doubt about the data or the model is raised as a `FLiRTIWarning`. If the fit fails, the estimator
+        is left unfitted, even if it was fitted before.
 
         Parameters
         ----------
@@ -115,9 +120,10 @@ class FLiRTI(BaseEstimator):  # type: ignore[misc]
             A known term of each prediction, on the link's scale. For counts it is the log of the exposure.
         weights : array-like of shape (n_curves,), optional
             Another name for `sample_weight`. Give only one of them.
-        groups : array-like of shape (n_curves,), optional
+        groups : array-like of shape (n_curves,) or "none", optional
             A label for each curve, such as its subject. A group's curves stay together in folds, and count as
-            fewer independent curves in bands and findings.
+            fewer independent curves in bands and findings. By default, rows that look like replicates are
+            grouped. "none" takes every row as independent.
         covariates : mapping of str to array-like, or DataFrame, optional
             Unpenalised scalars by name: numbers, or strings for a category.
         X_val : array-like of shape (n_validation, n_points), optional
@@ -136,28 +142,45 @@ class FLiRTI(BaseEstimator):  # type: ignore[misc]
         self
             The fitted estimator.
         """
-        if (X_val is None) != (y_val is None):
-            raise InputError("X_val and y_val must be given together")
-        if weights is not None and sample_weight is not None:
-            raise InputError("weights and sample_weight are the same thing. Give one")
-        offsets_match = (offset is None) == (offset_val is None)
-        covariates_match = (covariates is None) == (covariates_val is None)
-        if X_val is not None and not (offsets_match and covariates_match):
-            raise InputError("With X_val, offset goes with offset_val, and covariates with covariates_val")
-        weights = sample_weight if weights is None else weights
-        dataset = self._dataset(
-            X, y, reset=True, offset=offset, weights=weights, groups=groups, covariates=covariates
-        )
-        validation = None
-        if X_val is not None:
-            validation = self._dataset(
-                X_val,
-                y_val,
-                reset=False,
-                offset=offset_val,
-                weights=sample_weight_val,
-                covariates=covariates_val,
+        with self._whole_fit_or_none():
+            if (X_val is None) != (y_val is None):
+                raise InputError("X_val and y_val must be given together")
+            if weights is not None and sample_weight is not None:
+                raise InputError("weights and sample_weight are the same thing. Give one")
+            offsets_match = (offset is None) == (offset_val is None)
+            covariates_match = (covariates is None) == (covariates_val is None)
+            if X_val is not None and not (offsets_match and covariates_match):
+                raise InputError("With X_val, offset goes with offset_val, and covariates with covariates_val")
+            if isinstance(groups, str) and groups != "none":
+                raise InputError('groups must have a label for each curve, or be "none"')
+            weights = sample_weight if weights is None else weights
+            independent_rows = isinstance(groups, str)
+            dataset = self._dataset(
+                X,
+                y,
+                reset=True,
+                offset=offset,
+                weights=weights,
+                groups=None if independent_rows else groups,
+                covariates=covariates,
             )
+            validation = None
+            if X_val is not None:
+                validation = self._dataset(
+                    X_val,
+                    y_val,
+                    reset=False,
+                    offset=offset_val,
+                    weights=sample_weight_val,
+                    covariates=covariates_val,
+                )
+            self._fit(replace(dataset, independent_rows=independent_rows), validation)
+        return self
+
+    def _fit(self, dataset: Dataset, validation: Dataset | None) -> None:
+        warn(dataset.warnings())
+        if validation is not None:
+            warn(f"X_val: {each}" for each in validation.warnings())
         workers = {} if self.n_jobs is None else {"n_jobs": self.n_jobs}
         with parallel_config(**workers):
             self.model_ = fit(dataset, FitOptions(**self._options()), validation=validation)
@@ -167,7 +190,23 @@ class FLiRTI(BaseEstimator):  # type: ignore[misc]
         self.intercept_ = self._per_class(
             lambda model: float(self._coefficients(model).fixed_effects[0]), np.array
         )
-        return self
+        warn(self.model_.warnings)
+
+    @contextmanager
+    def _whole_fit_or_none(self) -> Iterator[None]:
+        """Forget an earlier fit, and also the parts of this one if it fails or is interrupted."""
+        self._forget_fit()
+        try:
+            yield
+        except BaseException:
+            self._forget_fit()
+            raise
+
+    def _forget_fit(self) -> None:
+        """Delete the attributes by which scikit-learn tells that an estimator is fitted."""
+        for name in list(vars(self)):
+            if name.endswith("_") and not name.startswith("_"):
+                delattr(self, name)
 
     @property
     def coef_(self) -> Floats:
@@ -216,8 +255,8 @@ class FLiRTI(BaseEstimator):  # type: ignore[misc]
             classes, or of the likeliest of more, and they need `bootstrap` above 0.
         """
         found = self._predictions(X, offset, covariates, level)
-        if found.lower is None or found.upper is None:
-            raise InputError("Intervals for probabilities need bootstrap above 0")
+        assert found.lower is not None
+        assert found.upper is not None
         return np.column_stack([found.lower, found.upper])
 
     def evaluate(
@@ -252,7 +291,9 @@ class FLiRTI(BaseEstimator):  # type: ignore[misc]
         """
         check_is_fitted(self)
         test = self._dataset(X, y, reset=False, offset=offset, covariates=covariates, for_fitting=False)
-        return self.model_.evaluate(test, level, averaged=self.averaged)
+        evaluation = self.model_.evaluate(test, level, averaged=self.averaged)
+        warn(evaluation.warnings)
+        return evaluation
 
     def summary(self) -> str:
         """Describe the model in words.
@@ -384,14 +425,13 @@ class FLiRTI(BaseEstimator):  # type: ignore[misc]
             self._titles = list(getattr(X, "columns", ()))
             self._points, self._unit = self._axis(x.shape[1])
         self._check_titles(X)
-        index = list(getattr(X, "index", ())) if hasattr(X, "columns") else []
         return make_dataset(
             self._curves(x),
             self._encoded(np.asarray(y), reset),
             self.domain,
             unit=self._unit,
             response_name=response_name if isinstance(response_name, str) else None,
-            ids=None if _are_positions(index) else [str(label) for label in index],
+            ids=_row_names(X),
             for_fitting=for_fitting,
             **columns,
         )
@@ -426,13 +466,18 @@ class FLiRTI(BaseEstimator):  # type: ignore[misc]
         check_is_fitted(self)
         x = validate_data(self, X, reset=False, dtype=np.float64, ensure_all_finite="allow-nan")
         self._check_titles(X)
-        if offset is None and self.model_.has_offset:
-            warnings.warn(
-                "The model was fitted with an offset. Pass offset=, or it is taken as 0.", stacklevel=3
-            )
-        return self.model_.predict(
-            self._curves(x), level, offset=offset, covariates=covariates, averaged=self.averaged
+        found = self.model_.predict(
+            self._curves(x),
+            level,
+            offset=offset,
+            covariates=covariates,
+            averaged=self.averaged,
+            ids=_row_names(X),
         )
+        if level is not None and found.lower is None:
+            raise InputError("Intervals for probabilities need bootstrap above 0")
+        warn(found.warnings)
+        return found
 
     def _curves(self, x: Floats) -> CommonGrid:
         # scikit-learn expects gaps to be allowed anywhere, so a lone point counts as a flat curve.
@@ -443,6 +488,12 @@ class FLiRTI(BaseEstimator):  # type: ignore[misc]
         tags = super().__sklearn_tags__()
         tags.input_tags.allow_nan = True
         return tags
+
+
+def _row_names(X: ArrayLike) -> list[str] | None:
+    """Return a DataFrame's index as text, unless it only counts the rows."""
+    index = list(getattr(X, "index", ())) if hasattr(X, "columns") else []
+    return None if _are_positions(index) else [str(label) for label in index]
 
 
 def _are_positions(names: list[Any]) -> bool:

@@ -2,7 +2,6 @@
 
 import math
 import re
-import warnings
 from collections.abc import Sequence
 from datetime import date
 from typing import Any, NamedTuple
@@ -11,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from flirti_engine.dataset.dataset import DAYS
+from flirti_engine.estimator.alerts import warn
 
 _NUMBER_IN_TEXT = re.compile(r"(\D*?)(-?\d+(?:[.,]\d+)?(?:[eE][+-]?\d+)?)(\D*)")
 _ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d([ T]\d\d:\d\d(:\d\d)?)?")
@@ -74,4 +74,4 @@ def _parse(title: object) -> _Title | None:
 
 
 def _warn(cause: str) -> None:
-    warnings.warn(f"{cause} The points are taken as 0, 1, 2, ... Pass t to set them.", stacklevel=2)
+    warn([f"{cause} The points are taken as 0, 1, 2, ... Pass t to set them."])
