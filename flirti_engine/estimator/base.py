@@ -150,7 +150,9 @@ class FLiRTI(BaseEstimator):  # type: ignore[misc]
             offsets_match = (offset is None) == (offset_val is None)
             covariates_match = (covariates is None) == (covariates_val is None)
             if X_val is not None and not (offsets_match and covariates_match):
-                raise InputError("With X_val, offset goes with offset_val, and covariates with covariates_val")
+                raise InputError(
+                    "With X_val, offset goes with offset_val, and covariates with covariates_val"
+                )
             if isinstance(groups, str) and groups != "none":
                 raise InputError('groups must have a label for each curve, or be "none"')
             weights = sample_weight if weights is None else weights

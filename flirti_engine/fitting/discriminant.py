@@ -4,6 +4,7 @@ As in linear discriminant analysis, squares keep their information where classes
 likelihood does not. The scales come from held-out scores, so the probabilities are not overconfident.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -12,21 +13,21 @@ from flirti_engine.arrays import Floats
 from flirti_engine.curves.gaps import Coverage
 from flirti_engine.dataset.dataset import Dataset
 from flirti_engine.errors import quote
-from flirti_engine.fitting.regression import DescribedCurves, Regression
+from flirti_engine.fitting.class_draws import INTERCEPT_PRIOR, joint_draws, log_odds_draws
+from flirti_engine.fitting.regression import DescribedCurves, Regression, Seeds
 from flirti_engine.model.results import Coefficients, CurveFit, Draws, Metrics, TrainingMeans
 from flirti_engine.parallel.progress import Progress, Runner, part_of
 from flirti_engine.problem.design import Sample
-from flirti_engine.problem.families import Gaussian, Multinomial
+from flirti_engine.problem.families import Binomial, Gaussian, Multinomial
 from flirti_engine.problem.options import FitOptions
 from flirti_engine.problem.study import Study
 from flirti_engine.tuning import folds
 from flirti_engine.tuning.held_out import HeldOutRows
 
 # Standard deviations of normal priors, which keep the scales finite for classes that are wholly apart: of
-# the shared slope, of the logarithm of each class's own factor, and of the intercepts.
+# the shared slope, and of the logarithm of each class's own factor.
 SLOPE_PRIOR = 10.0
 FACTOR_PRIOR = 1.0
-INTERCEPT_PRIOR = 10.0
 LARGEST_LOG = 7.0
 _FAMILY = Multinomial()
 
@@ -67,7 +68,8 @@ class Scales:
     def linear(self, scores: Floats) -> Floats:
         return scores * self.slopes + self.intercepts
 
-    def applied(self, code: int, fit: CurveFit) -> CurveFit:
+    def applied(self, code: int, fit: CurveFit, draws: Draws | None) -> CurveFit:
+        """Return one class's fit on the softmax's scale, with `draws` that are already on it."""
         slope, shift = self.slopes[code], self.intercepts[code] * np.eye(1, len(fit.means.fixed))[0]
         own, average = (
             Coefficients(slope * each.eta, slope * each.fixed_effects + shift)
@@ -78,7 +80,7 @@ class Scales:
             coefficients=own,
             average=average,
             means=TrainingMeans(fit.means.fixed, [slope * each for each in fit.means.cell_products]),
-            draws=fit.draws and Draws(slope * fit.draws.eta, slope * fit.draws.fixed_effects + shift),
+            draws=draws,
         )
 
 
@@ -117,9 +119,22 @@ class Discriminant:
             own = self.regressions[code].describe(
                 dataset, coverages, progress.part(1 / len(self.regressions))
             )
-            curves.append(self.scales.applied(code, own.curves[0]))
+            curves.append(own.curves[0])
             warnings += [f"Class {quote(str(label))}: {each}" for each in own.warnings]
-        return DescribedCurves(curves, warnings)
+        draws = self._joint_draws(curves)
+        scaled = [self.scales.applied(code, curve, draws[code]) for code, curve in enumerate(curves)]
+        return DescribedCurves(scaled, warnings)
+
+    def _joint_draws(self, curves: list[CurveFit]) -> Sequence[Draws | None]:
+        draws = [each.draws for each in curves if each.draws is not None]
+        if len(draws) < len(curves):
+            return [None] * len(curves)
+        options = self.regressions[0].options
+        design_effect = max(each.dependence.design_effect(options.serial) for each in self.regressions)
+        shares = np.bincount(self.study.sample.y.astype(int), self.study.sample.shares)
+        # A weak effect has the slope 1 / share, while fitted betas that predict nothing get slopes near 0.
+        slopes = np.maximum(self.scales.slopes, 1 / shares)
+        return joint_draws(self.study, draws, slopes, design_effect, _random_for_scales(options))
 
     def linear(self, sample: Sample) -> Floats:
         return self.scales.linear(np.column_stack([each.linear(sample) for each in self.regressions]))
@@ -152,12 +167,31 @@ class Discriminant:
         )
 
 
+class LogisticRegression(Regression):
+    """Two classes, which need one beta. Its draws are rescaled as those of more classes are."""
+
+    def describe(self, dataset: Dataset, coverages: list[Coverage], progress: Progress) -> DescribedCurves:
+        (curve,), warnings = super().describe(dataset, coverages, progress)
+        # The paper's bootstrap refits the exact likelihood, and stays as the paper has it.
+        if curve.draws is not None and self.options.bands != "fixed_tuning":
+            design_effect = self.dependence.design_effect(self.options.serial)
+            draws = log_odds_draws(self.study, curve.draws, design_effect, _random_for_scales(self.options))
+            curve = replace(curve, draws=draws)
+        return DescribedCurves([curve], warnings)
+
+
 def tuned_fit(
     study: Study, options: FitOptions, random: np.random.Generator, run: Runner
 ) -> Regression | Discriminant:
     """Fit one beta, or one for each of three or more classes."""
-    kind = Discriminant if study.class_count else Regression
+    if study.class_count:
+        return Discriminant.fit(study, options, random, run)
+    kind = LogisticRegression if options.family == Binomial.name else Regression
     return kind.fit(study, options, random, run)
+
+
+def _random_for_scales(options: FitOptions) -> np.random.Generator:
+    return np.random.default_rng(Seeds.of(options).bootstrap.spawn(1)[0])
 
 
 def _error(linear: Floats, rows: Sample) -> float:

@@ -18,6 +18,9 @@ from flirti_engine.problem.families import Family
 from flirti_engine.problem.terms import Term, integrate, match
 
 ROWS_AT_ONCE = 1000
+# A class holds little information, so the prior shrinks the draws, and their percentiles miss the truth too
+# often. This factor was chosen for 95% coverage, on simulated and real curves with a planted truth.
+WIDENING = 1.35
 
 
 @dataclass(frozen=True)
@@ -59,9 +62,19 @@ def likeliest(linear: Floats) -> Ints:
 
 
 def probability_intervals(
-    family: Family, draws: Sequence[Draws | None], rows: NewRows, linear: Floats, level: float
+    family: Family,
+    draws: Sequence[Draws | None],
+    rows: NewRows,
+    linear: Floats,
+    level: float,
+    is_old_format: bool = False,
 ) -> Limits | None:
-    """Return percentiles of the drawn probability. With draws for each class, it is the likeliest's."""
+    """Return percentiles of the drawn probability. With draws for each class, it is the likeliest's.
+
+    The interval is widened by WIDENING. It is then extended to the predicted probability, since the draws do
+    not centre on the fitted beta, which is a simple one among them. Models of formats 1 and 2 keep the limits
+    that they gave, except that with three or more classes those are extended too.
+    """
     known = [each for each in draws if each is not None]
     if len(known) < len(draws):
         rows.warnings.append("Intervals for probabilities need a model with a bootstrap.")
@@ -80,6 +93,17 @@ def probability_intervals(
             means = of_each_class[:, np.arange(len(part)), likeliest(linear[part])]
         else:
             means = family.mean(drawn[0])
-        limits.append(bands.percentiles(means, level))
+        own = bands.percentiles(means, level)
+        limits.append(own if is_old_format else _widened(own, np.median(means, axis=0)))
     lower, upper = np.hstack(limits)
+    if is_old_format and linear.ndim == 1:
+        return lower, upper
+    predicted = family.mean(linear).max(axis=1) if linear.ndim > 1 else family.mean(linear)
+    return np.minimum(lower, predicted), np.maximum(upper, predicted)
+
+
+def _widened(limits: Limits, medians: Floats) -> Limits:
+    """Move the limits away from the medians, on the arcsine scale, which stabilises a share's variance."""
+    centres, *ends = np.arcsin(np.sqrt([medians, *limits]))
+    lower, upper = np.sin((centres + WIDENING * (ends - centres)).clip(0.0, np.pi / 2)) ** 2
     return lower, upper

@@ -49,7 +49,7 @@ def test_probabilities_are_the_softmax_of_the_curves_and_the_stated_error_holds_
     ]
     assert found.probabilities == pytest.approx(softmax(scores, axis=0).T)
     assert found.labels == LABELS[found.probabilities.argmax(axis=1)].tolist()
-    assert np.mean((found.lower <= found.values) & (found.values <= found.upper)) > 0.9
+    assert np.all((found.lower <= found.values) & (found.values <= found.upper))
     assert np.mean(found.labels == y) == pytest.approx(found.values.mean(), abs=0.06)
     assert model.metrics.cv_error == pytest.approx(2 * log_loss(y, found.probabilities), rel=0.25)
     assert model.metrics.null_cv_error == pytest.approx(2 * np.log(3), rel=0.01)
