@@ -95,7 +95,8 @@ def test_doubtful_titles_are_not_used(box, titles, cause):
 
 def test_a_domain_in_column_numbers_keeps_its_meaning(box):
     estimator = FLiRTIRegressor(domain=(5, 30), **QUICK).fit(pd.DataFrame(box.x, columns=box.t), box.y)
-    assert estimator.model_.beta([15]) == pytest.approx(2, abs=0.2)
+    assert estimator.model_.effect().edges[[0, -1]].tolist() == [5, 30]
+    assert estimator.model_.beta(range(11, 20)).mean() == pytest.approx(2, abs=0.1)
 
 
 def test_sample_weight_is_weights_and_random_state_may_be_none(box):
