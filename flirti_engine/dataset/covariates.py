@@ -77,14 +77,16 @@ def check_names(field: str, known: Sequence[str], given: Sequence[str]) -> None:
             raise InputError(f"{field} has {quote(name)}, which the model does not know")
 
 
-def standardiser(covariates: Sequence[Covariate], fixed: Floats) -> Floats:
+def standardiser(covariates: Sequence[Covariate], fixed: Floats, weights: Floats) -> Floats:
     """Return M such that fixed @ M has standardised numeric covariates. M @ effects turns effects back."""
     matrix = np.eye(fixed.shape[1])
     levels = [level for each in covariates for level in each.effects]
     for column, level in enumerate(levels, 1):
         if level is None:
-            matrix[column, column] = 1.0 / fixed[:, column].std()
-            matrix[0, column] = -fixed[:, column].mean() * matrix[column, column]
+            mean = np.average(fixed[:, column], weights=weights)
+            variance = np.average((fixed[:, column] - mean) ** 2, weights=weights)
+            matrix[column, column] = 1.0 / np.sqrt(variance)
+            matrix[0, column] = -mean * matrix[column, column]
     return matrix
 
 

@@ -14,7 +14,7 @@ from flirti_engine.fitting.grouping import group_replicates
 from flirti_engine.fitting.preparation import FitRequest, PreparedData, prepare
 from flirti_engine.fitting.regression import Seeds
 from flirti_engine.inference import bootstrap, caveats, diagnostics, permutation
-from flirti_engine.model import novelty, outliers
+from flirti_engine.model import classification, novelty, outliers
 from flirti_engine.model.curve_summary import CurveSummary
 from flirti_engine.model.model import Model
 from flirti_engine.model.results import Certificate, CurveFit, HeldOut
@@ -132,6 +132,7 @@ def _model(prepared: PreparedData, progress: Progress) -> Model:
     if options.permutations:
         test = permutation.test(prepared.for_permutation_test(), options, seeds.permutations, progress)
 
+    held_out = _stored_held_out(prepared, fitted.held_out)
     # An odd curve in training must not teach the model that such curves are usual.
     odd = prepared.odd.curves[dataset.row_weights() > 0]
     usual = study.within(~odd) if odd.any() else study
@@ -146,7 +147,7 @@ def _model(prepared: PreparedData, progress: Progress) -> Model:
         classes=dataset.classes,
         has_offset=dataset.offset is not None,
         options=options,
-        held_out=_stored_held_out(prepared, fitted.held_out),
+        held_out=held_out,
         curve_distribution=outliers.estimate_distribution(usual.sample.integrals),
         curve_summary=CurveSummary.of(dataset, study.terms),
         permutation_test=test,
@@ -159,6 +160,7 @@ def _model(prepared: PreparedData, progress: Progress) -> Model:
             *_coverage_warnings(study, coverages, curves),
             *caveats.length_warnings(dataset, study, family),
             *family.warnings(study.sample.y, fitted.linear(study.sample)),
+            *classification.missed_class_warnings(family, held_out, dataset.classes),
             *about_search,
             *diagnostics.grid_warnings(study, options),
         ],

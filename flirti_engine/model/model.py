@@ -425,7 +425,8 @@ class Model:
         bands.check_level(level)
         if self.family.has_classes:
             draws = [each.draws for each in self.class_fits] if self.class_fits else [self.draws]
-            return prediction.probability_intervals(self.family, draws, rows, linear, level)
+            is_old_format = self.design_effect is None
+            return prediction.probability_intervals(self.family, draws, rows, linear, level, is_old_format)
         return self._conformal.around(linear, level, rows.warnings)
 
     def _explanation(self, rows: prediction.NewRows) -> Explanation:

@@ -79,7 +79,7 @@ def make_study(
         raise InputError(f"grid_size is too large: all predictors together may have {MAX_GRID_SIZE} cells")
     known = covariates.describe(dataset.covariates)
     fixed = covariates.fixed_columns(known, dataset.covariates, len(dataset.y))
-    standardiser = covariates.standardiser(known, fixed)
+    standardiser = covariates.standardiser(known, fixed, dataset.row_weights())
     sample = _sample(dataset, integrals, fixed @ standardiser)
     class_count = len(dataset.classes or ()) if family.has_class_curves else 0
     if class_count:
