@@ -19,6 +19,8 @@ from flirti_engine.curves.sampled import CommonGrid, Curves, has_gaps
 GAP_FACTOR = 2.5
 # A cell bears findings if at least this share of the curves was measured there, relative to the best cell.
 LEAST_SUPPORT = 0.5
+# Curves that have a value at this share of the points within their spans are dense, and not a few visits.
+DENSE_SHARE = 0.7
 
 
 @dataclass(frozen=True)
@@ -86,6 +88,9 @@ def coverage(curves: Curves, weights: Floats, edges: Floats) -> Coverage:
     observed = spanned
     if isinstance(curves, CommonGrid) and has_gaps(curves.x):
         observed = np.minimum(spanned, _with_values(curves, shares, edges))
+        # Unless the curves are a few visits on a fine grid, a point that they lack is itself a gap.
+        if observed.sum() >= DENSE_SHARE * spanned.sum():
+            spanned = reached = observed
     supported = (spanned > 0) & (reached >= LEAST_SUPPORT * reached.max())
     return Coverage(observed.round(12), spanned == 0, supported)
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from flirti_engine.arrays import Floats
-from flirti_engine.curves.sampled import CommonGrid, Curves, has_gaps
+from flirti_engine.curves.sampled import CommonGrid, Curves
 from flirti_engine.errors import InputError
 
 # New curves get a warning if their steps exceed this multiple of those in training.
@@ -33,13 +33,7 @@ class Sampling:
 
     def check(self, curves: Curves) -> list[str]:
         """Refuse curves that stop a step or more short, and return warnings about the others."""
-        warnings = [] if self.has_training_points(curves) else self._check_points(curves)
-        if has_gaps(curves.x):
-            gappy = [row for row, (_, x) in enumerate(curves) if np.isnan(x).any()]
-            warnings.append(
-                f"Curves with missing points: {len(gappy)}, first curves[{gappy[0]}]. They are filled in."
-            )
-        return warnings
+        return [] if self.has_training_points(curves) else self._check_points(curves)
 
     def stretch(self, curves: Curves) -> Floats | None:
         """Return each curve's range of t over that in training, where its units seem smaller, and else 1.

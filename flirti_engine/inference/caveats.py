@@ -107,10 +107,8 @@ def _partial_correlation(values: Floats, responses: Floats, fixed: Floats) -> fl
 def _listed(term: Term, cells: Flags) -> str:
     edges = term.basis.edges
     runs = [run for run in stretches(cells.astype(float)) if cells[run.start]]
-    ends = [
-        f"{labels.point(term, edges[run.start])} to {labels.point(term, edges[run.stop])}" for run in runs
-    ]
-    said = f"from {' and from '.join(ends[:MOST_LISTED])}{labels.unit(term)}{_of(term)}"
+    ends = [" to ".join(labels.ends(term, edges[run.start], edges[run.stop])) for run in runs]
+    said = f"at {' and '.join(ends[:MOST_LISTED])}{labels.unit(term)}{_of(term)}"
     return said if len(runs) <= MOST_LISTED else f"{said}, and in {len(runs) - MOST_LISTED} more stretches"
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from flirti_engine.arrays import Floats, Ints
+from flirti_engine.curves.sampled import CommonGrid
 from flirti_engine.errors import InputError
 from flirti_engine.model import bands
 from flirti_engine.model.bands import Limits
@@ -250,8 +251,11 @@ class Effect:
 
     def _finding(self, window: Window, level: float) -> Finding:
         # The fitted beta may put the effect a little to one side, so the size is the draws' median.
-        effect = float(np.median(self._drawn_areas[:, window.cells].sum(axis=1)))
-        size = self._size(window.cells, effect, self._limits(window.cells, level))
+        assert self.draws is not None
+        assert self.detail is not None
+        totals = _weights(self.term, self.draws, self.detail)[:, window.cells].sum(axis=1) / self.term.scale
+        lower, upper = bands.percentiles(totals, level)
+        size = self._size(window.cells, float(np.median(totals)), (float(lower), float(upper)))
         return Finding(*self._ends(window.cells), window.sign, window.share, size)
 
     def _size(self, cells: slice, effect: float, limits: tuple[float, float] | None) -> Size:
@@ -311,4 +315,20 @@ def comparable_areas(term: Term, draws: Floats, detail: Detail) -> Floats:
 
     Where no training curve varies, the draws show only the prior, so they count as 0.
     """
-    return np.asarray(term.basis.cell_areas(draws) * term.basis.cells * varying(detail.spread))
+    areas = term.basis.cell_areas(draws)
+    weights = _weights(term, draws, detail)
+    # A cell's area counts only as far as the weight on its point agrees with it.
+    agreed = areas.clip(np.minimum(weights, 0.0), np.maximum(weights, 0.0))
+    return np.asarray(agreed * term.basis.cells * varying(detail.spread))
+
+
+def _weights(term: Term, draws: Floats, detail: Detail) -> Floats:
+    """Return the weight that each draw gives to each cell, or to the cell's own point if it has one.
+
+    Interpolation spreads a point into the cells beside it. To weigh one point alone, beta must therefore have
+    the other sign in those cells, which says nothing about their points. Models of format 2 keep the cells.
+    """
+    points = term.cell_points
+    if points is None or detail.observed is None:
+        return term.basis.cell_areas(draws)
+    return draws @ term.basis.integrals(CommonGrid(points, np.eye(len(points)))).T

@@ -110,12 +110,13 @@ class DrawnEffects:
     def _claim_shortest_first(self, level: float) -> Ints:
         """Return for each cell the number of its finding times the finding's sign, or else 0."""
         owners = np.zeros(self._cells + 2 * NEAR, int)  # padded, so that every cell has neighbours
+        is_opposed = np.pad(self._probabilities[::-1, :, 0] >= level, ((0, 0), (NEAR, NEAR)))
         for length in range(1, self._probabilities.shape[2] + 1):
             shares = self._probabilities[:, :, length - 1]
             likeliest_first = np.argsort(-shares, axis=None, kind="stable")
             likely_enough = likeliest_first[: np.count_nonzero(shares >= level)]
             for row, start in zip(*np.unravel_index(likely_enough, shares.shape), strict=True):
-                _claim(owners, start + NEAR, start + NEAR + length, SIGNS[row])
+                _claim(owners, start + NEAR, start + NEAR + length, SIGNS[row], is_opposed[row])
         return owners[NEAR:-NEAR]
 
     def _widen(self, owners: Ints) -> None:
@@ -194,8 +195,11 @@ def _sign_of(owner: int) -> Sign:
     return 1 if owner > 0 else -1
 
 
-def _claim(owners: Ints, start: int, end: int, sign: Sign) -> None:
-    """Make a finding of these cells if they are free. A short one joins near neighbours of its sign."""
+def _claim(owners: Ints, start: int, end: int, sign: Sign, is_opposed: Flags) -> None:
+    """Make a finding of these cells if they are free. A short one joins near neighbours of its sign.
+
+    It does not join them across a cell that `is_opposed`, which surely has an effect of the other sign.
+    """
     if owners[start:end].any():
         return
     is_short = end - start <= SHORT
@@ -211,7 +215,9 @@ def _claim(owners: Ints, start: int, end: int, sign: Sign) -> None:
         neighbour = next((owners[cell] for cell in side if owners[cell]), 0)
         if neighbour * sign > 0:
             joined = np.flatnonzero((owners == neighbour) | (owners == owner))
-            owners[joined[0] : joined[-1] + 1] = owner
+            span = slice(joined[0], joined[-1] + 1)
+            if not (is_opposed[span] & (owners[span] == 0)).any():
+                owners[span] = owner
 
 
 def _exclude_each_other(members: tuple[Window, ...]) -> bool:

@@ -5,7 +5,6 @@ from datetime import datetime, timedelta
 
 import numpy as np
 
-from flirti_engine.arrays import Floats
 from flirti_engine.dataset.dataset import DAYS
 from flirti_engine.model.model import Model
 from flirti_engine.problem.terms import Term
@@ -52,7 +51,7 @@ def point(term: Term, t: float) -> str:
     edges = term.basis.edges
     width = float(np.diff(edges)[np.searchsorted(edges[1:-1], t)])
     # Where each cell has its point, rounding could turn an edge into a point, or a point into an edge.
-    is_centred = _cell_points(term) is not None
+    is_centred = term.cell_points is not None
     tolerance = width / 20 if is_centred else math.inf
     if has_dates(term):
         epoch = datetime(1970, 1, 1)
@@ -73,23 +72,11 @@ def ends(term: Term, start: float, end: float) -> list[str]:
     If each cell is centred on a sampling point, they are the first and the last point in the stretch, so that
     0.5 to 4.5 reads as lags 1 to 4. A stretch with one point has one end.
     """
-    points = _cell_points(term)
+    points = term.cell_points
     if points is None:
         return [point(term, start), point(term, end)]
     inside = points[(start <= points) & (points <= end)]
     return [point(term, each) for each in np.unique(inside[[0, -1]]).tolist()]
-
-
-def _cell_points(term: Term) -> Floats | None:
-    """Return each cell's sampling point, if the cells meet halfway between the points."""
-    basis, t = term.basis, term.sampling.t
-    if t is None:
-        return None
-    t = t[(basis.start <= t) & (t <= basis.end)]
-    if len(t) != basis.cells:
-        return None
-    are_centred = np.abs(basis.edges[1:-1] - (t[:-1] + t[1:]) / 2) <= 1e-6 * np.diff(t)
-    return t if are_centred.all() else None
 
 
 def unit(term: Term) -> str:

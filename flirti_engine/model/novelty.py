@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from flirti_engine.arrays import Flags, Floats
+from flirti_engine.curves.sampled import has_gaps
 from flirti_engine.dataset.covariates import Covariate
 from flirti_engine.errors import quote
 from flirti_engine.model.filling import FillingErrors
@@ -86,6 +87,12 @@ def flag(
 
 def flag_gaps(rows: NewRows, fillings: Sequence[FillingErrors], tolerated: float) -> Flags:
     """Return which rows lack a stretch that matters, and add that to the rows' warnings."""
+    for curves in rows.curves:
+        if has_gaps(curves.x):
+            incomplete = np.array([np.isnan(x).any() for _, x in curves])
+            rows.warnings.append(
+                f"Curves with missing points: {rows.counted(incomplete)}. They are filled in."
+            )
     errors = [filling.for_curves(curves) for filling, curves in zip(fillings, rows.curves, strict=True)]
     flagged = np.linalg.norm(errors, axis=0) > tolerated
     if flagged.any():

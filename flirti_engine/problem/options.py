@@ -107,7 +107,7 @@ class FitOptions:
         The number of outer folds, from 2 to 20, in which the whole tuning is repeated. That gives
         `metrics.nested_cv_error`, which is not optimistic. 0 leaves it out.
     bootstrap : int, default=200
-        How many draws of beta lie behind the bands and findings, up to 10,000. With the default `bands`
+        How many draws of beta the model keeps for its bands, up to 10,000. With the default `bands`
         nothing is resampled: this is the number of states of the Bayesian sampler from which draws are made,
         and at least 50 are taken. With "fixed_tuning" it is the number of bootstrap resamples. 0 gives no
         bands and no findings.

@@ -29,6 +29,18 @@ class Term:
     working_points: Floats | None
     scale: float  # its integrals are divided by this, so that predictors in different units weigh alike
 
+    @property
+    def cell_points(self) -> Floats | None:
+        """Each cell's sampling point, if the cells meet halfway between the points."""
+        basis, t = self.basis, self.sampling.t
+        if t is None:
+            return None
+        t = t[(basis.start <= t) & (t <= basis.end)]
+        if len(t) != basis.cells:
+            return None
+        are_centred = np.abs(basis.edges[1:-1] - (t[:-1] + t[1:]) / 2) <= 1e-6 * np.diff(t)
+        return t if are_centred.all() else None
+
     def prepared(self, curves: Curves) -> Curves:
         """Return the curves that beta multiplies."""
         if self.working_points is None:

@@ -37,7 +37,7 @@ def test_a_band_that_was_cut_out_has_no_weight_and_no_finding(is_cut_from_t, deg
     assert (effect.observed([0, 24, 45, 69]) == 1).all()
     assert [each.sign for each in effect.findings()].count(1) >= 2
     assert not [each for each in effect.findings() if each.start > 24 and each.end < 45]
-    assert said(model, "No curve was measured from 2")
+    assert said(model, "No curve was measured at 2")
     lower, upper = effect.band(t=inside)
     assert (lower < upper).any()
     # What a new curve holds in the band cannot matter.
@@ -105,6 +105,32 @@ def test_few_points_each_get_a_cell():
     ).effect()
     assert effect.edges.tolist() == [0, *np.arange(0.5, 15), 15]
     assert [(each.start, each.end) for each in effect.findings() if each.sign > 0] == [(0.5, 4.5)]
+
+
+@pytest.mark.parametrize("noise", [0.1, 1.0])
+def test_a_single_lag_gives_its_neighbours_no_finding(noise):
+    x = rough(200, memory=0.0)[:, :16]
+    y = noisy(x[:, 1:5].sum(axis=1) - 2 * x[:, 11], noise)
+    findings = fit(make_dataset(common_grid(range(16), x), y), FitOptions(**QUICK)).effect().findings()
+    assert [(each.start, each.end, each.sign) for each in findings] == [(0.5, 4.5, 1), (10.5, 11.5, -1)]
+    assert findings[1].size.estimate / findings[1].size.standard_deviation == pytest.approx(-2, abs=0.2)
+
+
+def test_neighbours_of_one_sign_are_not_joined_across_the_other():
+    x = rough(200, memory=0.0)[:, :16]
+    y = noisy(x[:, 5] - 2 * x[:, 6] + x[:, 7], 0.05)
+    findings = fit(make_dataset(common_grid(range(16), x), y), FitOptions(**QUICK)).effect().findings()
+    assert [(each.start, each.sign) for each in findings] == [(4.5, 1), (5.5, -1), (6.5, 1)]
+
+
+def test_one_point_that_no_curve_has_gets_no_weight_and_no_finding():
+    x = rough(100)[:, :30]
+    y = noisy(x[:, 9:12].sum(axis=1))
+    x[:, 10] = np.nan
+    effect = fit(make_dataset(common_grid(range(30), x), y), FitOptions(**QUICK)).effect()
+    assert (effect.observed([10])[0], effect.beta([10])[0]) == (0, 0)
+    assert effect.findings()
+    assert all((each.start, each.end) != (9.5, 10.5) for each in effect.findings())
 
 
 @pytest.mark.parametrize("origin", [0.0, 20_000.0])
