@@ -31,6 +31,18 @@ class Coverage:
     unmeasured: Flags  # no curve says anything about this cell
     supported: Flags  # enough curves do for a finding
 
+    def evidence(self, areas: Floats) -> Floats:
+        """Return the draws' areas in the supported cells. An effect on filled-in values is no evidence.
+
+        A single unmeasured cell is filled in with the mean of its neighbours, so its effect is theirs.
+        """
+        is_bridged = self.unmeasured[1:-1] & self.supported[:-2] & self.supported[2:]
+        halves = areas[:, 1:-1] * is_bridged / 2
+        moved = areas.copy()
+        moved[:, :-2] += halves
+        moved[:, 2:] += halves
+        return moved * self.supported
+
 
 @dataclass(frozen=True)
 class Pattern:

@@ -149,8 +149,7 @@ def _details(
         for term, (_, place), detail in zip(study.terms, study.space, details, strict=True)
     ]
     largest = np.max([np.abs(each).max(axis=1) for each in areas], axis=0)
-    # An effect on filled-in values is no evidence about the curve there, so it counts towards no finding.
     return [
-        replace(detail, probabilities=stretch_probabilities(effect_cells(own * coverage.supported, largest)))
+        replace(detail, probabilities=stretch_probabilities(effect_cells(coverage.evidence(own), largest)))
         for detail, own, coverage in zip(details, areas, coverages, strict=True)
     ]

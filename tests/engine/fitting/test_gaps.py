@@ -123,14 +123,13 @@ def test_neighbours_of_one_sign_are_not_joined_across_the_other():
     assert [(each.start, each.sign) for each in findings] == [(4.5, 1), (5.5, -1), (6.5, 1)]
 
 
-def test_one_point_that_no_curve_has_gets_no_weight_and_no_finding():
+def test_one_point_that_no_curve_has_gets_no_weight_and_no_finding_of_its_own():
     x = rough(100)[:, :30]
     y = noisy(x[:, 9:12].sum(axis=1))
     x[:, 10] = np.nan
     effect = fit(make_dataset(common_grid(range(30), x), y), FitOptions(**QUICK)).effect()
     assert (effect.observed([10])[0], effect.beta([10])[0]) == (0, 0)
-    assert effect.findings()
-    assert all((each.start, each.end) != (9.5, 10.5) for each in effect.findings())
+    assert [(each.start, each.end, each.sign) for each in effect.findings()] == [(8.5, 11.5, 1)]
 
 
 @pytest.mark.parametrize("origin", [0.0, 20_000.0])
