@@ -75,6 +75,8 @@ LONG_THINNING = 6
 AGREED_ERROR = 0.02
 # If it still has more than this, the model warns that its findings may change with the seed.
 DISAGREED_ERROR = 0.06
+# The noise may exceed the held-out residuals' by so many standard errors of their mean square.
+DISPERSION_STANDARD_ERRORS = 3.0
 # The findings' probabilities are counted from the draws of so many states. Fewer would add their own noise.
 STATES_FOR_FINDINGS = 2500
 # The model keeps the draws of at least so many states, since fewer give no usable 2.5% point.

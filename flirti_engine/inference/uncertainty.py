@@ -15,6 +15,7 @@ from flirti_engine.inference.dependence import Dependence
 from flirti_engine.inference.sparse_draws import SparseDraws
 from flirti_engine.model.results import Draws
 from flirti_engine.parallel.progress import Progress
+from flirti_engine.problem.design import Sample
 from flirti_engine.problem.options import FitOptions
 from flirti_engine.problem.study import Study
 from flirti_engine.tuning.selected import SelectedTuning
@@ -53,19 +54,41 @@ def measure(
     random = np.random.default_rng(seed)
     regression = AtomRegression(selected.cross_validation.whole, posterior.centre, posterior.count)
     thorough = sample_until_agreed(regression, int(random.integers(2**63)), progress.runner(bootstrap.STAGE))
-    posterior = thorough.posterior
-
-    kept_states = max(options.bootstrap, constants.FEWEST_STATES)
-    all_states = max(kept_states, constants.STATES_FOR_FINDINGS)
-    states = np.resize(random.permutation(len(posterior.columns)), all_states)
     working = working_sample(study.sample, selected.cross_validation.family, posterior.centre)
     serial_factor = dependence.serial_factor if options.serial else 1.0
-    sparse = SparseDraws(working, posterior, serial_factor).draw(states, random)
-    smooth = _smooth_draws(posterior, sparse, int(constants.SMOOTH_DRAWS_PER_STATE * all_states), random)
+    kept_states = max(options.bootstrap, constants.FEWEST_STATES)
+    all_states = max(kept_states, constants.STATES_FOR_FINDINGS)
+
+    sparse, smooth = _draw(working, thorough.posterior, serial_factor, all_states, random)
+    many_eta = np.vstack([sparse.eta, smooth.eta])
+    # With few independent rows, the prior can call noise what the fit plainly predicts. The findings then
+    # stay cautious, but such draws would make every interval useless. The reference has counted all the rows.
+    if thorough.posterior.dispersions.mean() > _most_dispersion(selected, posterior.count):
+        sparse, smooth = _draw(working, posterior, serial_factor, kept_states, random)
     draws = Draws.joined(
         [sparse.first(2 * kept_states), smooth.first(int(constants.SMOOTH_DRAWS_PER_STATE * kept_states))]
     )
-    return Uncertainty(posterior, draws, np.vstack([sparse.eta, smooth.eta]), thorough.errors)
+    return Uncertainty(thorough.posterior, draws, many_eta, thorough.errors)
+
+
+def _draw(
+    working: Sample, posterior: Posterior, serial_factor: float, count: int, random: np.random.Generator
+) -> tuple[Draws, Draws]:
+    """Return the sparse and the smooth draws of `count` states."""
+    states = np.resize(random.permutation(len(posterior.columns)), count)
+    sparse = SparseDraws(working, posterior, serial_factor).draw(states, random)
+    return sparse, _smooth_draws(posterior, sparse, int(constants.SMOOTH_DRAWS_PER_STATE * count), random)
+
+
+def _most_dispersion(selected: SelectedTuning, count: float) -> float:
+    """Return the limit that the held-out residuals of `count` independent rows put on the noise."""
+    held_out, family = selected.held_out, selected.cross_validation.family
+    residuals = held_out.rows.y - family.mean(held_out.linear)
+    dispersion = held_out.rows.shares @ (residuals**2 / family.variance(held_out.linear))
+    dispersion = max(dispersion, family.dispersions[0])
+    relative_error = np.sqrt(2 / min(count, len(residuals)))
+    most = dispersion * np.exp(constants.DISPERSION_STANDARD_ERRORS * relative_error)
+    return float(most)
 
 
 def _smooth_draws(posterior: Posterior, sparse: Draws, count: int, random: np.random.Generator) -> Draws:

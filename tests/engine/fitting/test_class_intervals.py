@@ -114,3 +114,13 @@ def test_the_intervals_for_two_classes_allow_for_an_offset():
     found = model.predict(common_grid(T, x), 0.95, offset=offset)
     assert np.mean((found.lower <= truth) & (truth <= found.upper)) > 0.9
     assert np.mean(found.upper - found.lower) < 0.25
+
+
+def test_few_samples_in_each_class_still_give_sure_predictions_an_interval(real):
+    data = real("mayonnaise")
+    groups = data.scalars["group"]
+    is_new = np.unique(groups, return_inverse=True)[1] % 4 == 1
+    dataset = make_dataset(common_grid(data.t, data.x[~is_new]), data.y[~is_new], groups=groups[~is_new])
+    model = fit(dataset, FitOptions(family="multinomial", folds=3, derivatives=[1]))
+    found = model.predict(common_grid(data.t, data.x[is_new]), 0.95)
+    assert np.median(found.lower[found.values > 0.95]) > 0.5
