@@ -23,7 +23,13 @@ class ThoroughPosterior:
 
 def sample_until_agreed(regression: AtomRegression, stream: int, run: Runner) -> ThoroughPosterior:
     """Add long chains in rounds, until the standard errors are small or the last round is done."""
-    schedule = Schedule(constants.LONG_SWEEPS, constants.LONG_BURN_IN, constants.LONG_THINNING, stream)
+    schedule = Schedule(
+        constants.LONG_SWEEPS,
+        constants.LONG_BURN_IN,
+        constants.LONG_THINNING,
+        stream,
+        constants.LONG_START_RATIOS,
+    )
     chains: list[gibbs.States] = []
     for wanted in constants.LONG_CHAINS:
         tasks = [

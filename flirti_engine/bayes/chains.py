@@ -16,6 +16,7 @@ class Schedule:
     burn_in: int
     thinning: int
     stream: int  # the seed of the chains' random numbers
+    full_start_ratios: tuple[float, ...] = (constants.FULL_START_RATIO,)
 
 
 @dataclass(frozen=True)
@@ -47,7 +48,7 @@ class Sampler:
         subset = gibbs.Subset.empty(self.gram, self.target @ self.columns, self.slots)
         subset.held[:] = random.choice(len(prior.columns), self.slots, p=prior.columns)
         starts_full = index % 2 == 1
-        full_ratio = constants.FULL_START_RATIOS[index // 2 % len(constants.FULL_START_RATIOS)]
+        full_ratio = schedule.full_start_ratios[index // 2 % len(schedule.full_start_ratios)]
         start = gibbs.Start(
             filled=np.full(self.slots, starts_full),
             noise=min(max(1 / self.count, prior.least_noise), prior.most_noise),

@@ -48,10 +48,9 @@ RATIO_STEPS = 2
 RATIO_STEP_SIZE = 1.5
 # Half of the chains start with no atoms, at this variance ratio.
 EMPTY_START_RATIO = 1e2
-# The others start with all slots filled, and hold one of these large ratios for some sweeps. Under a strong
-# baseline only many atoms that cancel each other explain y, and a chain that starts empty would miss them.
-# The stronger the baseline, the larger the ratio must be.
-FULL_START_RATIOS = (1e6, 1e9)
+# The others start with all slots filled, and hold this large ratio for some sweeps. Under a strong baseline
+# only many atoms that cancel each other explain y, and a chain that starts empty would not find them.
+FULL_START_RATIO = 1e6
 FULL_START_SWEEPS = 10
 # The chains always use the same random numbers, so that beta does not change with the user's seed.
 RANDOM_STREAM = 0
@@ -71,6 +70,9 @@ LONG_CHAINS = (16, 32)
 LONG_SWEEPS = 600
 LONG_BURN_IN = 100
 LONG_THINNING = 6
+# Those that start full take these ratios in turn. Under a very strong baseline, too few chains would
+# otherwise reach the mode to bear a finding.
+LONG_START_RATIOS = (FULL_START_RATIO, 1e9)
 # The rounds end once the probability of an effect has at most this Monte Carlo error in every cell.
 AGREED_ERROR = 0.02
 # If it still has more than this, the model warns that its findings may change with the seed.
