@@ -57,8 +57,8 @@ def _steps_by_half_width(size: int, most: int) -> dict[int, int]:
 def _shapes(basis: Basis, half_width: int, step: int) -> Floats:
     """Return the triangles and boxes of one width. One cell wide, the two are the same."""
     size = basis.size
-    # The centres lie alike from both ends, so that nothing depends on the direction of t.
-    centres = np.arange(0, size, step) + (size - 1) % step / 2
+    centres = np.arange(0, size, step)
+    centres += (size - 1 - centres[-1]) // 2
     distances = np.abs(np.arange(size) - centres[:, None])
     if basis.periodic:
         distances = np.minimum(distances, size - distances)
