@@ -1,6 +1,7 @@
 """Reads numbers and missing values, as people write them."""
 
 import re
+import unicodedata
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from typing import Literal
@@ -34,6 +35,14 @@ _FORMS = {"point": _number_form(r"\.", ","), "comma": _number_form(",", r"\.")}
 
 def plain_digits(text: str) -> str:
     return text if text.isascii() else text.translate(_TYPESET)
+
+
+def folded(text: str) -> str:
+    """Return the text without letter case and accents, so that `Mûr` and `MUR` both give `mur`."""
+    if text.isascii():
+        return text.lower()
+    # Only the accents of European scripts go. In other scripts such marks make another letter.
+    return re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFKD", text.casefold()))
 
 
 def is_number(text: str) -> bool:

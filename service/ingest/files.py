@@ -20,7 +20,7 @@ from service.ingest.replicates import find_groups
 from service.ingest.scalars import read_response
 from service.ingest.sources import Files, Source, read_source
 from service.ingest.tables.column import LONGEST_TEXT, Column
-from service.ingest.tables.titles import listed
+from service.ingest.tables.titles import first_few, listed
 from service.limits import Limits
 from service.messages.datasets import NamedDataset
 from service.messages.predictions import NewCurves
@@ -29,6 +29,7 @@ from service.messages.predictions import NewCurves
 ColumnsByRole = dict[str, list[Column]]
 
 MOST_LISTED_TITLES = 100
+MOST_LISTED_RESPONSES = 30  # in a refusal
 SEVERAL_PREDICTORS = "The model has several predictors, which a file cannot hold. Send JSON"
 
 
@@ -61,7 +62,7 @@ def read_dataset(
     if usual_offset and usual_offset not in source.reading.columns:
         del names_by_role["offset"]  # the model warns that it has none
 
-    response = _column(source.reading, names_by_role["response"][0], "response")
+    response = _response(source, names_by_role["response"][0], is_named=options.response is not None)
     rows = [row for row, text in enumerate(response.cells) if not response.numbers.is_missing(text)]
     if not rows:
         raise InputError(f"No row has a value of {quote(response.title)}. See the option response")
@@ -94,10 +95,9 @@ def read_dataset(
 
 
 def other_columns(files: Files, options: DatasetOptions, limits: Limits) -> list[str]:
-    """Return the titles that could be the response's: all but those of the curve and the ids."""
-    reading = read_source(files, ReadingRequest(options, limits, columns=["y"], response="y")).reading
-    titles = [column.title for column in reading.columns.values()] + reading.unused_titles
-    return [title[:LONGEST_TEXT] for title in titles[:MOST_LISTED_TITLES]]
+    """Return the titles that could be the response's, from all the sheets and both files."""
+    source = read_source(files, ReadingRequest(options, limits, ["y"], "y", response_is_named=True))
+    return [title[:LONGEST_TEXT] for title in source.possible_responses[:MOST_LISTED_TITLES]]
 
 
 def read_new_curves(file: IO[bytes], model: Model, options: PredictionOptions, limits: Limits) -> NewCurves:
@@ -204,18 +204,31 @@ def _covariates(columns: Iterable[Column], model: Model | None) -> dict[str, Arr
     return covariates
 
 
+def _response(source: Source, name: str, is_named: bool) -> Column:
+    """Return the column of the response. If there is none, the error lists those that could be."""
+    if name in source.reading.columns:
+        return source.reading.columns[name]
+    second_file = "send the responses as a second file"
+    if source.possible_responses == PLACES:
+        raise InputError(
+            f"The file has no header. Set response to first, last or a column number, or {second_file}"
+        )
+    if source.possible_responses:
+        cause = f"No column is titled {quote(name)}" if is_named else "It is not clear which is the response"
+        advice = f"Set response to one of {first_few(source.possible_responses, MOST_LISTED_RESPONSES)}"
+    else:
+        cause = f"No column is titled {quote(name)}" if is_named else "No column could be the response"
+        advice = "Add it"
+    raise InputError(". ".join([cause, f"{advice}, or {second_file}", *source.faults[:2]]))
+
+
 def _column(reading: Reading, name: str, option: str | None) -> Column:
     """Return the column that was requested as `name`. If there is none, the error points to `option`."""
     if name in reading.columns:
         return reading.columns[name]
-    or_else = ", or send the responses as a second file" if option == "response" else ""
-    if reading.unused_titles == PLACES:
-        raise InputError(f"The file has no header. Set response to first, last or a column number{or_else}")
-    if option and reading.unused_titles:
-        advice = f"Set {option} to one of {listed(reading.unused_titles)}"
-    else:
-        advice = "Add it"
-    raise InputError(f"No column is titled {quote(name)}. {advice}{or_else}")
+    has_others = option and reading.unused_titles not in ([], PLACES)
+    advice = f"Set {option} to one of {listed(reading.unused_titles)}" if has_others else "Add it"
+    raise InputError(f"No column is titled {quote(name)}. {advice}")
 
 
 def _understood(source: Source, columns: ColumnsByRole, left_out: int) -> Understood:

@@ -5,7 +5,7 @@ responses', and the pair whose values match best joins them. Without such a pair
 """
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import product
@@ -13,12 +13,20 @@ from typing import NamedTuple
 
 from flirti_engine.errors import InputError, quote
 from service.ingest.cells import is_number
+from service.ingest.formats.contents import Sheet
 from service.ingest.layouts.reading import Reading, ReadingRequest, find_key_candidates
 from service.ingest.replicates import stem
 from service.ingest.tables.column import Column
 from service.ingest.tables.header import is_number_or_time
 from service.ingest.tables.table import Table
-from service.ingest.tables.titles import ID_TITLES, find_title, other_titles, plain_title, usual_title
+from service.ingest.tables.titles import (
+    ID_TITLES,
+    find_title,
+    first_few,
+    other_titles,
+    plain_title,
+    usual_title,
+)
 
 # Puts a name into the form in which it is compared.
 Normaliser = Callable[[str], str]
@@ -30,11 +38,21 @@ _EXTENSION = re.compile(r"\.(csv|txt|tsv|dat|asc|prn|dpt|xy|j?dx|jcm|spc|spa|sp|
 class Responses:
     """A table of responses, before it is joined. Its fields mean what those of a `Reading` do."""
 
+    sheet: Sheet
+    is_second_file: bool
     count: int
     ids: Column | None
     columns: dict[str, Column]
     key_candidates: list[Column]
     unused_titles: list[str]
+
+    @property
+    def origin(self) -> str:
+        """Where the table is, for a message."""
+        name = quote(self.sheet.name)
+        if not self.is_second_file:
+            return name
+        return f"{name} in the file of responses" if self.sheet.name else "the file of responses"
 
     def as_evidence(self, request: ReadingRequest) -> ReadingRequest:
         """Return `request` with this table's ids and number of rows, which help in reading the curves."""
@@ -43,7 +61,7 @@ class Responses:
         keys = [self.ids, *self.key_candidates] if has_keys else [self.ids]
         known_ids: set[str] = set()
         for key in keys:
-            if key and _could_be_key(key) and not _is_row_numbers(key):
+            if key and _could_be_key(key) and not is_row_numbers(key):
                 known_ids.update(key.cells)
         has_named_id = (
             request.options.id is not None
@@ -83,7 +101,68 @@ class _Match:
     fault: str | None  # the message that refuses this join, if it is ambiguous
 
 
-def read_responses(table: Table, request: ReadingRequest) -> Responses:
+@dataclass(frozen=True)
+class Join:
+    """How a table's rows belong to the curves. Without keys, they do so by their order."""
+
+    table: Responses
+    rows: list[int | None]  # each curve's row in the table
+    curve_key: Column | None = None
+    response_key: Column | None = None
+    warnings: Sequence[str] = ()
+
+    def column(self, name: str) -> Column:
+        """Return a requested column with a cell for each curve, which is empty if the curve has no row."""
+        column = self.table.columns[name]
+        empty_row = self.table.count
+        rows = [empty_row if row is None else row for row in self.rows]
+
+        def place(row: int) -> str:
+            return column.place(row) if row < empty_row else f"A curve's {quote(column.title)}"
+
+        return replace(column, cells=[*column.cells, ""], place=place).take(rows)
+
+    def add(self, names: list[str], reading: Reading) -> Column | None:
+        """Add these requested columns to `reading`. Return each curve's key as the table spells it."""
+        reading.columns.update({name: self.column(name) for name in names})
+        titles = [reading.columns[name].title for name in names]
+        unused = reading.unused_titles + self.table.unused_titles
+        reading.unused_titles = [title for title in unused if title not in self.response_key_titles()]
+        reading.warnings += self.warnings
+        source = f"The values of {first_few(titles)} come from {self.table.origin}, and are joined"
+        if self.curve_key is None or self.response_key is None:
+            reading.assumed.append(f"{source} by their order.")
+            return None
+        reading.assumed.append(
+            f"{source} by matching {quote(self.curve_key.title)} with {quote(self.response_key.title)}."
+        )
+        if reading.ids is None or is_row_numbers(reading.ids):
+            reading.ids = self.curve_key
+        keys = [
+            name if row is None else self.response_key.cells[row]
+            for name, row in zip(self.curve_key.cells, self.rows, strict=True)
+        ]
+        return replace(self.curve_key, cells=keys)
+
+    def is_coarser_than(self, other: "Join") -> bool:
+        """Return whether the table has fewer rows, and none for a curve that the other lacks."""
+        pairs = zip(self.rows, other.rows, strict=True)
+        adds_curves = any(own is not None and theirs is None for own, theirs in pairs)
+        return len(set(self.rows)) < len(set(other.rows)) and not adds_curves
+
+    def curve_key_titles(self) -> list[str]:
+        return _titles_of(self.curve_key)
+
+    def response_key_titles(self) -> list[str]:
+        return _titles_of(self.response_key)
+
+
+def _titles_of(key: Column | None) -> list[str]:
+    """Return the key's title, and those of its parts if it is composite."""
+    return [key.title, *key.title.split(" and ")] if key else []
+
+
+def read_responses(table: Table, request: ReadingRequest, is_second_file: bool) -> Responses:
     """Read a table that has a row for each sample, and perhaps no header."""
     titles = table.titles
     rows = []
@@ -98,88 +177,51 @@ def read_responses(table: Table, request: ReadingRequest) -> Responses:
     for row in table.body():
         rows.append(row)
         request.limits.check_table(len(rows), len(titles))
+    if lacks_header:
+        titles = [f"column {at + 1}" for at in range(len(titles))]
 
     wanted = request.positions(titles)
     id_at = find_title(titles, request.options.id) if request.options.id else None
-    if id_at is None:
-        id_at = 0 if lacks_header and len(titles) == 2 else usual_title(titles, ID_TITLES, wanted.values())
+    if id_at is None and lacks_header:
+        id_at = 0 if len(titles) == 2 or table.titles[0] == "" else None
+    elif id_at is None:
+        id_at = usual_title(titles, ID_TITLES, wanted.values())
 
     def place(at: int, index: int) -> str:
         row_number, _ = rows[index]
         return "In the responses, " + table.place(row_number, at).replace("Row", "row", 1)
 
     def column(at: int) -> Column:
-        title = f"column {at + 1}" if lacks_header else titles[at]
+        title = titles[at]
         cells = [row[at].strip() for _, row in rows]
         return Column(title, cells, partial(place, at), table.numbers, title in table.sheet.categories)
 
     used = {id_at, *wanted.values()}
     return Responses(
+        sheet=table.sheet,
+        is_second_file=is_second_file,
         count=len(rows),
         ids=None if id_at is None else column(id_at),
         columns={name: column(at) for name, at in wanted.items()},
         key_candidates=[column(at) for at in find_key_candidates(titles, used, table.head_column)],
-        unused_titles=[] if lacks_header else other_titles(titles, used),
+        unused_titles=other_titles(titles, used),
     )
 
 
-def join(reading: Reading, responses: Responses, request: ReadingRequest) -> Column | None:
-    """Add the requested columns of `responses` to `reading`, with empty cells for a curve that has no row.
-
-    Return each curve's key as the responses spell it, or None if no key joined the tables.
-    """
+def find_join(reading: Reading, responses: Responses, request: ReadingRequest) -> Join:
+    """Return how the table belongs to the curves, or refuse it if that is not clear."""
     match = _best_match(reading, responses, request)
-    columns = _columns_to_join(reading, responses, match, request)
-    used = {column.title for column in columns.values()}
-    if match:
-        used.add(match.response_key.title)
-    titles = reading.unused_titles + responses.unused_titles
-    reading.unused_titles = [title for title in titles if title not in used]
-    if not columns:
-        return None
     if match is None or match.curve_key.is_counter():
         _check_join_by_order(reading, responses, match)
     if match is None:
-        reading.assumed.append("Curves and responses are joined by their order.")
-        reading.columns.update(columns)
-        return None
-
-    curve_key, response_key = match.curve_key, match.response_key
-    unmatched = len(set(response_key.cells)) - len(set(match.rows) - {None})
-    if unmatched:
-        reading.warnings.append(f"Responses without a curve: {unmatched}. They were left out.")
-    reading.assumed.append(
-        f"Curves and responses are joined by matching {quote(curve_key.title)} "
-        f"with {quote(response_key.title)}."
-    )
-    empty_row = responses.count
-    rows = [empty_row if row is None else row for row in match.rows]
-    for name, column in columns.items():
-        reading.columns[name] = replace(column, cells=[*column.cells, ""]).take(rows)
-    if reading.ids is None or _is_row_numbers(reading.ids):
-        reading.ids = curve_key
-    keys = [
-        name if row is None else response_key.cells[row]
-        for name, row in zip(curve_key.cells, match.rows, strict=True)
-    ]
-    return replace(curve_key, cells=keys)
-
-
-def _columns_to_join(
-    reading: Reading, responses: Responses, match: _Match | None, request: ReadingRequest
-) -> dict[str, Column]:
-    """Return the requested columns. If they lack the response, a lone column beside the key stands in."""
-    columns = dict(responses.columns)
-    response = request.response
-    if not response or request.response_is_named or response in columns or response in reading.columns:
-        return columns
-    rest = [each for each in responses.key_candidates if not _is_row_numbers(each)]
-    if match:
-        key_titles = match.response_key.title.split(" and ")  # a composite key has several
-        rest = [each for each in rest if each is not match.response_key and each.title not in key_titles]
-    if len(rest) == 1:
-        columns[response] = rest[0]
-    return columns
+        names = filter(holds_names, _keys_but_row_numbers(reading) + _keys_but_row_numbers(responses))
+        warnings = [
+            f"Only one file has {quote(each.title)}, so the two were joined by their order." for each in names
+        ]
+        return Join(responses, list(range(responses.count)), warnings=warnings[:1])
+    unmatched = len(set(match.response_key.cells)) - len(set(match.rows) - {None})
+    warnings = [f"Responses without a curve: {unmatched}. They were left out."] if unmatched else []
+    return Join(responses, match.rows, match.curve_key, match.response_key, warnings)
 
 
 def _best_match(reading: Reading, responses: Responses, request: ReadingRequest) -> _Match | None:
@@ -187,7 +229,7 @@ def _best_match(reading: Reading, responses: Responses, request: ReadingRequest)
     curve_keys = _possible_keys(reading, request)
     response_keys = _possible_keys(responses, request)
     varying = [each for each in response_keys if each is responses.ids or _could_be_key(each)]
-    values = list(responses.columns.values()) or responses.key_candidates
+    values = list(responses.columns.values())
     matches = []
     for curve_key, response_key in [
         *product(curve_keys, varying),
@@ -260,7 +302,7 @@ def _match(
     rank = _Rank(
         is_named=is_named,
         is_more_than_order=not (curve_key.is_counter() and response_key.is_counter()),
-        has_no_row_numbers=not (_is_row_numbers(curve_key) or _is_row_numbers(response_key)),
+        has_no_row_numbers=not (is_row_numbers(curve_key) or is_row_numbers(response_key)),
         titles_agree=has_same_title or are_ids,
         shared_names=shared,
     )
@@ -336,7 +378,7 @@ def _could_be_key(column: Column) -> bool:
     return len(set(column.cells)) > 1 or len(column.cells) == 1
 
 
-def _is_row_numbers(column: Column) -> bool:
+def is_row_numbers(column: Column) -> bool:
     """Return whether this is the untitled count of the rows that R and pandas write."""
     return not plain_title(column.title) and column.is_counter()
 
@@ -348,8 +390,8 @@ def _check_join_by_order(reading: Reading, responses: Responses, match: _Match |
     if match is None:
         _check_shared_titles(curve_keys, response_keys)
 
-    curve_names = next(filter(_holds_names, curve_keys), None)
-    response_names = next(filter(_holds_names, response_keys), None)
+    curve_names = next(filter(holds_names, curve_keys), None)
+    response_names = next(filter(holds_names, response_keys), None)
     curve_ids = curve_names or reading.ids
     response_ids = response_names or responses.ids
     passes_over_ids = match is None or (
@@ -364,14 +406,9 @@ def _check_join_by_order(reading: Reading, responses: Responses, match: _Match |
     if match is not None:
         return
 
-    if any(ids and not _is_row_numbers(ids) for ids in (reading.ids, responses.ids)):
+    if any(ids and not is_row_numbers(ids) for ids in (reading.ids, responses.ids)):
         raise InputError(
             "Only one of the two files has ids. Give both a column of ids, and name it in the option id"
-        )
-    names = curve_names or response_names
-    if names:
-        reading.warnings.append(
-            f"Only one file has {quote(names.title)}, so the two were joined by their order."
         )
     if responses.count != len(reading.x):
         raise InputError(
@@ -380,7 +417,7 @@ def _check_join_by_order(reading: Reading, responses: Responses, match: _Match |
 
 
 def _keys_but_row_numbers(table: Reading | Responses) -> list[Column]:
-    return [each for each in (table.ids, *table.key_candidates) if each and not _is_row_numbers(each)]
+    return [each for each in (table.ids, *table.key_candidates) if each and not is_row_numbers(each)]
 
 
 def _check_shared_titles(curve_keys: list[Column], response_keys: list[Column]) -> None:
@@ -390,12 +427,12 @@ def _check_shared_titles(curve_keys: list[Column], response_keys: list[Column]) 
         twin = by_title.get(plain_title(key.title))
         if twin is None or twin.cells == key.cells:
             continue
-        if set(twin.cells) & set(key.cells) or _holds_names(key) or _holds_names(twin):
+        if set(twin.cells) & set(key.cells) or holds_names(key) or holds_names(twin):
             raise InputError(
                 f"Both files have {quote(key.title)}, but it joins no curve to one row. See the option id"
             )
 
 
-def _holds_names(column: Column) -> bool:
+def holds_names(column: Column) -> bool:
     """Return whether the cells all differ, and are neither numbers nor times."""
     return len(set(column.cells)) == len(column.cells) and not any(map(is_number_or_time, column.cells[:20]))

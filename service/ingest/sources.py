@@ -10,18 +10,23 @@ from pathlib import Path
 from typing import IO
 
 from flirti_engine.errors import InputError, quote
+from service.errors import TooLargeError
 from service.ingest.cells import Decimal, is_number
 from service.ingest.formats.contents import Contents, Member, Sheet, Spectrum
 from service.ingest.formats.opening import Opener
-from service.ingest.join import join, read_responses
+from service.ingest.join import Responses, read_responses
+from service.ingest.layouts.bare import PLACES
 from service.ingest.layouts.choice import holds_curves, read_curves
 from service.ingest.layouts.reading import Reading, ReadingRequest
 from service.ingest.layouts.spectra import only_spectrum, read_spectra
 from service.ingest.layouts.summaries import without_summaries
+from service.ingest.other_tables import Joined, join_tables
+from service.ingest.sheets import find_curve_table, is_called, is_lesser, is_of_summaries
 from service.ingest.tables.column import LONGEST_TEXT, Column
 from service.ingest.tables.table import HEAD_ROWS, Table, find_table
+from service.ingest.tables.titles import first_few
 
-MOST_NAMED = 5  # sheets or files in one message
+MOST_CONSULTED = 3  # tables whose ids are tried as evidence of how the curves lie
 NOTES_FILES = ("readme", "notes", "licen")  # how the names of a zip's notes begin
 
 
@@ -48,6 +53,8 @@ class Source:
     format: str
     decimal: Decimal
     key: Column | None  # the column by which the responses were joined
+    possible_responses: list[str]  # the titles, from all the tables that belong to the curves
+    faults: list[str]  # why other tables could not be read or joined
 
 
 @dataclass
@@ -58,75 +65,151 @@ class _Found:
     tables: list[Table] = field(default_factory=list)
     spectra: list[Spectrum] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    faults: list[str] = field(default_factory=list)  # of the sheets that could not be read
+    unread: list[str] = field(default_factory=list)  # the names of those in which no table was found
+
+
+@dataclass(frozen=True)
+class _Upload:
+    """The opened files, and the table among them that holds the curves. Spectra need none."""
+
+    first: _Found
+    second: _Found | None
+    curve_table: Table | None
 
 
 def read_source(files: Files, request: ReadingRequest) -> Source:
-    """Read the curves, and join to them the requested columns that stand in another table."""
-    response_table = None if files.responses is None else _table_of_second_file(files.responses, request)
-    found = _open(files.curves, request, has_curves=True)
-    curve_table = None if found.spectra else _curve_table(found.tables, request)
-    other_tables = [each for each in found.tables if each is not curve_table]
-    if response_table is None and other_tables and _lacks_requested_columns(curve_table, request):
-        response_table = _response_table(other_tables, request, is_needed=False)
+    """Read the curves, and join to them the requested columns that stand in other tables.
 
-    # The responses are read first, because their ids and their number help to tell how the curves lie.
-    responses = None
-    if response_table:
-        with _errors_prefixed("In the responses"):
-            responses = read_responses(response_table, request)
-        request = responses.as_evidence(request)
-    reading = read_curves(curve_table, request) if curve_table else read_spectra(found.spectra, request)
-    reading = without_summaries(reading)
-    key = join(reading, responses, request) if responses else None
+    If the response is not named, and there is no y, the only column that could be the response is taken.
+    """
+    second = None if files.responses is None else _open_second_file(files.responses, request)
+    first = _open(files.curves, request, has_curves=True)
+    curve_table = None if first.spectra else find_curve_table(first.tables, first.faults, request)
+    upload = _Upload(first, second, curve_table)
+    reading, joined = _read(upload, request)
 
-    _add_notes(reading, found, curve_table, response_table)
+    own_titles = joined.own_titles
+    if own_titles == PLACES and joined.sheet_titles:
+        own_titles = []
+    titles = list(dict.fromkeys(joined.second_file_titles + own_titles + joined.sheet_titles))
+    # A file of responses is sent for its columns. The names of files and folders are no one's choice.
+    likely = joined.second_file_titles if second else titles if curve_table else joined.sheet_titles
+    response = request.response
+    if response and not request.response_is_named and response not in reading.columns and len(likely) == 1:
+        (title,) = likely
+        if title not in [column.title for column in reading.columns.values()]:
+            columns = [title if name == response else name for name in request.columns]
+            reading, joined = _read(upload, replace(request, columns=columns, response=title))
+            reading.columns[response] = reading.columns[title]
+            reading.assumed.insert(0, f"The response is {quote(title)}, since no other column could be.")
+
+    faults = first.faults + (second.faults if second else []) + joined.faults
+    _add_notes(reading, upload, [each.sheet for each in joined.used])
     decimal = curve_table.numbers.decimal if curve_table else "point"
-    return Source(reading, found.format, decimal, key)
+    return Source(reading, first.format, decimal, joined.key, titles, list(dict.fromkeys(faults)))
 
 
-def _table_of_second_file(file: IO[bytes], request: ReadingRequest) -> Table | None:
-    """Return the table of responses. The options that say where the curves are do not apply to it."""
+def _read(upload: _Upload, request: ReadingRequest) -> tuple[Reading, Joined]:
+    """Read the curves, and join the other tables.
+
+    A table's ids and its number of rows help to tell how the curves lie. But those of notes would mislead,
+    so a table that is not known to hold responses is consulted only if none can be found without it.
+    """
+    tables = sorted(_other_tables(upload, request), key=lambda each: (not each.columns, -each.count))
+    sure = [each for each in tables if each.columns or each.is_second_file]
+    attempts = [each.as_evidence(request) for each in (sure or tables)[:MOST_CONSULTED]]
+    if not sure:
+        attempts.insert(0, request)
+    outcomes: list[tuple[Reading, Joined] | InputError] = []
+    for attempt in attempts:
+        try:
+            if upload.curve_table:
+                reading = read_curves(upload.curve_table, attempt)
+            else:
+                reading = read_spectra(upload.first.spectra, attempt)
+            reading = without_summaries(reading)
+            joined = join_tables(reading, tables, attempt)
+        except InputError as error:
+            outcomes.append(error)
+            continue
+        if sure or not request.response or joined.sheet_titles or joined.own_titles not in ([], PLACES):
+            return reading, joined
+        outcomes.append((reading, joined))
+    if isinstance(outcomes[0], InputError):
+        raise outcomes[0]
+    return outcomes[0]
+
+
+def _read_tables(
+    tables: list[Table], found: _Found, request: ReadingRequest, is_second: bool
+) -> list[Responses]:
+    """Read these tables of `found`. A fault is only noted there, unless it is in a table that is needed."""
+    read: list[Responses] = []
+    for table in sorted(tables, key=lambda each: -len(each.head)):
+        try:
+            read.append(read_responses(table, request, is_second))
+        except (InputError, TooLargeError) as error:
+            is_lone_file = is_second and len(tables) == 1
+            fault = f"In {'the responses' if is_lone_file else quote(table.sheet.name)}: {error}"
+            given = {name for each in read for name in each.columns}
+            if is_lone_file or request.positions(table.titles).keys() - given:
+                raise type(error)(fault) from None
+            found.faults.append(fault)
+    return read
+
+
+def _other_tables(upload: _Upload, request: ReadingRequest) -> list[Responses]:
+    """Read the tables that may say more about the curves."""
+    curves = upload.curve_table
+    found = (
+        _read_tables(upload.second.tables, upload.second, request, is_second=True) if upload.second else []
+    )
+    # Another sheet does not overrule the curves' own, nor the file of responses.
+    present = {name.casefold() for each in found for name in each.columns}
+    present.update(title.casefold() for title in (curves.titles if curves else ()))
+    lacking = replace(request, columns=[name for name in request.columns if name.casefold() not in present])
+    if not (request.response or lacking.columns):
+        return found
+    sheets = [
+        table
+        for table in upload.first.tables
+        if table is not curves and not is_of_summaries(table)
+        if lacking.positions(table.titles)
+        or not holds_curves(table, request)
+        or (curves and is_lesser(table, curves))
+    ]
+    return found + _read_tables(sheets, upload.first, lacking, is_second=False)
+
+
+def _open_second_file(file: IO[bytes], request: ReadingRequest) -> _Found:
+    """Open the file of responses. The options that say where the curves are do not apply to it."""
     options = request.options.model_copy(
         update={"sheet": None, "time": None, "value": None, "layout": "auto"}
     )
-    with _errors_prefixed("In the responses"):
-        found = _open(file, replace(request, options=options), has_curves=False)
-        return _response_table(found.tables, request, is_needed=True)
-
-
-def _lacks_requested_columns(table: Table | None, request: ReadingRequest) -> bool:
-    present = len(request.positions(table.titles)) if table else 0
-    return present < len(request.columns)
-
-
-def _add_notes(
-    reading: Reading, found: _Found, curve_table: Table | None, response_table: Table | None
-) -> None:
-    """Add the warnings and assumptions of the sheets that were used, and name those that were not."""
-    used_sheets = [table.sheet for table in (curve_table, response_table) if table]
-    warnings = found.warnings + [warning for sheet in used_sheets for warning in sheet.warnings]
-    reading.warnings += list(dict.fromkeys(warnings))  # each only once
-    other_tables = [each for each in found.tables if each is not curve_table]
-    if curve_table:
-        reading.assumed = curve_table.sheet.assumed + reading.assumed
-        if other_tables:
-            reading.assumed.insert(0, f"The curves are in {quote(curve_table.sheet.name)}.")
-    unused = [each.sheet.name for each in other_tables if each is not response_table]
-    if unused:
-        reading.warnings.append(f"Other tables, which were not used: {_first_few(unused)}.")
-
-
-@contextmanager
-def _errors_prefixed(place: str) -> Iterator[None]:
     try:
-        yield
+        found = _open(file, replace(request, options=options), has_curves=False)
+        if not found.tables:
+            raise InputError(found.faults[0] if found.faults else "The file holds no table")
     except InputError as error:
-        raise InputError(f"{place}: {error}") from None
+        raise InputError(f"In the responses: {error}") from None
+    return found
 
 
-def _first_few(names: list[str]) -> str:
-    shown = ", ".join(map(quote, names[:MOST_NAMED]))
-    return f"{shown} and {len(names) - MOST_NAMED} more" if len(names) > MOST_NAMED else shown
+def _add_notes(reading: Reading, upload: _Upload, joined: list[Sheet]) -> None:
+    """Add the warnings and assumptions of the sheets that were used, and name those that were not."""
+    curves, tables = upload.curve_table, upload.first.tables
+    used = [curves.sheet, *joined] if curves else joined
+    warnings = upload.first.warnings + [warning for sheet in used for warning in sheet.warnings]
+    reading.warnings += list(dict.fromkeys(warnings))  # each only once
+    if curves:
+        reading.assumed = curves.sheet.assumed + reading.assumed
+        if len(tables) > 1:
+            reading.assumed.insert(0, f"The curves are in {quote(curves.sheet.name)}.")
+    unused = [each.sheet.name for each in tables if each.sheet not in used and each.has_numbers()]
+    unused += upload.first.unread
+    if unused:
+        reading.warnings.append(f"Other tables, which were not used: {first_few(unused)}.")
 
 
 def _open(file: IO[bytes], request: ReadingRequest, has_curves: bool) -> _Found:
@@ -135,35 +218,25 @@ def _open(file: IO[bytes], request: ReadingRequest, has_curves: bool) -> _Found:
         contents = contents.members[0].open()
     if contents.members:
         return _open_members(contents.members, request, has_curves)
-    return _Found(contents.format, _tables(contents, request), contents.spectra)
+    return _tables(contents, request)
 
 
-def _tables(contents: Contents, request: ReadingRequest) -> list[Table]:
-    """Return the table of each sheet that has one."""
-    sheets = contents.sheets
-    if len(sheets) == 1 and contents.format != "xlsx":
-        return [find_table(sheets[0], request.options, request.named_titles)]
-    chosen_sheet = (request.options.sheet or "").casefold()
-    tables = []
-    for sheet in sheets:
+def _tables(contents: Contents, request: ReadingRequest) -> _Found:
+    """Find the table of each sheet. A fault in one of several is only noted, since it may be of notes."""
+    found = _Found(contents.format, spectra=list(contents.spectra))
+    named = request.options.sheet
+    for sheet in contents.sheets:
+        is_one_of_several = len(contents.sheets) > 1
+        if is_one_of_several and len(list(islice(sheet.rows(), 2))) < 2:
+            continue
         try:
-            if _has_table(sheet, request):
-                tables.append(find_table(sheet, request.options, request.named_titles))
-        except InputError:
-            # Once the option sheet has chosen one, a fault in another does not matter.
-            if not chosen_sheet or sheet.name.casefold() == chosen_sheet:
+            found.tables.append(find_table(sheet, request.options, request.named_titles))
+        except InputError as error:
+            if not is_one_of_several or (named and is_called(sheet.name, named)):
                 raise
-    return tables
-
-
-def _has_table(sheet: Sheet, request: ReadingRequest) -> bool:
-    """Return whether the sheet's top left has a requested title, or two rows with numbers."""
-    rows = [cells[:50] for _, cells in islice(sheet.rows(), HEAD_ROWS)]
-    if len(rows) < 2:
-        return False
-    wanted = {name.casefold() for name in request.columns}
-    has_requested_title = any(text.strip().casefold() in wanted for cells in rows[:20] for text in cells)
-    return has_requested_title or sum(any(map(is_number, cells)) for cells in rows) >= 2
+            found.faults.append(f"In {quote(sheet.name)}: {error}")
+            found.unread.append(sheet.name)
+    return found
 
 
 def _open_members(members: list[Member], request: ReadingRequest, has_curves: bool) -> _Found:
@@ -193,7 +266,7 @@ def _open_members(members: list[Member], request: ReadingRequest, has_curves: bo
         value_count += sum(len(each.t) for each in own.spectra)
         request.limits.check_table(len(found.spectra), 0, value_count)
     if unread:
-        found.warnings.append(f"Files that hold no curve or table, and were left out: {_first_few(unread)}.")
+        found.warnings.append(f"Files that hold no curve or table, and were left out: {first_few(unread)}.")
     if len(found.tables) > max(len(found.spectra), 5):
         name = quote(found.tables[0].sheet.name)
         raise InputError(
@@ -218,12 +291,15 @@ def _open_member(
         found.spectra.append(replace(each, name=own_name, labels=labels | {"title": each.name}))
 
     curve_request = replace(request, columns=(), response=None, id_is_elsewhere=True)
-    for table in _tables(contents, request):
+    opened = _tables(contents, request)
+    if opened.faults:
+        raise InputError(opened.faults[0])
+    for table in opened.tables:
         may_be_curve = has_curves and not _lists_the_files(table, name, all_names, request)
         spectrum = only_spectrum(table, name, curve_request) if may_be_curve else None
         if spectrum:
             found.spectra.append(replace(spectrum, labels=labels))
-        else:
+        elif table.has_numbers() or len(opened.tables) == 1:
             sheet_name = member.path if len(contents.sheets) == 1 else table.sheet.name
             found.tables.append(replace(table, sheet=replace(table.sheet, name=sheet_name)))
     return found
@@ -253,57 +329,3 @@ def _member_names(paths: list[str]) -> dict[str, str]:
     short = {path: posixpath.splitext(posixpath.basename(path))[0] for path in paths}
     counts = Counter(short.values())
     return {path: (name if counts[name] == 1 else path)[-LONGEST_TEXT:] for path, name in short.items()}
-
-
-def _curve_table(tables: list[Table], request: ReadingRequest) -> Table:
-    """Return the table that the option sheet names, or else the only one that holds curves."""
-    named = request.options.sheet
-    if named and any(each.sheet.name for each in tables):
-        chosen = [each for each in tables if _is_called(each.sheet, named)]
-    else:
-        possible = tables if len(tables) == 1 else [each for each in tables if holds_curves(each, request)]
-        chosen = [
-            each
-            for each in possible
-            if not any(_has_responses_for(each, other, request) for other in possible)
-        ]
-    if len(chosen) == 1:
-        return chosen[0]
-    if not tables:
-        raise InputError("The file holds no table of numbers")
-    cause = "No such sheet holds numbers" if named else "It is not clear which sheet or file holds the curves"
-    raise InputError(f"{cause}. Set sheet to one of {_first_few([each.sheet.name for each in tables])}")
-
-
-def _is_called(sheet: Sheet, name: str) -> bool:
-    return name.casefold() in (sheet.name.casefold(), posixpath.basename(sheet.name).casefold())
-
-
-def _has_responses_for(table: Table, curves: Table, request: ReadingRequest) -> bool:
-    """Return whether `table` holds the responses of `curves`.
-
-    A laboratory's titles, such as C14, C16 and C18, can make it look like a table of short curves.
-    """
-    is_narrow = 2 * len(table.titles) <= len(curves.titles)
-    return is_narrow and bool(request.positions(table.titles)) and not request.positions(curves.titles)
-
-
-def _response_table(tables: list[Table], request: ReadingRequest, is_needed: bool) -> Table | None:
-    """Return the table that has a requested title, or else the only one that could hold responses."""
-    if not is_needed:
-        tables = [
-            each for each in tables if request.positions(each.titles) or not holds_curves(each, request)
-        ]
-    titled = [each for each in tables if request.positions(each.titles)]
-    if len(titled) > 1:
-        listed = _first_few([each.sheet.name for each in titled])
-        raise InputError(
-            f"Several tables could hold the responses: {listed}. Send the right one as responses"
-        )
-    if titled:
-        return titled[0]
-    if len(tables) == 1 and (is_needed or request.response):
-        return tables[0]
-    if is_needed:
-        raise InputError("No one table holds the response. See the option response")
-    return None

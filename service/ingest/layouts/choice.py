@@ -5,15 +5,19 @@ from typing import NamedTuple
 
 from api_schemas.files import Layout
 from flirti_engine.errors import InputError
-from service.ingest.cells import is_monotonic
+from service.ingest.cells import is_monotonic, is_number
 from service.ingest.layouts import bare, columns, long, paired, rows
 from service.ingest.layouts.reading import Reading, ReadingRequest
+from service.ingest.layouts.summaries import may_be_summary
 from service.ingest.tables.axis import NO_AFFIXES, TIME_PREFIX, all_series, find_axis, longest_series
+from service.ingest.tables.column import is_counter
+from service.ingest.tables.header import is_number_or_time
 from service.ingest.tables.table import Table
 from service.ingest.tables.titles import (
     VALUE_TITLES,
     WRITTEN_ID_TITLES,
     find_title,
+    is_id_title,
     is_time_title,
     usual_title,
 )
@@ -71,7 +75,10 @@ def holds_curves(table: Table, request: ReadingRequest) -> bool:
         and len(table.titles) > FEWEST_TITLES + 2
         and not _has_requested_title(table.titles, request)
     )
-    has_row_of_responses = request.response in table.head_column(0)
+    labels = [table.titles[0], *table.head_column(0)]
+    has_row_of_responses = (
+        is_number(labels[-1]) and len(table.titles) > FEWEST_TITLES + 2 and _has_titles_beside(labels)
+    ) or request.response in labels[1:]
     has_value_or_id = any(
         usual_title(table.titles, usual) is not None for usual in (VALUE_TITLES, WRITTEN_ID_TITLES)
     )
@@ -121,12 +128,37 @@ def _rows_or_columns(table: Table, request: ReadingRequest, header_points: int) 
         curve_count=len(table.titles) - len(axis.not_curves),
         has_time_title=is_time_title(labels[0]),
     )
-    if for_rows == for_columns and (for_rows.covers_model or for_rows.has_known_ids or for_rows.is_monotonic):
+    is_tie = for_rows == for_columns
+    layout: Layout = "rows" if for_rows >= for_columns else "columns"
+    is_doubtful = is_tie and (for_rows.covers_model or for_rows.has_known_ids or for_rows.is_monotonic)
+
+    # The titles of responses stand beside the points, so they show the layout if only one side has any.
+    beside_header = _has_titles_beside(table.titles, skipped=axis.not_curves)
+    if beside_header != _has_titles_beside(labels):
+        by_titles: Layout = "rows" if beside_header else "columns"
+        needs_response = request.response is not None and request.response_count is None
+        has_ids = is_id_title(table.titles[0]) or (
+            beside_header and is_counter(labels[1:]) and not for_columns.has_time_title
+        )
+        if is_tie or (needs_response and has_ids):
+            return by_titles
+        is_doubtful = needs_response and by_titles != layout
+    if is_doubtful:
         raise InputError(
             "Both the first row and the first column could be the sampling points. "
             "Set layout to rows or columns"
         )
-    return "rows" if for_rows >= for_columns else "columns"
+    return layout
+
+
+def _has_titles_beside(titles: Sequence[str], skipped: Sequence[int] = ()) -> bool:
+    """Return whether words stand before or after the longest series. The top left cell does not count."""
+    series = longest_series(["", *titles[1:]])
+    if len(series) < len(titles) / 4:
+        return False
+    outside = [*range(1, min(series)), *range(max(series) + 1, len(titles))]
+    words = (titles[at] for at in outside if at not in skipped)
+    return any(text and not is_number_or_time(text) and not may_be_summary(text) for text in words)
 
 
 def _has_requested_title(titles: Sequence[str], request: ReadingRequest) -> bool:

@@ -20,6 +20,7 @@ from service.ingest.tables.titles import (
     TIME_TITLES,
     VALUE_TITLES,
     find_title,
+    is_id_title,
     listed,
     other_titles,
     plain_title,
@@ -217,8 +218,8 @@ def _positions(table: Table, request: ReadingRequest) -> Positions:
             taken.update(wanted.values())
         free = [at for at, title in enumerate(titles) if title and at not in taken]
         found = roles.get(role, usual_title(titles, usual, taken))
-        if found is None and role == "value" and len(free) == 1:
-            found = free[0]
+        if found is None:
+            found = _untitled_role(table, role, free, roles.get("id"))
         if found is None:
             raise InputError(
                 "The file seems to have a line for each point. "
@@ -231,6 +232,23 @@ def _positions(table: Table, request: ReadingRequest) -> Positions:
         raise InputError("id, time and value must be three different columns")
     keys = find_key_candidates(titles, {*roles.values(), *wanted.values(), date})
     return Positions(**roles, date=date, wanted=wanted, key_candidates=keys)
+
+
+def _untitled_role(table: Table, role: str, free: list[int], id_at: int | None) -> int | None:
+    """Return the column of the ids or the values, where none has one of the usual titles."""
+    if id_at is None:
+        return next((at for at in free if is_id_title(table.titles[at])), None)
+    if role != "value":
+        return None
+    varying = free if len(free) == 1 else [at for at in free[:50] if _varies(table, at, id_at)]
+    return varying[0] if len(varying) == 1 else None
+
+
+def _varies(table: Table, column: int, id_at: int) -> bool:
+    """Return whether the column has several values on one curve, as a response cannot."""
+    lines = zip(table.head_column(id_at), table.head_column(column), strict=True)
+    pairs = {(curve, text) for curve, text in lines if text}
+    return len(pairs) > len({curve for curve, _ in pairs})
 
 
 def _clock_and_date(table: Table, time: int, free: list[int], is_named: bool) -> tuple[int, int | None]:

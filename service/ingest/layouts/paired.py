@@ -126,7 +126,7 @@ def _values(table: Table, first_row: int, pairs: Pairs, request: ReadingRequest)
             raise InputError(f"Row {number} has sampling points, but stands below a row that has none")
         has_ended = has_ended or not any(map(is_number, cells[::2]))
         if has_ended:
-            if request.positions(cells[:1]):
+            if request.positions(cells[:1]) or (cells[0] and all(cells[1::2]) and not any(cells[2::2])):
                 footer.append((number, row))
         elif any(map(str.strip, row[max(positions) + 1 :])):
             raise InputError(f"Row {number} has cells beyond the last pair of columns")

@@ -75,14 +75,13 @@ def _find_ids(table: Table, taken: list[int]) -> int | None:
     found = usual_title(table.titles, ID_TITLES, set(taken))
     if found is not None and any(row[found : found + 1] != [""] for _, row in table.head):
         return found
-    names = table.head_column(0)
-    are_ids = 0 not in taken and len(set(names)) == len(names) and any(map(_is_name, names))
-    return 0 if are_ids else None
-
-
-def _is_name(text: str) -> bool:
-    """Return whether the text is no number, or one with leading zeros such as 007."""
-    return not is_number(text) or (text.isdigit() and text[0] == "0" and len(text) > 1)
+    cells = table.head_column(0)
+    if 0 in taken or len(set(cells)) < len(cells):
+        return None
+    # A few words among numbers are more likely a response's gaps, such as n.d.
+    are_words = sum(not is_number(text) for text in cells) >= len(cells) / 2
+    has_leading_zeros = any(re.fullmatch(r"0\d+", text) for text in cells)
+    return 0 if cells and (are_words or has_leading_zeros) else None
 
 
 def _are_units(cells: Sequence[str], table: Table) -> bool:

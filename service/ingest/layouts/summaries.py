@@ -33,6 +33,17 @@ def is_summary(name: str) -> bool:
     return bool(_SUMMARY.fullmatch(plain_title(name[:60])))
 
 
+def may_be_summary(name: str) -> bool:
+    """Return whether the name marks a summary, or could do so, as Max and SD can."""
+    return is_summary(name) or _word(name) in _DOUBTFUL
+
+
+def are_summaries(names: list[str]) -> bool:
+    """Return whether at least half of the names mark summaries, and one does so beyond doubt."""
+    found = list(filter(may_be_summary, names))
+    return any(map(is_summary, found)) and len(found) >= len(names) / 2
+
+
 def without_summaries(reading: Reading) -> Reading:
     """Return `reading` without its summaries, and with a warning for each."""
     names = _names(reading)
@@ -72,9 +83,7 @@ def _names(reading: Reading) -> list[str]:
     names = list(reading.ids.cells) if reading.ids else [""] * len(reading.x)
     for column in reading.key_candidates:
         own = {
-            row: text
-            for row, text in enumerate(column.cells)
-            if text[:1].isalpha() and (is_summary(text) or _word(text) in _DOUBTFUL)
+            row: text for row, text in enumerate(column.cells) if text[:1].isalpha() and may_be_summary(text)
         }
         if len(set(own.values())) == len(own) and len(set(column.cells)) > len(names) / 4:
             names = [own.get(row, name) for row, name in enumerate(names)]

@@ -4,8 +4,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from flirti_engine.arrays import Floats
+from flirti_engine.dataset.responses import MAX_CLASSES
 from flirti_engine.errors import InputError, quote
 from service.ingest.cells import NumberReader, Place, is_number
+from service.ingest.tables.titles import is_id_title
 
 LONGEST_TEXT = 200  # characters in an id, a label or a name
 
@@ -26,6 +28,10 @@ class Column:
     def is_counter(self) -> bool:
         """Return whether the column only numbers the rows."""
         return is_counter(self.cells)
+
+    def is_titled_as_ids(self) -> bool:
+        """Return whether the title is one of ids, and the cells vary too much to be those of a class's id."""
+        return is_id_title(self.title) and len(set(self.cells)) > min(len(self.cells) / 4, MAX_CLASSES)
 
     def texts(self) -> list[str]:
         """Return the cells, after checking that none is too long."""

@@ -12,7 +12,14 @@ from typing import NamedTuple
 from service.ingest.cells import MISSING, are_in_order, is_number, shape_of
 from service.ingest.formats.contents import Row
 from service.ingest.tables import datetimes
-from service.ingest.tables.titles import ID_TITLES, TIME_TITLES, VALUE_TITLES, is_time_title, plain_title
+from service.ingest.tables.titles import (
+    ID_TITLES,
+    TIME_TITLES,
+    VALUE_TITLES,
+    is_id_title,
+    is_time_title,
+    plain_title,
+)
 
 Cells = list[str]
 # Up to this width, lines such as "Operator, Ann" are as wide as the table.
@@ -48,8 +55,9 @@ def _wide_start(rows: list[Cells], width: int) -> int:
     """Return the first full row that is no comment, or the next one if that has the titles."""
     wide = (at for at, row in enumerate(rows) if len(row) >= width - 1 and sum(map(bool, row)) > width / 2)
     first = next((at for at in wide if not rows[at][0].startswith("#") or _has_digits(rows[at])), 0)
-    below = [text.casefold() for text in rows[first + 1]] if first + 1 < len(rows) else []
-    titles_are_below = len(below) >= width and ("id" in below or "y" in below[1:])
+    below = rows[first + 1] if first + 1 < len(rows) else []
+    has_title = "y" in map(str.casefold, below[1:]) or any(map(is_id_title, below[:20]))
+    titles_are_below = len(below) >= width and has_title
     return first + 1 if titles_are_below and not _has_digits(rows[first]) else first
 
 
@@ -106,10 +114,10 @@ def _past_numeric_preamble(rows: list[Row], start: int, width: int, wanted: set[
         if is_number_or_time(row[0]) or row[0].casefold() in wanted:
             break
         has_id = _has_title(row, ID_TITLES)
-        has_wanted = _has_title(row[1:], wanted)
+        has_other_title = any(text and not is_number_or_time(text) for text in (*row[1:3], row[-1]))
         follows_empty_row = number > rows[at - 1][0] + 1
-        signs = sum((has_id, has_wanted, follows_empty_row, is_disordered))
-        if len(row) >= width - 1 and (has_id or has_wanted) and signs > 1 and _gives_points(row):
+        signs = sum((has_id, has_other_title, follows_empty_row, is_disordered))
+        if len(row) >= width - 1 and (has_id or has_other_title) and signs > 1 and _gives_points(row):
             return at
     return start
 

@@ -57,6 +57,11 @@ class Table:
             row_numbers, rows = zip(*batch, strict=True)
             yield row_numbers, list(zip(*rows, strict=True))
 
+    def has_numbers(self) -> bool:
+        """Return whether two rows of the head have a number among their first cells."""
+        rows = (self.titles, *(row for _, row in self.head))
+        return sum(any(map(is_number, row[:50])) for row in rows) >= 2
+
     def head_column(self, at: int) -> list[str]:
         """Return a column's cells in the head."""
         return [row[at] if at < len(row) else "" for _, row in self.head]

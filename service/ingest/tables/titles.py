@@ -4,6 +4,7 @@ import re
 from collections.abc import Collection, Sequence
 
 from flirti_engine.errors import InputError, quote
+from service.ingest.cells import folded
 
 # Each list begins with the likeliest titles. A column of ids, or a counter, may also have no title.
 WRITTEN_ID_TITLES = (
@@ -62,6 +63,13 @@ WRITTEN_COUNTER_TITLES = (
     "cycle",
 )
 COUNTER_TITLES = (*WRITTEN_COUNTER_TITLES, "")
+# A number or a code must be that of a sample, since an octane number or a class code is a response.
+_ID_TITLE = re.compile(
+    r"(.* )?(id|identifier|bar ?code)"
+    r"|(sample|specimen|subject|patient|tube|vial|proben?|muestra|echantillon) ?(id|name)?"
+    r"|(sample|specimen|subject|patient|tube|vial|proben?|lab|lims|serial|scan|spectrum)"
+    r" ?(id|no|nr|num|number|nummer|code)"
+)
 
 
 def find_title(titles: Sequence[str], name: str) -> int | None:
@@ -73,6 +81,12 @@ def find_title(titles: Sequence[str], name: str) -> int | None:
             f"Titles {found[0] + 1} and {found[1] + 1} are both {quote(name)}. Rename one of them"
         )
     return found[0] if found else None
+
+
+def is_id_title(title: str) -> bool:
+    """Return whether the title is one of ids, such as `SampleID`, `Sample No.` or `Barcode`."""
+    words = plain_title(re.sub(r"(?<=[a-z])(?=[A-Z])|-", " ", title[:100]))
+    return words in WRITTEN_ID_TITLES or bool(_ID_TITLE.fullmatch(folded(words)))
 
 
 def is_time_title(title: str) -> bool:
@@ -106,6 +120,12 @@ def require_title(titles: Sequence[str], name: str, option: str) -> int:
 
 def other_titles(titles: Sequence[str], used: Collection[int | None]) -> list[str]:
     return [title for at, title in enumerate(titles) if at not in used and title]
+
+
+def first_few(names: Sequence[str], most: int = 5) -> str:
+    """Quote the first few names for a message, and count the rest."""
+    shown = ", ".join(map(quote, names[:most]))
+    return f"{shown} and {len(names) - most} more" if len(names) > most else shown
 
 
 def listed(titles: Sequence[str]) -> str:

@@ -42,7 +42,7 @@ CURVES_ONLY = [[row[0], *row[2:]] for row in rows()]
         ([*rows(), ["g", 1, 2, "", "", "", ""]], "Row 8: the curve has 1 observed points"),
         ([*rows(), ["g", 1, 2, 3]], "Row 8 has 4 cells, but row 1 has 7"),
         ([*rows(), ["g", 1, 2, 3, 4, 5, 6, 7]], "Row 8 has 8 cells"),
-        (changed(rows(), 0, 1, "fat"), "No column is titled 'y'. Set response to one of 'fat'"),
+        (CURVES_ONLY, "No column could be the response"),
         ([[*row, row[1]] for row in rows()], "Titles 2 and 8 are both 'y'"),
         (changed(long_rows(), 8, 1, 900), "Row 9, .* repeats the sampling point of Row 3"),
         (changed(long_rows(), 8, 3, 77), "Row 9, .* differs from row 3"),
