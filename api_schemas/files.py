@@ -45,7 +45,8 @@ class FileOptions(BaseModel):
 
 class DatasetOptions(FileOptions):
     response: Text | None = None
-    """The column of y. By default `y`. In a file without a header: `first`, `last` or its number."""
+    """The column of y. By default `y`, or the only possible one. Without a header: `first`, `last` or its
+    number."""
     group: Text | None = None
     """The column of groups. By default replicates are grouped, which `none` turns off, also for JSON."""
     weights: Text | None = None

@@ -1,8 +1,10 @@
 """Large uploads to a real server: time, peak memory, and how long other requests wait meanwhile."""
 
+import io
 import json
 import re
 import time
+import zipfile
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -16,6 +18,7 @@ from service.commands.local_server import local_server
 
 POINTS = 2000
 CURVES, TOO_MANY = 10_000, 25_500  # the second makes 51 million values
+ZIP_FILES, ZIP_POINTS = 5000, 400
 FORMS = ("rows", "columns", "long", "JSON")
 SMALL = {"t": list(range(6)), "curves": np.tri(6).tolist(), "y": list(range(6))}
 
@@ -80,7 +83,38 @@ def measure(form: str, n: int) -> list[str]:
     ]
 
 
+def zip_beside_csv() -> list[str]:
+    """Time a zip with a file for each spectrum, and the same values in one CSV file."""
+    t = [str(900 + 2 * point) for point in range(ZIP_POINTS)]
+    values = np.random.default_rng(0).random((ZIP_FILES, ZIP_POINTS))
+    curves = {f"s{k}": [f"{value:.6f}" for value in curve] for k, curve in enumerate(values)}
+    rows = [f"{name},{k},{','.join(curve)}\n" for k, (name, curve) in enumerate(curves.items())]
+    table = f"id,y,{','.join(t)}\n{''.join(rows)}".encode()
+    packed = io.BytesIO()
+    with zipfile.ZipFile(packed, "w", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr("lab.csv", "id,y\n" + "".join(f"{name},{k}\n" for k, name in enumerate(curves)))
+        for name, curve in curves.items():
+            points = "".join(f"{point},{value}\n" for point, value in zip(t, curve, strict=True))
+            archive.writestr(f"{name}.csv", f"wavelength,absorbance\n{points}")
+    seconds = []
+    with (
+        TemporaryDirectory() as folder,
+        local_server(Path(folder), "--workers=1") as server,
+        httpx.Client(base_url=server.url, timeout=600, trust_env=False) as http,
+    ):
+        http.post("/v1/datasets", json=SMALL).raise_for_status()
+        for body in (table, packed.getvalue()):
+            start = time.perf_counter()
+            http.post("/v1/datasets", content=body).raise_for_status()
+            seconds.append(time.perf_counter() - start)
+    return [
+        f"{ZIP_FILES:,} of {ZIP_POINTS} points",
+        *(f"{each:.1f}" for each in (*seconds, seconds[1] / seconds[0])),
+    ]
+
+
 def main() -> None:
+    print_table(["Spectra", "Seconds as one CSV", "Seconds as a zip", "Ratio"], [zip_beside_csv()])
     titles = ["Form", "Curves", "MB", "Seconds", "Memory / body", "Wait in ms, median / longest"]
     print_table(titles, [measure(form, n) for n in (CURVES, TOO_MANY) for form in FORMS])
 

@@ -5,7 +5,7 @@ An upload enters at `uploads`, which hands JSON to `json_body`. A file takes the
 1. `formats` opens it as sheets of text cells, or as spectra.
 2. `tables` finds each sheet's header and decimal mark, and gives a `Table`.
 3. `layouts` decides how the curves lie in that table, and gives a `Reading`.
-4. `join` adds the responses, if they come in another table. `sources` runs these four steps.
+4. `other_tables` adds the columns of the tables that `join` can join to it. `sources` runs these four steps.
 5. `files` makes a dataset or new curves of the `Reading`.
 
 Throughout, a title is the text that heads a column, and `at` is a column's index from 0. A row's number

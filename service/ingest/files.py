@@ -17,7 +17,7 @@ from service.ingest.layouts.bare import PLACES
 from service.ingest.layouts.origins import ELAPSED
 from service.ingest.layouts.reading import Reading, ReadingRequest
 from service.ingest.replicates import find_groups
-from service.ingest.scalars import read_response
+from service.ingest.scalars import read_response, unified_labels
 from service.ingest.sources import Files, Source, read_source
 from service.ingest.tables.column import LONGEST_TEXT, Column
 from service.ingest.tables.titles import first_few, listed
@@ -76,6 +76,7 @@ def read_dataset(
         for role, names in names_by_role.items()
         if names
     }
+    _unify_spellings(columns, tested, reading)
     if options.group is None:
         join_key = source.key.take(rows) if source.key else None
         ids = [each for each in (reading.ids, join_key) if each]
@@ -117,9 +118,9 @@ def read_new_curves(file: IO[bytes], model: Model, options: PredictionOptions, l
         reading = replace(reading, t=reading.t - reading.t.min(), unit=ELAPSED)
 
     curves = reading.curves()
-    covariates = _covariates(
-        (replace(_column(reading, name, None), title=name) for name in covariate_names), model
-    )
+    columns = {"covariates": [replace(_column(reading, name, None), title=name) for name in covariate_names]}
+    _unify_spellings(columns, model, reading)
+    covariates = _covariates(columns["covariates"], model)
     offset = None  # if only the model names the column and the file lacks it, the model warns
     if offset_name and (options.offset or offset_name in reading.columns):
         offset = _column(reading, offset_name, "offset").values()
@@ -154,6 +155,17 @@ def _request(names_by_role: dict[str, list[str]], options: DatasetOptions, limit
         raise InputError("The response cannot also be one of the covariates")
     wanted = [name for names in names_by_role.values() for name in names]
     return ReadingRequest(options, limits, wanted, response, response_is_named=options.response is not None)
+
+
+def _unify_spellings(columns: ColumnsByRole, model: Model | None, reading: Reading) -> None:
+    """Give each label one spelling, which is the model's if there is one, and warn in `reading`."""
+    known = {each.name.casefold(): each.levels for each in model.covariates} if model else {}
+    classes = [each for each in model.classes or () if isinstance(each, str)] if model else []
+    for role in ("response", "covariates", "group"):
+        for at, column in enumerate(columns.get(role, [])):
+            labels = classes if role == "response" else known.get(column.title.casefold())
+            columns[role][at], warnings = unified_labels(column, labels or ())
+            reading.warnings += warnings
 
 
 def _dataset(

@@ -12,10 +12,10 @@ from itertools import product
 from typing import NamedTuple
 
 from flirti_engine.errors import InputError, quote
-from service.ingest.cells import is_number
+from service.ingest.cells import folded, is_number
 from service.ingest.formats.contents import Sheet
 from service.ingest.layouts.reading import Reading, ReadingRequest, find_key_candidates
-from service.ingest.replicates import stem
+from service.ingest.replicates import EXTENSION, stem
 from service.ingest.tables.column import Column
 from service.ingest.tables.header import is_number_or_time
 from service.ingest.tables.table import Table
@@ -30,8 +30,6 @@ from service.ingest.tables.titles import (
 
 # Puts a name into the form in which it is compared.
 Normaliser = Callable[[str], str]
-
-_EXTENSION = re.compile(r"\.(csv|txt|tsv|dat|asc|prn|dpt|xy|j?dx|jcm|spc|spa|sp|asd|xlsx)$")
 
 
 @dataclass(frozen=True)
@@ -314,17 +312,24 @@ def _best_normaliser(curve_names: set[str], response_names: set[str]) -> tuple[N
     """Return the normaliser under which most of the curves' names are the responses', and how many are."""
     best: Normaliser = _exact
     most_shared = len(curve_names & response_names)
-    if most_shared == min(len(curve_names), len(response_names)):
+    if curve_names <= response_names:
         return best, most_shared
     loose = set(map(_loose, response_names))
     if len(loose) < len(response_names):  # different responses would get the same name
         return best, most_shared
-    for normalise in (_loose, _sample_of_replicate, _without_shared_words(curve_names)):
-        names = set(map(normalise, curve_names))
-        keeps_samples_apart = normalise is _sample_of_replicate or len(names) == len(curve_names)
-        shared = len(names & loose)
-        if keeps_samples_apart and shared > max(most_shared, min(len(names), len(loose)) / 2, 2):
-            best, most_shared = normalise, shared
+    spellings = len(set(map(folded, curve_names)))
+    normalisers = [_loose]
+    if most_shared < len(response_names):  # otherwise the remaining curves are other samples
+        normalisers += [_sample_of_replicate, _without_shared_words(curve_names)]
+    most_joined = most_shared
+    for normalise in normalisers:
+        names = list(map(normalise, curve_names))
+        keeps_samples_apart = normalise is _sample_of_replicate or len(set(names)) == spellings
+        shared = len(loose.intersection(names))
+        joined = sum(name in loose for name in names)
+        is_better = shared >= most_shared and joined > most_joined
+        if keeps_samples_apart and is_better and shared > max(min(len(set(names)), len(loose)) / 2, 2):
+            best, most_shared, most_joined = normalise, shared, joined
     return best, most_shared
 
 
@@ -334,8 +339,8 @@ def _exact(name: str) -> str:
 
 def _loose(name: str) -> str:
     """Remove from a name what spreadsheets and file systems change."""
-    name = re.split(r"[/\\](?=[^/\\]*\.[a-z]+$)", name.casefold())[-1]  # the folders of a path
-    name = _EXTENSION.sub("", name)
+    name = re.split(r"[/\\](?=[^/\\]*\.[a-z]+$)", folded(name))[-1]  # the folders of a path
+    name = EXTENSION.sub("", name)
     name = re.sub(r"^x?(\d+)(\.0+)?$", r"\1", name)  # 12 is X12 in R, and 12.0 in pandas
     name = re.sub(r"[\s_.-]+", " ", name).strip()
     return re.sub(r"(?<!\d)0+(?=\d)", "", name)  # leading zeros
@@ -348,7 +353,7 @@ def _without_shared_words(names: set[str]) -> Normaliser:
 
 
 def _sample_of_replicate(name: str) -> str:
-    return _loose(stem(_EXTENSION.sub("", name.casefold())))
+    return _loose(stem(name))
 
 
 def _composite_key(curve_keys: list[Column], response_keys: list[Column]) -> list[tuple[Column, Column]]:

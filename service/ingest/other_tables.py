@@ -18,7 +18,7 @@ class Joined:
     """What came of joining the other tables to the curves."""
 
     used: list[Responses] = field(default_factory=list)  # the tables that gave a requested column
-    key: Column | None = None  # each curve's key, as the first of those spells it
+    key: Column | None = None  # each curve's key, as the table of the response spells it
     # The titles that could be the response's: in the curves' own table, in other sheets, in the second file.
     own_titles: list[str] = field(default_factory=list)
     sheet_titles: list[str] = field(default_factory=list)
@@ -51,19 +51,33 @@ def join_tables(reading: Reading, tables: list[Responses], request: ReadingReque
         titles = joined.second_file_titles if each.table.is_second_file else joined.sheet_titles
         titles += _possible_responses(each.table, set(each.response_key_titles()))
 
-    # Only now, since ids in one file alone would forbid a join by order.
-    titled_ids = [each for each in reading.key_candidates if each.is_titled_as_ids()]
-    if titled_ids and (reading.ids is None or is_row_numbers(reading.ids)):
-        reading.ids = max(titled_ids, key=lambda each: len(set(each.cells)))
-
     best = {name: _best_join(joins, name) for name in request.columns}
-    for each in sorted(joins, key=lambda each: each is not best.get(request.response or "")):
+    for each in joins:
         names = [name for name, found in best.items() if found is each]
         if names:
             key = each.add(names, reading)
-            joined.key = joined.key or key
+            if request.response in names:
+                joined.key = key
             joined.used.append(each.table)
+    # Only now, since ids in one file alone would forbid a join by order.
+    if reading.ids is None or is_row_numbers(reading.ids):
+        _find_ids(reading)
     return joined
+
+
+def _find_ids(reading: Reading) -> None:
+    """Take the ids from a column with a title of ids, or with names. Other numbers may be measurements."""
+    columns = reading.key_candidates
+    found = [each for each in columns if each.is_titled_as_ids()] or [
+        each for each in columns if holds_names(each) and len(each.cells) > 2
+    ]
+    if found:
+        reading.ids = max(found, key=lambda each: len(set(each.cells)))
+        return
+    for each in columns:
+        if len(set(each.cells)) == len(each.cells) > 2 and all(map(str.isdigit, each.cells)):
+            reading.warnings.append(f"{quote(each.title)} was not used. If it holds the ids, set id to it.")
+            return
 
 
 def _best_join(joins: list[Join], name: str) -> Join | None:

@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,6 +14,7 @@ from service.ingest.cells import is_number
 from service.ingest.tables import datetimes
 from service.ingest.tables.column import Column
 
+LONGEST_CODE = 2  # characters
 _YYMMDD = re.compile(r"\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])")
 
 
@@ -36,6 +38,28 @@ def read_response(
     if len(labels) > 4 and all(map(_YYMMDD.fullmatch, labels)):
         warnings.append(f"{title} may hold dates, but was read as numbers. Write dates in full.")
     return np.array(found, object), warnings
+
+
+def unified_labels(column: Column, known: Sequence[str] = ()) -> tuple[Column, list[str]]:
+    """Return the column with one spelling for each label, and a warning if it had several.
+
+    `known` are the labels of a fitted model, whose spelling wins.
+    """
+    labels = set(column.cells)
+    if (not known and any(map(is_number, labels))) or {text.lower() for text in labels} <= {"true", "false"}:
+        return column, []
+    unified = column.in_one_spelling(known)
+    changes = {old: new for old, new in zip(column.cells, unified.cells, strict=True) if old != new}
+    if not changes:
+        return column, []
+    title = quote(column.title)
+    old, new = map(quote, next(iter(changes.items())))
+    # In short codes, such as the genotypes AA, Aa and aa, the letter case may be all the meaning.
+    are_codes = all(len(text) <= LONGEST_CODE for text in labels) or len(set(unified.cells)) == 1
+    if are_codes and not known:
+        return column, [f"In {title}, {old} and {new} were kept apart. If they are one, spell them alike."]
+    more = f", and {len(changes) - 1} more spellings likewise" if len(changes) > 1 else ""
+    return unified, [f"In {title}, {old} was read as {new}{more}. If they differ, rename one of them."]
 
 
 def _times_warning(title: str, times: datetimes.Times) -> str:

@@ -22,6 +22,7 @@ from service.ingest.layouts.spectra import only_spectrum, read_spectra
 from service.ingest.layouts.summaries import without_summaries
 from service.ingest.other_tables import Joined, join_tables
 from service.ingest.sheets import find_curve_table, is_called, is_lesser, is_of_summaries
+from service.ingest.siblings import Siblings, plain_file
 from service.ingest.tables.column import LONGEST_TEXT, Column
 from service.ingest.tables.table import HEAD_ROWS, Table, find_table
 from service.ingest.tables.titles import first_few
@@ -247,13 +248,14 @@ def _open_members(members: list[Member], request: ReadingRequest, has_curves: bo
     """
     found = _Found("zip")
     names = _member_names([member.path for member in members])
-    all_names = set(names.values())
+    all_names = {name.lstrip("0") for name in names.values()}
+    siblings = Siblings()
     extensions = Counter(_extension(member.path) for member in members)
     unread = []
     value_count = 0
     for member in members:
         try:
-            own = _open_member(member, names[member.path], all_names, request, has_curves)
+            own = _open_member(member, names[member.path], all_names, siblings, request, has_curves)
         except InputError as error:
             has_commonest_extension = extensions[_extension(member.path)] == max(extensions.values())
             is_notes = posixpath.basename(member.path).casefold().startswith(NOTES_FILES)
@@ -276,16 +278,25 @@ def _open_members(members: list[Member], request: ReadingRequest, has_curves: bo
 
 
 def _open_member(
-    member: Member, name: str, all_names: set[str], request: ReadingRequest, has_curves: bool
+    member: Member,
+    name: str,
+    all_names: set[str],
+    siblings: Siblings,
+    request: ReadingRequest,
+    has_curves: bool,
 ) -> _Found:
     """Open one member of a zip. A table that holds a single curve becomes a spectrum called `name`."""
-    contents = member.open()
-    found = _Found(contents.format)
     labels = {"file": posixpath.basename(member.path), "path": member.path}
     folder = posixpath.basename(posixpath.dirname(member.path))
     if folder:
         labels["folder"] = folder
+    plain = plain_file(member.path, member.content(), request.limits.max_points) if has_curves else None
+    spectrum = siblings.read(plain, name) if plain else None
+    if spectrum:
+        return _Found("text", spectra=[replace(spectrum, labels=labels)])
 
+    contents = member.open()
+    found = _Found(contents.format)
     for each in contents.spectra:
         own_name = name if len(contents.spectra) == 1 else each.name
         found.spectra.append(replace(each, name=own_name, labels=labels | {"title": each.name}))
@@ -299,6 +310,8 @@ def _open_member(
         spectrum = only_spectrum(table, name, curve_request) if may_be_curve else None
         if spectrum:
             found.spectra.append(replace(spectrum, labels=labels))
+            if plain:
+                siblings.learn(plain, spectrum, table.numbers.decimal)
         elif table.has_numbers() or len(opened.tables) == 1:
             sheet_name = member.path if len(contents.sheets) == 1 else table.sheet.name
             found.tables.append(replace(table, sheet=replace(table.sheet, name=sheet_name)))
@@ -310,10 +323,9 @@ def _lists_the_files(table: Table, name: str, all_names: set[str], request: Read
     if len(table.titles) == 1 and len(all_names) <= 2:  # one column of responses beside one matrix
         return True
     ids = {text.lstrip("0") for text in table.head_column(0)}
-    file_names = {text.lstrip("0") for text in all_names}
     is_titled_x_y = [title.casefold() for title in table.titles] == ["x", "y"]
     has_requested_title = bool(request.positions(table.titles)) and not is_titled_x_y
-    ids_are_file_names = len(ids & file_names) > max(len(ids), min(len(file_names), HEAD_ROWS)) / 2
+    ids_are_file_names = len(ids & all_names) > max(len(ids), min(len(all_names), HEAD_ROWS)) / 2
     is_named_like_a_curve = name.isdigit() or name in ids
     if ids_are_file_names and not is_named_like_a_curve:
         return True

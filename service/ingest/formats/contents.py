@@ -94,6 +94,7 @@ class Member:
 
     path: str  # only ever a name: nothing is written there
     open: Callable[[], "Contents"]
+    content: Callable[[], bytes]
 
 
 @dataclass(frozen=True)

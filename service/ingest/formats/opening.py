@@ -29,6 +29,11 @@ _CLUTTER = re.compile(r"(^|/)(__MACOSX/|\.[^./]|~\$|Thumbs\.db$|desktop\.ini$)|/
 HEAD_LINES = 300
 
 
+def _content(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> bytes:
+    with undamaged("zip archive"), archive.open(member) as packed:
+        return packed.read(member.file_size + 1)
+
+
 class Opener:
     """Opens one upload. Its limits hold for an archive and all that is in it together."""
 
@@ -71,12 +76,16 @@ class Opener:
             raise InputError("An archive within an archive is not read. Put all files into one")
         named = [(each.filename.replace("\\", "/"), each) for each in archive.infolist()]
         kept = sorted((pair for pair in named if not _CLUTTER.search(pair[0])), key=lambda pair: pair[0])
-        members = [Member(path, partial(self._member, archive, each, len(kept) == 1)) for path, each in kept]
+        members = [
+            Member(
+                path, partial(self._member, archive, each, len(kept) == 1), partial(_content, archive, each)
+            )
+            for path, each in kept
+        ]
         return Contents("zip", members=members)
 
     def _member(self, archive: zipfile.ZipFile, member: zipfile.ZipInfo, is_alone: bool) -> Contents:
-        with undamaged("zip archive"), archive.open(member) as packed:
-            content = packed.read(member.file_size + 1)
+        content = _content(archive, member)
         return self.open(io.BytesIO(content), is_member=True, is_alone=is_alone)
 
     def _arrays(self, file: IO[bytes], kind: array_files.Kind, is_alone: bool) -> Contents:

@@ -1,12 +1,13 @@
 """Holds a column that stands beside the curves, and reads its cells as numbers or labels."""
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from flirti_engine.arrays import Floats
 from flirti_engine.dataset.responses import MAX_CLASSES
 from flirti_engine.errors import InputError, quote
-from service.ingest.cells import NumberReader, Place, is_number
+from service.ingest.cells import NumberReader, Place, folded, is_number
 from service.ingest.tables.titles import is_id_title
 
 LONGEST_TEXT = 200  # characters in an id, a label or a name
@@ -31,7 +32,15 @@ class Column:
 
     def is_titled_as_ids(self) -> bool:
         """Return whether the title is one of ids, and the cells vary too much to be those of a class's id."""
-        return is_id_title(self.title) and len(set(self.cells)) > min(len(self.cells) / 4, MAX_CLASSES)
+        return is_id_title(self.title) and len(set(self.cells)) >= min(len(self.cells) / 4, MAX_CLASSES)
+
+    def in_one_spelling(self, known: Sequence[str] = ()) -> "Column":
+        """Give one spelling to cells that differ only in case or accents: a known one, or the commonest."""
+        spellings: dict[str, str] = {}
+        for text in (*known, *(text for text, _ in Counter(self.cells).most_common())):
+            spellings.setdefault(folded(text), text)
+        kept = set(known)
+        return replace(self, cells=[text if text in kept else spellings[folded(text)] for text in self.cells])
 
     def texts(self) -> list[str]:
         """Return the cells, after checking that none is too long."""

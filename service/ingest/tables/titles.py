@@ -85,7 +85,7 @@ def find_title(titles: Sequence[str], name: str) -> int | None:
 
 def is_id_title(title: str) -> bool:
     """Return whether the title is one of ids, such as `SampleID`, `Sample No.` or `Barcode`."""
-    words = plain_title(re.sub(r"(?<=[a-z])(?=[A-Z])|-", " ", title[:100]))
+    words = plain_title(re.sub(r"(?<=[a-z])(?=[A-Z])|[-:]", " ", title[:100]))
     return words in WRITTEN_ID_TITLES or bool(_ID_TITLE.fullmatch(folded(words)))
 
 

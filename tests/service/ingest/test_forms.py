@@ -204,7 +204,7 @@ def test_real_files_are_read_unchanged(real, name):
     np.testing.assert_array_equal(named.data.curves.t, expected.t)
     np.testing.assert_array_equal(named.data.curves.x, expected.x)
     np.testing.assert_array_equal(named.data.y, expected.y)
-    assert named.understood.ignored == list(expected.scalars)
+    assert named.understood.ignored + named.understood.used.get("group", []) == list(expected.scalars)
 
 
 def test_a_response_with_another_decimal_mark_than_the_curves_is_warned_of():

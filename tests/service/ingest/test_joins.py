@@ -139,3 +139,51 @@ def test_names_that_only_look_alike_are_no_replicates(side):
 
 def test_a_few_replicates_of_two_classes_are_grouped():
     assert len(set(read(wide(specimen=[*IDS[:10], *IDS[:2]], y=[0, 1] * 6)).data.groups)) == 10
+
+
+KINDS = ["ripe"] * 6 + ["green"] * 6
+PAIRS = [k // 2 for k in range(12)]
+
+
+@pytest.mark.parametrize("y", [TWICE, KINDS, [0] * 6 + [1] * 6], ids=["numbers", "labels", "codes"])
+@pytest.mark.parametrize("form", ["J0{}_{}", "S0{}_0000{}", "S0{}_{}.asd", "S0{}.{}"])
+def test_scans_are_known_by_their_names(form, y):
+    named = read(wide(id=[form.format(k // 2, k % 2) for k in range(12)], y=y))
+    assert named.data.row_groups().tolist() == PAIRS
+
+
+@pytest.mark.parametrize(
+    ("side", "groups"),
+    [
+        ({"code": list("AAABBBCCCDDD"), "y": sorted(["oak", "elm", "ash", "fir"] * 3)}, None),
+        ({"Class ID": [k // 3 for k in range(12)], "y": sorted(["oak", "elm", "ash", "fir"] * 3)}, None),
+        ({"id": [f"{kind}_{k % 6}" for k, kind in enumerate(KINDS)], "y": KINDS}, None),
+        ({"id": IDS, "measured": [20240301 + k for k in PAIRS], "y": TWICE}, None),
+        ({"id": IDS, "measured": [DATES[k] for k in PAIRS], "y": KINDS}, None),
+        ({"sample": [1, 2, 3, 4, 5, 6] * 2, "y": KINDS}, None),
+        ({"subject": [1, 2, 3, 4, 5, 6] * 2, "y": KINDS}, 6),
+        ({"Sample No:": [1, 1, 2, 2, 3, 3] * 2, "code": [1] * 6 + [2] * 6, "y": KINDS}, 6),
+        ({"id": COUNTER, "sample_id": sorted("abc" * 4), "y": sorted([23, 24, 25.5] * 4)}, 3),
+        ({"id": [name.lower() if k % 2 else name for k, name in enumerate(SAMPLES)], "y": TWICE}, 6),
+    ],
+    ids=range(10),
+)
+def test_only_a_samples_name_makes_a_group(side, groups):
+    found = read(wide(**side)).data.groups
+    assert (found and len(set(found))) == groups
+
+
+def test_labels_that_differ_only_in_case_or_accents_are_one():
+    names = [f"Pré {k}" for k in range(12)]
+    ripeness, site = ["mûr"] * 4 + ["MUR", "mu\u0302r"] + ["vert"] * 6, ["Nord", "Sud", "nord"] * 4
+    plots = ["Plot A", "plot a", "Plot B", "Plot C"] * 3
+    values = lab(id=[name.upper().replace("É", "E") for name in names], y=ripeness, site=site, plot=plots)
+    named = read(wide(id=names), values, covariates=["site"], group="plot")
+    assert (named.data.classes, named.data.y.tolist()) == (["mûr", "vert"], [0] * 6 + [1] * 6)
+    assert (set(named.data.covariates["site"]), len(set(named.data.groups))) == ({"Nord", "Sud"}, 3)
+    assert "'MUR' was read as 'mûr'" in named.warnings[0]
+    scans = read(wide(id=[name.lower() if k % 2 else name for k, name in enumerate(SAMPLES)]), OF_SAMPLES)
+    assert scans.data.y.tolist() == TWICE
+    genotypes = read(wide(id=IDS, y=["AA", "Aa", "aa"] * 4))
+    assert len(genotypes.data.classes) == 3
+    assert "were kept apart" in genotypes.warnings[0]

@@ -106,3 +106,9 @@ def test_numbers_under_a_title_of_ids_are_ids(title):
     for side in ({title: BARCODES}, {"": COUNTER, "site": SITES, title: BARCODES}):
         assert read(wide(**side, y=Y)).ids == ids
         assert new_curves(wide(**side)).ids == ids
+
+
+def test_other_numbers_are_not_dropped_without_a_word():
+    (warning,) = new_curves(wide(Charge=BARCODES)).warnings
+    assert warning == "'Charge' was not used. If it holds the ids, set id to it."
+    assert new_curves(wide(Charge=BARCODES), id="Charge").ids == list(map(str, BARCODES))
