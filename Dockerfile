@@ -1,6 +1,6 @@
 FROM python:3.11-slim
 COPY . /source
-RUN pip install --no-cache-dir --constraint /source/constraints.txt '/source[postgres,dask]' \
+RUN pip install --no-cache-dir --constraint /source/constraints.txt '/source[postgres,dask,spc]' \
     && useradd --create-home flirti && install -d -o flirti /data
 USER flirti
 WORKDIR /home/flirti

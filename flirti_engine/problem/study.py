@@ -133,6 +133,8 @@ def _check_groups(sample: Sample, options: FitOptions) -> None:
 
 def _validation_sample(study: Study, family: Family, dataset: Dataset, validation: Dataset) -> Sample:
     validation = family.coded(validation, dataset.classes)
+    if validation.classes and set(validation.classes) == set(dataset.classes or ()):
+        validation = validation.labelled(dataset.classes)  # their order may differ
     if validation.classes != dataset.classes:
         raise InputError("y must have the same class labels as in the training dataset")
     if (validation.offset is None) != (dataset.offset is None):

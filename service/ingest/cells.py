@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
+from copy import copy
 from typing import Literal
 
 import numpy as np
@@ -111,11 +112,18 @@ class NumberReader:
 
     def __init__(self, decimal: Decimal, missing: Sequence[str]) -> None:
         self.decimal = decimal
-        self._missing = MISSING | {code.strip().casefold() for code in missing}
+        self._named = {code.strip().casefold() for code in missing}
+        self._missing = MISSING | self._named
         plain = (plain_digits(code.strip()).replace(",", ".") for code in missing)
         self._codes = [
             float(code) for code in plain if _FORMS["point"].fullmatch(code) and not re.search(_SPACES, code)
         ]
+
+    def with_labels(self, labels: Iterable[str]) -> "NumberReader":
+        """Return a reader to which a declared label such as NA is no gap, unless `missing` names it."""
+        reader = copy(self)
+        reader._missing = (MISSING - {label.casefold() for label in labels if label}) | self._named
+        return reader
 
     def is_missing(self, text: str) -> bool:
         if text.casefold() in self._missing:

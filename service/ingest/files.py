@@ -190,6 +190,8 @@ def _dataset(
         offset_name=columns["offset"][0].title[:LONGEST_TEXT] if "offset" in columns else None,
         for_fitting=tested is None,
     )
+    if tested is None:
+        data = _in_declared_order(data, response, reading)
     for role in columns:
         if role != "group":
             for column in columns[role]:
@@ -198,6 +200,21 @@ def _dataset(
         if not isinstance(values, list):  # a list holds labels
             reading.warnings += code_warnings(values, quote(title))
     return data
+
+
+def _in_declared_order(data: Dataset, response: Column, reading: Reading) -> Dataset:
+    """Order the classes as their file does, as with the levels of a factor. This decides the sign of beta."""
+    place = {level.strip().casefold(): at for at, level in enumerate(response.levels)}
+    if not (data.classes and place):
+        return data
+    ordered = data.classes.copy()
+    ordered.sort(key=lambda label: place.get(str(label).casefold(), len(place)))
+    if len(ordered) == 2 and ordered != data.classes:
+        reading.warnings.append(
+            f"{quote(str(ordered[1]))} counts as 1 and {quote(str(ordered[0]))} as 0, in the order of the "
+            f"levels of {quote(response.title)}. In sorted order, beta would have the other sign."
+        )
+    return data.labelled(ordered)
 
 
 def _covariates(columns: Iterable[Column], model: Model | None) -> dict[str, ArrayLike]:

@@ -192,7 +192,7 @@ def read_responses(table: Table, request: ReadingRequest, is_second_file: bool) 
     def column(at: int) -> Column:
         title = titles[at]
         cells = [row[at].strip() for _, row in rows]
-        return Column(title, cells, partial(place, at), table.numbers, title in table.sheet.categories)
+        return replace(table.column(at, cells, ()), title=title, place=partial(place, at))
 
     used = {id_at, *wanted.values()}
     return Responses(

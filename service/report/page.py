@@ -65,6 +65,7 @@ def report_body(model: Model, name: str | None, origin: dict[str, str | None] | 
         "report.html",
         model=model,
         has_classes=labels.has_classes(model),
+        classes=labels.classes(model),
         name=name,
         model_id=origin.get("id"),
         response=labels.response(model),

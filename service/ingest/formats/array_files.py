@@ -10,7 +10,7 @@ import re
 import shutil
 import subprocess
 import sys
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import IO, Any, Literal
@@ -24,6 +24,7 @@ from service.limits import Limits
 
 Kind = Literal["MATLAB", "NumPy", "R"]
 MOST_SECONDS = 120
+MOST_DEPTH = 5  # of structures within structures
 # The process exits with one of these statuses when it refuses a file.
 TOO_LARGE = 3
 REFUSED = 4
@@ -42,7 +43,12 @@ class Variable:
     values: NDArray[Any]  # numbers or text
     row_names: list[str] | None = None
     column_names: list[str] | None = None
-    is_category: bool = False
+    levels: list[str] | None = None  # if it holds labels: those, in the file's order
+    warning: str | None = None  # for when it is used
+    # The rest is for an Eigenvector DataSet.
+    has_samples_in_rows: bool = False
+    excluded_rows: list[int] = field(default_factory=list)
+    excluded_columns: list[int] = field(default_factory=list)
 
 
 def kind_of(start: bytes) -> Kind | None:

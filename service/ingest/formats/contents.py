@@ -1,13 +1,16 @@
 """Defines what an opened file holds, whatever its format: sheets, spectra, or the members of a zip."""
 
-from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Protocol
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from api_schemas.files import Layout
 from flirti_engine.arrays import Floats, Ints
+from flirti_engine.curves.sampled import LARGEST, MIN_POINTS
+from flirti_engine.errors import InputError
 from service.ingest.cells import Decimal
 
 Row = tuple[int, list[str]]  # its number as a spreadsheet shows it, and its cells
@@ -73,7 +76,7 @@ class Sheet:
     decimal: Decimal | None = None
     layout: Layout | None = None  # if it is known, the first row is the header
     is_numbered: bool = False  # the titles only count the points
-    categories: frozenset[str] = frozenset()  # the titles of columns that hold labels
+    categories: Mapping[str, Sequence[str]] = field(default_factory=dict)  # by title, the labels in order
     response: str | None = None  # the title of the column that is the response unless another is named
 
 
@@ -86,6 +89,8 @@ class Spectrum:
     x: Floats
     unit: str | None
     labels: dict[str, str] = field(default_factory=dict)  # other names that it goes by
+    quantity: str = ""  # what its values measure, in the file's own words
+    warnings: Sequence[str] = ()
 
 
 @dataclass(frozen=True)
@@ -105,6 +110,17 @@ class Contents:
     sheets: list[Sheet] = field(default_factory=list)
     spectra: list[Spectrum] = field(default_factory=list)
     members: list[Member] = field(default_factory=list)
+
+
+def checked_spectrum(
+    name: str, t: ArrayLike, x: ArrayLike, unit: str | None, quantity: str, warnings: Sequence[str] = ()
+) -> Spectrum:
+    """Return the spectrum that an instrument wrote, after checking its points."""
+    with np.errstate(invalid="ignore"):  # damage can leave a NaN that signals
+        points, values = np.array(t, np.float64), np.array(x, np.float64)
+    if points.shape != values.shape or len(points) < MIN_POINTS or not (np.abs(points) <= LARGEST).all():
+        raise InputError("The spectrum's sampling points are damaged, or too few")
+    return Spectrum(name[:200], points, values, unit, quantity=quantity, warnings=warnings)
 
 
 def without_empty_rows(rows: Iterable[Row]) -> Iterator[Row]:

@@ -50,7 +50,7 @@ def find_encoding(file: IO[bytes], given: str | None) -> Encoding:
     for offset, name in ((1, "utf-16-le"), (0, "utf-16-be")):
         if start[offset::2].count(0) > len(start) / 4 > 10 * start[1 - offset :: 2].count(0):
             return Encoding(name)
-    if b"\0" in start:
+    if b"\0" in start and not _is_padded_text(start):
         raise InputError("The file is not text, nor of any format that is known here. Export it as CSV")
     decoder = codecs.getincrementaldecoder("utf-8")()
     line = 1
@@ -62,6 +62,11 @@ def find_encoding(file: IO[bytes], given: str | None) -> Encoding:
             return Encoding(_code_page(chunk), is_guess=True)
         line += chunk.count(b"\n")
     return Encoding("utf-8")
+
+
+def _is_padded_text(start: bytes) -> bool:
+    """Return whether the zeros only pad some fields of a text, as instruments do in their headers."""
+    return start.count(b"\n") > 2 and not re.search(rb"[\x01-\x08\x0e-\x19]", start)
 
 
 def _check_not_mixed(chunk: bytes, line: int) -> None:

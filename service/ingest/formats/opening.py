@@ -1,15 +1,27 @@
 """Tells a file's format by its content, and opens it."""
 
 import io
+import posixpath
 import re
 import zipfile
+from dataclasses import replace
 from functools import partial
 from itertools import islice
 from typing import IO
 
 from api_schemas.files import FileOptions
 from flirti_engine.errors import InputError
-from service.ingest.formats import array_files, jcamp, signatures, time_series, variables
+from service.ingest.formats import (
+    array_files,
+    field_spectra,
+    jcamp,
+    opus,
+    signatures,
+    spc,
+    time_series,
+    variables,
+    workbook,
+)
 from service.ingest.formats.contents import Contents, Member
 from service.ingest.formats.delimited import delimited_sheet
 from service.ingest.formats.text import Text
@@ -19,9 +31,9 @@ from service.ingest.formats.unpacking import (
     checked_archive,
     compression_of,
     first_bytes,
+    member_path,
     undamaged,
 )
-from service.ingest.formats.workbook import read_workbook
 from service.limits import Limits
 
 # This matches the folders in a zip, and the files that operating systems and Excel add to it.
@@ -41,7 +53,10 @@ class Opener:
         self._options, self._wanted, self._limits = options, wanted, limits
         self._unpacked_bytes = 0
 
-    def open(self, file: IO[bytes], is_member: bool = False, is_alone: bool = True) -> Contents:
+    def open(self, file: IO[bytes]) -> Contents:
+        return _with_names(self._open(file, is_member=False, is_alone=True), prefix="")
+
+    def _open(self, file: IO[bytes], is_member: bool, is_alone: bool) -> Contents:
         """Open a file, or a member of a zip. `is_alone` says that the zip has no other member."""
         start = first_bytes(file, 512)
         if compression_of(start) and not is_member:
@@ -53,11 +68,23 @@ class Opener:
             return self._arrays(file, kind, is_alone)
         if compression_of(start):
             raise InputError("A compressed file within an archive is not read. Send it by itself")
+        if start.startswith(workbook.XLS_SIGNATURE):
+            return workbook.read_xls(file, self._options.decimal)
+        if start.startswith(opus.SIGNATURE):
+            return Contents("OPUS", spectra=opus.read_spectra(file, self._options.value))
         signatures.refuse_known(start)
-        text = Text(file, self._options.encoding, self._limits)
+        if spc.is_spc(start):
+            return Contents("SPC", spectra=spc.read_spectra(file, self._limits))
+        return self._text(Text(file, self._options.encoding, self._limits))
+
+    def _text(self, text: Text) -> Contents:
         head = [line[:100].strip().casefold() for line in islice(text.lines(), HEAD_LINES)]
         if jcamp.is_jcamp(head):
             return Contents("JCAMP-DX", spectra=jcamp.read_spectra(text.lines(), self._limits))
+        export = field_spectra.export_of(head)
+        if export:
+            spectrum = field_spectra.read_spectrum(text, export, self._options, self._limits)
+            return Contents(export.format, spectra=[spectrum])
         sheet = time_series.sheet_of(text, head, self._limits) or delimited_sheet(text)
         return Contents(sheet.format, [sheet])
 
@@ -68,13 +95,15 @@ class Opener:
         check_unpacked(self._unpacked_bytes, self._limits)
         paths = set(archive.namelist())
         if "xl/workbook.xml" in paths:
-            return read_workbook(file, archive, self._options.decimal, self._limits)
+            return workbook.read_xlsx(file, archive, self._options.decimal, self._limits)
+        if workbook.is_ods(archive):
+            return workbook.read_ods(file, archive, self._options.decimal)
         signatures.refuse_known_archive(paths)
         if paths and all(path.endswith(".npy") for path in paths):
             return self._arrays(file, "NumPy", is_alone)
         if is_member:
             raise InputError("An archive within an archive is not read. Put all files into one")
-        named = [(each.filename.replace("\\", "/"), each) for each in archive.infolist()]
+        named = [(member_path(each), each) for each in archive.infolist()]
         kept = sorted((pair for pair in named if not _CLUTTER.search(pair[0])), key=lambda pair: pair[0])
         members = [
             Member(
@@ -86,10 +115,19 @@ class Opener:
 
     def _member(self, archive: zipfile.ZipFile, member: zipfile.ZipInfo, is_alone: bool) -> Contents:
         content = _content(archive, member)
-        return self.open(io.BytesIO(content), is_member=True, is_alone=is_alone)
+        contents = self._open(io.BytesIO(content), is_member=True, is_alone=is_alone)
+        name, _ = posixpath.splitext(posixpath.basename(member_path(member)))
+        return _with_names(contents, prefix=f"{name[:150]}_")
 
     def _arrays(self, file: IO[bytes], kind: array_files.Kind, is_alone: bool) -> Contents:
         if not is_alone:  # each takes a process
             raise InputError(f"A {kind} file among other files is not read. Send it by itself")
         found = array_files.load(file, kind, self._limits)
         return Contents(kind, [variables.sheet_of(found, kind, self._options, self._wanted, self._limits)])
+
+
+def _with_names(contents: Contents, prefix: str) -> Contents:
+    """Number the spectra that their file does not name."""
+    numbered = enumerate(contents.spectra, 1)
+    spectra = [each if each.name else replace(each, name=f"{prefix}{number}") for number, each in numbered]
+    return replace(contents, spectra=spectra)

@@ -5,12 +5,14 @@ import gzip
 import lzma
 import re
 import struct
+import unicodedata
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from tempfile import SpooledTemporaryFile
 from typing import IO, Any
+from xml.etree.ElementTree import ParseError
 
 from flirti_engine.errors import InputError
 from service.limits import Limits
@@ -19,6 +21,7 @@ CHUNK = 2**20
 ZIP = b"PK\x03\x04"
 # A zip may have this many members, and two more for each curve, since macOS adds one to each file.
 SPARE_MEMBERS = 1000
+_UTF8_FLAG = 0x800
 _COMPRESSIONS: dict[str, tuple[re.Pattern[bytes], Callable[[IO[bytes]], Any]]] = {
     "gzip": (re.compile(rb"\x1f\x8b"), lambda file: gzip.GzipFile(fileobj=file, mode="rb")),
     "bzip2": (re.compile(rb"BZh\d1AY&SY"), bz2.BZ2File),
@@ -31,6 +34,7 @@ _DAMAGE = (
     ValueError,
     OverflowError,
     struct.error,
+    ParseError,
     zlib.error,
     lzma.LZMAError,
     zipfile.BadZipFile,
@@ -103,6 +107,18 @@ def inflated(file: IO[bytes], limits: Limits) -> IO[bytes]:
     if not inflater.eof:
         raise InputError("The deflate data are damaged or cut short")
     return plain
+
+
+def member_path(member: zipfile.ZipInfo) -> str:
+    """Return a member's path as it was typed.
+
+    Many programs write UTF-8 without saying so, and macOS parts each accent from its letter.
+    """
+    path = member.filename
+    if not member.flag_bits & _UTF8_FLAG:
+        with suppress(UnicodeError):
+            path = path.encode("cp437").decode()
+    return unicodedata.normalize("NFC", path).replace("\\", "/")
 
 
 def checked_archive(file: IO[bytes], limits: Limits) -> zipfile.ZipFile:

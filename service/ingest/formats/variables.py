@@ -33,12 +33,14 @@ def sheet_of(
     others = [each for each in variables if each is not matrix]
     if matrix is None:
         return _side_by_side(others, kind, limits)
+    if matrix.has_samples_in_rows and options.layout != "columns" and options.time is None:
+        return _with_curves_in_rows(matrix, None, others, kind, limits)
     axis = _axis(matrix, others, options, wanted)
     has_curves_in_columns = _has_curves_in_columns(matrix, axis, others, wanted, options.layout)
     if has_curves_in_columns is None:
         return _by_itself(matrix, kind, limits)
     if has_curves_in_columns:
-        matrix = Variable(matrix.name, matrix.values.T, matrix.column_names, matrix.row_names)
+        matrix = _transposed(matrix)
     if axis and len(axis.values) != matrix.values.shape[1]:
         axis = None
     return _with_curves_in_rows(matrix, axis, [each for each in others if each is not axis], kind, limits)
@@ -50,7 +52,8 @@ def _with_curves_in_rows(
     """Lay out the ids, then each of `others` that has a value for every curve, and then the curves."""
     count, points = matrix.values.shape
     limits.check_table(count, points)
-    side = [column for each in others for column in _columns(each, count)]
+    beside = [_in_order_of(matrix, each) for each in others if _columns(each, count)]
+    side = [column for each in beside for column in _columns(each, count)]
     row_names = [each for each in side if each.name.endswith(_ROW_NAMES)]
     side = [each for each in side if not each.name.endswith(_ROW_NAMES)]
     side_titles = [each.name for each in side]
@@ -60,32 +63,70 @@ def _with_curves_in_rows(
         side_titles.insert(0, "")
         side_cells.insert(0, ids)
     point_titles = _texts(axis.values) if axis else matrix.column_names
+    titles = np.array(point_titles or [str(point) for point in range(1, points + 1)])
+    kept_points = np.setdiff1d(np.arange(points), matrix.excluded_columns)
+    excluded_rows = {row for each in (matrix, *beside) for row in each.excluded_rows}
+    warnings = _warnings([axis, *beside] if axis else beside)
+    for what, excluded in (("Samples", excluded_rows), ("Points", matrix.excluded_columns)):
+        if excluded:
+            warnings.append(f"{what} that the DataSet does not include: {len(excluded)}. They were left out.")
 
     def rows() -> Iterator[Row]:
-        yield 0, side_titles + (point_titles or [str(point) for point in range(1, points + 1)])
+        yield 0, side_titles + _texts(titles[kept_points])
         for row, curve in enumerate(matrix.values):
-            yield row + 1, [cells[row] for cells in side_cells] + _texts(curve)
+            if row not in excluded_rows:
+                yield row + 1, [cells[row] for cells in side_cells] + _texts(curve[kept_points])
 
     at_points = f", at the points {quote(axis.name)}" if axis else ""
     return Sheet(
         rows,
         kind,
+        warnings=warnings,
         assumed=[f"The curves are {quote(matrix.name)}{at_points}."],
         decimal="point",
         layout="rows",
         is_numbered=point_titles is None,
-        categories=frozenset(each.name for each in side if each.is_category),
+        categories=_categories(side),
         response=side[0].name if len(side) == 1 else None,
     )
 
 
+def _transposed(matrix: Variable) -> Variable:
+    return Variable(
+        matrix.name,
+        matrix.values.T,
+        row_names=matrix.column_names,
+        column_names=matrix.row_names,
+        excluded_rows=matrix.excluded_columns,
+        excluded_columns=matrix.excluded_rows,
+    )
+
+
+def _in_order_of(matrix: Variable, variable: Variable) -> Variable:
+    """Return the variable in the order of the matrix's rows, if both name the same samples once each."""
+    own, names = variable.row_names or [], matrix.row_names or []
+    if not own or sorted(set(own)) != sorted(names):
+        return variable
+    row_of = {name: row for row, name in enumerate(own)}
+    order = [row_of[name] for name in names]
+    excluded = np.flatnonzero(np.isin(order, variable.excluded_rows)).tolist()
+    return replace(variable, values=variable.values[order], row_names=names, excluded_rows=excluded)
+
+
+def _categories(columns: list[Variable]) -> dict[str, list[str]]:
+    return {each.name: each.levels for each in columns if each.levels}
+
+
+def _warnings(used: list[Variable]) -> list[str]:
+    return [each.warning for each in used if each.warning]
+
+
 def _with_short_names(variables: list[Variable]) -> list[Variable]:
     """Drop the outermost structure from each name that stays unique without it."""
-    inner = [each.name.partition(".")[2] or each.name for each in variables]
-    counts = Counter(inner)
+    inner = {each.name: each.name.partition(".")[2] or each.name for each in variables}
+    counts = Counter(inner.values())
     return [
-        replace(each, name=name) if counts[name] == 1 else each
-        for each, name in zip(variables, inner, strict=True)
+        replace(each, name=inner[each.name]) if counts[inner[each.name]] == 1 else each for each in variables
     ]
 
 
@@ -120,9 +161,17 @@ def _curves(variables: list[Variable], name: str | None, wanted: list[str]) -> V
         asked = _named(variables, wanted)
         matrices = [each for each in matrices if not any(each is other for other in asked)]
         matrices = [each for each in matrices if each.name.casefold() != "y"] or matrices
+        matrices = [each for each in matrices if not _has_words_for_titles(each)] or matrices
         if asked:
             matrices = [each for each in matrices if len(asked[0].values) in each.values.shape] or matrices
     return _only_one(matrices, name, "value", "the curves")
+
+
+def _has_words_for_titles(matrix: Variable) -> bool:
+    """Return whether the matrix has a few columns with names such as "Moisture", which are no points."""
+    titles = matrix.column_names or []
+    is_narrow = len(titles) <= MOST_RESPONSES and matrix.has_samples_in_rows
+    return is_narrow and not all(re.search(r"\d", title) for title in titles)
 
 
 def _axis(
@@ -234,8 +283,7 @@ def _side_by_side(vectors: list[Variable], kind: str, limits: Limits) -> Sheet:
             block = zip(*(_texts(each.values[start : start + 1000]) for each in vectors), strict=True)
             yield from enumerate(map(list, block), start + 1)
 
-    categories = frozenset(each.name for each in vectors if each.is_category)
-    return Sheet(rows, kind, decimal="point", categories=categories)
+    return Sheet(rows, kind, warnings=_warnings(vectors), decimal="point", categories=_categories(vectors))
 
 
 def _texts(values: NDArray[Any]) -> list[str]:

@@ -1,10 +1,10 @@
-"""Opens the sheets of an xlsx workbook."""
+"""Opens the sheets of a workbook: xlsx, xls or ods."""
 
 import re
 from collections.abc import Iterator
 from datetime import date, datetime, time, timedelta
 from functools import partial
-from itertools import islice
+from itertools import chain, islice
 from typing import IO
 from zipfile import ZipFile
 
@@ -13,18 +13,24 @@ from python_calamine import CalamineSheet, CalamineWorkbook
 from flirti_engine.errors import InputError
 from service.ingest.cells import Decimal, are_in_order, find_decimal, is_number
 from service.ingest.formats.contents import Contents, Row, Sheet, number_text, without_empty_rows
+from service.ingest.formats.merged_cells import Merge, filled, ods_merges
 from service.ingest.formats.unpacking import CHUNK, undamaged
 from service.limits import Limits
 
 MOST_SHEETS = 200
 SAMPLE_TEXTS = 10_000  # the decimal mark is told from this many cells
-_CELL_NAME = re.compile(rb"""\sr\s*=\s*["']([A-Za-z]{0,9})(\d{1,12})["']""")
+XLS_SIGNATURE = b"\xd0\xcf\x11\xe0"
+# This matches a cell's name, unless the cell ends without a value, as one does that only has a format.
+_CELL_NAME = re.compile(
+    rb"""\sr\s*=\s*["']([A-Za-z]{1,9})(\d{1,12})["'](?=.{64})(?!(?: \w="\w{1,9}"){0,3} ?(?:/>|></))""",
+    re.DOTALL,
+)
 # Excel keeps a time of 24 hours or more as a date between these two.
 _EPOCH = datetime(1899, 12, 31)
 _LATEST_DURATION = datetime(1900, 3, 1)
 
 
-def read_workbook(file: IO[bytes], archive: ZipFile, decimal: Decimal | None, limits: Limits) -> Contents:
+def read_xlsx(file: IO[bytes], archive: ZipFile, decimal: Decimal | None, limits: Limits) -> Contents:
     # A sheet is loaded as one rectangle, so a lone cell far away could take all memory.
     cells = 0
     with undamaged("workbook"):
@@ -32,23 +38,53 @@ def read_workbook(file: IO[bytes], archive: ZipFile, decimal: Decimal | None, li
             with archive.open(member) as part:
                 cells += _extent(part)
             limits.check("max_values", cells / 2, "Half the number of cells that a sheet spans")
+    return Contents("xlsx", [_sheet(each, "xlsx", _merges(each), decimal) for each in _load(file)])
+
+
+def read_xls(file: IO[bytes], decimal: Decimal | None) -> Contents:
+    return Contents("xls", [_sheet(each, "xls", _merges(each), decimal) for each in _load(file)])
+
+
+def is_ods(archive: ZipFile) -> bool:
+    if not {"mimetype", "content.xml"} <= set(archive.namelist()):
+        return False
+    with undamaged("workbook"):
+        return archive.read("mimetype").startswith(b"application/vnd.oasis.opendocument.spreadsheet")
+
+
+def read_ods(file: IO[bytes], archive: ZipFile, decimal: Decimal | None) -> Contents:
+    sheets = _load(file)
+    with undamaged("workbook"), archive.open("content.xml") as content:
+        merges = ods_merges(content)
+    return Contents("ods", [_sheet(each, "ods", merges.get(each.name, []), decimal) for each in sheets])
+
+
+def _load(file: IO[bytes]) -> list[CalamineSheet]:
     file.seek(0)
     try:
         with CalamineWorkbook.from_filelike(file) as book:
             loaded = list(map(book.get_sheet_by_name, book.sheet_names[:MOST_SHEETS]))
     except BaseException as error:  # a panic in the reader is no Exception
-        raise InputError("The workbook is damaged, and cannot be read") from error
-    return Contents("xlsx", [_sheet(each, decimal) for each in loaded if each.height > 1])
+        raise InputError(
+            "The workbook is damaged, is locked by a password, or is another kind of document. "
+            "Save it as xlsx or CSV"
+        ) from error
+    return [each for each in loaded if each.height > 1]
 
 
-def _sheet(sheet: CalamineSheet, decimal: Decimal | None) -> Sheet:
+def _merges(sheet: CalamineSheet) -> list[Merge]:
+    corners = sheet.merged_cell_ranges or ()
+    return [Merge(range(top, bottom + 1), range(left, right + 1)) for (top, left), (bottom, right) in corners]
+
+
+def _sheet(sheet: CalamineSheet, kind: str, merges: list[Merge], decimal: Decimal | None) -> Sheet:
     """Return the sheet as text, in which numbers get the decimal mark of the cells that were text already."""
     texts = list(islice(_texts_with_commas(sheet), SAMPLE_TEXTS))
     try:
         decimal = decimal or find_decimal(texts, None)
     except InputError as doubt:  # it matters only if this sheet is read
-        return Sheet(partial(_refuse, doubt), "xlsx", sheet.name)
-    return Sheet(lambda: without_empty_rows(_rows(sheet, decimal)), "xlsx", sheet.name, decimal=decimal)
+        return Sheet(partial(_refuse, doubt), kind, sheet.name)
+    return Sheet(lambda: without_empty_rows(_rows(sheet, merges, decimal)), kind, sheet.name, decimal=decimal)
 
 
 def _refuse(doubt: InputError) -> Iterator[Row]:
@@ -79,7 +115,7 @@ def _texts_with_commas(sheet: CalamineSheet) -> Iterator[tuple[str, str]]:
         yield from first_column
 
 
-def _rows(sheet: CalamineSheet, decimal: Decimal) -> Iterator[Row]:
+def _rows(sheet: CalamineSheet, merges: list[Merge], decimal: Decimal) -> Iterator[Row]:
     mark = "," if decimal == "comma" else "."
     has_clock = False  # after a time of day, a date early in 1900 is a time that has passed 24 hours
 
@@ -90,28 +126,34 @@ def _rows(sheet: CalamineSheet, decimal: Decimal) -> Iterator[Row]:
             moment = value if isinstance(value, datetime) else datetime.combine(value, time())
             value = moment - _EPOCH if _EPOCH <= moment < _LATEST_DURATION else value
         if isinstance(value, timedelta):
-            minutes, seconds = divmod(round(value.total_seconds()), 60)
-            return f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"
+            return _duration_text(value)
         return str(value)
 
-    for number, values in enumerate(sheet.iter_rows(), 1):
+    _, first_column = sheet.start or (0, 0)
+    for number, values in enumerate(filled(sheet.iter_rows(), merges, first_column), 1):
         cells = [
             number_text(each).replace(".", mark) if type(each) is float else text(each) for each in values
         ]
         yield number, cells
 
 
+def _duration_text(duration: timedelta) -> str:
+    """Write a duration to the millisecond, which is as finely as a workbook keeps it."""
+    minutes, milliseconds = divmod(round(duration.total_seconds() * 1000), 60_000)
+    return f"{minutes // 60}:{minutes % 60:02}:{milliseconds / 1000:06.3f}".removesuffix(".000")
+
+
 def _extent(part: IO[bytes]) -> int:
-    """Return the size of the rectangle from A1 to the furthest row and column that this XML names."""
+    """Return the size of the rectangle from A1 that holds all the values in this XML."""
     last_row = 0
     last_column = b""
     overlap = b""  # a cell's name may lie across two chunks
-    while chunk := part.read(CHUNK):
+    for chunk in chain(iter(lambda: part.read(CHUNK), b""), [bytes(64)]):  # a name needs bytes after it
         names = _CELL_NAME.findall(overlap + chunk)
         if names:
             columns, rows = map(set, zip(*names, strict=True))
             last_row = max(last_row, *map(int, rows))
             last_column = max(last_column, *map(bytes.upper, columns), key=lambda name: (len(name), name))
-        overlap = chunk[-64:]
+        overlap = (overlap + chunk)[-128:]
     width = sum(26**place * (letter - ord("A") + 1) for place, letter in enumerate(reversed(last_column)))
     return last_row * width

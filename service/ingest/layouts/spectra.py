@@ -9,10 +9,11 @@ from flirti_engine.arrays import Floats
 from flirti_engine.errors import InputError, quote
 from service.ingest.cells import NumberReader, is_monotonic, is_number
 from service.ingest.formats.contents import Spectrum
+from service.ingest.formats.quantities import check_alike
 from service.ingest.layouts import columns, rows
 from service.ingest.layouts.reading import Reading, ReadingRequest
 from service.ingest.tables.axis import points_in, unit_in
-from service.ingest.tables.column import Column
+from service.ingest.tables.column import Column, is_counter
 from service.ingest.tables.header import is_number_or_time
 from service.ingest.tables.table import Table
 from service.ingest.tables.titles import VALUE_TITLES, find_title, usual_title
@@ -62,7 +63,9 @@ def stacked(spectra: Sequence[Spectrum], side: list[Column], request: ReadingReq
 def read_spectra(spectra: Sequence[Spectrum], request: ReadingRequest) -> Reading:
     """Make one `Reading` of spectra from files, whose names and labels become its columns."""
     numbers = NumberReader("point", request.options.missing)
-    named = {"id": [each.name for each in spectra]}
+    names = [each.name for each in spectra]
+    is_numbered = is_counter(names) and not spectra[0].labels  # for want of names
+    named = {"" if is_numbered else "id": names}
     for title in dict.fromkeys(chain.from_iterable(each.labels for each in spectra)):
         named[title] = [each.labels.get(title, "") for each in spectra]
     for each in spectra:
@@ -70,7 +73,13 @@ def read_spectra(spectra: Sequence[Spectrum], request: ReadingRequest) -> Readin
     side = [
         Column(title, cells, lambda row: quote(spectra[row].name), numbers) for title, cells in named.items()
     ]
-    return stacked(spectra, side, request)
+    reading = stacked(spectra, side, request)
+    reading.warnings += check_alike(spectra)
+    reading.warnings += dict.fromkeys(chain.from_iterable(each.warnings for each in spectra))
+    quantities = {each.quantity for each in spectra}
+    if len(quantities) == 1 and spectra[0].quantity:
+        reading.assumed.append(f"The values are {quote(spectra[0].quantity)}.")
+    return reading
 
 
 def only_spectrum(table: Table, name: str, request: ReadingRequest) -> Spectrum | None:

@@ -22,6 +22,7 @@ class Column:
     place: Place
     numbers: NumberReader
     is_category: bool = False  # the file's format says that it holds labels, even if they are digits
+    levels: Sequence[str] = ()  # the labels that the format declares, in their order
 
     def take(self, rows: Sequence[int]) -> "Column":
         return replace(self, cells=[self.cells[row] for row in rows], place=lambda k: self.place(rows[k]))

@@ -69,8 +69,10 @@ class Table:
     def column(self, at: int, cells: list[str], row_numbers: Sequence[int]) -> Column:
         """Make a `Column` of cells that were read from column `at` in these rows."""
         title = self.titles[at]
+        levels = self.sheet.categories.get(title, ())
+        numbers = self.numbers.with_labels(levels) if levels else self.numbers
         return Column(
-            title, cells, self.places(row_numbers, at), self.numbers, title in self.sheet.categories
+            title, cells, self.places(row_numbers, at), numbers, title in self.sheet.categories, levels
         )
 
     def places(self, row_numbers: Sequence[int], column: int) -> Place:
