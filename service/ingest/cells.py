@@ -118,6 +118,7 @@ class NumberReader:
         self._codes = [
             float(code) for code in plain if _FORMS["point"].fullmatch(code) and not re.search(_SPACES, code)
         ]
+        self._codes += [float(code) for code in self._named if re.fullmatch(r"[+-]?inf(inity)?", code)]
 
     def with_labels(self, labels: Iterable[str]) -> "NumberReader":
         """Return a reader to which a declared label such as NA is no gap, unless `missing` names it."""

@@ -129,6 +129,14 @@ def test_the_checks_of_jcamp():
         np.testing.assert_allclose(new_curves(content).curves.x, X[:1])
 
 
+def test_an_infinite_absorbance_can_be_named_as_a_gap():
+    saturated = [X[0][0], np.inf, *X[0][2:]]
+    for content in (sed(saturated), spc(T, [saturated]), [T, saturated]):
+        assert np.isnan(new_curves(content, missing=["Inf"]).curves.x[0]).nonzero()[0].tolist() == [1]
+        with pytest.raises(InputError, match="finite"):
+            new_curves(content)
+
+
 def test_without_its_library_spc_names_the_extra(monkeypatch):
     monkeypatch.setitem(sys.modules, "spc_io.low_level.spc_raw", None)
     with pytest.raises(InputError, match="needs the extra spc"):
