@@ -318,7 +318,7 @@ def _best_normaliser(curve_names: set[str], response_names: set[str]) -> tuple[N
     if len(loose) < len(response_names):  # different responses would get the same name
         return best, most_shared
     spellings = len(set(map(folded, curve_names)))
-    normalisers = [_loose]
+    normalisers: list[Normaliser] = [_loose]
     if most_shared < len(response_names):  # otherwise the remaining curves are other samples
         normalisers += [_sample_of_replicate, _without_shared_words(curve_names)]
     most_joined = most_shared

@@ -36,14 +36,14 @@ def join_tables(reading: Reading, tables: list[Responses], request: ReadingReque
             joins.append(find_join(reading, table, request))
         except InputError as error:
             failures.append((table, error))
-    for table, error in sorted(failures, key=lambda failure: -failure[0].count):
+    for table, fault in sorted(failures, key=lambda failure: -failure[0].count):
         # A smaller table with the same title, such as one of means, must not stand in for it.
         larger = [each.table for each in joins if each.table.count > table.count]
         is_needed = any(all(name not in each.columns for each in larger) for name in table.columns)
         is_sent_in_vain = table.is_second_file and not any(each.table.is_second_file for each in joins)
         if is_needed or is_sent_in_vain:
-            raise error
-        joined.faults.append(f"As for {table.origin}: {error}")
+            raise fault
+        joined.faults.append(f"As for {table.origin}: {fault}")
 
     keys = {title for each in joins for title in each.curve_key_titles() if _names_samples(each)}
     joined.own_titles = _possible_responses(reading, keys)

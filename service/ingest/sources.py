@@ -11,7 +11,7 @@ from typing import IO
 
 from flirti_engine.errors import InputError, quote
 from service.errors import TooLargeError
-from service.ingest.cells import Decimal, is_number
+from service.ingest.cells import Decimal, are_in_order, is_number
 from service.ingest.formats.contents import Contents, Member, Sheet, Spectrum
 from service.ingest.formats.opening import Opener
 from service.ingest.join import Responses, read_responses
@@ -19,13 +19,13 @@ from service.ingest.layouts.bare import PLACES
 from service.ingest.layouts.choice import holds_curves, read_curves
 from service.ingest.layouts.reading import Reading, ReadingRequest
 from service.ingest.layouts.spectra import only_spectrum, read_spectra
-from service.ingest.layouts.summaries import without_summaries
+from service.ingest.layouts.summaries import is_summary, without_summaries
 from service.ingest.other_tables import Joined, join_tables
 from service.ingest.sheets import find_curve_table, is_called, is_lesser, is_of_summaries
 from service.ingest.siblings import Siblings, plain_file
 from service.ingest.tables.column import LONGEST_TEXT, Column
 from service.ingest.tables.table import HEAD_ROWS, Table, find_table
-from service.ingest.tables.titles import first_few
+from service.ingest.tables.titles import first_few, is_time_title
 
 MOST_CONSULTED = 3  # tables whose ids are tried as evidence of how the curves lie
 NOTES_FILES = ("readme", "notes", "licen")  # how the names of a zip's notes begin
@@ -99,16 +99,24 @@ def read_source(files: Files, request: ReadingRequest) -> Source:
     response = request.response
     if response and not request.response_is_named and response not in reading.columns and len(likely) == 1:
         (title,) = likely
+        columns = [title if name == response else name for name in request.columns]
         if title not in [column.title for column in reading.columns.values()]:
-            columns = [title if name == response else name for name in request.columns]
-            reading, joined = _read(upload, replace(request, columns=columns, response=title))
-            reading.columns[response] = reading.columns[title]
-            reading.assumed.insert(0, f"The response is {quote(title)}, since no other column could be.")
+            named, joined_to_named = _read(upload, replace(request, columns=columns, response=title))
+            if title in named.columns and (second or not _may_be_no_response(named.columns[title])):
+                reading, joined = named, joined_to_named
+                reading.columns[response] = reading.columns[title]
+                reading.assumed.insert(0, f"The response is {quote(title)}, since no other column could be.")
 
     faults = first.faults + (second.faults if second else []) + joined.faults
     _add_notes(reading, upload, [each.sheet for each in joined.used])
     decimal = curve_table.numbers.decimal if curve_table else "point"
     return Source(reading, first.format, decimal, joined.key, titles, list(dict.fromkeys(faults)))
+
+
+def _may_be_no_response(column: Column) -> bool:
+    """Return whether the column looks like a sum of the curve, a date, or the samples' running numbers."""
+    are_running = all(map(str.isdecimal, column.cells)) and are_in_order(column.cells)
+    return are_running or is_summary(column.title) or is_time_title(column.title)
 
 
 def _read(upload: _Upload, request: ReadingRequest) -> tuple[Reading, Joined]:

@@ -25,6 +25,7 @@ from service.ingest.tables.titles import (
 _READERS = {"rows": rows.read_rows, "columns": columns.read_columns, "long": long.read_long}
 # Fewer numbered titles than this, such as dose1 and dose2, do not keep a file from being long.
 FEWEST_TITLES = 3
+NO_RESPONSE = "No column could be the response. Add it, or send the responses as a second file"
 SPARE_ROWS = 20  # that a count of a file's lines allows for notes and totals
 
 
@@ -128,21 +129,24 @@ def _rows_or_columns(table: Table, request: ReadingRequest, header_points: int) 
         curve_count=len(table.titles) - len(axis.not_curves),
         has_time_title=is_time_title(labels[0]),
     )
+    corner = table.titles[0]
     is_tie = for_rows == for_columns
     layout: Layout = "rows" if for_rows >= for_columns else "columns"
     is_doubtful = is_tie and (for_rows.covers_model or for_rows.has_known_ids or for_rows.is_monotonic)
 
     # The titles of responses stand beside the points, so they show the layout if only one side has any.
     beside_header = _has_titles_beside(table.titles, skipped=axis.not_curves)
+    needs_response = request.response is not None and request.response_count is None
     if beside_header != _has_titles_beside(labels):
         by_titles: Layout = "rows" if beside_header else "columns"
-        needs_response = request.response is not None and request.response_count is None
-        has_ids = is_id_title(table.titles[0]) or (
+        has_ids = is_id_title(corner) or (
             beside_header and is_counter(labels[1:]) and not for_columns.has_time_title
         )
         if is_tie or (needs_response and has_ids):
             return by_titles
         is_doubtful = needs_response and by_titles != layout
+    elif is_doubtful and needs_response and not beside_header and (is_id_title(corner) or not corner):
+        raise InputError(NO_RESPONSE)  # in either layout, and the responses' ids will settle that
     if is_doubtful:
         raise InputError(
             "Both the first row and the first column could be the sampling points. "

@@ -155,15 +155,21 @@ class Lines:
         )
         start = 1 if has_units else 0
         end = len(row_numbers)
-        while end > start and not is_number_or_time(columns[at.time][end - 1].strip()):
-            if not any(is_summary(cells[end - 1].strip()) for cells in columns):
-                break
+        while end > start and self._is_total(columns, end - 1):
             end -= 1
             if len(self.warnings) < 5:
                 self.warnings.append(f"Row {row_numbers[end]} is not a point, and was left out.")
         if end - start == len(row_numbers):
             return row_numbers, columns
         return row_numbers[start:end], [cells[start:end] for cells in columns]
+
+    def _is_total(self, columns: Sequence[Cells], line: int) -> bool:
+        """Return whether the line sums up others. A spreadsheet may have added up their points too."""
+        if not is_number_or_time(columns[self._at.time][line].strip()):
+            return any(is_summary(cells[line].strip()) for cells in columns)
+        ids = columns[self._at.id]
+        name = ids[line].strip()
+        return is_summary(name) and name not in self.ids.codes and ids[line] not in ids[:line]
 
     def _points(self, cells: Cells, row_numbers: Sequence[int]) -> Floats:
         """Return the sampling points. Dates and times get codes, since only all together can be parsed."""

@@ -189,6 +189,7 @@ def test_summaries_are_no_samples(name):
 def test_a_child_named_max_is_one_and_a_total_is_no_point():
     assert_is_the_study(read(wide(id=[*IDS[:-1], "Max"], y=Y)))
     assert_is_the_study(read([*long(T), ["Total", "", 91.5, ""]]))
+    assert_is_the_study(read([*long(T), ["Total", 12 * sum(T), 91.5, 1600]]))
 
 
 @pytest.mark.parametrize(

@@ -92,8 +92,10 @@ def test_each_column_comes_from_the_table_that_has_it():
         (workbook(a=wide(id=IDS, octane=Y), b=lab(id=IDS, peak=ASH)), {}, "one of 'octane', 'peak'"),
         (wide(id=IDS, octane=Y), {"response": "fat"}, "titled 'fat'. Set response to one of 'octane'"),
         (turned(wide(x=[MEAN, *X[1:]], nm=["blank", *IDS[1:]])), {}, "Set layout"),
+        (wide(id=IDS, Charge=BARCODES), {}, "Set response to one of 'Charge'"),
+        (wide(id=COUNTER), {}, "No column could be the response"),
     ],
-    ids=range(6),
+    ids=range(8),
 )
 def test_weak_evidence_is_asked_about(content, options, cause):
     with pytest.raises(InputError, match=cause):
