@@ -14,7 +14,9 @@ from service.api.problems import problem
 
 Headers = Mapping[bytes, bytes]
 
-_OPEN = re.compile(r"/(healthz|readyz|v2/health/(live|ready)|docs|docs/static/[\w.-]+|openapi\.json)")
+_OPEN = re.compile(
+    r"/(healthz|readyz|v2/health/(live|ready)|docs|docs/static/[\w.-]+|openapi\.json|ui/page\.js)"
+)
 _FOR_PREDICTING = re.compile(r"/v1/models/[^/]+/predict|/v2|/v2/.*|/metrics")
 _FOREIGN = "A page of another site may not send requests to this service."
 _CHALLENGE = {"WWW-Authenticate": "Bearer"}

@@ -4,7 +4,7 @@ from contextlib import suppress
 from importlib.resources import files as package_files
 from typing import Annotated, Literal
 
-from fastapi import APIRouter, Form, Request, Response
+from fastapi import APIRouter, Form, HTTPException, Request, Response
 from fastapi.concurrency import run_in_threadpool
 from fastapi.responses import PlainTextResponse, RedirectResponse
 
@@ -14,9 +14,9 @@ from api_schemas.jobs import Family
 from flirti_engine.errors import InputError
 from service.api import keys
 from service.api.keys import SIGN_IN
-from service.api.routes import uploads
 from service.api.routes.browsers import page
 from service.api.routes.parameters import Cursor, Service
+from service.api.routes.reading_options import FOR_TRAINING, LAYOUTS, receive_form
 from service.errors import ConflictError, TooLargeError
 from service.ingest import files
 from service.ingest.layouts.bare import PLACES
@@ -28,15 +28,6 @@ from service.messages.options import to_options
 router = APIRouter()
 
 LISTED = 15
-READING_OPTIONS = {
-    "layout": ("rows", "columns", "long"),
-    "decimal": ("point", "comma"),
-    "header": ("true", "false"),
-    "dates": ("day_first", "month_first", "year_first"),
-    "origin": ("shared", "own"),
-    **dict.fromkeys(("unit", "missing", "id", "time", "value", "prefix", "ignore", "sheet", "encoding"), ()),
-}
-LAYOUTS = {"rows": "a curve to a row", "columns": "a curve to a column", "long": "a line for each point"}
 
 PRETREATMENTS = {"auto": "choose the best", "none": "none", "snv": "SNV"}
 SPECTRAL_UNITS = frozenset(("nm", "µm", "μm", "um", "cm-1", "cm^-1", "1/cm", "cm⁻¹", "m/z", "ppm"))
@@ -77,12 +68,14 @@ def _response_column(titles: list[str], chosen: str | None) -> str | None:
 @router.get("/")
 def show_start(request: Request, service: Service, models: Cursor = None, jobs: Cursor = None) -> Response:
     lists = {"models": service.models.page(LISTED, models), "jobs": service.jobs.page(LISTED, jobs)}
-    return page("start.html", request, 200, reading_options=READING_OPTIONS, **lists)
+    return page("start.html", request, 200, offered=FOR_TRAINING, **lists)
 
 
-@router.get("/ui/start.js")
-def get_script() -> Response:
-    script = package_files("service") / "templates/start.js"
+@router.get("/ui/{name}.js")
+def get_script(name: str) -> Response:
+    script = package_files("service") / "templates" / f"{name}.js"
+    if not (name.isidentifier() and script.is_file()):
+        raise HTTPException(404)
     return Response(script.read_bytes(), media_type="text/javascript")
 
 
@@ -123,7 +116,7 @@ async def show_understood(request: Request, service: Service) -> Response:
         }
         return page("understood.html", request, 200, layouts=LAYOUTS, places=PLACES, **values)
 
-    with await uploads.receive(request, FitForm(), service.limits) as upload:
+    with await receive_form(request, FitForm(), service.limits) as upload:
         return await run_in_threadpool(describe, upload)
 
 
@@ -141,7 +134,7 @@ async def start_fit(request: Request, service: Service) -> Response:
         job = service.enqueue(JobRequest(dataset_id=dataset.id, **options), seconds)
         return PlainTextResponse(f"/ui/jobs/{job.id}")
 
-    with await uploads.receive(request, FitForm(), service.limits) as upload:
+    with await receive_form(request, FitForm(), service.limits) as upload:
         return await run_in_threadpool(start, upload)
 
 

@@ -61,8 +61,8 @@ def test_a_bad_file_is_explained_and_can_be_mended_on_the_page(api, page, tmp_pa
     page.set_input_files("#file", file)
     expect(page.get_by_role("alert")).to_contain_text("lost")
     page.get_by_text("How to read the file").click()
-    page.get_by_label("missing").fill("lost")
-    page.get_by_label("missing").press("Enter")
+    page.get_by_label("Codes for a gap").fill("n.d., lost; -99,9")
+    page.get_by_label("Codes for a gap").press("Enter")
     expect(page.locator("#understood")).to_contain_text("9, of 4 points")
 
 
