@@ -116,6 +116,8 @@ class JobRequest(Options):
     dataset_id: Text
     validation_dataset_id: Text | None = None
     """A dataset that chooses the tuning in place of folds."""
+    name: Text | None = None
+    """What lists call the job and its model. By default the dataset's name."""
 
 
 class Job(Reply):
@@ -139,3 +141,4 @@ class Job(Reply):
     """The number of unfinished jobs ahead of this one: 0 once it runs, and null once it has ended."""
     estimated_seconds: float | None = None
     """Roughly how long a running job still needs."""
+    name: str | None = None

@@ -17,14 +17,17 @@ from service.api.routes import (
     aliases,
     datasets,
     evaluations,
+    fit_form,
     health,
     inference,
+    job_pages,
     jobs,
     model_pages,
     models,
     pages,
     predictions,
     reports,
+    sign_in,
 )
 from service.api.routes.parameters import refuse_unknown_query
 
@@ -36,7 +39,7 @@ def create_app(parts: Parts) -> ASGIApp:
     # A request passes through these from the last to the first.
     app: ASGIApp = Prefixed(routes, parts.root_path)
     app = BodyLimit(app, parts.limits)
-    app = Access(app, parts.keys, parts.allowed_hosts)
+    app = Access(app, parts.keys, parts.tickets, parts.allowed_hosts)
     app = Observation(app, parts.metrics)
     return BehindProxy(app, parts.root_path)
 
@@ -60,7 +63,7 @@ def create_routes() -> FastAPI:
     for module in (predictions, datasets, jobs, models, evaluations, reports, aliases, inference):
         app.include_router(module.router, dependencies=checks, responses=errors)
     app.include_router(health.router)
-    for module in (pages, model_pages):
+    for module in (pages, fit_form, job_pages, sign_in, model_pages):
         app.include_router(module.router, include_in_schema=False)
     generate = app.openapi
     app.openapi = cache(lambda: openapi.complete(generate()))  # type: ignore[method-assign]

@@ -2,6 +2,7 @@
 
 import hashlib
 import hmac
+import secrets
 import time
 from enum import IntEnum
 
@@ -54,11 +55,11 @@ class Keys:
 def ticket_for(key: bytes, origin: str = "") -> str:
     """Return the signed ticket that a browser keeps in place of the key.
 
-    Every replica can check it, and it ends with the key. It records the origin of the sign-in page, which a
-    proxy that replaces the Host header would hide.
+    It ends with the key, and no two are alike, so each can be ended alone. It records the origin of the
+    sign-in page, which a proxy that replaces the Host header would hide.
     """
     expiry = int(time.time()) + TICKET_SECONDS
-    return _ticket(_digest(key), f"{expiry}.{origin.encode('latin-1').hex()}")
+    return _ticket(_digest(key), f"{expiry}.{origin.encode('latin-1').hex()}.{secrets.token_hex(8)}")
 
 
 def was_issued_at(ticket: str, origin: bytes) -> bool:

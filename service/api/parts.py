@@ -16,6 +16,7 @@ from service.storage.database import Database
 from service.storage.datasets import DatasetStore
 from service.storage.jobs import JobStore
 from service.storage.models import ModelStore
+from service.storage.tickets import TicketStore
 
 
 class Parts:
@@ -33,6 +34,7 @@ class Parts:
         self.models = ModelStore(database)
         self.recent_models = RecentModels(self.models)
         self.aliases = AliasStore(database)
+        self.tickets = TicketStore(database)
         self.activity = Activity(database)
         self.supervisor = Supervisor(settings, database)
         self.metrics = Metrics(self.activity, self.supervisor)

@@ -1,4 +1,7 @@
-"""Turns every error into application/problem+json that names the cause and never repeats the data."""
+"""Turns every error into application/problem+json that names the cause and never repeats the data.
+
+A person who has followed a link or sent a form gets the same as a page.
+"""
 
 import errno
 import json
@@ -9,6 +12,7 @@ from typing import Any
 
 from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
+from fastapi.responses import HTMLResponse
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 from starlette.types import Receive, Scope, Send
@@ -25,6 +29,7 @@ from service.errors import (
     UnreadableError,
 )
 from service.messages import validation
+from service.report import html
 
 MEDIA_TYPE = "application/problem+json"
 RETRY_AFTER = {"Retry-After": "2"}
@@ -64,10 +69,29 @@ def install(app: FastAPI) -> None:
     app.exception_handler(Exception)(_internal_error)
 
 
+def is_browsing(scope: Scope) -> bool:
+    """Return whether a browser will show the reply as a page.
+
+    Some programs ask for text/html by default, Java's among them, but not in these words.
+    """
+    accepted: bytes = dict(scope["headers"]).get(b"accept", b"")
+    return accepted.startswith(b"text/html,application/xhtml+xml")
+
+
+def _as_page(found: Problem, scope: Scope) -> Response:
+    # The outer middleware does not know the service's prefix, so links are relative.
+    depth = scope["path"].removeprefix(scope.get("root_path", "")).count("/") - 1
+    content = html.render("problem.html", problem=found, root="." + "/.." * depth, signed_in=False)
+    return HTMLResponse(content, found.status, html.SITE_HEADERS)
+
+
 class _ProblemResponse(Response):
     media_type = MEDIA_TYPE
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        if is_browsing(scope):
+            await _as_page(Problem.model_validate_json(bytes(self.body)), scope)(scope, receive, send)
+            return
         # Clients of the Open Inference Protocol show an error only if it has this type and this key.
         if scope["path"].removeprefix(scope.get("root_path", "")).startswith("/v2"):
             if MEDIA_TYPE.encode() not in dict(scope["headers"]).get(b"accept", b""):

@@ -114,7 +114,7 @@ class Client:
             What `upload` returned, or its id.
         **options
             The fields of `api_schemas.JobRequest`. They are the options of `flirti_engine.FitOptions`, with
-            dictionaries for nested options, and `validation_dataset_id`.
+            dictionaries for nested options, `validation_dataset_id`, and a `name` for the job and its model.
 
         Returns
         -------
@@ -138,7 +138,7 @@ class Client:
             What `upload` returned, or its id.
         **options
             The fields of `api_schemas.JobRequest`. They are the options of `flirti_engine.FitOptions`, with
-            dictionaries for nested options, and `validation_dataset_id`.
+            dictionaries for nested options, `validation_dataset_id`, and a `name` for the job and its model.
 
         Returns
         -------

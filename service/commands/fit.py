@@ -22,7 +22,7 @@ from service.errors import StartError
 from service.ingest.sources import Files
 from service.ingest.uploads import Upload, read_dataset
 from service.messages.datasets import preview
-from service.messages.families import suitable_families
+from service.messages.families import default_family
 from service.messages.options import to_options
 from service.messages.validation import validated
 from service.storage import model_file
@@ -43,7 +43,7 @@ class FitCommand:
 
     def options_for(self, dataset: DatasetPreview) -> dict[str, Any]:
         """Return the fit's options with its family, and print what was read and what will be fitted."""
-        options = {"family": suitable_families(dataset)[0].name} | self.options
+        options = {"family": default_family(dataset).name} | self.options
         for curve in dataset.predictors:
             domain = f"{curve.domain[0]:.10g} to {curve.domain[1]:.10g} {legible(curve.unit or '')}".strip()
             print(f"Read {dataset.n:,} curves of {curve.points:,} points, from {domain}.")
@@ -65,6 +65,8 @@ def run(file: Path, responses: Path | None, pairs: list[str], output: Path | Non
         raise StartError(f"--output: there is no folder {stem.parent}")
     if ".json" not in file.suffixes:
         reading.setdefault("name", file.name[:200])
+    elif "name" in reading:  # JSON names its dataset itself
+        options["name"] = reading.pop("name")
     command = FitCommand(
         file, responses, reading, options, Path(f"{stem}.model.json"), Path(f"{stem}.report.html")
     )
@@ -77,7 +79,9 @@ def run(file: Path, responses: Path | None, pairs: list[str], output: Path | Non
 def _here(command: FitCommand) -> Model:
     with Files.at(command.file, command.responses) as files:
         named = read_dataset(Upload(files, validated(DatasetOptions, command.reading)), settings.load())
-    request = validated(Options, command.options_for(preview(named)))
+    chosen = command.options_for(preview(named))
+    name = chosen.pop("name", named.name)
+    request = validated(Options, chosen)
     options = to_options(request.model_dump())
     with terminal.progress_bar() as show:
         from joblib import parallel_config  # these are slow to load
@@ -87,8 +91,8 @@ def _here(command: FitCommand) -> Model:
 
         with parallel_config(n_jobs=_workers(named.with_ids, options)):
             model = fit(named.with_ids, options, on_progress=show)
-    command.model_path.write_bytes(model_file.write(model, named.name))
-    command.report_path.write_text(report(model, named.name), "utf-8")
+    command.model_path.write_bytes(model_file.write(model, name))
+    command.report_path.write_text(report(model, name), "utf-8")
     return model
 
 

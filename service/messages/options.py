@@ -15,7 +15,7 @@ _OPTIONS = TypeAdapter(FitOptions)
 
 
 def to_options(options: Mapping[str, object]) -> FitOptions:
-    ignored = ("dataset_id", "validation_dataset_id")
+    ignored = ("dataset_id", "validation_dataset_id", "name")
     return _OPTIONS.validate_python({name: value for name, value in options.items() if name not in ignored})
 
 

@@ -56,7 +56,7 @@ def effect(
     size: tuple[float, float] = SIZE,
 ) -> bytes:
     """Return the figure of one predictor's beta."""
-    return _render(lambda figure: draw_effect(figure, model, predictor, level, size), format_)
+    return render(lambda figure: draw_effect(figure, model, predictor, level, size), format_)
 
 
 def small(draw: Callable[..., None], model: Model, *arguments: object) -> bytes:
@@ -67,10 +67,10 @@ def small(draw: Callable[..., None], model: Model, *arguments: object) -> bytes:
         draw(axes, model, *arguments)
         tidy(axes)
 
-    return _render(fill, "svg")
+    return render(fill, "svg")
 
 
-def _render(fill: Callable[[Figure], object], format_: Format) -> bytes:
+def render(fill: Callable[[Figure], object], format_: Format) -> bytes:
     with _DRAWING, rc_context(_SETTINGS), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
         figure, file = Figure(SMALL, layout="constrained"), io.BytesIO()

@@ -10,6 +10,12 @@ if TYPE_CHECKING:
 
 POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'; base-uri 'none'"
 HEADERS = {"Content-Security-Policy": POLICY}
+# Unlike a report, the site's own pages have scripts and forms.
+SITE_HEADERS = {
+    "Content-Security-Policy": f"{POLICY}; script-src 'self'; connect-src 'self'; form-action 'self'; "
+    "frame-ancestors 'none'",
+    "Cache-Control": "no-store",
+}
 
 
 @cache

@@ -12,7 +12,7 @@ from service.storage.tables import metadata, runners
 
 # A transaction takes this lock to make or break a reference from a job to a dataset, or an alias to a model.
 REFERENCES = "references"
-REVISION = "2"  # that of the last migration
+REVISION = "3"  # that of the last migration
 VERSION_TABLE = "flirti_version"
 
 

@@ -28,22 +28,23 @@ class JobStore:
     ) -> Job:
         """Queue a job that is expected to take `seconds`, or return the one that `key` has already made."""
         dataset_ids = request.model_dump(include={"dataset_id", "validation_dataset_id"})
-        options = request.model_dump(exclude=set(dataset_ids))
+        options = request.model_dump(exclude={*dataset_ids, "name"})
         idempotency = rows.IdempotencyKey.of(key, request.model_dump())
         fresh = {"status": "queued", "stage": "queued", "progress": 0.0, "attempt": 0, "crashes": 0}
         with self._database.writing(REFERENCES) as connection:
             earlier = idempotency.earlier(connection, jobs)
             if earlier:
                 return _jobs(connection, [earlier])[0]
-            for dataset_id in filter(None, dataset_ids.values()):
-                rows.find(connection, datasets, dataset_id)  # it may just have been deleted
+            dataset = rows.find(connection, datasets, request.dataset_id)  # it may just have been deleted
+            if request.validation_dataset_id:
+                rows.find(connection, datasets, request.validation_dataset_id)
             queued = connection.execute(select(func.count()).where(jobs.c.status == "queued")).scalar_one()
             if queued >= most_queued:
                 raise QueueFullError(
                     f"The queue holds {most_queued:,} jobs, the limit that FLIRTI_MAX_QUEUED_JOBS sets. "
                     "Try again later."
                 )
-            values = dataset_ids | fresh | vars(idempotency)
+            values = dataset_ids | fresh | vars(idempotency) | {"name": request.name or dataset["name"]}
             record = rows.add(connection, jobs, options=options, expected_seconds=seconds, **values)
             return _jobs(connection, [record])[0]
 

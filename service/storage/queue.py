@@ -90,11 +90,16 @@ class JobQueue:
         with self._database.writing() as connection:
             ending = update(jobs).where(claim.holds).values(**_ended(connection, "succeeded"), progress=1.0)
             job = connection.execute(
-                ending.returning(jobs.c.dataset_id, jobs.c.validation_dataset_id)
+                ending.returning(jobs.c.name, jobs.c.dataset_id, jobs.c.validation_dataset_id)
             ).first()
             if job is not None:
-                name = rows.find(connection, datasets, job.dataset_id)["name"]
-                summary = summarise(model, name) | {"job_id": claim.job_id, **job._asdict()}
+                # A job that was queued before jobs had names has none.
+                name = job.name or rows.find(connection, datasets, job.dataset_id)["name"]
+                summary = summarise(model, name) | {
+                    "job_id": claim.job_id,
+                    "dataset_id": job.dataset_id,
+                    "validation_dataset_id": job.validation_dataset_id,
+                }
                 model_id = rows.add_packed(connection, models, packed, summary=summary)["id"]
                 connection.execute(update(jobs).filter_by(id=claim.job_id).values(model_id=model_id))
 

@@ -98,6 +98,12 @@ aliases = _table(
     Column("rollback_key", String),  # the idempotency key of the last rollback
 )
 runners = _table("runner", "runners", Column("alive_until", Moment, nullable=False))
+browser_tickets = Table(
+    "browser_tickets",
+    metadata,
+    Column("digest", String, primary_key=True),
+    Column("expires_at", Moment, nullable=False),
+)
 
 # Jobs are a record that outlives their datasets and models, so they have no foreign keys.
 jobs = _table(
@@ -118,4 +124,5 @@ jobs = _table(
     Column("started_at", Moment),
     Column("finished_at", Moment),
     Column("expected_seconds", Float),  # on one core; unknown for a job from format 1
+    Column("name", Document),  # as JSON, since PostgreSQL refuses some characters in text
 )

@@ -5,12 +5,16 @@ import re
 from collections.abc import Mapping
 from functools import lru_cache
 
+from starlette.concurrency import run_in_threadpool
+from starlette.datastructures import MutableHeaders
 from starlette.requests import cookie_parser
 from starlette.responses import RedirectResponse, Response
-from starlette.types import ASGIApp, Receive, Scope, Send
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from service.api.keys import COOKIE, SIGN_IN, Keys, Right, was_issued_at
-from service.api.problems import problem
+from service.api.problems import RETRY_AFTER, is_browsing, problem
+from service.errors import DatabaseDownError
+from service.storage.tickets import TicketStore
 
 Headers = Mapping[bytes, bytes]
 
@@ -25,22 +29,24 @@ _CHALLENGE = {"WWW-Authenticate": "Bearer"}
 class Access:
     """Middleware that checks the key, or without keys the host name, and refuses other sites' pages."""
 
-    def __init__(self, app: ASGIApp, keys: Keys, allowed_hosts: list[str]) -> None:
+    def __init__(self, app: ASGIApp, keys: Keys, tickets: TicketStore, allowed_hosts: list[str]) -> None:
         self._app = app
         self._keys = keys
+        self._tickets = tickets
         self._hosts = frozenset(host.lower() for host in allowed_hosts)
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        refusal = None if _OPEN.fullmatch(scope["path"]) else self._refusal(scope, dict(scope["headers"]))
+        headers = dict(scope["headers"])
+        if _OPEN.fullmatch(scope["path"]):
+            refusal = None
+        elif not self._keys.required:
+            refusal = self._refusal_without_keys(scope["method"], headers)
+        elif headers.get(b"authorization", b"")[:7].lower() == b"bearer ":
+            refusal = self._refusal_of_key(scope["path"], headers[b"authorization"][7:])
+        else:
+            refusal = await self._refusal_of_browser(scope, headers)
+            send = _never_stored(send)
         await (refusal or self._app)(scope, receive, send)
-
-    def _refusal(self, scope: Scope, headers: Headers) -> Response | None:
-        """Return the reply that turns the request away, or None to let it in."""
-        if not self._keys.required:
-            return self._refusal_without_keys(scope["method"], headers)
-        if headers.get(b"authorization", b"")[:7].lower() == b"bearer ":
-            return self._refusal_of_key(scope["path"], headers[b"authorization"][7:])
-        return self._refusal_of_browser(scope, headers)
 
     def _refusal_without_keys(self, method: str, headers: Headers) -> Response | None:
         host = headers.get(b"host", b"localhost")
@@ -56,16 +62,21 @@ class Access:
                 return problem(403, f"{_FOREIGN} Behind a proxy, add its name to FLIRTI_ALLOWED_HOSTS.")
         return None
 
-    def _refusal_of_browser(self, scope: Scope, headers: Headers) -> Response | None:
+    async def _refusal_of_browser(self, scope: Scope, headers: Headers) -> Response | None:
         if _is_marked_foreign(scope["method"], headers):
             return problem(403, _FOREIGN)
         if scope["path"] == SIGN_IN:  # it takes a key, which no foreign page has
             return None
         ticket = cookie_parser(headers.get(b"cookie", b"").decode("latin-1")).get(COOKIE, "")
-        if self._keys.honours(ticket):
+        try:
+            is_signed_in = self._keys.honours(ticket) and await run_in_threadpool(self._tickets.has, ticket)
+        except DatabaseDownError as error:
+            return problem(503, str(error), RETRY_AFTER)
+        if is_signed_in:
             origin = _other_origin(headers)
             return problem(403, _FOREIGN) if origin and not was_issued_at(ticket, origin) else None
-        if scope["method"] == "GET" and headers.get(b"accept", b"").startswith(b"text/html"):
+        wants_page = scope["method"] == "GET" and headers.get(b"accept", b"").startswith(b"text/html")
+        if wants_page or is_browsing(scope):
             return RedirectResponse(SIGN_IN, 303)
         return problem(401, "Send an API key, in the header Authorization: Bearer KEY", _CHALLENGE)
 
@@ -76,6 +87,17 @@ class Access:
         if right is Right.PREDICT and not _FOR_PREDICTING.fullmatch(path):
             return problem(403, "This API key may only predict.")
         return None
+
+
+def _never_stored(send: Send) -> Send:
+    """Forbid the browser to keep the reply, or Back would show a plot after signing out."""
+
+    async def marked(message: Message) -> None:
+        if message["type"] == "http.response.start":
+            MutableHeaders(scope=message)["Cache-Control"] = "no-store"
+        await send(message)
+
+    return marked
 
 
 @lru_cache(64)

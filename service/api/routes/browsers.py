@@ -6,14 +6,8 @@ from fastapi.responses import HTMLResponse
 from service.api import keys
 from service.report import html
 
-HEADERS = {
-    "Content-Security-Policy": f"{html.POLICY}; script-src 'self'; connect-src 'self'; form-action "
-    "'self'; frame-ancestors 'none'",
-    "Cache-Control": "no-store",
-}
-
 
 def page(template: str, request: Request, status: int = 200, **values: object) -> Response:
     """Render a template as a page of the site, with the headers that all pages have."""
-    values |= {"root": request.scope["root_path"], "signed_in": keys.COOKIE in request.cookies}
-    return HTMLResponse(html.render(template, **values), status, HEADERS)
+    values = {"root": request.scope["root_path"], "signed_in": keys.COOKIE in request.cookies} | values
+    return HTMLResponse(html.render(template, **values), status, html.SITE_HEADERS)

@@ -1,0 +1,139 @@
+"""The start page's form: the preview of a file, and its fit. These routes are no part of the API."""
+
+from dataclasses import replace
+from typing import Literal
+
+from fastapi import APIRouter, Request, Response
+from fastapi.concurrency import run_in_threadpool
+from fastapi.responses import PlainTextResponse
+
+from api_schemas import JobRequest
+from api_schemas.common import Text
+from api_schemas.datasets import NO_GROUPS
+from api_schemas.files import DatasetOptions
+from api_schemas.jobs import Family
+from flirti_engine.dataset.dataset import Predictor
+from flirti_engine.errors import InputError
+from service.api.routes.browsers import page
+from service.api.routes.parameters import Service
+from service.api.routes.reading_options import LAYOUTS, receive_form
+from service.errors import QueueFullError, TooLargeError, UnreadableError
+from service.ingest import files
+from service.ingest.layouts.bare import PLACES
+from service.ingest.uploads import Upload, opened, read_dataset
+from service.limits import Limits
+from service.messages.datasets import NamedDataset, preview
+from service.messages.families import coded_for, suitable_families
+from service.messages.options import to_options
+
+router = APIRouter(prefix="/ui")
+
+LONGEST_NAME = 200
+PRETREATMENTS = {"auto": "choose the best", "none": "none", "snv": "SNV"}
+PREPROCESSING = {"auto": "auto", "none": None, "snv": {"snv": True}}
+SPECTRAL_UNITS = frozenset(("nm", "µm", "μm", "um", "cm-1", "cm^-1", "1/cm", "cm⁻¹", "m/z", "ppm"))
+# Without a unit, curves pass for spectra if they have this many points, and reach this far.
+SPECTRAL_POINTS = 50
+SPECTRAL_END = 500
+
+
+class FitForm(DatasetOptions):
+    """How to read the file, and the few options of a fit that the page offers. `name` is the file's."""
+
+    responses_name: Text | None = None
+    family: Family = "gaussian"
+    pretreatment: Literal["auto", "none", "snv"] = "none"
+    permutations: int = 0
+    serial: bool = False
+
+
+@router.post("/preview")
+async def show_understood(request: Request, service: Service) -> Response:
+    """Show how a file would be read, or why it cannot be. Nothing is stored."""
+    with await receive_form(request, FitForm(), service.limits) as upload:
+        return await run_in_threadpool(_understood, request, upload, service.limits)
+
+
+@router.post("/fit")
+async def start_fit(request: Request, service: Service) -> Response:
+    """Store the file's dataset, queue its fit, and answer with the path of the job's page."""
+
+    def start(upload: Upload[FitForm]) -> Response:
+        form = upload.options
+        named = read_dataset(upload, service.limits)
+        named = replace(named, data=coded_for(form.family, named.data))
+        options = form.model_dump(include={"family", "permutations", "serial"})
+        options["preprocessing"] = PREPROCESSING[form.pretreatment]
+        seconds = service.limits.check_job(named.with_ids, to_options(options))
+        name = " from ".join(filter(None, (named.data.response_name, form.name)))[:LONGEST_NAME]
+        dataset = service.datasets.add(named)
+        try:
+            job = service.enqueue(JobRequest(dataset_id=dataset.id, name=name, **options), seconds)
+        except QueueFullError:
+            service.datasets.delete(dataset.id)
+            raise
+        return PlainTextResponse(f"/ui/jobs/{job.id}")
+
+    with await receive_form(request, FitForm(), service.limits) as upload:
+        return await run_in_threadpool(start, upload)
+
+
+def _understood(request: Request, upload: Upload[FitForm], limits: Limits) -> Response:
+    form = upload.options
+    # If the file cannot be read, the columns that were chosen stay on the page.
+    chosen = (form.response, None if form.group == NO_GROUPS else form.group, *form.covariates)
+    titles = list(dict.fromkeys(filter(None, chosen)))
+    found: dict[str, object] = {"preview": None}
+    error = None
+    try:
+        with opened(upload.files, limits) as plain:
+            titles = files.other_columns(plain, form, limits)
+        form = _with_columns_among(titles, form)
+        if form.response:
+            found = _description(read_dataset(Upload(upload.files, form), limits))
+    except (InputError, TooLargeError, UnreadableError) as refusal:
+        error = str(refusal)
+    has_header = titles != PLACES
+    return page(
+        "understood.html", request, 200, form=form, titles=titles, has_header=has_header, error=error, **found
+    )
+
+
+def _with_columns_among(titles: list[str], form: FitForm) -> FitForm:
+    """Return the form without the columns that the files lack, and with the response if that is plain."""
+    response = form.response if form.response in titles else _plain_response(titles)
+    others = [title for title in titles if title != response]
+    columns = {
+        "response": response,
+        "group": form.group if form.group in (*titles, NO_GROUPS) else None,
+        "covariates": [title for title in form.covariates if title in others],
+    }
+    return form.model_copy(update=columns)
+
+
+def _plain_response(titles: list[str]) -> str | None:
+    """Return the only column, or else the one called y."""
+    if len(titles) == 1:
+        return titles[0]
+    return next((title for title in titles if title.casefold() == "y"), None)
+
+
+def _description(named: NamedDataset) -> dict[str, object]:
+    """Return what the page shows of a dataset, and the settings of a fit that suit it, defaults first."""
+    from service.report.overview import overview  # matplotlib is slow to load
+
+    default = "auto" if _is_spectrum(named.data.predictors[0]) else "none"
+    return {
+        "preview": preview(named),
+        "overview": overview(named),
+        "layouts": LAYOUTS,
+        "families": suitable_families(named.data),
+        "pretreatments": sorted(PRETREATMENTS.items(), key=lambda each: each[0] != default),
+    }
+
+
+def _is_spectrum(predictor: Predictor) -> bool:
+    if predictor.unit:
+        return predictor.unit.casefold() in SPECTRAL_UNITS
+    points = int(predictor.curves.point_counts().max())
+    return points >= SPECTRAL_POINTS and predictor.domain[1] >= SPECTRAL_END
