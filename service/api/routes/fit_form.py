@@ -29,6 +29,7 @@ from service.messages.options import to_options
 router = APIRouter(prefix="/ui")
 
 LONGEST_NAME = 200
+NUMBERED_COLUMNS = [str(number) for number in range(2, 10)]  # on offer if a file has no header
 PRETREATMENTS = {"auto": "choose the best", "none": "none", "snv": "SNV"}
 PREPROCESSING = {"auto": "auto", "none": None, "snv": {"snv": True}}
 SPECTRAL_UNITS = frozenset(("nm", "µm", "μm", "um", "cm-1", "cm^-1", "1/cm", "cm⁻¹", "m/z", "ppm"))
@@ -83,17 +84,20 @@ def _understood(request: Request, upload: Upload[FitForm], limits: Limits) -> Re
     # If the file cannot be read, the columns that were chosen stay on the page.
     chosen = (form.response, None if form.group == NO_GROUPS else form.group, *form.covariates)
     titles = list(dict.fromkeys(filter(None, chosen)))
+    has_header = True
     found: dict[str, object] = {"preview": None}
     error = None
     try:
         with opened(upload.files, limits) as plain:
             titles = files.other_columns(plain, form, limits)
+        if titles == PLACES:
+            has_header = False
+            titles = [*PLACES, *NUMBERED_COLUMNS]
         form = _with_columns_among(titles, form)
         if form.response:
             found = _description(read_dataset(Upload(upload.files, form), limits))
     except (InputError, TooLargeError, UnreadableError) as refusal:
         error = str(refusal)
-    has_header = titles != PLACES
     return page(
         "understood.html", request, 200, form=form, titles=titles, has_header=has_header, error=error, **found
     )

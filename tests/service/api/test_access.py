@@ -1,11 +1,15 @@
 import re
 import time
+from contextlib import closing
+from datetime import timedelta
 
 import pytest
 
 from service.api.keys import COOKIE, ticket_for
 from service.errors import StartError
 from service.settings import Settings
+from service.storage.database import Database
+from service.storage.tickets import TicketStore
 from tests.service.harness import serving
 
 pytestmark = pytest.mark.slow
@@ -49,15 +53,38 @@ def test_predict_key_predicts(guarded, box):
     assert guarded.http.post("/v1/models/live/predict", json=body).headers["www-authenticate"] == "Bearer"
 
 
+def status_with(api, ticket, method="GET", path="/", **headers):
+    cookie = {"Cookie": f"{COOKIE}={ticket}".encode()}
+    return api.http.request(method, path, headers=cookie | headers).status_code
+
+
 def test_only_a_fresh_ticket_of_a_full_key_opens_the_pages(guarded, monkeypatch):
-    good = ticket_for(FULL.encode())
+    good, of_another_key = ticket_for(FULL.encode()), ticket_for(PREDICT.encode())
     monkeypatch.setattr(time, "time", lambda: 0.0)
     expired = ticket_for(FULL.encode())
     monkeypatch.undo()
-    for ticket in ("", "ä.x", expired, f"9{good}", ticket_for(PREDICT.encode()), good):
-        cookie = {"Cookie": f"{COOKIE}={ticket}".encode()}
-        assert guarded.http.get("/", headers=cookie).status_code == (200 if ticket == good else 401)
-    guarded.call("POST", "/ui/fit", 403, headers=cookie | {"Origin": "http://127.0.0.1:1"})
+    recorded = ("", "ä.x", expired, f"9{good}", of_another_key, good)
+    with closing(Database(guarded.server.log.parent)) as database:
+        for ticket in recorded:
+            TicketStore(database).add(ticket, timedelta(hours=1))
+    for ticket in (*recorded, ticket_for(FULL.encode())):
+        assert status_with(guarded, ticket) == (200 if ticket == good else 401)
+    assert status_with(guarded, good, "POST", "/ui/fit", Origin="http://127.0.0.1:1") == 403
+
+
+def test_signing_out_ends_one_ticket_for_every_process(state, tmp_path_factory):
+    def server():
+        return serving(tmp_path_factory.mktemp("keys"), workers=0, FLIRTI_API_KEYS=FULL, **state)
+
+    with server() as first:
+        tickets = []
+        for _ in range(2):
+            tickets.append(first.http.post("/ui/sign-in", data={"key": FULL}).cookies[COOKIE])
+            first.http.cookies.clear()
+        assert [status_with(first, each) for each in tickets] == [200, 200]
+        with server() as second:
+            assert status_with(second, tickets[0], "POST", "/ui/sign-out") == 303
+        assert [status_with(first, each) for each in tickets] == [401, 200]
 
 
 def test_keys_are_never_logged(guarded):

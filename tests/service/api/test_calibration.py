@@ -212,7 +212,7 @@ def test_six_steps_in_a_browser(api, page, files, tmp_path):
     for row in (0, 1):
         page.get_by_label("Compare").nth(row).check()
     page.get_by_role("button", name="Compare").click()
-    expect(page.locator("#compared th")).to_have_text(["<i>final</i>", "training.csv"])
+    expect(page.locator("#compared th")).to_have_text(["<i>final</i>", "moisture from training.csv"])
     expect(page.locator(".notice").first).to_contain_text("different curves")
     page.get_by_role("link", name="<i>final</i>").click()
     page.get_by_text("Download, rename or delete").click()

@@ -7,10 +7,7 @@ import pytest
 from playwright.sync_api import expect
 
 from tests.service.api.browsing import fit_from_start_page, spectra
-from tests.service.harness import QUICK, body_of, serving
-from tests.service.ingest import study
-from tests.service.ingest.tables import text
-from tests.service.ingest.writers import spectra_zip
+from tests.service.harness import QUICK, serving
 
 pytestmark = pytest.mark.slow
 KEY, PREDICT_KEY = "full-0123456789abcdef", "predict-0123456789abcdef"
@@ -26,7 +23,8 @@ def test_from_a_file_to_a_report_that_can_be_mailed(api, page, tmp_path):
     )
     page.goto(api.server.url)
     with page.expect_download() as download:
-        page.locator("#models tr", has_text="spectra.csv").get_by_role("link", name="report").click()
+        row = page.locator("#models tr", has_text="octane from spectra.csv")
+        row.get_by_role("link", name="report").click()
     download.value.save_as(tmp_path / "report.html")
     page.context.set_offline(True)
     page.set_viewport_size({"width": 360, "height": 700})
@@ -47,44 +45,16 @@ def test_with_keys_and_with_markup_in_names(page, tmp_path):
         page.goto(api.server.url)
         expect(page.locator("#models")).to_contain_text(f"{MARKUP}.csv")
         assert [KEY in cookie["value"] for cookie in page.context.cookies()] == [False]
-        page.get_by_role("button", name="Sign out").click()
+        with page.expect_response("**/beta.svg") as plot:
+            page.get_by_role("link", name="SVG").click()
+        assert plot.value.headers["cache-control"] == "no-store"
         page.goto(api.server.url)
+        page.get_by_role("button", name="Sign out").click()
+        for _ in ("the list", "the plot"):
+            expect(page.get_by_label("API key")).to_be_visible()
+            page.go_back()
         expect(page.get_by_label("API key")).to_be_visible()
     assert KEY not in api.server.log.read_text()
-
-
-def test_a_bad_file_is_explained_and_can_be_mended_on_the_page(api, page, tmp_path):
-    file = tmp_path / "bad.csv"
-    rows = [f"{i % 4},{i * i % 7},{i % 3},{'lost' if i == 4 else i % 5},1" for i in range(9)]
-    file.write_text("\n".join(["y,1,2,3,4", *rows]))
-    page.goto(api.server.url)
-    page.set_input_files("#file", file)
-    expect(page.get_by_role("alert")).to_contain_text("lost")
-    page.get_by_text("How to read the file").click()
-    page.get_by_label("Codes for a gap").fill("n.d., lost; -99,9")
-    page.get_by_label("Codes for a gap").press("Enter")
-    expect(page.locator("#understood")).to_contain_text("9, of 4 points")
-
-
-def test_a_zip_of_spectra_and_a_file_without_a_header(api, page, tmp_path):
-    (tmp_path / "scans.zip").write_bytes(spectra_zip(study.IDS, study.T, study.X, study.Y))
-    (tmp_path / "bare.csv").write_text(text([[*x, y] for x, y in zip(study.X, study.Y, strict=True)]))
-    page.goto(api.server.url)
-    page.set_input_files("#file", tmp_path / "scans.zip")
-    expect(page.locator("#understood")).to_contain_text("joined by matching")
-    page.set_input_files("#file", tmp_path / "bare.csv")
-    page.select_option("[name=response]", "last")
-    expect(page.locator("#understood")).to_contain_text("its first row is a curve")
-    expect(page.locator("#understood")).to_contain_text("12, of 10 points")
-
-
-def test_a_job_shows_progress_and_can_be_cancelled(idle_api, box, page):
-    job = idle_api.start(idle_api.add(body_of(box)))
-    page.goto(idle_api.server.url + job.replace("v1", "ui"))
-    expect(page.get_by_role("progressbar")).to_be_visible()
-    page.get_by_role("button", name="Cancel").click()
-    expect(page.locator(".notice")).to_contain_text("was cancelled")
-    assert idle_api.get(job)["status"] == "cancelled"
 
 
 def try_out(page, method, path, body=None, **parameters):

@@ -11,7 +11,8 @@ api, dataset_id = on_each_database.api, on_each_database.dataset_id
 
 
 def test_job_is_located_and_its_progress_rises(api, dataset_id):
-    reply = api.http.post("/v1/jobs", json={"dataset_id": dataset_id, "bootstrap": 1000})
+    name = "first try\0 \u6ce2"  # PostgreSQL would refuse this as text
+    reply = api.http.post("/v1/jobs", json={"dataset_id": dataset_id, "bootstrap": 1000, "name": name})
     seen = [reply.json()]
     while seen[-1]["status"] in ("queued", "running"):
         seen.append(api.get(reply.headers["location"], wait=0.02))
@@ -20,6 +21,7 @@ def test_job_is_located_and_its_progress_rises(api, dataset_id):
     assert progress == sorted(progress)
     assert len(set(progress)) > 2
     assert (seen[-1]["status"], progress[-1], seen[-1]["error"]) == ("succeeded", 1, None)
+    assert seen[-1]["name"] == api.get(f"/v1/models/{seen[-1]['model_id']}")["name"] == name
     assert seen[-1] in api.get("/v1/jobs")["items"]
     assert "already succeeded" in api.post(reply.headers["location"] + "/cancel", 409)
 
