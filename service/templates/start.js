@@ -90,6 +90,7 @@ form.addEventListener("change", ({ target }) => {
   if (target.type === "file") startAfresh(target);
   if (understood.contains(target)) chosen.set(target.name, new FormData(form).getAll(target.name));
   if (target.name === "response") chosen.delete("family");
+  if (target.name === "response" && chosen.get("group")?.includes(target.value)) chosen.delete("group");
   if (!("fit" in target.dataset)) preview();
 });
 

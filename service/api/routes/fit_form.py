@@ -81,38 +81,42 @@ async def start_fit(request: Request, service: Service) -> Response:
 
 def _understood(request: Request, upload: Upload[FitForm], limits: Limits) -> Response:
     form = upload.options
-    # If the file cannot be read, the columns that were chosen stay on the page.
-    chosen = (form.response, None if form.group == NO_GROUPS else form.group, *form.covariates)
-    titles = list(dict.fromkeys(filter(None, chosen)))
+    responses = [form.response] if form.response else []  # a choice stays, even if the file cannot be read
     has_header = True
-    found: dict[str, object] = {"preview": None}
+    named = None
     error = None
     try:
         with opened(upload.files, limits) as plain:
-            titles = files.other_columns(plain, form, limits)
-        if titles == PLACES:
+            responses = files.other_columns(plain, form, limits)
+        if responses == PLACES:
             has_header = False
-            titles = [*PLACES, *NUMBERED_COLUMNS]
-        form = _with_columns_among(titles, form)
-        if form.response:
-            found = _description(read_dataset(Upload(upload.files, form), limits))
+            responses = [*PLACES, *NUMBERED_COLUMNS]
+        response = form.response if form.response in responses else _plain_response(responses)
+        covariates = [title for title in form.covariates if title != response]
+        form = form.model_copy(update={"response": response, "covariates": covariates})
+        if response or not responses:  # where none is on offer, the refusal says why
+            named = read_dataset(Upload(upload.files, form), limits)
     except (InputError, TooLargeError, UnreadableError) as refusal:
         error = str(refusal)
-    return page(
-        "understood.html", request, 200, form=form, titles=titles, has_header=has_header, error=error, **found
-    )
-
-
-def _with_columns_among(titles: list[str], form: FitForm) -> FitForm:
-    """Return the form without the columns that the files lack, and with the response if that is plain."""
-    response = form.response if form.response in titles else _plain_response(titles)
-    others = [title for title in titles if title != response]
-    columns = {
-        "response": response,
-        "group": form.group if form.group in (*titles, NO_GROUPS) else None,
-        "covariates": [title for title in form.covariates if title in others],
+    values = {
+        "form": form,
+        "responses": responses,
+        "others": _other_titles(form, responses, named) if has_header else [],
+        "has_header": has_header,
+        "error": error,
     }
-    return form.model_copy(update=columns)
+    values |= _description(named) if named else {"preview": None}
+    return page("understood.html", request, 200, **values)
+
+
+def _other_titles(form: FitForm, responses: list[str], named: NamedDataset | None) -> list[str]:
+    """Return the columns on offer as groups and covariates. Unlike a response, these may hold names."""
+    titles = [form.group, *form.covariates]
+    if named and named.understood:
+        used = named.understood.used
+        titles += [*named.understood.ignored, *used.get("group", ()), *used.get("id", ())]
+    names = {title for title in titles if title and title != NO_GROUPS}.difference(responses)
+    return [title for title in (*responses, *sorted(names)) if title != form.response]
 
 
 def _plain_response(titles: list[str]) -> str | None:

@@ -45,7 +45,7 @@ def test_choices_outlive_an_error_and_end_with_their_file(api, page, tmp_path):
     table = pd.read_csv(spectra(tmp_path), dtype={"900 nm": object})
     table.loc[[3, 4, 5], "900 nm"] = ["lost", "n.d.", "-77"]
     table.drop(columns=["octane", "density"]).to_csv(tmp_path / "scans.csv", index=False)
-    lab = table[["id", "octane", "density"]].assign(tank=[f"T{row // 3}" for row in range(60)])
+    lab = table[["id", "octane", "density"]].assign(subject=[f"T{row // 3}" for row in range(60)])
     lab.to_csv(tmp_path / "lab.csv", index=False)
     page.set_input_files("[name=responses]", tmp_path / "lab.csv")
     page.set_input_files("#file", tmp_path / "scans.csv")
@@ -64,7 +64,7 @@ def test_choices_outlive_an_error_and_end_with_their_file(api, page, tmp_path):
     page.get_by_label("density", exact=True).press("Space")
     shows(page, "Covariates")
     expect(page.get_by_label("density", exact=True)).to_be_focused()
-    page.select_option("[name=group]", "tank")
+    page.select_option("[name=group]", "subject")
     page.select_option("[name=pretreatment]", "snv")
     page.get_by_label("a series in time").check()
     enter(page, "Sample names", "barcode")
@@ -72,7 +72,7 @@ def test_choices_outlive_an_error_and_end_with_their_file(api, page, tmp_path):
     expect(page.get_by_role("button", name="Fit")).to_be_hidden()
     expect(page.locator("[name=response]")).to_have_value("octane")
     enter(page, "Sample names", "")
-    shows(page, "tank: 20 groups of 3 curves (T0, T1", "Covariates")
+    shows(page, "subject: 20 groups of 3 curves (T0, T1", "Covariates")
     expect(page.locator("[name=pretreatment]")).to_have_value("snv")
     expect(page.get_by_label("a series in time")).to_be_checked()
 
