@@ -21,6 +21,8 @@ class WorstSample(Reply):
     index: int
     """The row's number in the test set, counted from 0."""
     id: str | None
+    place: str | None = None
+    """Where it stood, such as `row 12` of a file, unless it has an id of its own."""
     observed: float | str | bool
     predicted: float | str | bool
     """For classes, this and `observed` are labels."""

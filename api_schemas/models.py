@@ -67,6 +67,8 @@ class Suspect(Reply):
     index: int
     """The row's number in the dataset, counted from 0."""
     id: str | None
+    place: str | None = None
+    """Where it stood, such as `row 12` of a file, unless it has an id of its own. `exclude` takes this."""
     reasons: list[str]
     """What is odd: `response`, `curve` or both."""
     observed: float | None

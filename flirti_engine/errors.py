@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from numbers import Integral
+from typing import SupportsInt
 
 LONGEST_NAME = 40
 
@@ -19,6 +20,43 @@ class InputError(ValueError):
     ...     print(error)
     curves[1] has 2 values, but its t has 3 points
     """
+
+
+class SampleError(InputError):
+    """One sample cannot be used, though the others may be sound. `SampleNames` can call it by its name.
+
+    Its message is `lead`, `path` and `fault`. The path leads to the value in a JSON request. `part` says in
+    words which of the sample's values that is, unless it is the whole curve. A fault without a path is a
+    whole sentence, which says itself where the sample is.
+    """
+
+    def __init__(self, row: int, path: str, fault: str, part: str = "", lead: str = "") -> None:
+        super().__init__(row, path, fault, part, lead)  # these let it pass between processes
+        self.row = int(row)
+        self.path = path
+        self.fault = fault
+        self.part = part
+        self.lead = lead
+
+    @classmethod
+    def of(cls, field: str, row: SupportsInt, fault: str) -> "SampleError":
+        """Return the error of one item of a field such as `curves` or `y`."""
+        return cls(int(row), f"{field}[{row}]", fault, "" if field == "curves" else field)
+
+    def __str__(self) -> str:
+        return f"{self.lead}{self.path} {self.fault}" if self.path else self.lead + self.fault
+
+    def about(self, sample: str) -> "SampleError":
+        """Return the same error, with these words for the sample in place of the path."""
+        if not self.path:
+            return self
+        subject = f"{self.part} of {sample}" if self.part else sample
+        if not self.lead and subject.startswith(("sample ", "the ", "each ")):  # a field keeps its case
+            subject = subject[0].upper() + subject[1:]
+        return SampleError(self.row, "", f"{subject} {self.fault}", lead=self.lead)
+
+    def after(self, lead: str) -> "SampleError":
+        return SampleError(self.row, self.path, self.fault, self.part, lead + self.lead)
 
 
 class FitError(RuntimeError):
@@ -78,6 +116,8 @@ def about_predictor(name: str | None) -> AbstractContextManager[None]:
 def _naming(name: str) -> Iterator[None]:
     try:
         yield
+    except SampleError as error:
+        raise error.after(f"In predictors[{quote(name)}], ") from None
     except InputError as error:
         raise InputError(f"In predictors[{quote(name)}], {error}") from None
 

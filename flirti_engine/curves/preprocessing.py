@@ -7,7 +7,7 @@ import numpy as np
 
 from flirti_engine.arrays import Floats
 from flirti_engine.curves.sampled import MIN_POINTS, RESOLUTION, CommonGrid, Curves, read_at
-from flirti_engine.errors import InputError, check_number
+from flirti_engine.errors import InputError, SampleError, check_number
 
 MAX_DEGREE = 6
 MAX_WINDOW = 1001
@@ -144,7 +144,7 @@ class Preprocessing:
             spread = x.std(axis=1, ddof=1, keepdims=True)
             flat = spread[:, 0] <= RESOLUTION * np.abs(x).max(axis=1)
             if flat.any():
-                raise InputError(f"curves[{flat.argmax()}] is flat, so SNV cannot scale it")
+                raise SampleError.of("curves", flat.argmax(), "is flat, so SNV cannot scale it")
             x = (x - x.mean(axis=1, keepdims=True)) / spread
         smoother = self.savitzky_golay
         if smoother:

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from flirti_engine.arrays import Floats, Ints
-from flirti_engine.errors import InputError
+from flirti_engine.errors import InputError, SampleError
 
 MIN_POINTS = 2
 # Squares of products of data must stay within floating point.
@@ -16,6 +16,7 @@ LARGEST = 1e50
 SMALLEST_SPREAD = 1e-50
 # Differences below this share of the values' size are rounding errors.
 RESOLUTION = 1e-13
+NOT_FINITE = f"must be a finite number, at most {LARGEST:g} in size"
 
 
 @dataclass(frozen=True)
@@ -162,7 +163,7 @@ def at_points(points: Floats, x: ArrayLike | Sequence[Sequence[float | None]]) -
         raise InputError("curves must hold at least one curve, as a row of numbers")
     _check_length(values.shape[1], len(points), 0)
     if not _are_all_usable(values):
-        check_magnitudes(values, "curves", gaps=True)
+        check_samples(values, "curves", gaps=True)
         observed = len(points) - np.isnan(values).sum(axis=1)
         _check_observed(int(observed.min()), int(observed.argmin()))
     return CommonGrid(points, values)
@@ -195,10 +196,14 @@ def own_grids(curves: Sequence[tuple[ArrayLike, ArrayLike | Sequence[float | Non
         raise InputError("curves must hold at least one curve")
     all_points, all_values = [], []
     for row, (t, x) in enumerate(curves):
-        points, order = _sorted_points(t, f"curves[{row}].t")
         values = np.asarray(x, np.float64).ravel()
+        try:
+            points, order = _sorted_points(t, "t")
+            check_magnitudes(values, "x", gaps=True)
+        except InputError as error:
+            part, fault = str(error).split(" ", 1)
+            raise SampleError(row, f"curves[{row}].{part}", fault, part) from None
         _check_length(len(values), len(points), row)
-        check_magnitudes(values, f"curves[{row}].x", gaps=True)
         _check_observed(int((~np.isnan(values)).sum()), row)
         all_points.append(points)
         all_values.append(values[order])
@@ -208,12 +213,28 @@ def own_grids(curves: Sequence[tuple[ArrayLike, ArrayLike | Sequence[float | Non
 
 def check_magnitudes(values: Floats, name: str, gaps: bool = False) -> None:
     """Raise InputError for a value that is too large, or that is NaN unless `gaps` are allowed."""
+    indices = _first_unusable(values, gaps)
+    if indices is not None:
+        raise InputError(f"{_path(name, indices)} {NOT_FINITE}")
+
+
+def check_samples(values: Floats, name: str, gaps: bool = False) -> None:
+    """Check the magnitudes of values that have an item or a row for each sample."""
+    indices = _first_unusable(values, gaps)
+    if indices is not None:
+        part = name if values.ndim == 1 else "each value"
+        raise SampleError(indices[0], _path(name, indices), NOT_FINITE, part)
+
+
+def _first_unusable(values: Floats, gaps: bool) -> list[int] | None:
     if _are_all_usable(values):
-        return
+        return None
     unusable = (values > LARGEST) | (values < -LARGEST) if gaps else ~(np.abs(values) <= LARGEST)
-    if unusable.any():
-        place = "".join(f"[{index}]" for index in np.unravel_index(unusable.argmax(), values.shape))
-        raise InputError(f"{name}{place} must be a finite number, at most {LARGEST:g} in size")
+    return list(map(int, np.unravel_index(unusable.argmax(), values.shape))) if unusable.any() else None
+
+
+def _path(name: str, indices: list[int]) -> str:
+    return name + "".join(f"[{index}]" for index in indices)
 
 
 def _sorted_points(t: ArrayLike, name: str) -> tuple[Floats, Ints | slice]:
@@ -234,9 +255,11 @@ def _sorted_points(t: ArrayLike, name: str) -> tuple[Floats, Ints | slice]:
 
 def _check_length(values: int, points: int, row: int) -> None:
     if values != points:
-        raise InputError(f"curves[{row}] has {values} values, but its t has {points} points")
+        raise SampleError.of("curves", row, f"has {values} values, but its t has {points} points")
 
 
 def _check_observed(count: int, row: int) -> None:
     if count < MIN_POINTS:
-        raise InputError(f"curves[{row}] has too few observed points: {count}, where {MIN_POINTS} are needed")
+        raise SampleError.of(
+            "curves", row, f"has too few observed points: {count}, where {MIN_POINTS} are needed"
+        )

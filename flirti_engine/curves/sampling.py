@@ -6,7 +6,7 @@ import numpy as np
 
 from flirti_engine.arrays import Floats
 from flirti_engine.curves.sampled import CommonGrid, Curves
-from flirti_engine.errors import InputError
+from flirti_engine.errors import InputError, SampleError
 
 # New curves get a warning if their steps exceed this multiple of those in training.
 MUCH_COARSER = 2.5
@@ -62,15 +62,16 @@ class Sampling:
         short = (first - self.start >= allowed) | (self.end - last >= allowed)
         if short.any():
             row = int(short.argmax())
-            place = "t" if isinstance(curves, CommonGrid) else f"curves[{row}].t"
             message = (
-                f"{place} runs from {first[row]:.10g} to {last[row]:.10g}, which does not cover "
+                f"runs from {first[row]:.10g} to {last[row]:.10g}, which does not cover "
                 f"the model's domain: it needs {self.start:.10g} to {self.end:.10g}"
             )
             overlap = min(last[row], self.end) - max(first[row], self.start)
             if overlap < (self.end - self.start) / 2:
                 message += ". Its units may differ from those in training"
-            raise InputError(message)
+            if isinstance(curves, CommonGrid):
+                raise InputError(f"t {message}")
+            raise SampleError(row, f"curves[{row}].t", message, "t")
         steps = (last - first) / (curves.point_counts() - 1)
         coarse = steps > MUCH_COARSER * self.step
         if not coarse.any():

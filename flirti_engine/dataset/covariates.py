@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from flirti_engine.arrays import Floats
 from flirti_engine.dataset.responses import TEXT, check_count, kind_of, per_curve
-from flirti_engine.errors import InputError, quote
+from flirti_engine.errors import InputError, SampleError, quote
 
 Column = Floats | list[str]
 
@@ -38,7 +38,7 @@ class Covariate:
         code_of = {level: index for index, level in enumerate(self.levels)}
         codes = np.array([code_of.get(str(value), -1) for value in values])
         if codes.min() < 0:
-            raise InputError(f"{place}[{codes.argmin()}] is a level that the training data do not have")
+            raise SampleError.of(place, codes.argmin(), "is a level that the training data do not have")
         return np.asarray(codes[:, None] == np.arange(1, len(code_of)), np.float64)
 
 

@@ -12,7 +12,8 @@ from flirti_engine.curves.basis import Basis
 from flirti_engine.curves.sampled import Curves, check_are_curves, check_magnitudes, varies
 from flirti_engine.dataset.covariates import Column, check_estimable, read_columns
 from flirti_engine.dataset.responses import Classes, check_count, encode_response, number_labels, per_curve
-from flirti_engine.errors import InputError, about_predictor, quote
+from flirti_engine.errors import InputError, SampleError, about_predictor, quote
+from flirti_engine.naming import SampleNames
 
 MIN_CURVES = 5
 MIN_GROUPS = 3
@@ -57,6 +58,11 @@ class Dataset:
     ids: list[str] | None = None
     independent_rows: bool = False  # if so, a fit does not look for replicates to group
     offset_name: str | None = None
+    places: list[str] | None = None  # where each curve stood in its file, such as "row 12"
+
+    @property
+    def names(self) -> SampleNames:
+        return SampleNames(self.ids, self.places)
 
     @property
     def curves(self) -> Curves | dict[str, Curves]:
@@ -78,14 +84,17 @@ class Dataset:
         return replace(self, y=new_codes[own_codes], classes=classes)
 
     def rows_named(self, names: Sequence[str | int]) -> Flags:
-        """Return which rows have one of these ids. If the dataset has no ids, rows are numbered from 0."""
-        ids = self.ids or [str(row) for row in range(len(self.y))]
+        """Return which rows have one of these ids or places. Without ids, rows are also numbered from 0."""
+        rows = range(len(self.y))
+        ids = self.ids or [str(row) for row in rows]
+        places = list(map(self.names.place, rows))
         wanted = {str(name) for name in names}
-        unknown = wanted - set(ids)
+        wanted_places = wanted - set(ids)
+        unknown = wanted_places - set(places)
         if unknown:
             what = "the id of no curve" if self.ids else "no row's number. These curves have no ids"
             raise InputError(f"exclude has {quote(min(unknown))}, which is {what}")
-        return np.array([each in wanted for each in ids])
+        return np.array([ids[row] in wanted or places[row] in wanted_places for row in rows])
 
     def without(self, rows: Flags) -> "Dataset":
         """Return a copy in which these rows keep their places, with weight zero.
@@ -219,35 +228,36 @@ def make_dataset(
     for each in named.values():
         check_are_curves(each)
     count = len(next(iter(named.values())))
-    response, classes = encode_response(y, count)
     if count < MIN_CURVES and for_fitting:
         raise InputError(f"curves has too few curves: {count}, where a fit needs {MIN_CURVES}")
     if independent_rows and groups is not None:
         raise InputError("groups cannot be given for rows that are said to be independent")
-    for field_name, names in (("groups", groups), ("ids", ids)):
-        if names is not None:
-            check_count(np.asarray(names, object), field_name, count)
-    dataset = Dataset(
-        predictors=[
-            _predictor(name, each, _setting_for(domain, name), _setting_for(unit, name), count)
-            for name, each in named.items()
-        ],
-        y=response,
-        classes=classes,
-        offset=None if offset is None else per_curve(offset, "offset", count),
-        weights=None if weights is None else per_curve(weights, "weights", count),
-        groups=None if groups is None else [str(name) for name in np.asarray(groups, object)],
-        covariates=read_columns(covariates, count),
-        response_name=response_name,
-        ids=None if ids is None else [str(name) for name in np.asarray(ids, object)],
-        independent_rows=bool(independent_rows),
-        offset_name=offset_name,
-    )
+    for field_name, labels in (("groups", groups), ("ids", ids)):
+        if labels is not None:
+            check_count(np.asarray(labels, object), field_name, count)
+    own_ids = None if ids is None else [str(name) for name in np.asarray(ids, object)]
+    with SampleNames(own_ids).in_refusals():
+        response, classes = encode_response(y, count)
+        dataset = Dataset(
+            predictors=[
+                _predictor(name, each, _setting_for(domain, name), _setting_for(unit, name), count)
+                for name, each in named.items()
+            ],
+            y=response,
+            classes=classes,
+            offset=None if offset is None else per_curve(offset, "offset", count),
+            weights=None if weights is None else per_curve(weights, "weights", count),
+            groups=None if groups is None else [str(name) for name in np.asarray(groups, object)],
+            covariates=read_columns(covariates, count),
+            response_name=response_name,
+            ids=own_ids,
+            independent_rows=bool(independent_rows),
+            offset_name=offset_name,
+        )
+        _check_weights(dataset.row_weights())
     if for_fitting:
         for predictor in dataset.predictors:
             _check_curves_vary(predictor)
-    _check_weights(dataset.row_weights())
-    if for_fitting:
         _check_rows(dataset)
     return dataset
 
@@ -262,7 +272,7 @@ def _check_curves_vary(predictor: Predictor) -> None:
 def _check_weights(weights: Floats) -> None:
     usable = (weights == 0) | ((weights >= 1e-9) & (weights <= 1e9))
     if not usable.all():
-        raise InputError(f"weights[{usable.argmin()}] must be 0, or from 1e-9 to 1e9")
+        raise SampleError.of("weights", usable.argmin(), "must be 0, or from 1e-9 to 1e9")
 
 
 def _check_rows(dataset: Dataset) -> None:
@@ -305,5 +315,5 @@ def checked_domain(curves: Curves, domain: ArrayLike | None, name: str = "domain
         raise InputError(f"{name} must be [start, end], with start below end")
     outside = (last <= ends[0]) | (first >= ends[1])
     if outside.any():
-        raise InputError(f"curves[{outside.argmax()}] lies wholly outside {name}")
+        raise SampleError.of("curves", outside.argmax(), f"lies wholly outside {name}")
     return float(ends[0]), float(ends[1])

@@ -4,8 +4,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from flirti_engine.arrays import Floats
-from flirti_engine.curves.sampled import check_magnitudes
-from flirti_engine.errors import InputError
+from flirti_engine.curves.sampled import check_samples
+from flirti_engine.errors import InputError, SampleError
 
 Classes = list[str] | list[bool]
 MAX_CLASSES = 20
@@ -19,7 +19,7 @@ def per_curve(values: ArrayLike, name: str, count: int) -> Floats:
     """Return the values as numbers, after checking that each of `count` curves has a finite one."""
     numbers = np.asarray(values, np.float64)
     check_count(numbers, name, count)
-    check_magnitudes(numbers, name)
+    check_samples(numbers, name)
     return numbers
 
 
@@ -33,7 +33,7 @@ def kind_of(values: ArrayLike, name: str) -> str:
     kinds = [_kind(item) for item in np.asarray(values, object).ravel()]
     if len(set(kinds)) > 1:
         odd = next(row for row, kind in enumerate(kinds) if kind != kinds[0])
-        raise InputError(f"{name}[{odd}] is {kinds[odd]}, but {name}[0] is {kinds[0]}")
+        raise SampleError.of(name, odd, f"is {kinds[odd]}, but the first is {kinds[0]}")
     return kinds[0] if kinds else NUMBER
 
 
@@ -45,7 +45,7 @@ def encode_response(y: ArrayLike, count: int) -> tuple[Floats, Classes | None]:
     classes, firsts, codes = np.unique(np.asarray(y, object), return_index=True, return_inverse=True)
     if len(classes) > MAX_CLASSES:
         place = np.sort(firsts)[MAX_CLASSES]
-        raise InputError(f"y[{place}] is one label too many: there can be {MAX_CLASSES} classes")
+        raise SampleError.of("y", place, f"is one label too many: there can be {MAX_CLASSES} classes")
     labels: Classes = [str(each) for each in classes] if kind == TEXT else [bool(each) for each in classes]
     return per_curve(codes, "y", count), labels
 
@@ -54,7 +54,7 @@ def number_labels(y: Floats) -> list[str]:
     """Return the labels of whole numbers that stand for classes, in ascending order."""
     odd = (y != y.round()) | (abs(y) > 1e15)
     if odd.any():
-        raise InputError(f"y[{odd.argmax()}] must be a label or a whole number, to stand for a class")
+        raise SampleError.of("y", odd.argmax(), "must be a label or a whole number, to stand for a class")
     values = np.unique(y)
     if len(values) > MAX_CLASSES:
         raise InputError(f"y has {len(values)} different values, but there can be {MAX_CLASSES} classes")

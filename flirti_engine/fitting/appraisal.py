@@ -68,7 +68,8 @@ def named_suspects(
     return [
         Suspect(
             index=index,
-            id=None if dataset.ids is None else dataset.ids[index],
+            id=dataset.names.id(index),
+            place=dataset.names.needed_place(index),
             reasons=[reason for reason, holds in zip(_REASONS, odd[index], strict=True) if holds],
             observed=None if family.has_classes else float(dataset.y[index]),
             predicted=float(predicted[index]) if np.isfinite(predicted[index]) else None,

@@ -12,6 +12,7 @@ from flirti_engine.dataset.responses import Classes
 from flirti_engine.model import classification
 from flirti_engine.model.prediction import likeliest
 from flirti_engine.model.results import HeldOut, Predictions
+from flirti_engine.naming import sample_name
 from flirti_engine.problem.families import Family
 
 MOST_WORST = 5
@@ -26,10 +27,11 @@ class WorstSample:
     observed: float | str | bool
     predicted: float | str | bool
     probability: float | None  # for classes, that which the model gave to the true one
+    place: str | None = None  # such as "row 12", unless it has an id of its own
 
     @property
     def name(self) -> str:
-        return f"curves[{self.index}]" if self.id is None else self.id
+        return sample_name(self.id, self.place, self.index)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -133,8 +135,8 @@ def _worst(
         values = predicted.values[rows].tolist()
         probabilities = [None] * len(rows)
     return [
-        WorstSample(row, None if test.ids is None else test.ids[row], *figures)
-        for row, *figures in zip(rows.tolist(), observed, values, probabilities, strict=True)
+        WorstSample(row, test.names.id(row), y, value, probability, test.names.needed_place(row))
+        for row, y, value, probability in zip(rows.tolist(), observed, values, probabilities, strict=True)
     ]
 
 

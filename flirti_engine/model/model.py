@@ -11,7 +11,7 @@ from flirti_engine.arrays import Floats
 from flirti_engine.curves.sampled import Curves
 from flirti_engine.dataset.covariates import Covariate
 from flirti_engine.dataset.dataset import Dataset
-from flirti_engine.dataset.responses import Classes, check_count
+from flirti_engine.dataset.responses import Classes
 from flirti_engine.errors import InputError, quote
 from flirti_engine.model import bands, filling, novelty, prediction
 from flirti_engine.model.curve_summary import CurveSummary
@@ -40,6 +40,7 @@ from flirti_engine.model.results import (
     TrainingRanges,
     Tuning,
 )
+from flirti_engine.naming import SampleNames
 from flirti_engine.problem.families import FAMILIES, Family
 from flirti_engine.problem.options import FitOptions
 from flirti_engine.problem.space import CoefficientSpace
@@ -250,7 +251,7 @@ class Model:
         covariates: Mapping[str, ArrayLike] | None = None,
         averaged: bool = False,
         explain: bool = False,
-        ids: Sequence[str] | None = None,
+        ids: Sequence[str] | SampleNames | None = None,
     ) -> Predictions:
         """Predict the responses of new curves.
 
@@ -272,7 +273,7 @@ class Model:
             Whether to split each prediction into the contributions of beta's regions, the covariates and the
             offset. It is not offered with `averaged`, or for a multinomial model.
         ids : sequence of str, optional
-            The curves' names, by which warnings call them.
+            The curves' names, by which warnings and errors call them.
 
         Returns
         -------
@@ -288,7 +289,8 @@ class Model:
             raise InputError("One class's curve cannot predict alone. Use the whole model")
         if self.class_fits is not None and (explain or offset is not None):
             raise InputError("A multinomial model takes neither explain nor offset")
-        rows = prediction.new_rows(self.terms, self.covariates, curves, offset, covariates)
+        names = ids if isinstance(ids, SampleNames) else SampleNames(None if ids is None else list(ids))
+        rows = prediction.new_rows(self.terms, self.covariates, curves, offset, covariates, names)
         if offset is None and self.has_offset:
             rows.warnings.append("The model was fitted with an offset. None is given, so it is taken as 0.")
         if self.class_fits is None:
@@ -300,9 +302,6 @@ class Model:
             probabilities = family.mean(linear)
             values = probabilities.max(axis=1)
         limits = None if level is None else self._intervals(rows, linear, level)
-        if ids is not None:
-            check_count(np.asarray(ids, object), "ids", len(linear))
-            rows = replace(rows, ids=list(ids))
         outlying = novelty.flag(rows, self.terms, self.covariates, self.curve_distribution, self.ranges)
         if any(map(filling.may_be_filled, self.terms, rows.curves)):
             outlying |= novelty.flag_gaps(rows, self._filling_errors, self._tolerated_filling_error)
@@ -337,8 +336,9 @@ class Model:
             It has `rmse`, `bias`, `slope`, `sep`, `r2`, `rpd` and `coverage`, or for classes `accuracy`,
             `log_loss`, `auc` and `confusion`, and names the `worst` samples.
         """
-        test = self._with_own_classes(test)
-        self.family.check(test.y)
+        with test.names.in_refusals():
+            test = self._with_own_classes(test)
+            self.family.check(test.y)
         if not test.row_weights().any():
             raise InputError("weights are all zero")
         needed = {each.name for each in self.covariates}
@@ -348,7 +348,7 @@ class Model:
             offset=test.offset,
             covariates={name: values for name, values in test.covariates.items() if name in needed},
             averaged=averaged,
-            ids=test.ids,
+            ids=test.names,
         )
         predicted.warnings.extend(self._overlap_warnings(test))
         return evaluation(self.family, self.classes, test, predicted, level)
@@ -370,10 +370,9 @@ class Model:
         seen = self.curve_summary.recognise(test, self.terms[0])
         if not seen.any():
             return []
-        first = int(seen.argmax())
-        name = f"curves[{first}]" if test.ids is None else quote(test.ids[first])
+        counted = test.names.counted(np.flatnonzero(seen).tolist())
         return [
-            f"Samples that probably were in the training data: at least {seen.sum()}, first {name}. They "
+            f"Samples that probably were in the training data: at least {counted}. They "
             "have the same response, and the same id or nearly the same curve. "
             "So the figures flatter the model."
         ]

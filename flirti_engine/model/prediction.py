@@ -9,11 +9,12 @@ from numpy.typing import ArrayLike
 from flirti_engine.arrays import Flags, Floats, Ints
 from flirti_engine.curves.sampled import Curves
 from flirti_engine.dataset.covariates import Covariate, fixed_columns, read_columns
-from flirti_engine.dataset.responses import per_curve
-from flirti_engine.errors import quote
+from flirti_engine.dataset.responses import check_count, per_curve
+from flirti_engine.errors import SampleError
 from flirti_engine.model import bands
 from flirti_engine.model.bands import Limits
 from flirti_engine.model.results import Coefficients, Draws
+from flirti_engine.naming import SampleNames
 from flirti_engine.problem.families import Family
 from flirti_engine.problem.terms import Term, integrate, match
 
@@ -30,13 +31,11 @@ class NewRows:
     fixed: Floats
     offset: Floats
     warnings: list[str]
-    ids: Sequence[str] | None = None
+    names: SampleNames
 
     def counted(self, flagged: Flags) -> str:
         """Say how many rows are flagged, and name the first."""
-        first = int(flagged.argmax())
-        name = f"curves[{first}]" if self.ids is None else quote(str(self.ids[first]))
-        return f"{flagged.sum()}, first {name}"
+        return self.names.counted(np.flatnonzero(flagged).tolist())
 
     def linear(self, by: Coefficients) -> Floats:
         return np.asarray(self.offset + self.fixed.dot(by.fixed_effects) + self.integrals.dot(by.eta))
@@ -48,12 +47,19 @@ def new_rows(
     curves: Curves | Mapping[str, Curves],
     offset: ArrayLike | None,
     covariates: Mapping[str, ArrayLike] | None,
+    names: SampleNames,
 ) -> NewRows:
-    matched, warnings = match(terms, curves)
-    count = len(matched[0])
-    fixed = fixed_columns(known, read_columns(covariates, count), count)
-    shift = np.zeros(count) if offset is None else per_curve(offset, "offset", count)
-    return NewRows(matched, integrate(terms, matched), fixed, shift, warnings)
+    if names.ids is not None:
+        first = next(iter(curves.values()), ()) if isinstance(curves, Mapping) else curves
+        check_count(np.asarray(names.ids, object), "ids", len(first))
+    try:  # unlike a `with`, this takes no time
+        matched, warnings = match(terms, curves)
+        count = len(matched[0])
+        fixed = fixed_columns(known, read_columns(covariates, count), count)
+        shift = np.zeros(count) if offset is None else per_curve(offset, "offset", count)
+        return NewRows(matched, integrate(terms, matched), fixed, shift, warnings, names)
+    except SampleError as error:
+        raise names.refusal(error) from None
 
 
 def likeliest(linear: Floats) -> Ints:

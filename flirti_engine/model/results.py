@@ -8,6 +8,7 @@ from typing import Literal
 import numpy as np
 
 from flirti_engine.arrays import Flags, Floats
+from flirti_engine.naming import sample_name
 from flirti_engine.problem.design import Sample
 from flirti_engine.problem.penalty import Penalty
 
@@ -88,10 +89,11 @@ class Suspect:
     reasons: list[Literal["response", "curve"]]
     observed: float | None  # these two are None for classes
     predicted: float | None  # by a fit that has not seen it
+    place: str | None = None  # such as "row 12", unless it has an id of its own
 
     @property
     def name(self) -> str:
-        return f"curves[{self.index}]" if self.id is None else self.id
+        return sample_name(self.id, self.place, self.index)
 
 
 @dataclass(frozen=True)

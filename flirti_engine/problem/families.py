@@ -11,7 +11,7 @@ from scipy.special import expit, log_softmax, softmax, xlogy
 from flirti_engine.arrays import Flags, Floats
 from flirti_engine.dataset.dataset import Dataset
 from flirti_engine.dataset.responses import Classes
-from flirti_engine.errors import InputError
+from flirti_engine.errors import InputError, SampleError
 
 FamilyName = str
 FAMILIES: dict[FamilyName, "Family"] = {}  # each subclass enters itself
@@ -99,9 +99,11 @@ class Family(ABC):
     def check_offset(self, offset: Floats) -> None:
         too_large = abs(offset) > self.largest_offset
         if too_large.any():
-            raise InputError(
-                f"offset[{too_large.argmax()}] must be at most {self.largest_offset:g} in size. "
-                "It is on the link's scale: for counts, the logarithm of the exposure."
+            raise SampleError.of(
+                "offset",
+                too_large.argmax(),
+                f"must be at most {self.largest_offset:g} in size. "
+                "It is on the link's scale: for counts, the logarithm of the exposure.",
             )
 
 
@@ -275,4 +277,4 @@ def family_for(classes: Classes | None) -> Family:
 
 def _refuse(wrong: Flags, wanted: str) -> None:
     if wrong.any():
-        raise InputError(f"y[{wrong.argmax()}] must be {wanted}")
+        raise SampleError.of("y", wrong.argmax(), f"must be {wanted}")

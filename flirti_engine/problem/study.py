@@ -11,7 +11,7 @@ from flirti_engine.dataset import covariates
 from flirti_engine.dataset.covariates import Covariate
 from flirti_engine.dataset.dataset import Dataset
 from flirti_engine.dataset.responses import check_count
-from flirti_engine.errors import InputError, quote
+from flirti_engine.errors import InputError, SampleError, quote
 from flirti_engine.problem import terms
 from flirti_engine.problem.design import Sample
 from flirti_engine.problem.families import FAMILIES, FEWEST_IN_STRATUM, Family
@@ -67,6 +67,13 @@ def make_study(
 
     This raises InputError for all that can be known to fail before fitting.
     """
+    with dataset.names.in_refusals():
+        return _study(dataset, options, validation, bases)
+
+
+def _study(
+    dataset: Dataset, options: FitOptions, validation: Dataset | None, bases: Sequence[Basis]
+) -> Study:
     options.check()
     family = FAMILIES[options.family]
     dataset = family.coded(without_excluded(dataset, options))
@@ -91,7 +98,8 @@ def make_study(
     if options.folds is not None:
         raise InputError("folds cannot be set together with a validation dataset, which takes their place")
     try:
-        return replace(study, validation=_validation_sample(study, family, dataset, validation))
+        with validation.names.in_refusals():
+            return replace(study, validation=_validation_sample(study, family, dataset, validation))
     except InputError as error:
         raise InputError(f"In the validation dataset, {error}") from None
 
@@ -172,7 +180,7 @@ def _given_folds(dataset: Dataset, options: FitOptions) -> Ints:
     first_of_group = np.unique(groups, return_index=True)[1]
     astray = labels != labels[first_of_group][groups]
     if astray.any():
-        raise InputError(f"folds[{astray.argmax()}] parts that curve from the rest of its group")
+        raise SampleError.of("folds", astray.argmax(), "parts that curve from the rest of its group")
     for kind, rows in FAMILIES[options.family].strata(dataset.y).items():
         if len(set(labels[rows & used])) < FEWEST_IN_STRATUM:
             raise InputError(f"folds puts all curves with {kind} in one fold")

@@ -8,7 +8,7 @@ import numpy as np
 from flirti_engine.arrays import Floats
 from flirti_engine.curves.basis import Basis
 from flirti_engine.curves.preprocessing import Preprocessing
-from flirti_engine.curves.sampled import Curves, check_are_curves, check_magnitudes, varies
+from flirti_engine.curves.sampled import Curves, check_are_curves, check_samples, varies
 from flirti_engine.curves.sampling import Sampling
 from flirti_engine.dataset.covariates import check_names
 from flirti_engine.dataset.dataset import Dataset, Predictor, checked_domain
@@ -64,7 +64,7 @@ def make_terms(dataset: Dataset, options: FitOptions, bases: Sequence[Basis]) ->
             term = replace(term, basis=bases[index])
         integrals = term.integrals(predictor.curves)
         with about_predictor(term.name):
-            check_magnitudes(integrals, "after preprocessing, curves")
+            check_samples(integrals, "after preprocessing, curves")
             if not varies(integrals if weights.all() else integrals[weights > 0]):
                 raise InputError("curves are all identical as beta sees them, so they cannot explain y")
         if len(dataset.predictors) > 1:

@@ -38,7 +38,7 @@ class DatasetStore:
         if validation_id == dataset_id:
             raise InputError("validation_dataset_id must differ from dataset_id")
         training = self.load(dataset_id).with_ids
-        validation = None if validation_id is None else self.load(validation_id).data
+        validation = None if validation_id is None else self.load(validation_id).with_ids
         return training, validation
 
     def page(self, limit: int, cursor: str | None) -> api_schemas.Page[api_schemas.Dataset]:

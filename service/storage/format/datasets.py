@@ -45,6 +45,7 @@ class Data(Record):
     response_name: str | None
     independent_rows: bool
     offset_name: str | None
+    places: list[str] | None
 
 
 class Dataset(Record):

@@ -28,6 +28,8 @@ def _model_to_format_3(model: Content) -> Content:
     for fit in (model, *_records(model.get("class_fits"))):
         for detail in _records(fit.get("details")):
             _add(detail, observed=None, probabilities=None)
+    for suspect in _records(model.get("suspects")):
+        _add(suspect, place=None)
     _add(model.get("options"), serial=False)
     _add(model.get("baseline"), is_clearly_worse=None)
     _add(model.get("held_out"), rows=None)
@@ -37,7 +39,7 @@ def _model_to_format_3(model: Content) -> Content:
 
 def _dataset_to_format_2(dataset: Content) -> Content:
     """Datasets are numbered apart from models. Their format 2 came with format 3 of those."""
-    _add(dataset["data"], independent_rows=False, offset_name=None)
+    _add(dataset["data"], independent_rows=False, offset_name=None, places=None)
     return dataset
 
 

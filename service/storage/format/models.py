@@ -150,6 +150,7 @@ class Suspect(Record):
     reasons: list[Literal["response", "curve"]]
     observed: float | None
     predicted: float | None
+    place: str | None
 
 
 class TrainingRanges(Record):
