@@ -75,6 +75,8 @@ class PredictionOptions(FileOptions):
     """Predict by the reference, a posterior mean of beta, in place of the sparse fit. It has no zeros."""
     explain: bool = False
     """Break each prediction down into the contributions of beta's regions and of the covariates."""
+    skip_unusable: bool = False
+    """Give a curve that cannot be used null in each list and an entry in `errors`, and predict the rest."""
     format: Literal["json", "csv"] | None = None
     """The format of the reply, also for a JSON request. By default, as the Accept header says."""
 

@@ -14,8 +14,9 @@ from flirti_engine.problem.terms import Term
 from service.api.metrics import Metrics
 from service.api.tensors import Array, write_output
 from service.limits import Limits
+from service.messages.batches import NewCurves, Samples
 from service.messages.models import StoredModel
-from service.messages.predictions import NewCurves, predict
+from service.messages.predictions import predict
 
 
 class Answer(NamedTuple):
@@ -90,13 +91,12 @@ def _new_curves(
 ) -> NewCurves:
     inputs = _checked_inputs(model, arrays)
     curves = {str(term.name): _curves(term, inputs, limits) for term in model.terms}
-    return NewCurves(
+    samples = Samples(
         curves=curves if model.terms[0].name is not None else curves["None"],
-        level=request.parameters.level,
         offset=_column(inputs["offset"]) if "offset" in inputs else None,
         covariates={each.name: _column(inputs[f"covariates.{each.name}"]) for each in model.covariates},
-        averaged=request.parameters.averaged,
     )
+    return NewCurves(usable=samples, level=request.parameters.level, averaged=request.parameters.averaged)
 
 
 def _output_arrays(found: Predictions) -> dict[str, Array]:

@@ -54,15 +54,15 @@ class Metrics:
         """Count a request, and the time that it took."""
         self._series(method if method in METHODS else "other", route, status).observe(seconds)
 
-    def count_curves(self, name: str, outlying: Sequence[bool]) -> None:
+    def count_curves(self, name: str, outlying: Sequence[bool | None]) -> None:
         """Count predicted curves under `name`, the id or an alias of a model that exists."""
         known = self._by_id if name.startswith("model_") else self._by_alias
         if name not in known:
             with self._naming:
                 name = name if len(known) < MOST_NAMES else OTHER
                 known[name] = _CurveCounters(self._predicted.labels(name), self._outlying.labels(name))
-        known[name].predicted.inc(len(outlying))
-        known[name].outlying.inc(sum(outlying))
+        known[name].predicted.inc(len(outlying) - outlying.count(None))
+        known[name].outlying.inc(outlying.count(True))
 
     def as_text(self) -> bytes:
         """Return all metrics in Prometheus's text format."""

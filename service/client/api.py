@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 
 from api_schemas import Alias, Beta, Dataset, Evaluation, Job, Model, Predictions
 from flirti_engine.errors import InputError
-from service.client import bodies
+from service.client import bodies, parts
 from service.client.transport import Transport
 from service.errors import ServiceError
 
@@ -266,6 +266,9 @@ class Client:
     def predict(self, model: Model | str, curves: Curves, **fields: object) -> Predictions:
         """Predict the responses of new curves.
 
+        A batch that is over the service's limits is sent in parts. A file must then be text with a curve to a
+        line.
+
         Parameters
         ----------
         model : api_schemas.Model or str
@@ -276,14 +279,26 @@ class Client:
             The fields of `api_schemas.PredictionRequest`, such as `t`, `covariates` and `offset`, or a file's
             options. `level` asks for intervals, and `explain=True` for each region's contribution.
             `averaged=True` predicts by the reference, a Bayesian posterior mean of beta that has no zeros.
+            With `skip_unusable=True`, a curve that cannot be used gets None and an entry in `errors`.
 
         Returns
         -------
         api_schemas.Predictions
             The `predictions`, with whether each curve is `outlying`, and `warnings`.
         """
-        body = bodies.with_curves(curves, fields)
-        return Predictions(**self._send("POST", f"{_path('models', model)}/predict", **body).json())
+
+        def send(body: parts.Body, model_id: str | None) -> Predictions:
+            path = f"{_path('models', model_id or model)}/predict"
+            return Predictions(**self._send("POST", path, **body).json())
+
+        whole = bodies.with_curves(curves, fields)
+        try:
+            return send(whole, None)
+        except ServiceError as error:
+            if error.status != parts.TOO_LARGE:
+                raise
+            refusal = error
+        return parts.predict_in_parts(whole, send, refusal)
 
     def evaluate(
         self,

@@ -89,6 +89,9 @@ def predict(
     model: Annotated[str, typer.Argument(help="A model file, or with --url an id or alias.")],
     file: Table,
     level: Annotated[float | None, typer.Option(help="Adds intervals, such as at 0.95.")] = None,
+    skip_unusable: Annotated[
+        bool, typer.Option("--skip-unusable", help="Gives a bad curve an error, and predicts the others.")
+    ] = False,
     output: Annotated[Path | None, typer.Option(help="The CSV file.", show_default="standard output")] = None,
     url: Url = None,
     pairs: Pairs = None,
@@ -103,6 +106,8 @@ def predict(
     pairs = pairs or []
     if level is not None:
         pairs.append(f"level={level}")
+    if skip_unusable:
+        pairs.append("skip_unusable=true")
     predict.run(model, file, pairs, output, url)
 
 

@@ -23,8 +23,10 @@ def run(model: str, file: Path, pairs: list[str], output: Path | None, url: str 
             reply = client.predict(model, file, **reading)
     else:
         loaded = load_model(terminal.model_path(model))
+        # These limits shield a server from its users, and here the file and the machine are the user's own.
+        limits = settings.load().model_copy(update={"max_curves": sys.maxsize, "max_values": sys.maxsize})
         with file.open("rb") as curves:
-            new = read_new_curves(Upload(Files(curves), options), loaded, settings.load())
+            new = read_new_curves(Upload(Files(curves), options), loaded, limits)
         reply = predictions.answer(model, loaded, new)
     terminal.warn(reply.warnings)
     table = spreadsheets.predictions(reply)

@@ -1,6 +1,7 @@
 """Makes a dataset, or curves for prediction, of what was read from the uploaded files."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from typing import IO
 
@@ -12,6 +13,7 @@ from api_schemas.files import DatasetOptions, PredictionOptions, Understood
 from flirti_engine.dataset.dataset import DAYS, Dataset, make_dataset
 from flirti_engine.errors import InputError, quote
 from flirti_engine.model.model import Model
+from service.ingest.bad_cells import BadCells
 from service.ingest.codes import code_warnings
 from service.ingest.layouts.bare import PLACES
 from service.ingest.layouts.origins import ELAPSED
@@ -22,13 +24,14 @@ from service.ingest.sources import Files, Source, read_source
 from service.ingest.tables.column import LONGEST_TEXT, Column
 from service.ingest.tables.titles import listed
 from service.limits import Limits
+from service.messages.batches import Batch, NewCurves, Samples
 from service.messages.datasets import NamedDataset
-from service.messages.predictions import NewCurves
 
 # The keys are the roles "response", "covariates", "group", "weights" and "offset".
 ColumnsByRole = dict[str, list[Column]]
 
 MOST_LISTED_TITLES = 100
+_TRUTH_VALUES = {"true": "1", "false": "0"}
 SEVERAL_PREDICTORS = "The model has several predictors, which a file cannot hold. Send JSON"
 
 
@@ -83,7 +86,11 @@ def read_dataset(
             columns["group"] = [groups]
         reading.warnings += warnings
 
-    data = _dataset(reading, columns, options, tested)
+    names = reading.names()
+    with names.in_refusals():
+        data = _dataset(reading, columns, options, tested)
+    if names.needs_places:
+        data = replace(data, places=list(names.places or ()))
     return NamedDataset(
         data=data,
         name=options.name,
@@ -108,7 +115,10 @@ def read_new_curves(file: IO[bytes], model: Model, options: PredictionOptions, l
     covariate_names = [covariate.name for covariate in model.covariates]
     offset_name = options.offset or model.curve_summary.offset_name
     wanted = [*covariate_names, offset_name] if offset_name else covariate_names
-    request = ReadingRequest(options, limits, wanted, sampling=term.sampling, unit=term.unit)
+    bad_cells = BadCells(options.skip_unusable)
+    request = ReadingRequest(
+        options, limits, wanted, sampling=term.sampling, unit=term.unit, bad_cells=bad_cells
+    )
     reading = read_source(Files(file), request).reading
 
     # If the model counts days from each curve's start, the file's dates are counted in the same way.
@@ -116,27 +126,58 @@ def read_new_curves(file: IO[bytes], model: Model, options: PredictionOptions, l
     if needs_own_origin and not isinstance(reading.t, list):
         reading = replace(reading, t=reading.t - reading.t.min(), unit=ELAPSED)
 
-    curves = reading.curves()
-    covariates = _covariates(
-        (replace(_column(reading, name, None), title=name) for name in covariate_names), model
-    )
+    covariates = [replace(_column(reading, name, None), title=name) for name in covariate_names]
     offset = None  # if only the model names the column and the file lacks it, the model warns
     if offset_name and (options.offset or offset_name in reading.columns):
-        offset = _column(reading, offset_name, "offset").values()
+        offset = _column(reading, offset_name, "offset")
+
+    def build(rows: Sequence[int]) -> Samples:
+        curves = reading.take(rows).curves()
+        own_covariates = _covariates((each.take(rows) for each in covariates), model)
+        return Samples(curves, own_covariates, offset.take(rows).values() if offset else None)
+
+    names = reading.names()
+    usable: Samples | None
+    faults = None
+    if options.skip_unusable and len(reading.x):
+        faults = bad_cells.faults(reading.x)
+        for column in covariates:
+            faults = _cell_faults(column, lambda cells: _covariates([cells], model)) | faults
+        if offset:
+            faults = _cell_faults(offset, Column.values) | faults
+        usable, faults = Batch(len(reading.x), names, build, faults).sift(model)
+    else:
+        with names.in_refusals():
+            usable = build(range(len(reading.x)))
+    if usable and not isinstance(usable.curves, Mapping):
+        reading.warnings += code_warnings(usable.curves.x, "the curves")
     if reading.unit and term.unit and reading.unit.casefold() != term.unit.casefold():
         reading.warnings.append(
             f"The file's points are in {quote(reading.unit)}, but the model's in {quote(term.unit)}."
         )
     return NewCurves(
-        curves=curves,
-        covariates=covariates,
-        offset=offset,
+        usable=usable,
         level=options.level,
         averaged=options.averaged,
         explain=options.explain,
-        ids=reading.ids.texts() if reading.ids else None,
-        warnings=reading.warnings + code_warnings(curves.x, "the curves"),
+        names=names,
+        faults=faults,
+        warnings=reading.warnings,
     )
+
+
+def _cell_faults(column: Column, read: Callable[[Column], object]) -> dict[int, str]:
+    """Return why `read` refuses each of the cells that it does refuse."""
+    with suppress(InputError):
+        read(column)
+        return {}
+    faults = {}
+    for row in range(len(column.cells)):
+        try:
+            read(column.take([row]))
+        except InputError as error:
+            faults[row] = str(error)
+    return faults
 
 
 def _names_by_role(options: DatasetOptions) -> dict[str, list[str]]:
@@ -200,7 +241,8 @@ def _covariates(columns: Iterable[Column], model: Model | None) -> dict[str, Arr
         elif match.levels:
             covariates[match.name] = np.array(column.filled().texts(), object)
         else:
-            covariates[match.name] = np.array(replace(column, is_category=False).scalars(), object)
+            cells = [_TRUTH_VALUES.get(text.casefold(), text) for text in column.cells]
+            covariates[match.name] = replace(column, cells=cells).values()
     return covariates
 
 

@@ -18,6 +18,7 @@ from api_schemas.evaluation import EvaluationRequest
 from flirti_engine.errors import InputError
 from service.errors import UnreadableError
 from service.limits import Limits
+from service.messages.curves import UnreadCurve
 from service.messages.validation import invalid, validated
 
 Body = TypeVar("Body", DatasetRequest, EvaluationRequest, PredictionRequest)
@@ -122,7 +123,8 @@ class _Parser:
             curve = _CURVE.validate_python(whole)
         except ValidationError as error:
             _check_depth(whole, self._limits.max_json_depth - len(path))
-            raise invalid(error, path) from None
+            self._limits.check_table(index + 1, 0)
+            return _unread(error)
         x = np.array(curve if isinstance(curve, list) else curve.x, np.float64)
         self._value_count += len(x)
         self._limits.check_table(index + 1, len(x), self._value_count)
@@ -163,6 +165,11 @@ class _Parser:
         if space:
             self._at = space.end()
         return self._text[self._at : self._at + 1]
+
+
+def _unread(error: ValidationError) -> UnreadCurve:
+    place, _, fault = str(invalid(error, ("curve",))).partition(" ")
+    return UnreadCurve(place.removeprefix("curve").removesuffix(":"), fault)
 
 
 def _check_depth(value: object, room: int) -> None:

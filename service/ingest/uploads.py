@@ -19,14 +19,15 @@ from service.ingest.formats.unpacking import compression_of, first_bytes, unpack
 from service.ingest.json_body import read_json
 from service.ingest.sources import Files
 from service.limits import Limits
+from service.messages.batches import NewCurves
 from service.messages.datasets import NamedDataset, to_dataset
-from service.messages.predictions import NewCurves, to_new_curves
+from service.messages.predictions import to_new_curves
 
 Options = TypeVar("Options", bound=BaseModel)
 AnyDatasetOptions = TypeVar("AnyDatasetOptions", bound=DatasetOptions)
 
 # A JSON prediction may give these options in the query or in the body.
-IN_QUERY_OR_BODY = {"level", "averaged", "explain"}
+IN_QUERY_OR_BODY = {"level", "averaged", "explain", "skip_unusable"}
 # All other options describe a file, and are refused with JSON.
 ALSO_FOR_JSON = {"dry_run", "format", *IN_QUERY_OR_BODY}
 # These options may be given more than once.

@@ -1,6 +1,7 @@
 """Reads the curves and covariates of a JSON request, for training or for prediction."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,10 +10,18 @@ import api_schemas
 from api_schemas.datasets import Curve, OwnCurve, Rows
 from flirti_engine.arrays import Floats
 from flirti_engine.curves.sampled import Curves, at_points, common_grid, own_grids
-from flirti_engine.errors import InputError, about_predictor
+from flirti_engine.errors import InputError, SampleError, about_predictor
 from flirti_engine.model.model import Model
 
 Request = api_schemas.DatasetRequest | api_schemas.PredictionRequest
+
+
+@dataclass(frozen=True)
+class UnreadCurve:
+    """Stands in a request for a curve that is not made of numbers, until its sample's name is known."""
+
+    part: str  # the path within the curve, such as [7]
+    fault: str
 
 
 def training_points(model: Model) -> dict[str | None, Floats | None]:
@@ -44,6 +53,14 @@ def _curves(
 ) -> Curves:
     if ids is not None and len(ids) != len(curves):
         raise InputError(f"ids has {len(ids)} values, but there are {len(curves)} curves")
+    for row, curve in enumerate(curves):
+        if isinstance(curve, UnreadCurve):
+            raise SampleError(
+                row,
+                f"curves[{row}]{curve.part}",
+                curve.fault,
+                "value " + curve.part.lstrip(".") if curve.part else "",
+            )
     plain = [curve for curve in curves if not isinstance(curve, OwnCurve)]
     if len(plain) == len(curves) and t is not None:
         return common_grid(t, plain)

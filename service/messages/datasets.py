@@ -15,6 +15,7 @@ from flirti_engine.curves.sampled import CommonGrid
 from flirti_engine.dataset.dataset import Dataset, Predictor, make_dataset
 from flirti_engine.errors import InputError
 from flirti_engine.model.model import Model
+from flirti_engine.naming import SampleNames
 from service.messages.curves import covariates_of, curves_of, training_points
 
 VALUES_AT_ONCE = 50_000
@@ -42,20 +43,21 @@ def to_dataset(request: api_schemas.DatasetRequest, tested: Model | None = None)
     predictors = request.predictors or {}
     domains = {name: each.domain for name, each in predictors.items()}
     units = {name: each.unit for name, each in predictors.items()}
-    data = make_dataset(
-        curves_of(request, {} if tested is None else training_points(tested)),
-        np.array(request.y, object),
-        domains or request.domain,
-        unit=units or request.unit,
-        offset=request.offset,
-        weights=request.weights,
-        groups=None if request.groups is None else np.array(request.groups, object),
-        covariates=covariates_of(request),
-        response_name=request.response_name,
-        independent_rows=request.group == NO_GROUPS,
-        offset_name=request.offset_name,
-        for_fitting=tested is None,
-    )
+    with SampleNames(request.ids).in_refusals():
+        data = make_dataset(
+            curves_of(request, {} if tested is None else training_points(tested)),
+            np.array(request.y, object),
+            domains or request.domain,
+            unit=units or request.unit,
+            offset=request.offset,
+            weights=request.weights,
+            groups=None if request.groups is None else np.array(request.groups, object),
+            covariates=covariates_of(request),
+            response_name=request.response_name,
+            independent_rows=request.group == NO_GROUPS,
+            offset_name=request.offset_name,
+            for_fitting=tested is None,
+        )
     return NamedDataset(data, request.name, request.ids)
 
 

@@ -28,12 +28,18 @@ def beta(reply: Beta) -> bytes:
 def predictions(reply: Predictions) -> bytes:
     columns: Columns = [("id", reply.ids), ("prediction", reply.predictions), ("label", reply.labels)]
     columns += [("lower", reply.lower), ("upper", reply.upper), ("outlying", reply.outlying)]
-    by_class = zip(*(reply.probabilities or ()), strict=True)
-    for label, values in zip(reply.classes or (), by_class, strict=True):
-        columns.append((f"probability of {label}", values))
+    for code, label in enumerate(reply.classes or ()):
+        columns.append(
+            (f"probability of {label}", [each and each[code] for each in reply.probabilities or ()])
+        )
     if reply.explanation:
-        columns.append(("baseline", [reply.explanation.baseline] * len(reply.predictions)))
+        baseline = reply.explanation.baseline
+        columns.append(("baseline", [None if each is None else baseline for each in reply.predictions]))
         columns += [(_title(part), part.values) for part in reply.explanation.contributions]
+    if reply.errors is not None:  # programs that do not ask to skip curves count on the columns above
+        details = {each.index: each.detail for each in reply.errors}
+        columns.append(("error", list(map(details.get, range(len(reply.predictions))))))
+        columns.append(("place", reply.places))
     return _table(columns)
 
 

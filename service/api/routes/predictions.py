@@ -14,6 +14,7 @@ from service.api.routes.csv_replies import ALSO_CSV, as_csv, wants_csv
 from service.api.routes.parameters import JSON, Service, documented_query, read_query
 from service.ingest.uploads import read_new_curves
 from service.messages import predictions, spreadsheets
+from service.messages.batches import NewCurves
 from service.messages.models import StoredModel
 
 # Work on more than this would keep other requests waiting, so it goes to a thread.
@@ -39,12 +40,12 @@ async def predict(model_id: str, request: Request, service: Service) -> Response
     in_csv = wants_csv(request, upload.options.format)
     count = partial(service.metrics.count_curves, model_id)
     answer = partial(_answer, stored, new, in_csv, count)
-    is_quick = is_small and len(new) <= MOST_CURVES and not (new.level or new.explain)
+    is_quick = is_small and new.curve_count <= MOST_CURVES and not (new.level or new.explain or new.faults)
     return answer() if is_quick else await run_in_threadpool(answer)
 
 
 def _answer(
-    stored: StoredModel, new: predictions.NewCurves, in_csv: bool, count: Callable[[list[bool]], None]
+    stored: StoredModel, new: NewCurves, in_csv: bool, count: Callable[[list[bool | None]], None]
 ) -> Response:
     reply = predictions.answer(stored.summary.id, stored.model, new)
     count(reply.outlying)

@@ -119,7 +119,7 @@ def read_labelled(table: Table, request: ReadingRequest, leading: AxisColumns, l
         place = partial(_place, table, number, curve_columns)
         is_among_points = axis.positions[0] < at < axis.positions[-1]
         if at in point_of_row:
-            x[:, point_of_row[at]] = table.numbers.read(cells, place)
+            x[:, point_of_row[at]] = request.bad_cells.read(table.numbers, cells, place)
         elif is_among_points and at not in used and titles[at] not in options.ignore:
             raise InputError(
                 f"Row {number}, column 1: {quote(titles[at])} is not a sampling point. Mend or remove the row"

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from flirti_engine.arrays import Floats
 from flirti_engine.errors import InputError
+from service.ingest.bad_cells import BadCells
 from service.ingest.cells import Place, is_number
 from service.ingest.formats.contents import Block, CodedColumn
 from service.ingest.layouts.summaries import is_summary
@@ -103,8 +104,9 @@ class _ConstantColumn:
 class Lines:
     """The lines of a long table, which `add` takes one block at a time."""
 
-    def __init__(self, table: Table, at: Positions) -> None:
+    def __init__(self, table: Table, at: Positions, bad_cells: BadCells) -> None:
         self._table, self._at = table, at
+        self._bad_cells = bad_cells
         self.ids = Encoder()
         self.times = Encoder()  # stays empty if the points are numbers
         self.dates = Encoder()
@@ -136,7 +138,7 @@ class Lines:
         self.t.frombytes(self._points(columns[at.time], row_numbers).tobytes())
         if at.date is not None:
             self.date_codes.frombytes(self.dates.encode(columns[at.date], row_numbers).tobytes())
-        x = table.numbers.read(columns[at.value], table.places(row_numbers, at.value))
+        x = self._bad_cells.read(table.numbers, columns[at.value], table.places(row_numbers, at.value))
         self.x.frombytes(x.tobytes())
         self.curve_indices.frombytes(curve_indices.tobytes())
         self.row_numbers.frombytes(_as_array(row_numbers).tobytes())

@@ -59,7 +59,7 @@ def looks_long(table: Table, request: ReadingRequest) -> bool:
 
 def read_long(table: Table, request: ReadingRequest) -> Reading:
     at = _positions(table, request)
-    lines = Lines(table, at)
+    lines = Lines(table, at, request.bad_cells)
     for row_numbers, columns in table.blocks(at.value):
         lines.add(row_numbers, columns)
         request.limits.check_table(len(lines.ids.first_rows), 0, len(lines.x))

@@ -131,7 +131,8 @@ def _values(table: Table, first_row: int, pairs: Pairs, request: ReadingRequest)
         elif any(map(str.strip, row[max(positions) + 1 :])):
             raise InputError(f"Row {number} has cells beyond the last pair of columns")
         else:
-            values.frombytes(table.numbers.read(cells, partial(_place, number, positions)).tobytes())
+            place = partial(_place, number, positions)
+            values.frombytes(request.bad_cells.read(table.numbers, cells, place).tobytes())
             request.limits.check_table(len(pairs), len(values) // len(positions))
     return np.frombuffer(values).reshape(-1, len(positions)), footer
 

@@ -10,7 +10,9 @@ from api_schemas.files import FileOptions, Layout
 from flirti_engine.arrays import Floats
 from flirti_engine.curves.sampled import MIN_POINTS, Curves, common_grid, own_grids
 from flirti_engine.curves.sampling import Sampling
-from flirti_engine.errors import InputError
+from flirti_engine.errors import InputError, SampleError
+from flirti_engine.naming import SampleNames
+from service.ingest.bad_cells import BadCells
 from service.ingest.cells import Place
 from service.ingest.tables.column import Column
 from service.ingest.tables.titles import find_title, require_title
@@ -35,6 +37,7 @@ class ReadingRequest:
     known_ids: frozenset[str] = frozenset()
     response_count: int | None = None
     id_is_elsewhere: bool = False  # the option id names a column of that table
+    bad_cells: BadCells = field(default_factory=BadCells)  # reads the curves' values
 
     def positions(self, titles: Sequence[str], usual_response: str | None = None) -> dict[str, int]:
         """Return the position of each requested column that `titles` has, by its requested name.
@@ -113,6 +116,11 @@ class Reading:
             key_candidates=[column.take(rows) for column in self.key_candidates],
         )
 
+    def names(self) -> SampleNames:
+        """Return the curves' ids and places."""
+        places = map(self.curve_place, range(len(self.x)))
+        return SampleNames(self.ids and self.ids.texts(), [each[:1].lower() + each[1:] for each in places])
+
     def curves(self) -> Curves:
         """Return the engine's curves, after checking that each has enough observed points."""
         if not len(self.x):
@@ -120,9 +128,11 @@ class Reading:
         for row, x in enumerate(self.x):
             count = np.count_nonzero(~np.isnan(x))
             if count < MIN_POINTS:
-                raise InputError(
+                raise SampleError(
+                    row,
+                    "",
                     f"{self.curve_place(row)}: the curve has {count} observed points, where it needs "
-                    f"{MIN_POINTS}. Remove it, or see the options layout and missing"
+                    f"{MIN_POINTS}. Remove it, or see the options layout and missing",
                 )
         if isinstance(self.t, list) or isinstance(self.x, list):
             return own_grids(list(zip(self.t, self.x, strict=True)))

@@ -40,12 +40,20 @@ def read_rows(table: Table, request: ReadingRequest) -> Reading:
     values = array("d")
     warnings = []
     curve_cells_of = itemgetter(*axis.positions)
-    for number, cells in table.body():
+    bad_cells = request.bad_cells
+    for number, cells in table.body(with_ragged=bad_cells.skips):
+        width_error = table.width_error(number, cells) if len(cells) != len(titles) else None
+        cells += [""] * (len(titles) - len(cells))
         curve = curve_cells_of(cells)
-        if (not row_numbers and _are_units(curve, table)) or _is_remark(cells, id_at, len(row_numbers)):
+        # A first scan that failed can look like a row of units, and must not vanish from the predictions.
+        may_be_units = not row_numbers and not (bad_cells.skips and id_at is not None and cells[id_at])
+        if (may_be_units and _are_units(curve, table)) or _is_remark(cells, id_at, len(row_numbers)):
             warnings.append(f"Row {number} is not a curve, and was left out.")
             continue
-        x = table.numbers.read(curve, partial(_cell_place, table, number, axis))
+        if width_error:
+            x = np.full(len(curve), bad_cells.mark(width_error))
+        else:
+            x = bad_cells.read_curve(table.numbers, curve, partial(_cell_place, table, number, axis))
         values.frombytes(x.tobytes())
         row_numbers.append(number)
         request.limits.check_table(len(row_numbers), len(axis.t))

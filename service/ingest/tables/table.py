@@ -30,8 +30,11 @@ class Table:
     head: list[Row]  # the first rows below the titles, without empty cells at their ends
     numbers: NumberReader
 
-    def body(self, after: int = -1) -> Iterator[Row]:
-        """Yield the rows below the titles and below row `after`, all as wide as the titles, without notes."""
+    def body(self, after: int = -1, with_ragged: bool = False) -> Iterator[Row]:
+        """Yield the rows below the titles and below row `after`, without notes.
+
+        A row that is not as wide as the titles is refused, unless `with_ragged`.
+        """
         width = len(self.titles)
         for number, cells in self.sheet.rows():
             if number <= self.first_row or number <= after:
@@ -39,11 +42,16 @@ class Table:
             if len(cells) != width:
                 if len(cells) == 1 and not is_number(cells[0].strip()) and _is_note(cells[0]):
                     continue
-                if len(cells) < width or any(map(str.strip, cells[width:])):
-                    count = max(len(_trimmed(cells)), min(len(cells), width))
-                    raise InputError(f"Row {number} has {count} cells, but row {self.first_row} has {width}")
-                del cells[width:]
+                if len(cells) > width and not any(map(str.strip, cells[width:])):
+                    del cells[width:]
+                elif not with_ragged:
+                    raise self.width_error(number, cells)
             yield number, cells
+
+    def width_error(self, number: int, cells: list[str]) -> InputError:
+        width = len(self.titles)
+        count = max(len(_trimmed(cells)), min(len(cells), width))
+        return InputError(f"Row {number} has {count} cells, but row {self.first_row} has {width}")
 
     def blocks(self, varied: int) -> Iterator[Block]:
         """Yield the body in blocks of rows, each by column. The texts of column `varied` seldom repeat."""

@@ -62,10 +62,10 @@ def model_at(points, unit=None):
 def new_curves(content, points=T, unit=None, **options):
     model = model_at(tuple(points), unit)
     new = read_new_curves(io.BytesIO(as_bytes(content)), model, PredictionOptions(**options), Limits())
-    model.predict(new.curves)  # which refuses points that do not fit
+    model.predict(new.usable.curves)  # which refuses points that do not fit
     return new
 
 
 def assert_are_the_curves(new, t=T, x=X):
-    np.testing.assert_allclose(new.curves.t, t, atol=1e-9)
-    np.testing.assert_allclose(new.curves.x, x)
+    np.testing.assert_allclose(new.usable.curves.t, t, atol=1e-9)
+    np.testing.assert_allclose(new.usable.curves.x, x)

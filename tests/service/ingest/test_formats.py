@@ -129,7 +129,7 @@ def test_zips_with_responses_beside_or_inside(name):
     )
     new = new_curves(zipped(ZIPS[name]))
     assert_are_the_curves(new)
-    assert new.ids == IDS
+    assert new.names.ids == IDS
 
 
 @pytest.mark.parametrize("titles", [[["no", "fat"]], []])

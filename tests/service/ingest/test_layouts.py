@@ -76,7 +76,7 @@ def test_axes_beside_the_curves(name, form):
     assert_is_the_study(read(form(AXES[name]), LAB))
     new = new_curves(form(AXES[name]))
     assert_are_the_curves(new)
-    assert new.ids == IDS
+    assert new.names.ids == IDS
 
 
 def test_pairs_with_a_row_of_responses_and_points_of_their_own():
