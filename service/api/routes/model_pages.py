@@ -1,143 +1,92 @@
 """A model's page, and what can be done from it. These routes are for browsers, and no part of the API.
 
+`templates/model.js` sends the page's forms, and shows a refusal or a result below the form that caused it.
 matplotlib is slow to load, so each route imports what draws.
 """
 
 import base64
-from collections.abc import Callable
 from typing import Annotated
 
 from fastapi import APIRouter, Form, Query, Request, Response
 from fastapi.concurrency import run_in_threadpool
 from fastapi.responses import RedirectResponse
+from markupsafe import Markup
 
-from api_schemas import JobRequest
 from api_schemas.files import EvaluationOptions, PredictionOptions
-from flirti_engine import sentences
 from flirti_engine.errors import InputError
-from flirti_engine.model import labels
-from service.api.parts import Parts
-from service.api.routes import uploads
 from service.api.routes.browsers import page
 from service.api.routes.evaluations import evaluated
 from service.api.routes.parameters import Service
+from service.api.routes.reading_options import FOR_ANY_FILE, RESPONSE, receive_form
 from service.api.routes.reports import report_body
-from service.errors import ConflictError, NotFoundError, QueueFullError, TooLargeError, UnreadableError
+from service.errors import NotFoundError
 from service.ingest.uploads import Upload, read_new_curves
-from service.messages import predictions, spreadsheets
+from service.messages import predictions, refits, spreadsheets
+from service.messages.datasets import NamedDataset
 from service.messages.models import StoredModel
-from service.messages.options import as_request
-from service.messages.validation import validated
-from service.report import html
+from service.report import comparison
+from service.report.predictions import predictions_body
 
 router = APIRouter(prefix="/ui")
-
-SHOWN_PREDICTIONS = 200
-_REFUSALS = (InputError, ConflictError, NotFoundError, QueueFullError, TooLargeError, UnreadableError)
-
-
-def _model_page(
-    request: Request, service: Parts, stored: StoredModel, error: Exception | None = None
-) -> Response:
-    return page(
-        "model.html",
-        request,
-        422 if error else 200,
-        summary=stored.summary,
-        body=report_body(service.models, stored.summary.id, stored.summary.name),
-        error=error,
-        tried_file=request.headers.get("content-type", "").startswith("multipart"),
-    )
-
-
-def _attempt(
-    request: Request, service: Parts, model_id: str, act: Callable[[StoredModel], Response]
-) -> Response:
-    """Apply `act` to the model, and show any refusal on the model's page."""
-    stored = service.models.load(model_id)
-    try:
-        return act(stored)
-    except _REFUSALS as error:
-        return _model_page(request, service, stored, error)
-
-
-def _download(name: str, media_type: str, content: bytes) -> dict[str, str]:
-    """Return the values with which a page embeds a file to download."""
-    return {"file_name": name, "media_type": media_type, "content": base64.b64encode(content).decode()}
 
 
 @router.get("/models/{model_id}/report")
 def show_model(model_id: str, request: Request, service: Service) -> Response:
-    return _model_page(request, service, service.models.load(model_id))
+    stored = service.models.load(model_id)
+    body = report_body(service.models, stored.summary.id, stored.summary.name)
+    offered = {"for_predicting": FOR_ANY_FILE, "for_evaluating": (RESPONSE, *FOR_ANY_FILE)}
+    return page("model.html", request, 200, body=body, **vars(stored), **offered)
 
 
 @router.post("/models/{model_id}/refit")
 def refit(
     model_id: str,
-    request: Request,
     service: Service,
     suspects: Annotated[list[int] | None, Form()] = None,
     others: Annotated[str, Form()] = "",
+    whole_samples: Annotated[bool, Form()] = False,
     serial: Annotated[bool | None, Form()] = None,
 ) -> Response:
     """Fit again without the ticked suspects and the `others`, one to a line, or with `serial` changed."""
-
-    def start(stored: StoredModel) -> Response:
-        ticked = [each for each in stored.model.suspects or () if each.index in (suspects or ())]
-        names = [str(each.index) if each.id is None else each.id for each in ticked]
-        names += [line.strip() for line in others.splitlines() if line.strip()]
-        if not names and serial is None:
-            raise InputError("No sample was named. Tick a suspect, or type an id.")
-        options = as_request(stored.model.options)
-        if serial is not None:
-            options["serial"] = serial
-        datasets = stored.summary.model_dump(include={"dataset_id", "validation_dataset_id"})
-        if names:
-            already_excluded = [str(each) for each in options.get("exclude", ())]
-            options["exclude"] = list(dict.fromkeys(already_excluded + names))
-        job = service.start_job(validated(JobRequest, options | datasets))
-        return RedirectResponse(f"/ui/jobs/{job.id}", 303)
-
-    return _attempt(request, service, model_id, start)
+    stored = service.models.load(model_id)
+    dataset = _dataset_of(stored, service)
+    if dataset is None:
+        raise InputError("This model's dataset has been deleted. Fit its file again on the start page.")
+    if serial is not None:
+        request = refits.with_serial(stored, serial)
+    else:
+        typed = [line.strip() for line in others.splitlines() if line.strip()]
+        request = refits.without_samples(stored, dataset.with_ids, suspects or [], typed, whole_samples)
+    return RedirectResponse(f"/ui/jobs/{service.start_job(request).id}", 303)
 
 
 @router.post("/models/{model_id}/predictions")
 async def show_predictions(model_id: str, request: Request, service: Service) -> Response:
-    def answer(stored: StoredModel) -> Response:
-        model = stored.model
-        reply = predictions.answer(stored.summary.id, model, read_new_curves(upload, model, service.limits))
+    def answer(upload: Upload[PredictionOptions]) -> Response:
+        stored = service.models.load(model_id)
+        new = read_new_curves(upload, stored.model, service.limits)
+        reply = predictions.answer(stored.summary.id, stored.model, new)
         service.metrics.count_curves(stored.summary.id, reply.outlying)
-        title = "Prediction"
-        if labels.has_classes(model):
-            title = "Its probability" if model.class_fits else f"Probability of {labels.classes(model)[1]}"
-        body = html.fragment(
-            "predictions.html",
-            response=labels.response(model),
-            reply=reply,
-            title=title,
-            most=SHOWN_PREDICTIONS,
-        )
-        file = _download("predictions.csv", "text/csv", spreadsheets.predictions(reply))
-        return page("result.html", request, 200, summary=stored.summary, body=body, **file)
+        body = predictions_body(stored.model, reply)
+        return _result(request, body, "predictions.csv", "text/csv", spreadsheets.predictions(reply))
 
-    upload: Upload[PredictionOptions]
-    with await uploads.receive(request, PredictionOptions(level=0.95), service.limits) as upload:
-        return await run_in_threadpool(_attempt, request, service, model_id, answer)
+    options = PredictionOptions(level=0.95, skip_unusable=True)
+    with await receive_form(request, options, service.limits) as upload:
+        return await run_in_threadpool(answer, upload)
 
 
 @router.post("/models/{model_id}/evaluation")
 async def show_evaluation(model_id: str, request: Request, service: Service) -> Response:
-    def answer(stored: StoredModel) -> Response:
+    def answer(upload: Upload[EvaluationOptions]) -> Response:
         from service.report.page import evaluation_body, standalone
 
-        model, name = stored.model, stored.summary.name
-        body = evaluation_body(model, name, evaluated(upload, model, service))
-        file = _download("evaluation.html", "text/html", standalone(model, name, body).encode())
-        return page("result.html", request, 200, summary=stored.summary, body=body, **file)
+        stored = service.models.load(model_id)
+        body = evaluation_body(stored.model, stored.summary.name, evaluated(upload, stored.model, service))
+        file = standalone(stored.model, stored.summary.name, body)
+        return _result(request, body, "evaluation.html", "text/html", file.encode())
 
-    upload: Upload[EvaluationOptions]
-    with await uploads.receive(request, EvaluationOptions(), service.limits) as upload:
-        return await run_in_threadpool(_attempt, request, service, model_id, answer)
+    with await receive_form(request, EvaluationOptions(), service.limits) as upload:
+        return await run_in_threadpool(answer, upload)
 
 
 @router.post("/models/{model_id}/name")
@@ -147,42 +96,35 @@ def rename(model_id: str, service: Service, name: Annotated[str, Form(max_length
 
 
 @router.post("/models/{model_id}/delete")
-def delete(model_id: str, request: Request, service: Service) -> Response:
-    def remove(stored: StoredModel) -> Response:
-        service.models.delete(stored.summary.id)
-        return RedirectResponse("/", 303)
-
-    return _attempt(request, service, model_id, remove)
+def delete(model_id: str, service: Service) -> Response:
+    service.models.delete(model_id)
+    return RedirectResponse("/", 303)
 
 
 @router.get("/compare")
 def compare(
     request: Request, service: Service, model: Annotated[list[str] | None, Query()] = None
 ) -> Response:
-    both = [service.models.load(each) for each in model] if model and len(model) == 2 else []
-    # Two models' errors are comparable only if they measure the same thing on the same curves.
-    scored = {
-        (
-            each.summary.dataset_id or each.summary.id,
-            each.summary.validation_dataset_id,
-            each.model.options.family,
-            str(each.model.options.exclude),
-            each.model.options.serial,
-            each.model.grouping,
-        )
-        for each in both
-    }
-    return page("compare.html", request, 200, sides=list(map(_side, both)), comparable=len(scored) == 1)
+    if not model or len(model) != 2:
+        return page("compare.html", request, 200, compared=None)
+    both = sorted(map(service.models.load, model), key=lambda each: each.summary.created_at)
+    fits = [comparison.Fit(each, _dataset_of(each, service)) for each in both]
+    return page("compare.html", request, 200, compared=comparison.compared(*fits))
 
 
-def _side(stored: StoredModel) -> dict[str, object]:
-    """Return what the comparison shows of one model."""
-    from service.report.page import beta_figure
+def _dataset_of(stored: StoredModel, service: Service) -> NamedDataset | None:
+    """Return the model's training data, unless it was imported or they have been deleted."""
+    if stored.summary.dataset_id is None:
+        return None
+    try:
+        return service.datasets.load(stored.summary.dataset_id)
+    except NotFoundError:
+        return None
 
-    curves = [
-        (", ".join(filter(None, (title, term.name))), beta_figure(part, term), sentences.findings(part, term))
-        for title, part in labels.by_class(stored.model)
-        for term in stored.model.terms
-    ]
-    accuracy = f"{sentences.dependence(stored.model)} {sentences.accuracy(stored.model)}"
-    return vars(stored) | {"accuracy": accuracy, "curves": curves}
+
+def _result(request: Request, body: Markup, file_name: str, media_type: str, file: bytes) -> Response:
+    """Return a part of the model's page, with a file to download embedded in it."""
+    content = base64.b64encode(file).decode()
+    return page(
+        "result.html", request, body=body, file_name=file_name, media_type=media_type, content=content
+    )

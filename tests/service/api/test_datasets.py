@@ -43,7 +43,7 @@ def test_curves_with_their_own_points_can_be_posted_again(api):
         (with_curve([None, 2, None]), "curves[4] has too few observed points"),
         (with_curve(5), "curves[4] must be a valid list"),
         (with_curve({"t": [1, 2]}), "curves[4].x is required"),
-        (with_curve({"t": [1, 1], "x": [1, 2]}), "curves[4].t[1] repeats curves[4].t[0]"),
+        (with_curve({"t": [1, 1], "x": [1, 2]}), "curves[4].t[1] repeats t[0]"),
         ({"t": [1, 2, 1]}, "t[2] repeats t[0]"),
         ({"t": [1, 2, 3, 4]}, "curves[0] has 3 values, but its t has 4 points"),
         ({"t": None}, "t is missing"),

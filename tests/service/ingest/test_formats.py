@@ -302,7 +302,7 @@ SAMPLES = [
 def read_or_refused(content, responses):
     """Any other exception would be a 500."""
     outcomes = []
-    for step in (lambda: read(content, responses).data, lambda: new_curves(content)):
+    for step in (lambda: read(content, responses).data, lambda: new_curves(content).usable):
         try:
             outcomes.append(not np.isinf(step().curves.x).any())
         except (InputError, TooLargeError) as refusal:
