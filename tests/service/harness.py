@@ -25,6 +25,10 @@ def body_of(draw):
     return {"t": draw.t.tolist(), "curves": draw.x.tolist(), "y": draw.y.tolist()}
 
 
+def csv_text(rows):
+    return "\n".join(",".join(map(str, row)) for row in rows)
+
+
 class Api:
     def __init__(self, server, http):
         self.server, self.http = server, http

@@ -181,7 +181,7 @@ def test_six_steps_in_a_browser(api, page, files, tmp_path):
     expect(page.get_by_label("Pretreatment")).to_have_value("auto", timeout=30_000)
     page.get_by_role("button", name="Fit").click()
     page.wait_for_url("**/report")
-    expect(page.get_by_label(f"{SLIP} (odd response)")).to_be_checked()
+    expect(page.get_by_label(f"{SLIP}: odd response")).to_be_checked()
     page.get_by_role("button", name="Refit without them").click()
     expect(page.locator("tr", has_text="Excluded")).to_contain_text(SLIP, timeout=60_000)
     expect(page.locator("body")).to_contain_text("findings are about the SNV-scaled curve")
@@ -190,15 +190,15 @@ def test_six_steps_in_a_browser(api, page, files, tmp_path):
 
     def send(file, button):
         page.goto(model_page)
-        page.get_by_text("Predict or evaluate a file").click()
-        page.set_input_files("[name=file]", file)
+        page.locator("summary", has_text=button).click()
+        page.set_input_files(f"#{button.lower()} [name=file]", file)
         page.get_by_role("button", name=button, exact=True).click()
 
     send(files[1], "Evaluate")
     expect(page.locator("#scores")).to_contain_text("RPD")
     assert "The test set has 30 curves" in downloaded(page)
     send(written(tmp_path / "drifted.csv", 4, 2, scale=-1), "Predict")
-    expect(page.locator(".notice")).to_contain_text("cannot be trusted")
+    expect(page.locator("#predict .notice")).to_contain_text("cannot be trusted")
     assert [row["outlying"] for row in csv.DictReader(downloaded(page).splitlines())] == ["True"] * 4
     assert api.metrics()[f'flirti_outlying_curves_total{{model="{model_page.split("/")[-2]}"}}'] == 4
     (tmp_path / "paper.pdf").write_bytes(b"%PDF-1.7")
@@ -208,12 +208,13 @@ def test_six_steps_in_a_browser(api, page, files, tmp_path):
     page.get_by_text("Download, rename or delete").click()
     page.get_by_label("Name", exact=True).fill("<i>final</i>")
     page.get_by_role("button", name="Rename").click()
+    expect(page).to_have_title("<i>final</i> · FLiRTI")
     page.goto(api.server.url)
     for row in (0, 1):
         page.get_by_label("Compare").nth(row).check()
     page.get_by_role("button", name="Compare").click()
-    expect(page.locator("#compared th")).to_have_text(["<i>final</i>", "training.csv"])
-    expect(page.locator(".notice").first).to_contain_text("different curves")
+    expect(page.locator("#compared th a")).to_have_text(["moisture from training.csv", "<i>final</i>"])
+    expect(page.locator(".notice").first).to_contain_text("leave out different samples")
     page.get_by_role("link", name="<i>final</i>").click()
     page.get_by_text("Download, rename or delete").click()
     page.get_by_label("Delete this model").check()
