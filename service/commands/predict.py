@@ -12,6 +12,8 @@ from service.messages import predictions, spreadsheets
 from service.messages.validation import validated
 from service.storage.model_file import load_model
 
+UNLIMITED = 10**12
+
 
 def run(model: str, file: Path, pairs: list[str], output: Path | None, url: str | None) -> None:
     """Write the predictions to `output`, or else to standard output."""
@@ -24,7 +26,7 @@ def run(model: str, file: Path, pairs: list[str], output: Path | None, url: str 
     else:
         loaded = load_model(terminal.model_path(model))
         # These limits shield a server from its users, and here the file and the machine are the user's own.
-        limits = settings.load().model_copy(update={"max_curves": sys.maxsize, "max_values": sys.maxsize})
+        limits = settings.load().model_copy(update={"max_curves": UNLIMITED, "max_values": UNLIMITED})
         with file.open("rb") as curves:
             new = read_new_curves(Upload(Files(curves), options), loaded, limits)
         reply = predictions.answer(model, loaded, new)
