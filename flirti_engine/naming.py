@@ -15,8 +15,8 @@ from flirti_engine.errors import InputError, SampleError, quote
 
 @dataclass(frozen=True)
 class SampleNames:
-    ids: Sequence[str] | None = None
-    places: Sequence[str] | None = None  # such as "row 12"; None if the samples did not come from a file
+    ids: list[str] | None = None
+    places: list[str] | None = None  # such as "row 12"; None if the samples did not come from a file
 
     def id(self, row: int) -> str | None:
         return None if self.ids is None else str(self.ids[row])
@@ -37,6 +37,10 @@ class SampleNames:
     @cached_property
     def _id_counts(self) -> Counter[str]:
         return Counter(map(str, self.ids or ()))
+
+    def plain(self, row: int) -> str:
+        """Return the sample's name for use in a table."""
+        return sample_name(self.id(row), self.needed_place(row), row)
 
     def quoted(self, row: int) -> str:
         """Return the sample's name for use in a sentence."""

@@ -156,7 +156,7 @@ def accuracy(model: Model) -> str:
                 "which holds only if they really are mistakes."
             )
     if model.options.exclude is not None and len(model.options.exclude):
-        said += " The curves that were excluded by their ids count in no figure."
+        said += " The curves that were excluded by name count in no figure."
     return said
 
 

@@ -58,6 +58,7 @@ def named_suspects(
     prepared: PreparedData, fitted: Regression | Discriminant, family: Family
 ) -> list[Suspect]:
     dataset = prepared.request.dataset
+    names = dataset.names
     odd = np.column_stack(prepared.odd)
     predicted = np.full(len(odd), np.nan)
     if odd.any() and not family.has_classes:
@@ -68,8 +69,8 @@ def named_suspects(
     return [
         Suspect(
             index=index,
-            id=dataset.names.id(index),
-            place=dataset.names.needed_place(index),
+            id=names.id(index),
+            place=names.needed_place(index),
             reasons=[reason for reason, holds in zip(_REASONS, odd[index], strict=True) if holds],
             observed=None if family.has_classes else float(dataset.y[index]),
             predicted=float(predicted[index]) if np.isfinite(predicted[index]) else None,

@@ -88,6 +88,7 @@ class Evaluation:
     worst: list[WorstSample]
     warnings: list[str]
     scored: HeldOut = field(repr=False)
+    outlying_names: list[str] = field(repr=False, default_factory=list)
 
 
 def evaluation(
@@ -115,6 +116,7 @@ def evaluation(
         worst=_worst(family, classes, test, predicted),
         warnings=predicted.warnings,
         scored=scored,
+        outlying_names=list(map(test.names.plain, np.flatnonzero(predicted.outlying & used).tolist())),
         **finite,
     )
 
@@ -134,8 +136,9 @@ def _worst(
         observed = test.y[rows].tolist()
         values = predicted.values[rows].tolist()
         probabilities = [None] * len(rows)
+    samples = test.names
     return [
-        WorstSample(row, test.names.id(row), y, value, probability, test.names.needed_place(row))
+        WorstSample(row, samples.id(row), y, value, probability, samples.needed_place(row))
         for row, y, value, probability in zip(rows.tolist(), observed, values, probabilities, strict=True)
     ]
 

@@ -92,7 +92,7 @@ def read_dataset(
     with names.in_refusals():
         data = _dataset(reading, columns, options, tested)
     if names.needs_places:
-        data = replace(data, places=list(names.places or ()))
+        data = replace(data, places=names.places)
     return NamedDataset(
         data=data,
         name=options.name,

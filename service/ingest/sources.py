@@ -9,6 +9,8 @@ from itertools import islice
 from pathlib import Path
 from typing import IO
 
+import numpy as np
+
 from flirti_engine.errors import InputError, quote
 from service.errors import TooLargeError
 from service.ingest.cells import Decimal, is_number
@@ -240,6 +242,12 @@ def _tables(contents: Contents, request: ReadingRequest) -> _Found:
     return found
 
 
+@dataclass(frozen=True)
+class _BrokenFile:
+    name: str
+    fault: InputError
+
+
 def _open_members(members: list[Member], request: ReadingRequest, has_curves: bool) -> _Found:
     """Collect the spectra and tables of a zip.
 
@@ -252,6 +260,7 @@ def _open_members(members: list[Member], request: ReadingRequest, has_curves: bo
     siblings = Siblings()
     extensions = Counter(_extension(member.path) for member in members)
     unread = []
+    broken: dict[int, _BrokenFile] = {}  # by their positions among the spectra
     value_count = 0
     for member in members:
         try:
@@ -260,13 +269,23 @@ def _open_members(members: list[Member], request: ReadingRequest, has_curves: bo
             has_commonest_extension = extensions[_extension(member.path)] == max(extensions.values())
             is_notes = posixpath.basename(member.path).casefold().startswith(NOTES_FILES)
             if has_commonest_extension and not is_notes:
-                raise InputError(f"In {quote(member.path)}: {error}") from None
-            unread.append(member.path)
+                fault = InputError(f"In {quote(member.path)}: {error}")
+                if not (has_curves and request.bad_cells.skips):
+                    raise fault from None
+                broken[len(found.spectra) + len(broken)] = _BrokenFile(names[member.path], fault)
+            else:
+                unread.append(member.path)
             continue
         found.spectra += own.spectra
         found.tables += own.tables
         value_count += sum(len(each.t) for each in own.spectra)
         request.limits.check_table(len(found.spectra), 0, value_count)
+    for position, file in broken.items():
+        if not found.spectra:
+            raise file.fault
+        sound = found.spectra[0]
+        marks = np.full(len(sound.t), request.bad_cells.mark(file.fault))
+        found.spectra.insert(position, replace(sound, name=file.name, x=marks, labels={}))
     if unread:
         found.warnings.append(f"Files that hold no curve or table, and were left out: {first_few(unread)}.")
     if len(found.tables) > max(len(found.spectra), 5):

@@ -66,7 +66,7 @@ def _obstacle(first: Fit, second: Fit) -> str | None:
     """Say why the errors of two fits of the same data do not measure the same thing, if they do not."""
     one, other = first.stored.model, second.stored.model
     if _excluded(first) != _excluded(second):
-        return "they leave out different samples, and a fit without the hard ones looks better than it is"
+        return "they leave out different samples"
     if one.options.family != other.options.family:
         return "their families differ"
     if first.stored.summary.validation_dataset_id != second.stored.summary.validation_dataset_id:

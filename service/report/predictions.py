@@ -5,7 +5,7 @@ from markupsafe import Markup
 from api_schemas import Predictions
 from flirti_engine.model import labels
 from flirti_engine.model.model import Model
-from flirti_engine.naming import SampleNames, sample_name
+from flirti_engine.naming import SampleNames
 from service.report import html
 
 FIRST_ROWS = 200
@@ -18,7 +18,7 @@ def predictions_body(model: Model, reply: Predictions) -> Markup:
     names = SampleNames(reply.ids, reply.places)
     faults = {each.index: each.detail for each in reply.errors or ()}
     shown = {
-        row: sample_name(names.id(row), names.needed_place(row), row)
+        row: names.plain(row)
         for row, is_outlying in enumerate(reply.outlying)
         if row < FIRST_ROWS or is_outlying or row in faults
     }

@@ -28,6 +28,7 @@ async function submit(event) {
     if (reply.status === 401) return location.reload();
     if (reply.redirected) return "replaces" in form.dataset ? location.replace(reply.url) : location.assign(reply.url);
     outcome.innerHTML = await reply.text();
+    form.querySelector(".reading")?.removeAttribute("open");
   } catch (failure) {
     showRefusal(outcome, failure.message);
     form.querySelector(".reading")?.setAttribute("open", "");

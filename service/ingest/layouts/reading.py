@@ -119,7 +119,9 @@ class Reading:
     def names(self) -> SampleNames:
         """Return the curves' ids and places."""
         places = map(self.curve_place, range(len(self.x)))
-        return SampleNames(self.ids and self.ids.texts(), [each[:1].lower() + each[1:] for each in places])
+        return SampleNames(
+            self.ids.texts() if self.ids else None, [each[:1].lower() + each[1:] for each in places]
+        )
 
     def curves(self) -> Curves:
         """Return the engine's curves, after checking that each has enough observed points."""

@@ -9,7 +9,7 @@ from operator import itemgetter
 import numpy as np
 
 from flirti_engine.errors import InputError, quote
-from service.ingest.cells import is_monotonic, is_number
+from service.ingest.cells import is_monotonic, is_number, shape_of
 from service.ingest.layouts.reading import Reading, ReadingRequest, axis_titles, find_key_candidates
 from service.ingest.layouts.summaries import is_summary
 from service.ingest.tables.axis import Axis, find_axis
@@ -45,9 +45,10 @@ def read_rows(table: Table, request: ReadingRequest) -> Reading:
         width_error = table.width_error(number, cells) if len(cells) != len(titles) else None
         cells += [""] * (len(titles) - len(cells))
         curve = curve_cells_of(cells)
-        # A first scan that failed can look like a row of units, and must not vanish from the predictions.
-        may_be_units = not row_numbers and not (bad_cells.skips and id_at is not None and cells[id_at])
-        if (may_be_units and _are_units(curve, table)) or _is_remark(cells, id_at, len(row_numbers)):
+        is_other = (not row_numbers and _are_units(curve, table)) or _is_remark(
+            cells, id_at, len(row_numbers)
+        )
+        if is_other and not (bad_cells.skips and _may_be_failed_scan(cells, table)):
             warnings.append(f"Row {number} is not a curve, and was left out.")
             continue
         if width_error:
@@ -102,6 +103,16 @@ def _is_remark(cells: list[str], id_at: int | None, curves_before: int) -> bool:
     """Return whether the row is a spreadsheet's totals, or a comment."""
     label = cells[id_at or 0].strip()
     return (is_summary(label) and curves_before > 1) or (" " in label and not any(cells[1:]))
+
+
+def _may_be_failed_scan(cells: list[str], table: Table) -> bool:
+    """Return whether a row without numbers begins as others do, so that it must not vanish from a batch."""
+    label = cells[0].strip()
+    if not label or is_summary(label):
+        return False
+    if len(set(cells)) == 1 or len(table.head) == 1:  # there is no label to go by, or none to compare with
+        return True
+    return list(map(shape_of, table.head_column(0))).count(shape_of(label)) > 1
 
 
 def _neighbour_warnings(table: Table, axis: Axis, used: set[int]) -> list[str]:

@@ -67,6 +67,7 @@ def test_predict_and_evaluate_can_be_mended_in_place(api, page, model_id, tmp_pa
     form.locator("[name=response]").fill("Kjeldahl")
     form.get_by_role("button", name="Evaluate").click()
     expect(form.locator("#worst td").first).to_have_text("W249", timeout=30_000)
+    expect(form.locator("#flagged")).to_contain_text("W249")
     page.go_back()
     expect(page.locator("#upload")).to_be_visible()
 

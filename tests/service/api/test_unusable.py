@@ -2,6 +2,8 @@
 
 import csv
 import gzip
+import io
+import zipfile
 
 import numpy as np
 import pytest
@@ -90,6 +92,25 @@ def test_a_bad_cell_spoils_only_its_own_curve_in_the_other_layouts(api, fitted, 
         check_skipped(reply, sound, {2: "'ERR'", 39: "'ERR'"})
 
 
+def test_a_failed_scan_keeps_its_place_however_it_was_saved(api, model, box):
+    t, x = box.t.tolist(), box.x[:4].tolist()
+    first, *_, last = api.post(f"{model}/predict", curves=x)["predictions"]
+    archive = io.BytesIO()
+    with zipfile.ZipFile(archive, "w") as files:
+        for name, values in zip("abcd", (x[0], None, [*x[2][:9], "ERR", *x[2][10:]], x[3]), strict=True):
+            files.writestr(f"{name}.csv", csv_text(zip(t, values, strict=True)) if values else "")
+    failed, empty = ["ERR"] * len(t), [""] * len(t)
+    named = [["id", *t], ["Lot 1", *empty], ["Lot 2", *x[0]], ["Lot 3", *x[3]], ["checked by JB", *empty]]
+    for content, expected in (
+        (archive.getvalue(), [first, None, None, last]),
+        (csv_text([t, failed, x[0], x[3]]), [None, first, last]),
+        (csv_text([["Barcode", *t], [4711, *failed], [4718, *x[0]], [4790, *x[3]]]), [None, first, last]),
+        (csv_text(named), [None, first, last]),
+    ):
+        reply = api.call("POST", f"{model}/predict?skip_unusable=true", content=content)
+        assert reply["predictions"] == pytest.approx(expected)
+
+
 def spoilt_body():
     curves, sites, ages = X.tolist(), list(SITES), list(AGES)
     curves[1] = [None] * 12
@@ -160,6 +181,6 @@ def test_the_client_and_the_command_split_a_batch_that_is_too_large(api, fitted,
         there = flirti("predict", model, file, "--skip-unusable", f"--url={small.server.url}")
     here = flirti("predict", tmp_path / "model.json", file, "--skip-unusable", FLIRTI_MAX_CURVES="12")
     for result in (here, there):
-        assert "have no prediction: 7" in result.stderr
+        assert "first 'S00'" in result.stderr
         values = [each["prediction"] for each in csv.DictReader(result.stdout.splitlines())]
         assert [float(each) if each else None for each in values] == pytest.approx(whole["predictions"])
