@@ -12,6 +12,7 @@ from flirti_engine.dataset.responses import Classes
 from flirti_engine.model import classification
 from flirti_engine.model.prediction import likeliest
 from flirti_engine.model.results import HeldOut, Predictions
+from flirti_engine.naming import sample_name
 from flirti_engine.problem.families import Family
 
 MOST_WORST = 5
@@ -26,10 +27,11 @@ class WorstSample:
     observed: float | str | bool
     predicted: float | str | bool
     probability: float | None  # for classes, that which the model gave to the true one
+    place: str | None = None  # such as "row 12", unless it has an id of its own
 
     @property
     def name(self) -> str:
-        return f"curves[{self.index}]" if self.id is None else self.id
+        return sample_name(self.id, self.place, self.index)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -86,6 +88,7 @@ class Evaluation:
     worst: list[WorstSample]
     warnings: list[str]
     scored: HeldOut = field(repr=False)
+    outlying_names: list[str] = field(repr=False, default_factory=list)
 
 
 def evaluation(
@@ -113,6 +116,7 @@ def evaluation(
         worst=_worst(family, classes, test, predicted),
         warnings=predicted.warnings,
         scored=scored,
+        outlying_names=list(map(test.names.plain, np.flatnonzero(predicted.outlying & used).tolist())),
         **finite,
     )
 
@@ -132,9 +136,10 @@ def _worst(
         observed = test.y[rows].tolist()
         values = predicted.values[rows].tolist()
         probabilities = [None] * len(rows)
+    samples = test.names
     return [
-        WorstSample(row, None if test.ids is None else test.ids[row], *figures)
-        for row, *figures in zip(rows.tolist(), observed, values, probabilities, strict=True)
+        WorstSample(row, samples.id(row), y, value, probability, samples.needed_place(row))
+        for row, y, value, probability in zip(rows.tolist(), observed, values, probabilities, strict=True)
     ]
 
 

@@ -9,7 +9,7 @@ from operator import itemgetter
 import numpy as np
 
 from flirti_engine.errors import InputError, quote
-from service.ingest.cells import is_monotonic, is_number
+from service.ingest.cells import is_monotonic, is_number, shape_of
 from service.ingest.layouts.reading import Reading, ReadingRequest, axis_titles, find_key_candidates
 from service.ingest.layouts.summaries import is_summary
 from service.ingest.tables.axis import Axis, find_axis
@@ -40,12 +40,21 @@ def read_rows(table: Table, request: ReadingRequest) -> Reading:
     values = array("d")
     warnings = []
     curve_cells_of = itemgetter(*axis.positions)
-    for number, cells in table.body():
+    bad_cells = request.bad_cells
+    for number, cells in table.body(with_ragged=bad_cells.skips):
+        width_error = table.width_error(number, cells) if len(cells) != len(titles) else None
+        cells += [""] * (len(titles) - len(cells))
         curve = curve_cells_of(cells)
-        if (not row_numbers and _are_units(curve, table)) or _is_remark(cells, id_at, len(row_numbers)):
+        is_other = (not row_numbers and _are_units(curve, table)) or _is_remark(
+            cells, id_at, len(row_numbers)
+        )
+        if is_other and not (bad_cells.skips and _may_be_failed_scan(cells, table)):
             warnings.append(f"Row {number} is not a curve, and was left out.")
             continue
-        x = table.numbers.read(curve, partial(_cell_place, table, number, axis))
+        if width_error:
+            x = np.full(len(curve), bad_cells.mark(width_error))
+        else:
+            x = bad_cells.read_curve(table.numbers, curve, partial(_cell_place, table, number, axis))
         values.frombytes(x.tobytes())
         row_numbers.append(number)
         request.limits.check_table(len(row_numbers), len(axis.t))
@@ -94,6 +103,16 @@ def _is_remark(cells: list[str], id_at: int | None, curves_before: int) -> bool:
     """Return whether the row is a spreadsheet's totals, or a comment."""
     label = cells[id_at or 0].strip()
     return (is_summary(label) and curves_before > 1) or (" " in label and not any(cells[1:]))
+
+
+def _may_be_failed_scan(cells: list[str], table: Table) -> bool:
+    """Return whether a row without numbers begins as others do, so that it must not vanish from a batch."""
+    label = cells[0].strip()
+    if not label or is_summary(label):
+        return False
+    if len(set(cells)) == 1 or len(table.head) == 1:  # there is no label to go by, or none to compare with
+        return True
+    return list(map(shape_of, table.head_column(0))).count(shape_of(label)) > 1
 
 
 def _neighbour_warnings(table: Table, axis: Axis, used: set[int]) -> list[str]:

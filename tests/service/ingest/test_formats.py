@@ -129,7 +129,7 @@ def test_zips_with_responses_beside_or_inside(name):
     )
     new = new_curves(zipped(ZIPS[name]))
     assert_are_the_curves(new)
-    assert new.ids == IDS
+    assert new.names.ids == IDS
 
 
 @pytest.mark.parametrize("titles", [[["no", "fat"]], []])
@@ -304,7 +304,7 @@ SAMPLES = [
 def read_or_refused(content, responses):
     """Any other exception would be a 500."""
     outcomes = []
-    for step in (lambda: read(content, responses).data, lambda: new_curves(content)):
+    for step in (lambda: read(content, responses).data, lambda: new_curves(content).usable):
         try:
             outcomes.append(not np.isinf(step().curves.x).any())
         except (InputError, TooLargeError) as refusal:
