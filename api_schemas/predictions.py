@@ -40,7 +40,7 @@ class Contribution(Reply):
     """The name of the predictor or covariate."""
     start: float | None
     end: float | None
-    values: list[float | None]
+    values: list[float]
     """For each curve: what this part adds, beyond what it adds for the mean training curve."""
 
 
@@ -53,27 +53,45 @@ class Explanation(Reply):
 
 
 class Predictions(Reply):
-    """A list holds nulls only with `skip_unusable`."""
-
     model_id: str
     ids: list[str] | None
     places: list[str] | None = None
     """Where each curve stands in its file, such as `row 12`. Null for JSON."""
-    predictions: list[float | None]
+    predictions: list[float]
     """On the scale of y: probabilities for `binomial`, and that of the likeliest class for `multinomial`."""
     classes: Labels | None = None
-    probabilities: list[list[float] | None] | None = None
+    probabilities: list[list[float]] | None = None
     """For `multinomial`: a row for each curve, in the order of `classes`."""
-    labels: list[str | None] | list[bool | None] | None
+    labels: Labels | None
     """The likeliest class of each curve, if y held labels."""
-    lower: list[float | None] | None
-    upper: list[float | None] | None
-    outlying: list[bool | None]
+    lower: list[float] | None
+    upper: list[float] | None
+    outlying: list[bool]
     """Whether each row is unlike the training data, or lacks a stretch that matters. `warnings` says why."""
     explanation: Explanation | None
     warnings: list[str]
     errors: list[UnusableCurve] | None = None
     """With `skip_unusable`: the curves that have no prediction, and why."""
+
+
+class PartialContribution(Contribution):
+    values: list[float | None]  # type: ignore[assignment]
+
+
+class PartialExplanation(Explanation):
+    contributions: list[PartialContribution]  # type: ignore[assignment]
+
+
+class PartialPredictions(Predictions):
+    """The reply if `skip_unusable` has skipped curves. Each of those has null in every list of results."""
+
+    predictions: list[float | None]  # type: ignore[assignment]
+    probabilities: list[list[float] | None] | None = None  # type: ignore[assignment]
+    labels: list[str | None] | list[bool | None] | None  # type: ignore[assignment]
+    lower: list[float | None] | None  # type: ignore[assignment]
+    upper: list[float | None] | None  # type: ignore[assignment]
+    outlying: list[bool | None]  # type: ignore[assignment]
+    explanation: PartialExplanation | None
 
 
 def result_lists(reply: Predictions) -> list[list[Any]]:

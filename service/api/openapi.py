@@ -4,11 +4,13 @@ import json
 import re
 from typing import Any
 
-from pydantic.json_schema import models_json_schema
+from pydantic import BaseModel
+from pydantic.json_schema import JsonSchemaMode, models_json_schema
 
 from api_schemas import DatasetRequest, PredictionRequest, Problem
 from api_schemas.evaluation import EvaluationRequest
 from api_schemas.inference import InferenceRequest
+from api_schemas.predictions import PartialPredictions
 from service.api.problems import MEDIA_TYPE
 
 INTRODUCTION = """\
@@ -26,11 +28,12 @@ def complete(document: dict[str, Any]) -> dict[str, Any]:
     """Add what FastAPI leaves out of its document, in place, and return the document."""
     schemas = document["components"]["schemas"]
     # FastAPI does not see these: the routes that take them read their bodies themselves.
-    unseen = [
+    unseen: list[tuple[type[BaseModel], JsonSchemaMode]] = [
         (model, "validation")
         for model in (Problem, DatasetRequest, EvaluationRequest, PredictionRequest, InferenceRequest)
     ]
-    _, generated = models_json_schema(unseen, ref_template="#/components/schemas/{model}")  # type: ignore[arg-type]
+    unseen.append((PartialPredictions, "serialization"))
+    _, generated = models_json_schema(unseen, ref_template="#/components/schemas/{model}")
     schemas |= generated["$defs"]
     document["components"]["securitySchemes"] = {"key": {"type": "http", "scheme": "bearer"}}
     document["security"] = [{"key": []}, {}]

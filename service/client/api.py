@@ -13,6 +13,7 @@ from urllib.parse import quote
 from numpy.typing import ArrayLike
 
 from api_schemas import Alias, Beta, Dataset, Evaluation, Job, Model, Predictions
+from api_schemas.predictions import PartialPredictions
 from flirti_engine.errors import InputError
 from service.client import bodies, parts
 from service.client.transport import Transport
@@ -289,7 +290,8 @@ class Client:
 
         def send(body: parts.Body, model_id: str | None) -> Predictions:
             path = f"{_path('models', model_id or model)}/predict"
-            return Predictions(**self._send("POST", path, **body).json())
+            content = self._send("POST", path, **body).json()
+            return PartialPredictions(**content) if content.get("errors") else Predictions(**content)
 
         whole = bodies.with_curves(curves, fields)
         try:

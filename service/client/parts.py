@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from api_schemas import Predictions
-from api_schemas.predictions import result_lists
+from api_schemas.predictions import PartialPredictions, result_lists
 from service.errors import ServiceError
 
 Body = dict[str, Any]  # the arguments of an httpx request
@@ -128,20 +128,22 @@ def _joined(parts: list[_Part]) -> Predictions:
     """Return the first part's reply, extended by the others."""
     warnings = _warnings(parts)
     replies = [part.reply for part in parts]
+    if any(each.errors for each in replies):
+        replies = [PartialPredictions(**each.model_dump()) for each in replies]
     whole = replies[0]
     # A part in which no curve was usable has no explanation.
     explained = next((each.explanation for each in replies if each.explanation), None)
     for reply in replies:
         if explained and not reply.explanation:
             reply.explanation = explained.model_copy(deep=True)
-            for contribution in reply.explanation.contributions:
-                contribution.values = [None] * len(reply.predictions)
+            for values in result_lists(reply):
+                values[:] = [None] * len(reply.predictions)
     whole.ids = _chained([each.ids for each in replies])
     whole.places = _chained([each.places for each in replies])
-    for part in parts[1:]:
-        for values, more in zip(result_lists(whole), result_lists(part.reply), strict=True):
+    for part, reply in zip(parts[1:], replies[1:], strict=True):
+        for values, more in zip(result_lists(whole), result_lists(reply), strict=True):
             values.extend(more)
-        for error in part.reply.errors or ():
+        for error in reply.errors or ():
             error.index += part.start
     whole.errors = _chained([each.errors for each in replies])
     whole.warnings = warnings

@@ -6,7 +6,7 @@ from functools import partial
 from typing import Any, TypeVar
 
 import api_schemas
-from api_schemas.predictions import UnusableCurve, result_lists
+from api_schemas.predictions import PartialPredictions, UnusableCurve, result_lists
 from flirti_engine.errors import InputError, SampleError, quote
 from flirti_engine.model.model import Model
 from flirti_engine.model.results import Predictions
@@ -112,7 +112,8 @@ def answer(model_id: str, model: Model, new: NewCurves) -> api_schemas.Predictio
         fields = vars(found) | {"predictions": found.values.tolist(), "outlying": found.outlying.tolist()}
         if found.probabilities is not None:
             fields |= {"classes": model.classes, "probabilities": found.probabilities.tolist()}
-    reply = api_schemas.Predictions(model_id=model_id, ids=new.names.ids, places=new.names.places, **fields)
+    schema = PartialPredictions if new.faults else api_schemas.Predictions
+    reply = schema(model_id=model_id, ids=new.names.ids, places=new.names.places, **fields)
     if new.faults is not None:
         _add_skipped(reply, new.names, new.faults)
     return reply

@@ -19,13 +19,16 @@ from service.messages.models import StoredModel
 
 # Work on more than this would keep other requests waiting, so it goes to a thread.
 MOST_BYTES, MOST_CURVES = 2**16, 16
+# Programs that do not ask to skip curves are promised lists without nulls, so such a reply has its own type.
+JSON_WITH_NULLS = f"{JSON}; skipped=null"
+_PARTIAL = {JSON_WITH_NULLS: {"schema": {"$ref": "#/components/schemas/PartialPredictions"}}}
 
 router = APIRouter(prefix="/v1/models", tags=["models"])
 
 
 @router.post(
     "/{model_id}/predict",
-    responses=ALSO_CSV | documented(400, 413),
+    responses={200: {"content": ALSO_CSV[200]["content"] | _PARTIAL}} | documented(400, 413),
     openapi_extra=uploads.documented_body(PredictionRequest) | documented_query(PredictionOptions),
     response_model=Predictions,
 )
@@ -45,10 +48,10 @@ async def predict(model_id: str, request: Request, service: Service) -> Response
 
 
 def _answer(
-    stored: StoredModel, new: NewCurves, in_csv: bool, count: Callable[[list[bool | None]], None]
+    stored: StoredModel, new: NewCurves, in_csv: bool, count: Callable[[list[bool]], None]
 ) -> Response:
     reply = predictions.answer(stored.summary.id, stored.model, new)
     count(reply.outlying)
     if in_csv:
         return as_csv(spreadsheets.predictions(reply), "predictions", reply.warnings)
-    return Response(reply.model_dump_json(), media_type=JSON)
+    return Response(reply.model_dump_json(), media_type=JSON_WITH_NULLS if reply.errors else JSON)

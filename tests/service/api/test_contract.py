@@ -33,7 +33,9 @@ def test_no_500_and_no_reply_outside_the_document(tmp_path, box):
             "body.dataset_id": dataset_id,
             "body.model_id": model_id,
         }
-        settings = "".join(f'"{name}" = {json.dumps(value)}\n' for name, value in ids.items())
+        # Schemathesis drops a media type's parameters, so it would hold skipped curves to the wrong schema.
+        fixed = ids | {"query.skip_unusable": False, "body.skip_unusable": False}
+        settings = "".join(f'"{name}" = {json.dumps(value)}\n' for name, value in fixed.items())
         (tmp_path / "schemathesis.toml").write_text(f"[parameters]\n{settings}{EXAMPLES}")
         command = [Path(sys.executable).with_name("schemathesis"), "run", f"{api.server.url}/openapi.json"]
         command += [f"--checks={CHECKS}", "--seed=1", "--phases=examples,coverage,fuzzing"]

@@ -72,7 +72,7 @@ def test_prediction_matches_by_name_and_adds_up(api, body, rich_model):
         ({"covariates": {"site": ["x"]}}, "covariates lacks '$pairs'"),
         ({"covariates": {AGE: [1], "site": ["x"], "sex": [1]}}, "covariates has 'sex'"),
         ({"covariates": {AGE: [1], "site": ["z"]}}, "covariates['site'][0] is a level"),
-        ({"covariates": {AGE: ["old"], "site": ["x"]}}, "must hold numbers"),
+        ({"covariates": {AGE: ["old"], "site": ["x"]}}, "[0] must be a number"),
         ({"predictors": {FIRST: {"curves": [[1] * 41]}}}, "predictors lacks 'a/../b.0'"),
         ({"predictors": {FIRST: {"curves": [[1, 2]]}}}, "In predictors['$array'], curves[0] has 2 values"),
         ({"predictors": {"z": {"curves": [[1, 2]]}}}, "predictors has 'z'"),

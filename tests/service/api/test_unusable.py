@@ -134,6 +134,9 @@ def test_json_skips_the_same_and_calls_samples_by_their_ids(api, fitted, sound):
         assert all(name.format(each["index"]) in each["detail"] for each in reply["errors"])
         assert name.format(3) in api.post(path, 422, **spoilt_body(), ids=ids)
     assert sound["errors"] is None
+    kind = api.http.post(path, json=spoilt_body() | {"skip_unusable": True}).headers["content-type"]
+    documented = api.get("/openapi.json")["paths"]["/v1/models/{model_id}/predict"]["post"]["responses"]
+    assert documented["200"]["content"][kind]["schema"]["$ref"].endswith("/PartialPredictions")
     assert "ids has 2 values" in api.post(path, 422, **BODY, ids=["a", "b"], skip_unusable=True)
     assert "does not cover" in api.post(path, 422, **BODY, t=list(range(12)), skip_unusable=True)
     table = api.http.post(f"{path}?format=csv&skip_unusable=true", json=spoilt_body()).text
