@@ -42,8 +42,10 @@ def read_rows(table: Table, request: ReadingRequest) -> Reading:
     curve_cells_of = itemgetter(*axis.positions)
     bad_cells = request.bad_cells
     for number, cells in table.body(with_ragged=bad_cells.skips):
-        width_error = table.width_error(number, cells) if len(cells) != len(titles) else None
-        cells += [""] * (len(titles) - len(cells))
+        width_error = None
+        if len(cells) != len(titles):
+            width_error = table.width_error(number, cells)
+            cells += [""] * (len(titles) - len(cells))
         curve = curve_cells_of(cells)
         is_other = (not row_numbers and _are_units(curve, table)) or _is_remark(
             cells, id_at, len(row_numbers)
