@@ -1,7 +1,7 @@
 """The requests and replies of the FLiRTI service. They need pydantic only."""
 
 from api_schemas.aliases import Alias, AliasRequest
-from api_schemas.beta import Beta
+from api_schemas.beta import Beta, TotalEffect
 from api_schemas.common import Health, Page, Problem, Readiness
 from api_schemas.datasets import Dataset, DatasetPreview, DatasetRequest, OwnCurve
 from api_schemas.evaluation import Evaluation
@@ -29,4 +29,5 @@ __all__ = [
     "Predictions",
     "Problem",
     "Readiness",
+    "TotalEffect",
 ]

@@ -62,6 +62,30 @@ class SignShares(Reply):
     zero: list[float]
 
 
+class TotalEffect(Reply):
+    """The integral of beta over a stretch: what a curve that is higher by one all through it adds."""
+
+    model_id: str
+    predictor: str | None
+    class_: str | None = Field(None, alias="class")
+    start: float
+    end: float
+    effect: float
+    """On the link's scale, or on that of the model's `transform`."""
+    level: float
+    lower: float | None
+    """The interval is for a stretch that was named beforehand, and always holds the effect.
+
+    It is null with `bootstrap: 0`.
+    """
+    upper: float | None
+    ratio: float | None
+    """The effect's exponential, for log odds and logarithms. Otherwise, or if it overflows, it is null."""
+    ratio_lower: float | None
+    ratio_upper: float | None
+    warnings: list[str]
+
+
 class Beta(Reply):
     model_id: str
     predictor: str | None
@@ -72,7 +96,10 @@ class Beta(Reply):
     multiplies: str
     """The curve that beta is integrated against, after any preprocessing."""
     findings: list[Finding] | None = None
-    """Disjoint stretches that each hold an effect, at `level`. Null without `varied_tuning` draws."""
+    """Disjoint stretches that each hold an effect, at `level`. Null without `varied_tuning` draws.
+
+    A model of `windows` has none either.
+    """
     interchangeable: list[Interchangeable] | None = None
     resolution: list[float] | None = None
     """For each t, the width in units of t below which these data cannot place an effect."""

@@ -8,7 +8,8 @@ Item = TypeVar("Item")
 
 # One error is enough: a wrong table would otherwise give one for each of its cells.
 Listed = Annotated[list[Item], Field(fail_fast=True)]
-Text = Annotated[str, Field(max_length=200)]
+LONGEST_TEXT = 200
+Text = Annotated[str, Field(max_length=LONGEST_TEXT)]
 Level = Annotated[float, Field(gt=0, lt=1)]
 
 

@@ -38,6 +38,8 @@ class Evaluation(Reply):
     rmse: float | None
     bias: float | None
     """The mean of the prediction less y."""
+    bias_is_clear: bool | None = None
+    """Whether the bias is beyond chance and large enough to matter, so that `adjust` would help."""
     slope: float | None
     """The slope of the regression of y on the prediction."""
     sep: float | None

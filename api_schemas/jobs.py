@@ -106,6 +106,12 @@ class Options(Request):
     """The same request gives the same model, whatever the number of workers."""
     serial: bool = False
     """The rows are a series in time, in the order given. Folds, tests, bands and findings allow for it."""
+    transform: Literal["none", "sqrt", "log", "auto"] = "none"
+    """The scale on which a skewed y is fitted, and beta acts. Predictions and errors stay on y's own."""
+    windows: int | None = None
+    """Make beta constant on each of at most this many stretches, up to 12, and zero elsewhere."""
+    max_window_width: float | None = None
+    """The greatest width of a window, in units of t. Free by default."""
 
 
 class JobRequest(Options):

@@ -63,6 +63,26 @@ class Grouping(Reply):
     """`given` by the dataset, or found by the fit in rows with the `same_curve` or the `same_response`."""
 
 
+class Window(Reply):
+    predictor: str | None
+    start: float
+    end: float
+
+
+class Adjustment(Reply):
+    """On the link's scale, a prediction is `shift` plus `slope` times the parent's."""
+
+    parent: str | None
+    """The id of the model that was adjusted."""
+    samples: int
+    """The scans of one sample count as one."""
+    shift: float
+    slope: float
+    """It is exactly 1 unless the samples showed another slope clearly."""
+    error_before: float
+    """The parent's error on these samples, on the scale of `cv_error`."""
+
+
 class Suspect(Reply):
     index: int
     """The row's number in the dataset, counted from 0."""
@@ -169,6 +189,17 @@ class Model(Reply):
     """Null if each row stood alone, and for a model that was stored before format 3."""
     design_effect: float | None = None
     """The number of rows that count as one in bands and findings. Null before format 3."""
+    transform: str = "none"
+    """`none`, `sqrt` or `log`: the scale on which y was fitted, and on which beta acts."""
+    windows: list[Window] | None = None
+    """With the option `windows`, those that were chosen. There may be fewer than were allowed, or none."""
+    window_errors: list[float] | None = None
+    """The held-out error with 1, 2, 3... windows, with the search inside the folds.
+
+    `baseline.cv_error` is that of the whole curve.
+    """
+    adjustment: Adjustment | None = None
+    """For a model from `adjust`. Its `metrics` are then those of the adjustment's samples."""
     certificate: Certificate
     permutation_test: PermutationTest | None
     options: dict[str, object]

@@ -11,6 +11,7 @@ from flirti_engine.arrays import Flags, Floats, Ints, slices
 from flirti_engine.curves.sampled import CommonGrid, Curves, fill_gaps, locate
 
 VALUES_AT_ONCE = 30_000  # so many fit in the processor's cache
+GAUSS_NODES = 0.5 + np.array([-0.5, 0.5]) / np.sqrt(3)  # two in the unit interval, exact up to cubics
 
 
 @dataclass(frozen=True)
@@ -76,9 +77,16 @@ class Basis:
 
     def cell_areas(self, eta: Floats) -> Floats:
         """Return the integral of the curve, or of each row's curve, over each cell of the unit domain."""
-        nodes = 0.5 + np.array([-0.5, 0.5]) / np.sqrt(3)  # Gauss's, exact up to cubics
-        functions = sum(self._functions(self._ticks[:-1] + node * self.widths) for node in nodes)
+        functions = sum(self._functions(self._ticks[:-1] + node * self.widths) for node in GAUSS_NODES)
         return np.asarray((functions @ eta.T).T * self.widths / 2 / self.cells)
+
+    def stretch_integrals(self, start: float, end: float) -> Floats:
+        """Return each function's integral over this stretch of t, with the domain mapped to [0, 1]."""
+        first, last = self._position(np.array([start, end]))
+        breaks = np.union1d(self._ticks.clip(first, last), [first, last])
+        lengths = np.diff(breaks)
+        functions = sum(self._functions(breaks[:-1] + node * lengths) for node in GAUSS_NODES)
+        return np.asarray(lengths @ functions / 2 / self.cells)
 
     def integrals(self, curves: Curves) -> Floats:
         """Return Z: each curve's integral against each function, with the domain mapped to [0, 1]."""

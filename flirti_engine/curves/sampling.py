@@ -1,11 +1,11 @@
 """Where the training curves were sampled, and whether new curves reach as far."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from flirti_engine.arrays import Floats
-from flirti_engine.curves.sampled import CommonGrid, Curves
+from flirti_engine.curves.sampled import CommonGrid, Curves, has_gaps, locate, read_at
 from flirti_engine.errors import InputError, SampleError
 
 # New curves get a warning if their steps exceed this multiple of those in training.
@@ -34,6 +34,26 @@ class Sampling:
     def check(self, curves: Curves) -> list[str]:
         """Refuse curves that stop a step or more short, and return warnings about the others."""
         return [] if self.has_training_points(curves) else self._check_points(curves)
+
+    def within(self, curves: Curves, windows: Floats) -> Curves:
+        """Return the curves at the training points, with no gap but those in these windows.
+
+        Curves that stop short of a window are refused, as is one with no value in any.
+        """
+        needed = replace(self, start=max(self.start, windows.min()), end=min(self.end, windows.max()))
+        needed.check(curves)  # its warning on coarse steps would count those between the windows
+        if self.t is None or (self.has_training_points(curves) and not has_gaps(curves.x)):
+            return curves
+        x = read_at(curves, self.t)
+        is_read = ((windows[:, :1] <= self.t) & (self.t <= windows[:, 1:])).any(axis=0)
+        reach = MUCH_COARSER / 2 * np.gradient(self.t)[is_read]
+        for row, (t, values) in enumerate(curves):
+            is_missing = np.interp(self.t[is_read], t, 1.0 * np.isnan(values)) > 0.5
+            is_missing |= _distances_to_nearest(self.t[is_read], t) > reach
+            if is_missing.all():
+                raise SampleError.of("curves", row, "has no value in the model's windows")
+            x[row, np.flatnonzero(is_read)[is_missing]] = np.nan
+        return CommonGrid(self.t, x)
 
     def stretch(self, curves: Curves) -> Floats | None:
         """Return each curve's range of t over that in training, where its units seem smaller, and else 1.
@@ -81,3 +101,8 @@ class Sampling:
             f"{steps.max():.4g} against {self.step:.4g}. "
             "They are interpolated, and may lack what beta weighs."
         ]
+
+
+def _distances_to_nearest(points: Floats, t: Floats) -> Floats:
+    before, _ = locate(t, points)
+    return np.asarray(np.minimum(np.abs(points - t[before]), np.abs(points - t[before + 1])))

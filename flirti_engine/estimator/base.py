@@ -83,6 +83,8 @@ class FLiRTI(BaseEstimator):  # type: ignore[misc]
     bands: Bands = "varied_tuning"
     permutations: int = 0
     serial: bool = False
+    windows: int | None = None
+    max_window_width: float | None = None
     averaged: bool = False
     random_state: int | np.random.RandomState | None = 0
     n_jobs: int | None = None

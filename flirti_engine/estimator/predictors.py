@@ -17,7 +17,7 @@ from flirti_engine.estimator.base import Covariates, FLiRTI
 from flirti_engine.estimator.docstrings import with_shared_parameters
 from flirti_engine.model.prediction import likeliest
 from flirti_engine.problem.families import FamilyName, family_for
-from flirti_engine.problem.options import LambdaRule
+from flirti_engine.problem.options import LambdaRule, Transform
 
 
 @with_shared_parameters
@@ -77,6 +77,7 @@ class FLiRTIRegressor(RegressorMixin, FLiRTI):  # type: ignore[misc]
     lambda_rule: LambdaRule = "grid"
     sigma: float | None = None
     phi: float | None = None
+    transform: Transform = "none"
 
     def predict(
         self, X: ArrayLike, *, offset: ArrayLike | None = None, covariates: Covariates = None

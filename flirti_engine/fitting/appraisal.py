@@ -19,6 +19,7 @@ from flirti_engine.inference.baseline.ridge import ridge
 from flirti_engine.model.results import Baseline, Metrics, Suspect
 from flirti_engine.problem.design import Sample
 from flirti_engine.problem.families import Family
+from flirti_engine.tuning.held_out import advantage
 
 # The baseline gets every point of the curves up to this many values in all, and beyond it the cells.
 MOST_VALUES = 2_000_000
@@ -28,6 +29,37 @@ STANDARD_ERRORS = 2.0
 # So many rows are enough to predict a suspect.
 MOST_SOUND_ROWS = 5000
 _REASONS: tuple[Literal["response", "curve"], ...] = ("response", "curve")
+
+
+def on_own_scale(metrics: Metrics, fitted: Regression | Discriminant) -> Metrics:
+    """Return the errors on y's own scale, if it was fitted on another."""
+    study, family = fitted.study, fitted.study.family
+    if family.transform == "none":
+        return metrics
+    sample, scored = study.sample, study.validation or study.sample
+    null_errors = np.zeros(2)
+    for fold in fitted.regressions[0].selected.cross_validation.folds:
+        held = scored.subset(fold.rows)
+        known = sample if study.validation else sample.subset(np.delete(np.arange(len(sample)), fold.rows))
+        null_errors += _null_errors(known, held, fold.training.null_fit().linear(held), family)
+    whole_null = min(_null_errors(sample, sample, fitted.null_linear(sample), family))
+    return replace(
+        metrics,
+        r2=float(1 - family.fitted_deviance(sample.y, fitted.linear(sample)) @ sample.weights / whole_null),
+        cv_error=None if metrics.cv_error is None else fitted.held_out.error(family),
+        null_cv_error=float(null_errors.min() / scored.weights.sum()),
+    )
+
+
+def _null_errors(known: Sample, held: Sample, null_linear: Floats, family: Family) -> list[float]:
+    """Return the squared errors without the curves, of a fit on the transformed scale and of one on y's.
+
+    The first is a median, which would be too easy a rival where y is skewed.
+    """
+    roots = np.sqrt(known.weights)
+    effects = np.linalg.lstsq(known.fixed * roots[:, None], family.backward(known.y) * roots)[0]
+    rivals = (family.mean(null_linear), held.fixed @ effects)
+    return [float((family.backward(held.y) - each) ** 2 @ held.weights) for each in rivals]
 
 
 def counting_dropped(
@@ -40,7 +72,8 @@ def counting_dropped(
 
     def pooled(error: float, linear: Floats) -> float:
         return float(
-            (error * count + family.deviance(rows.y, linear) @ rows.weights) / (count + rows.weights.sum())
+            (error * count + family.fitted_deviance(rows.y, linear) @ rows.weights)
+            / (count + rows.weights.sum())
         )
 
     linear = fitted.linear(rows)
@@ -107,7 +140,7 @@ def compared_baseline(
             linear, components = pls(table, scored)
         else:
             linear = ridge(table, scored, family, study.class_count)
-        theirs = family.deviance(rows.y, linear) * rows.weights
+        theirs = family.fitted_deviance(rows.y, linear) * rows.weights
 
     def error(places: Ints) -> float:
         return float(theirs[places].sum() / rows.weights[places].sum())
@@ -115,7 +148,7 @@ def compared_baseline(
     whole = error(np.r_[scored, dropped])
     if not np.isfinite(whole):
         return None
-    own = family.deviance(held_out.rows.y, held_out.linear) * held_out.rows.weights
+    own = family.fitted_deviance(held_out.rows.y, held_out.linear) * held_out.rows.weights
     return Baseline(
         method="ridge" if components is None else "pls",
         components=components,
@@ -127,16 +160,8 @@ def compared_baseline(
 
 
 def _is_clearly_lower(first: Floats, second: Floats, groups: Ints) -> bool:
-    """Compare two methods' deviances, row by row.
-
-    Each group's gain is taken relative to its two deviances. Raw gains have such long tails that a method
-    could be thirty times worse, and still pass for chance.
-    """
-    numbers = np.unique(groups, return_inverse=True)[1]
-    firsts, seconds = np.bincount(numbers, first), np.bincount(numbers, second)
-    gains = (seconds - firsts) / (seconds + firsts + np.mean(seconds + firsts) + 1e-300)
-    beyond_chance = gains.mean() * np.sqrt(len(gains) - 1) > STANDARD_ERRORS * gains.std()
-    return bool(beyond_chance and first.sum() < CLEARLY_LOWER * second.sum())
+    is_beyond_chance = advantage(first, second, groups) > STANDARD_ERRORS
+    return bool(is_beyond_chance and first.sum() < CLEARLY_LOWER * second.sum())
 
 
 def _at_points(prepared: PreparedData, rows: Sample) -> Sample:

@@ -104,8 +104,13 @@ class Discriminant:
             Regression.fit(shared.of_class(code), least_squares, random, part_of(run, 1 / count))
             for code in range(count)
         ]
+        return cls.of(study, regressions)
+
+    @classmethod
+    def of(cls, study: Study, regressions: list[Regression]) -> "Discriminant":
+        """Join the classes' fits, and scale them by their held-out scores."""
         scored = study.validation or study.sample
-        scores = np.full((len(scored), count), np.nan)
+        scores = np.full((len(scored), study.class_count), np.nan)
         for code, regression in enumerate(regressions):
             scores[regression.held_out.places, code] = regression.held_out.linear
         places = np.flatnonzero(np.isfinite(scores).all(axis=1))
@@ -186,8 +191,11 @@ def tuned_fit(
     """Fit one beta, or one for each of three or more classes."""
     if study.class_count:
         return Discriminant.fit(study, options, random, run)
-    kind = LogisticRegression if options.family == Binomial.name else Regression
-    return kind.fit(study, options, random, run)
+    return kind_of_regression(options).fit(study, options, random, run)
+
+
+def kind_of_regression(options: FitOptions) -> type[Regression]:
+    return LogisticRegression if options.family == Binomial.name else Regression
 
 
 def _random_for_scales(options: FitOptions) -> np.random.Generator:

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import cast
 
 import numpy as np
 
@@ -19,11 +20,12 @@ from flirti_engine.inference.suspects import OddRows
 from flirti_engine.parallel.progress import Runner
 from flirti_engine.problem.design import Sample
 from flirti_engine.problem.families import FAMILIES, Family
-from flirti_engine.problem.options import FitOptions
+from flirti_engine.problem.options import FitOptions, Transform
 from flirti_engine.problem.study import Study, make_study
 from flirti_engine.problem.terms import integrate
 from flirti_engine.tuning import folds, pretreatment
 from flirti_engine.tuning.cells import choose_bases
+from flirti_engine.tuning.transform import choose_transform
 
 
 @dataclass(frozen=True)
@@ -55,6 +57,7 @@ class PreparedData:
     request: FitRequest
     dataset: Dataset  # in which the suspects that are left out have weight zero
     study: Study
+    representation: Representation
     representations: list[Representation]  # those that were compared
     odd: OddRows  # among the dataset's rows
     odd_plain_curves: Flags  # those that were found without a look at y
@@ -70,8 +73,20 @@ class PreparedData:
         rows = self.dropped_rows
         return as_rows(self.request.dataset, rows, self.study) if len(rows) else None
 
-    def for_permutation_test(self) -> list[Study]:
-        """Return a study for each pretreatment, whose rows were not chosen by how well y fits its curve."""
+    def for_permutation_test(self, as_measured: bool) -> list[Study]:
+        """Return a study for each pretreatment, whose rows were not chosen by how well y fits its curve.
+
+        If the transform was chosen in that way too, y must be taken `as_measured`.
+        """
+        studies = self._unselected_studies()
+        if not as_measured:
+            return studies
+        return [
+            replace(each, sample=replace(each.sample, y=each.family.backward(each.sample.y)))
+            for each in studies
+        ]
+
+    def _unselected_studies(self) -> list[Study]:
         dataset, options = self.request.dataset, self.request.options
         if options.outliers != "drop" and len(self.representations) == 1:
             return [self.study]
@@ -110,7 +125,7 @@ def as_rows(dataset: Dataset, rows: Ints, study: Study) -> Sample:
     return Sample(
         integrals=read_or_average(integrals, rows, study.sample.shares @ study.sample.integrals),
         fixed=read_or_average(fixed, rows, study.sample.shares @ study.sample.fixed),
-        y=dataset.y[rows],
+        y=study.family.forward(dataset.y[rows]),
         offset=np.zeros(len(rows)) if dataset.offset is None else dataset.offset[rows],
         weights=dataset.row_weights()[rows],
         groups=dataset.row_groups()[rows],
@@ -127,8 +142,20 @@ def read_or_average(read: Callable[[Ints], Floats], rows: Ints, average: Floats)
         return np.vstack([read_or_average(read, half, average) for half in np.array_split(rows, 2)])
 
 
+def with_chosen_transform(request: FitRequest, run: Runner) -> FitRequest:
+    """Return the request with a transform of y in place of "auto"."""
+    options = request.options
+    if options.transform != "auto":
+        return request
+    labels = folds.fold_labels(request.plain, options, np.random.default_rng(Seeds.of(options).folds))
+    chosen = replace(
+        options, transform=cast(Transform, choose_transform(request.plain, labels, run).transform)
+    )
+    return replace(request, options=chosen, plain=make_study(request.dataset, chosen, request.validation))
+
+
 def prepare(request: FitRequest, run: Runner) -> PreparedData:
-    """Find the suspects, and choose the pretreatment and the cells."""
+    """Find the suspects, and choose the pretreatment and the cells. The transform is settled already."""
     dataset, plain, options, validation = request.dataset, request.plain, request.options, request.validation
     family = FAMILIES[options.family]
     drops = options.outliers == "drop"
@@ -158,7 +185,14 @@ def prepare(request: FitRequest, run: Runner) -> PreparedData:
         fitted, study = _without(dataset, odd.either, best, validation)
     elif is_pretreated or tuple(best.bases) != plain.space.bases:
         study = best.study(dataset, validation)
-    return PreparedData(request, fitted, study, candidates, odd, odd_plain_curves, warnings)
+    return PreparedData(request, fitted, study, best, candidates, odd, odd_plain_curves, warnings)
+
+
+def unprepared(request: FitRequest, study: Study) -> PreparedData:
+    """Take a study as it is, with no suspects and no choice."""
+    plain = Representation(request.options, list(study.space.bases))
+    nobody = np.zeros(len(request.dataset.y), bool)
+    return PreparedData(request, request.dataset, study, plain, [plain], OddRows(nobody, nobody), nobody, [])
 
 
 def _representations(

@@ -58,6 +58,7 @@ class Regression:
     options: FitOptions
     selected: SelectedTuning
     final: Fits  # the whole sample's fit at the selected tuning
+    window_steps: Floats | None = None  # for a model of windows, each one's eta at the height 1
 
     @classmethod
     def fit(cls, study: Study, options: FitOptions, random: np.random.Generator, run: Runner) -> "Regression":
@@ -115,11 +116,14 @@ class Regression:
         reference, posterior = selected.bayesian or fit_bayesian(self.training)
         seed = Seeds.of(options).bootstrap
         measured = uncertainty.measure(study, options, selected, posterior, self.dependence, seed, progress)
-        draws, refits = measured.draws, measured.refits
         coefficients = Coefficients(final.eta[0], final.fixed_effects[0])
+        average = reference.mean
+        if self.window_steps is not None:
+            measured, average = measured.on_windows(self.window_steps), coefficients
+        draws, refits = measured.draws, measured.refits
         curve = CurveFit(
             coefficients=self._in_users_units(coefficients),
-            average=self._in_users_units(reference.mean),
+            average=self._in_users_units(average),
             tuning=selected.tuning,
             metrics=self.metrics,
             certificate=diagnostics.certificate(final, selected.paths, refits),

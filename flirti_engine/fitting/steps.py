@@ -9,10 +9,10 @@ from flirti_engine.curves import gaps
 from flirti_engine.dataset.dataset import Dataset
 from flirti_engine.errors import InputError
 from flirti_engine.fitting import appraisal, nested
-from flirti_engine.fitting.discriminant import tuned_fit
 from flirti_engine.fitting.grouping import group_replicates
-from flirti_engine.fitting.preparation import FitRequest, PreparedData, prepare
+from flirti_engine.fitting.preparation import FitRequest, PreparedData, prepare, with_chosen_transform
 from flirti_engine.fitting.regression import Seeds
+from flirti_engine.fitting.tuned import tune
 from flirti_engine.inference import bootstrap, caveats, diagnostics, permutation
 from flirti_engine.model import classification, novelty, outliers
 from flirti_engine.model.curve_summary import CurveSummary
@@ -22,7 +22,8 @@ from flirti_engine.parallel.progress import Listener, Progress
 from flirti_engine.problem.families import FAMILIES
 from flirti_engine.problem.options import MAX_GRID_SIZE, FitOptions
 from flirti_engine.problem.study import Study, make_study, without_excluded
-from flirti_engine.tuning import pretreatment, selector
+from flirti_engine.problem.terms import Term
+from flirti_engine.tuning import pretreatment, selector, transform
 from flirti_engine.tuning.cost import expected_cost
 from flirti_engine.tuning.held_out import HeldOutRows
 
@@ -94,27 +95,28 @@ def fit(
             grouped.dataset, grouped.study, grouped.options, validation, min(max_cells, MAX_GRID_SIZE)
         )
         progress = Progress(_stage_seconds(grouped.study, grouped.options), on_progress)
-        prepared = prepare(request, progress.runner(pretreatment.STAGE))
-        model = _model(prepared, progress)
+        transformed = with_chosen_transform(request, progress.runner(transform.STAGE))
+        prepared = prepare(transformed, progress.runner(pretreatment.STAGE))
+        model = _model(request, prepared, progress)
         warnings = [*grouped.warnings, *model.warnings]
         return replace(model, options=options, grouping=grouped.summary(prepared.study), warnings=warnings)
 
 
-def _model(prepared: PreparedData, progress: Progress) -> Model:
-    dataset, study, options = prepared.dataset, prepared.study, prepared.request.options
-    family = FAMILIES[options.family]
+def _model(request: FitRequest, untuned: PreparedData, progress: Progress) -> Model:
+    options = request.options
     seeds = Seeds.of(options)
-
-    fitted = tuned_fit(study, options, np.random.default_rng(seeds.folds), progress.runner(selector.STAGE))
+    tuned = tune(untuned, np.random.default_rng(seeds.folds), progress.runner(selector.STAGE))
+    prepared, fitted = tuned.prepared, tuned.fitted
+    dataset, study, family = prepared.dataset, prepared.study, prepared.study.family
     dependence = max(
         (each.dependence for each in fitted.regressions), key=lambda each: each.design_effect(True)
     )
     design_effect = dependence.design_effect(options.serial)
-    metrics = fitted.metrics
-    if len(prepared.representations) > 1:
+    metrics = appraisal.on_own_scale(fitted.metrics, fitted)
+    if len(prepared.representations) > 1 or options.transform == "auto" or options.windows:
         metrics = replace(metrics, cv_error_is_optimistic=True)
     if options.nested_folds:
-        metrics = replace(metrics, nested_cv_error=nested.nested_error(prepared.request, progress))
+        metrics = replace(metrics, nested_cv_error=nested.nested_error(request, progress))
     counted = appraisal.counting_dropped(metrics, prepared, fitted, family)
     # The nested error counts the dropped suspects, so what it is compared with must count them too.
     compared = counted if options.nested_folds else metrics
@@ -130,19 +132,20 @@ def _model(prepared: PreparedData, progress: Progress) -> Model:
     certificate = _weakest([each.certificate for each in curves])
     test = None
     if options.permutations:
-        test = permutation.test(prepared.for_permutation_test(), options, seeds.permutations, progress)
+        studies = untuned.for_permutation_test(as_measured=options.transform == "auto")
+        test = permutation.test(studies, options, seeds.permutations, progress)
 
     held_out = _stored_held_out(prepared, fitted.held_out)
     # An odd curve in training must not teach the model that such curves are usual.
     odd = prepared.odd.curves[dataset.row_weights() > 0]
-    usual = study.within(~odd) if odd.any() else study
+    usual = _as_read(study.within(~odd) if odd.any() else study, tuned.terms)
     return Model(
         **vars(replace(curves[0], metrics=counted, certificate=certificate)),
         class_fits=curves if study.class_count else None,
         suspects=suspects,
         baseline=appraisal.compared_baseline(prepared, fitted, family),
         ranges=novelty.training_ranges(usual),
-        terms=study.terms,
+        terms=tuned.terms,
         covariates=study.covariates,
         classes=dataset.classes,
         has_offset=dataset.offset is not None,
@@ -152,6 +155,8 @@ def _model(prepared: PreparedData, progress: Progress) -> Model:
         curve_summary=CurveSummary.of(dataset, study.terms),
         permutation_test=test,
         design_effect=design_effect,
+        transform=family.transform,
+        window_errors=tuned.window_errors,
         warnings=[
             *diagnostics.suspect_warnings(suspects, options, counted),
             *prepared.warnings,
@@ -159,7 +164,9 @@ def _model(prepared: PreparedData, progress: Progress) -> Model:
             *caveats.serial_warnings(dependence, options),
             *_coverage_warnings(study, coverages, curves),
             *caveats.length_warnings(dataset, study, family),
-            *family.warnings(study.sample.y, fitted.linear(study.sample)),
+            *family.warnings(family.backward(study.sample.y), fitted.linear(study.sample)),
+            *caveats.negative_limit_warnings(family, held_out, options),
+            *caveats.window_warnings(tuned.terms),
             *classification.missed_class_warnings(family, held_out, dataset.classes),
             *about_search,
             *diagnostics.grid_warnings(study, options),
@@ -167,11 +174,20 @@ def _model(prepared: PreparedData, progress: Progress) -> Model:
     )
 
 
+def _as_read(study: Study, terms: list[Term]) -> Study:
+    """Return the study with zeros in the cells that a model of windows does not read."""
+    is_read = np.concatenate([term.in_windows(term.basis.centres) for term in terms])
+    if is_read.all():
+        return study
+    return replace(study, sample=replace(study.sample, integrals=study.sample.integrals * is_read))
+
+
 def _stored_held_out(prepared: PreparedData, held_out: HeldOutRows) -> HeldOut:
-    rows = None
+    y, rows = prepared.study.family.backward(held_out.rows.y), None
     if prepared.study.validation is None:
-        rows = np.flatnonzero(prepared.dataset.row_weights() > 0)[held_out.places].astype(float)
-    return HeldOut(held_out.rows.y, held_out.linear, held_out.rows.weights, rows)
+        places = np.flatnonzero(prepared.dataset.row_weights() > 0)[held_out.places]
+        y, rows = prepared.dataset.y[places], places.astype(float)
+    return HeldOut(y, held_out.linear, held_out.rows.weights, rows)
 
 
 def _coverage_warnings(study: Study, coverages: list[gaps.Coverage], curves: list[CurveFit]) -> list[str]:
@@ -193,6 +209,7 @@ def _weakest(certificates: list[Certificate]) -> Certificate:
 def _stage_seconds(study: Study, options: FitOptions) -> dict[str, float]:
     cost = expected_cost(study, options)
     return {
+        transform.STAGE: cost.transform,
         pretreatment.STAGE: cost.pretreatment,
         selector.STAGE: cost.search,
         nested.STAGE: cost.nested,

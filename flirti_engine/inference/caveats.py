@@ -10,12 +10,16 @@ from flirti_engine.dataset.dataset import Dataset
 from flirti_engine.errors import quote
 from flirti_engine.inference.dependence import Dependence
 from flirti_engine.model import labels
+from flirti_engine.model.intervals import Intervals
 from flirti_engine.model.regions import stretches
+from flirti_engine.model.results import HeldOut
 from flirti_engine.problem.families import Family
 from flirti_engine.problem.options import FitOptions
 from flirti_engine.problem.study import Study
 from flirti_engine.problem.terms import Term
 
+# Negative lower limits are worth a word in this share of the intervals.
+NOTABLE_NEGATIVE_SHARE = 0.1
 MOST_LISTED = 3
 # A thinly measured stretch that beta does not use is mentioned if it is this share of the domain.
 NOTABLE_SHARE = 0.1
@@ -77,6 +81,35 @@ def serial_warnings(dependence: Dependence, options: FitOptions) -> list[str]:
         "rows are a series in time, or were measured in batches, the findings, bands and held-out error are "
         "too confident. Fit again with serial set to true."
     ]
+
+
+def negative_limit_warnings(family: Family, held_out: HeldOut, options: FitOptions) -> list[str]:
+    """Suggest a transform if y is never negative, but its prediction intervals often are."""
+    y = held_out.y
+    if not family.is_quadratic or options.transform != "none" or y.min() < 0 or np.isin(y, (0, 1)).all():
+        return []
+    lower, _ = Intervals.of(family, held_out).around(held_out.linear, 0.95, [])
+    share = np.average(lower < 0, weights=held_out.weights)
+    if share < NOTABLE_NEGATIVE_SHARE:
+        return []
+    return [
+        f"No y is negative, but {share:.0%} of the 95% prediction intervals reach below zero. If y cannot be "
+        "negative, fit again with transform set to auto."
+    ]
+
+
+def window_warnings(terms: list[Term]) -> list[str]:
+    """Say what a model of windows does not show."""
+    with_windows = [term for term in terms if term.windows is not None]
+    if not with_windows:
+        return []
+    found = [
+        "Beta was made zero outside the windows, and other windows may do as well. To learn where the curve "
+        "matters, fit without windows."
+    ]
+    if not all(term.needs_only_windows for term in with_windows):
+        found.append("The pretreatment needs points outside the windows, so new curves must be whole.")
+    return found
 
 
 def sampling_warnings(study: Study, errors: Floats | None) -> list[str]:

@@ -31,6 +31,18 @@ class Uncertainty:
     sampling_errors: Floats | None = None  # the Monte Carlo errors of those probabilities, by coefficient
     refits: list[Fits] = field(default_factory=list)  # if the bootstrap is the paper's
 
+    def on_windows(self, steps: Floats) -> "Uncertainty":
+        """Replace each draw by the heights on these windows that predict most like it.
+
+        A refit of the windows would forget that they were chosen for their fit, and be too sure.
+        """
+        if self.draws is None:
+            return self
+        squares, eta = self.posterior.squares, self.draws.eta
+        projected = (steps @ np.linalg.lstsq(squares.design @ steps, squares.design @ eta.T)[0]).T + 0.0
+        fixed_effects = self.draws.fixed_effects + (eta - projected) @ squares.effects_of_integrals.T
+        return Uncertainty(self.posterior, Draws(projected, fixed_effects))
+
 
 def measure(
     study: Study,
@@ -85,7 +97,7 @@ def _most_dispersion(selected: SelectedTuning, count: float) -> float:
     held_out, family = selected.held_out, selected.cross_validation.family
     residuals = held_out.rows.y - family.mean(held_out.linear)
     dispersion = held_out.rows.shares @ (residuals**2 / family.variance(held_out.linear))
-    dispersion = max(dispersion, family.dispersions[0])
+    dispersion = max(float(dispersion), family.dispersions[0])
     relative_error = np.sqrt(2 / min(count, len(residuals)))
     most = dispersion * np.exp(constants.DISPERSION_STANDARD_ERRORS * relative_error)
     return float(most)

@@ -54,14 +54,24 @@ class CurveSummary:
 
     def recognise(self, test: Dataset, first_term: Term) -> Flags:
         """Mark the rows of a test set that seem to be training samples."""
-        kept = self.curves[0]
-        known = self.fingerprints or Fingerprints.of(principal_axes(kept.x), kept.x, self.y, None)
+        known = self._known()
         rows = _evenly_spread_rows(test, MOST_FINGERPRINTS)
-        x = _first_curves(test, first_term, rows, kept.t)
+        x = _first_curves(test, first_term, rows, self.curves[0].t)
         found = np.zeros(len(test.y), bool)
         is_flat = np.ptp(x, axis=1) == 0  # flat curves can be alike by chance
         found[rows] = known.recognise(_fingerprints(test, rows, x, known.axes)) & ~is_flat
         return found
+
+    def knowing(self, more: Dataset, first_term: Term) -> "CurveSummary":
+        """Return a summary that recognises these samples too."""
+        known = self._known()
+        rows = _evenly_spread_rows(more, MOST_FINGERPRINTS)
+        x = _first_curves(more, first_term, rows, self.curves[0].t)
+        return replace(self, fingerprints=known.joined(_fingerprints(more, rows, x, known.axes)))
+
+    def _known(self) -> Fingerprints:
+        kept = self.curves[0].x
+        return self.fingerprints or Fingerprints.of(principal_axes(kept), kept, self.y, None)
 
 
 def _evenly_spread_rows(dataset: Dataset, most: int) -> Ints:

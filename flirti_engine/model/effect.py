@@ -7,13 +7,22 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from flirti_engine.arrays import Floats, Ints
+from flirti_engine.curves.gaps import LEAST_SUPPORT
 from flirti_engine.curves.sampled import CommonGrid
 from flirti_engine.errors import InputError
 from flirti_engine.model import bands
 from flirti_engine.model.bands import Limits
 from flirti_engine.model.findings import DrawnEffects, Window, share_with_any
 from flirti_engine.model.regions import name_shape, sign_of, stretches
-from flirti_engine.model.results import Detail, Finding, Interchangeable, Region, SignShares, Size
+from flirti_engine.model.results import (
+    Detail,
+    Finding,
+    Interchangeable,
+    Region,
+    SignShares,
+    Size,
+    TotalEffect,
+)
 from flirti_engine.problem.design import varying
 from flirti_engine.problem.terms import Term
 
@@ -55,6 +64,7 @@ class Effect:
     degree: int  # of beta's pieces
     detail: Detail | None  # models of format 1 have none
     largest: Floats | None  # each draw's largest area in any predictor; None if there can be no findings
+    is_prescribed: bool = False  # whether beta and its draws were made zero outside a few windows
 
     @property
     def edges(self) -> Floats:
@@ -184,7 +194,8 @@ class Effect:
         list of Finding or None
             Each has `start`, `end`, `sign`, `probability` and `size`. The size is the change in y, on the
             link's scale, if the curve is one standard deviation higher all through the stretch. An empty list
-            means that the data establish no stretch. It is None with `bootstrap=0` or `bands="fixed_tuning"`.
+            means that the data establish no stretch. It is None with `bootstrap=0`, `windows` or
+            `bands="fixed_tuning"`.
         """
         bands.check_level(level)
         if self._drawn is None:
@@ -231,6 +242,58 @@ class Effect:
         beta = self.beta()
         established = None if self._drawn is None else self._drawn.established(beta, level)
         return [self._region(cells, beta[cells], established, level) for cells in stretches(beta)]
+
+    def total(self, start: float, end: float, level: float = 0.95) -> TotalEffect:
+        """Return the integral of beta over a stretch, with its interval.
+
+        The interval holds for a stretch that was named before the fit was seen.
+
+        Parameters
+        ----------
+        start, end : float
+            The ends of the stretch, within the domain.
+        level : float, default=0.95
+            The level of the interval.
+
+        Returns
+        -------
+        TotalEffect
+            Its `effect` is the change in y, on the link's scale, if the curve is higher by one all through
+            the stretch. `lower` and `upper` are None without draws, and are extended to hold the effect.
+            `warnings` say if the stretch cannot be read so simply.
+        """
+        bands.check_level(level)
+        basis = self.term.basis
+        if not basis.start <= start < end <= basis.end:
+            raise InputError(
+                "start must be below end, and both must lie in the domain, "
+                f"{basis.start:.10g} to {basis.end:.10g}"
+            )
+        weights = basis.stretch_integrals(start, end) / self.term.scale
+        effect, warnings = float(self.eta @ weights), self._stretch_warnings(start, end)
+        if self.draws is None:
+            return TotalEffect(start, end, effect, None, None, warnings)
+        lower, upper = bands.percentiles(self.draws @ weights, level)
+        return TotalEffect(start, end, effect, min(float(lower), effect), max(float(upper), effect), warnings)
+
+    def _stretch_warnings(self, start: float, end: float) -> list[str]:
+        cells = (self.edges[:-1] < end) & (start < self.edges[1:])
+        found = []
+        if self.is_prescribed and (self.beta()[cells] == 0).any():
+            found.append(
+                "Outside its windows this model is zero by design, which is no evidence about the curve "
+                "there. For the effect of this stretch, fit without windows."
+            )
+        observed = self.observed()
+        if observed is not None and observed[cells].min() < LEAST_SUPPORT * observed.max():
+            found.append(
+                "Few curves were measured in a part of this stretch, which rests on filled-in values."
+            )
+        if self.term.working_points is not None:
+            found.append(
+                f"The effect is that of {self.term.preprocessing.describe()}, and not of the raw curve."
+            )
+        return found
 
     def _region(self, cells: slice, beta: Floats, established: list[slice] | None, level: float) -> Region:
         start, end = self._ends(cells)

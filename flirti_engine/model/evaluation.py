@@ -12,10 +12,13 @@ from flirti_engine.dataset.responses import Classes
 from flirti_engine.model import classification
 from flirti_engine.model.prediction import likeliest
 from flirti_engine.model.results import HeldOut, Predictions
+from flirti_engine.model.standards import Standards
 from flirti_engine.naming import sample_name
 from flirti_engine.problem.families import Family
 
 MOST_WORST = 5
+# Removing a bias of this share of the root mean squared error lowers that error by 5%.
+NOTABLE_BIAS = 0.31
 
 
 @dataclass(frozen=True)
@@ -46,6 +49,8 @@ class Evaluation:
         The level of the prediction intervals.
     rmse, bias, sep : float or None
         The root mean square, the mean and the standard deviation of the prediction less y.
+    bias_is_clear : bool or None
+        Whether the bias is beyond chance and large enough to matter, so that `Model.adjust` would help.
     slope : float or None
         The slope of y on the prediction, which is ideally 1.
     r2 : float or None
@@ -74,6 +79,7 @@ class Evaluation:
     level: float
     rmse: float | None = None
     bias: float | None = None
+    bias_is_clear: bool | None = None
     slope: float | None = None
     sep: float | None = None
     r2: float | None = None
@@ -106,6 +112,11 @@ def evaluation(
         figures = _error_figures(scored.y, predicted.values[used], shares)
         figures["coverage"] = _coverage(y, weights, predicted)
         figures["deviance"] = None if family.is_quadratic else deviance
+        bias = figures["bias"] or 0.0
+        is_large = abs(bias) > NOTABLE_BIAS * (figures["rmse"] or 0.0)
+        figures["bias_is_clear"] = is_large and Standards.of(family, test, predicted.linear).has_clear_bias()
+        if figures["bias_is_clear"]:
+            predicted.warnings.append(_bias_warning(bias))
     finite: dict[str, Any] = {
         name: each for name, each in figures.items() if each is not None and np.isfinite(each).all()
     }
@@ -118,6 +129,13 @@ def evaluation(
         scored=scored,
         outlying_names=list(map(test.names.plain, np.flatnonzero(predicted.outlying & used).tolist())),
         **finite,
+    )
+
+
+def _bias_warning(bias: float) -> str:
+    return (
+        f"The predictions are clearly too {'high' if bias > 0 else 'low'}, by {abs(bias):.3g} on average. If "
+        "these samples come from another instrument or a later batch, adjust the model with some of them."
     )
 
 

@@ -12,7 +12,7 @@ from flirti_engine.arrays import Flags, Floats
 from flirti_engine.curves import gaps
 from flirti_engine.curves.sampled import CommonGrid, Curves, has_gaps, read_at
 from flirti_engine.model.results import HeldOut
-from flirti_engine.problem.families import Family
+from flirti_engine.problem.families import FAMILIES, Family
 from flirti_engine.problem.terms import Term
 
 # An added error of this share of the held-out error takes the coverage of a 95% interval down to 88%.
@@ -27,8 +27,9 @@ def tolerated_error(family: Family, held_out: HeldOut) -> float:
     """Return the error from filling in, on the link's scale, beyond which a prediction is flagged."""
     if family.has_classes:
         return LOG_ODDS
-    squared_residuals = (held_out.y - family.mean(held_out.linear)) ** 2 @ held_out.weights
-    squared_slopes = family.variance(held_out.linear) ** 2 @ held_out.weights
+    plain = FAMILIES[family.name]
+    squared_residuals = (family.forward(held_out.y) - plain.mean(held_out.linear)) ** 2 @ held_out.weights
+    squared_slopes = plain.variance(held_out.linear) ** 2 @ held_out.weights
     return SHARE_OF_ERROR * float(np.sqrt(squared_residuals / squared_slopes))
 
 

@@ -34,6 +34,13 @@ class Fingerprints:
         checksums = None if ids is None else np.array([_checksum(each) for each in ids], np.float64)
         return cls(axes, x @ axes.T, y, checksums)
 
+    def joined(self, other: "Fingerprints") -> "Fingerprints":
+        """Both must have the same axes. A sample without an id gets a checksum that no id has."""
+        ids = [np.full(len(each.y), -1.0) if each.ids is None else each.ids for each in (self, other)]
+        return Fingerprints(
+            self.axes, np.vstack([self.scores, other.scores]), np.r_[self.y, other.y], np.concatenate(ids)
+        )
+
     def recognise(self, test: "Fingerprints") -> Flags:
         """Mark the test samples that seem to be among these. Both must have the same axes."""
         return self._copies(test) | self._namesakes(test)

@@ -3,12 +3,12 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import ndtri
+from scipy.special import ndtri, stdtrit
 
 from flirti_engine.arrays import Floats
 from flirti_engine.model.bands import Limits
-from flirti_engine.model.results import HeldOut
-from flirti_engine.problem.families import Family
+from flirti_engine.model.results import Adjustment, HeldOut
+from flirti_engine.problem.families import FAMILIES, Family
 
 FEWEST_ROWS = 40  # for a width that varies
 # The log of the noise is a polynomial in the prediction's normal score, fitted by gamma regression.
@@ -20,6 +20,8 @@ SCORING_STEPS = 25
 
 @dataclass(frozen=True)
 class Intervals:
+    """With a transform, they are made on its scale and taken back."""
+
     family: Family
     knots: Floats  # the held-out predictions, ascending
     noise: Floats  # at each knot, as a multiple of the family's own
@@ -30,7 +32,7 @@ class Intervals:
     def of(cls, family: Family, held_out: HeldOut) -> "Intervals":
         order = np.argsort(held_out.linear, kind="stable")
         linear, weights = held_out.linear[order], held_out.weights[order]
-        residuals = np.abs(held_out.y[order] - family.mean(linear)) / np.sqrt(family.variance(linear))
+        residuals = np.abs(_pearson_residuals(family, held_out))[order]
         if len(residuals) >= FEWEST_ROWS and residuals.any():
             noise = _relative_noise(residuals, weights)
         else:
@@ -49,10 +51,29 @@ class Intervals:
                 "intervals may be short."
             )
             rank -= 1
-        noise = np.interp(linear, self.knots, self.noise) * np.sqrt(self.family.variance(linear))
-        margin = self.residuals[rank] * noise
-        mean = self.family.mean(linear)
-        return self.family.possible(mean - margin), mean + margin
+        return _limits(self.family, linear, self.residuals[rank] * np.interp(linear, self.knots, self.noise))
+
+
+def after_adjustment(family: Family, adjustment: Adjustment, linear: Floats, level: float) -> Limits:
+    """Return Student's intervals, since the samples of an adjustment are too few for a quantile."""
+    freedom = adjustment.samples - (1 if adjustment.slope == 1 else 2)
+    return _limits(family, linear, np.asarray(stdtrit(freedom, (1 + level) / 2) * adjustment.noise))
+
+
+def pearson_noise(family: Family, held_out: HeldOut) -> float:
+    """Return the root mean square of the Pearson residuals."""
+    return float(np.sqrt(np.average(_pearson_residuals(family, held_out) ** 2, weights=held_out.weights)))
+
+
+def _pearson_residuals(family: Family, held_out: HeldOut) -> Floats:
+    plain, linear = FAMILIES[family.name], held_out.linear
+    return np.asarray((family.forward(held_out.y) - plain.mean(linear)) / np.sqrt(plain.variance(linear)))
+
+
+def _limits(family: Family, linear: Floats, pearson_margins: Floats) -> Limits:
+    plain = FAMILIES[family.name]
+    mean, margins = plain.mean(linear), pearson_margins * np.sqrt(plain.variance(linear))
+    return family.backward(plain.possible(mean - margins)), family.backward(mean + margins)
 
 
 def _relative_noise(residuals: Floats, weights: Floats) -> Floats:

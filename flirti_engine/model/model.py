@@ -14,13 +14,15 @@ from flirti_engine.dataset.dataset import Dataset
 from flirti_engine.dataset.responses import Classes
 from flirti_engine.errors import InputError, quote
 from flirti_engine.model import bands, filling, novelty, prediction
+from flirti_engine.model.adjustment import adjusted
 from flirti_engine.model.curve_summary import CurveSummary
 from flirti_engine.model.effect import Effect, comparable_areas
 from flirti_engine.model.evaluation import Evaluation, evaluation
 from flirti_engine.model.explanation import explanation
-from flirti_engine.model.intervals import Intervals
+from flirti_engine.model.intervals import Intervals, after_adjustment
 from flirti_engine.model.outliers import CurveDistribution
 from flirti_engine.model.results import (
+    Adjustment,
     Baseline,
     Candidate,
     Certificate,
@@ -39,12 +41,14 @@ from flirti_engine.model.results import (
     TrainingMeans,
     TrainingRanges,
     Tuning,
+    Window,
 )
 from flirti_engine.naming import SampleNames
-from flirti_engine.problem.families import FAMILIES, Family
+from flirti_engine.problem.families import Family
 from flirti_engine.problem.options import FitOptions
 from flirti_engine.problem.space import CoefficientSpace
 from flirti_engine.problem.terms import Term
+from flirti_engine.problem.transforms import family_with
 
 OTHER_CLASSES = "another class"
 
@@ -80,6 +84,12 @@ class Model:
         The `count` of the groups of rows that stayed together, the size of the `largest`, and their `cause`.
     design_effect : float or None
         The number of rows that counted as one in the bands and findings.
+    transform : {"none", "sqrt", "log"}
+        The scale on which y was fitted, and on which beta acts. The errors are on y's own scale.
+    window_errors : list of float or None
+        With the option `windows`, the held-out error with 1, 2, 3... of them, on the scale of `cv_error`.
+    adjustment : Adjustment or None
+        For a model from `adjust`: its `parent`, the number of `samples`, the `shift` and the `slope`.
     warnings : list of str
         What a reader of the model should know.
 
@@ -120,9 +130,12 @@ class Model:
     suspects: list[Suspect] | None = None
     baseline: Baseline | None = None
     ranges: TrainingRanges | None = None
-    # Models of formats 1 and 2 have neither of these.
+    # Models of formats 1 and 2 have none of these.
     grouping: Grouping | None = None  # also None if each row was alone
     design_effect: float | None = None  # the number of rows that counted as one in the bands
+    transform: str = "none"
+    window_errors: list[float] | None = None
+    adjustment: Adjustment | None = None  # with one, `held_out` and the errors are those of its samples
 
     def __repr__(self) -> str:
         cells = sum(term.basis.cells for term in self.terms)
@@ -135,7 +148,15 @@ class Model:
     @property
     def family(self) -> Family:
         """The distribution of y, with its link. `options.family` is its name."""
-        return FAMILIES[self.options.family]
+        return family_with(self.options.family, self.transform)
+
+    @property
+    def windows(self) -> list[Window] | None:
+        """With the option `windows`, each one's `predictor`, `start` and `end`. There may be none."""
+        if self.options.windows is None:
+            return None
+        with_windows = [(term.name, term.windows) for term in self.terms if term.windows is not None]
+        return [Window(name, start, end) for name, own in with_windows for start, end in own.tolist()]
 
     @property
     def intercept(self) -> float:
@@ -195,6 +216,7 @@ class Model:
                     degree=max(piece_degree, basis.degree),
                     detail=None if self.details is None else self.details[index],
                     largest=self._largest_drawn,
+                    is_prescribed=self.options.windows is not None,
                 )
         raise InputError(f"The model has no predictor {quote(str(predictor))}")
 
@@ -284,6 +306,8 @@ class Model:
         """
         if averaged and explain:
             raise InputError("averaged predictions have no regions, so they cannot be explained")
+        if averaged and self.options.windows:
+            raise InputError("averaged predictions use the whole curve, so a model of windows has none")
         family = self.family
         if family.has_class_curves and self.class_fits is None:
             raise InputError("One class's curve cannot predict alone. Use the whole model")
@@ -336,22 +360,57 @@ class Model:
             It has `rmse`, `bias`, `slope`, `sep`, `r2`, `rpd` and `coverage`, or for classes `accuracy`,
             `log_loss`, `auc` and `confusion`, and names the `worst` samples.
         """
-        with test.names.in_refusals():
-            test = self._with_own_classes(test)
-            self.family.check(test.y)
-        if not test.row_weights().any():
-            raise InputError("weights are all zero")
-        needed = {each.name for each in self.covariates}
+        test = self._checked(test)
         predicted = self.predict(
             test.curves,
             None if self.family.has_classes else level,
             offset=test.offset,
-            covariates={name: values for name, values in test.covariates.items() if name in needed},
+            covariates=self._covariates_in(test),
             averaged=averaged,
             ids=test.names,
         )
         predicted.warnings.extend(self._overlap_warnings(test))
         return evaluation(self.family, self.classes, test, predicted, level)
+
+    def adjust(self, samples: Dataset, parent: str | None = None) -> "Model":
+        """Return a new model for another instrument or a later batch. This one stays as it is.
+
+        The bias is corrected, and the slope too if the samples show clearly that it is not 1. The new model's
+        errors, intervals and flags are those of the new instrument. A model of classes cannot be adjusted.
+
+        Parameters
+        ----------
+        samples : Dataset
+            At least three curves from the new instrument with their responses, and best about ten, from
+            `make_dataset(..., for_fitting=False)`.
+        parent : str, optional
+            The name by which the new model refers to this one.
+
+        Returns
+        -------
+        Model
+            Its `adjustment` says what was corrected.
+        """
+        samples = self._checked(samples)
+        if samples.offset is None and self.has_offset:
+            raise InputError("The model was fitted with an offset, so the samples need one too")
+        covariates = self._covariates_in(samples)
+        rows = prediction.new_rows(
+            self.terms, self.covariates, samples.curves, samples.offset, covariates, samples.names
+        )
+        return adjusted(self, samples, rows, parent)
+
+    def _checked(self, test: Dataset) -> Dataset:
+        with test.names.in_refusals():
+            test = self._with_own_classes(test)
+            self.family.check(test.y)
+        if not test.row_weights().any():
+            raise InputError("weights are all zero")
+        return test
+
+    def _covariates_in(self, test: Dataset) -> dict[str, ArrayLike]:
+        needed = {each.name for each in self.covariates}
+        return {name: values for name, values in test.covariates.items() if name in needed}
 
     def _with_own_classes(self, test: Dataset) -> Dataset:
         """Return the test set with its classes numbered as the model numbers them."""
@@ -390,8 +449,9 @@ class Model:
     @cached_property
     def _largest_drawn(self) -> Floats | None:
         """The largest area of a cell in each draw, over all predictors, if there can be findings."""
-        # The paper's bootstrap is too sure of where beta acts to bear findings.
-        if self.draws is None or self.details is None or self.options.bands == "fixed_tuning":
+        # The paper's bootstrap is too sure of where beta acts to bear findings, and windows prescribe it.
+        has_free_draws = self.options.bands != "fixed_tuning" and not self.options.windows
+        if self.draws is None or self.details is None or not has_free_draws:
             return None
         parts = zip(self.terms, self._space, self.details, strict=True)
         eta = self.draws.eta
@@ -426,6 +486,8 @@ class Model:
             draws = [each.draws for each in self.class_fits] if self.class_fits else [self.draws]
             is_old_format = self.design_effect is None
             return prediction.probability_intervals(self.family, draws, rows, linear, level, is_old_format)
+        if self.adjustment is not None:
+            return after_adjustment(self.family, self.adjustment, linear, level)
         return self._conformal.around(linear, level, rows.warnings)
 
     def _explanation(self, rows: prediction.NewRows) -> Explanation:

@@ -40,6 +40,14 @@ def training_ranges(study: Study) -> TrainingRanges:
     )
 
 
+def rescaled(ranges: TrainingRanges, terms: Sequence[Term], integrals: Floats) -> TrainingRanges:
+    """Return the ranges for another instrument, whose curves have these integrals."""
+    medians = np.median(_sizes(terms, integrals), axis=1)
+    old = ranges.sizes[:, 1]
+    factors = np.divide(medians, old, out=np.ones(len(old)), where=(medians > 0) & (old > 0))
+    return TrainingRanges(ranges.sizes * factors[:, None], ranges.fixed)
+
+
 def _range(values: Floats) -> list[float]:
     """Return the least, median and greatest value. Outliers may be mistakes, so they set no end."""
     low, median, high = np.quantile(values, [0.1, 0.5, 0.9])

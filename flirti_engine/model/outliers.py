@@ -1,6 +1,6 @@
 """How far a curve is from the training curves, in units of their own spread."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -48,6 +48,20 @@ def estimate_distribution(integrals: Floats) -> CurveDistribution:
     whole, held_out = _cross_validated(rows, least_spread)
     limit = MARGIN * max(float(np.quantile(held_out, 0.99)), 1.0)
     return CurveDistribution(whole.centre, whole.axes, whole.spreads, limit)
+
+
+def recentred(old: CurveDistribution, integrals: Floats, groups: Ints) -> CurveDistribution:
+    """Centre the distribution on another instrument's curves, and widen it if they do not fit within it.
+
+    A few curves cannot show a new spread, so the training curves' stays. One odd curve widens nothing.
+    """
+    sizes = np.bincount(groups)[:, None]
+    sums = np.zeros((len(sizes), integrals.shape[1]))
+    np.add.at(sums, groups, integrals)
+    means_of_others = (sums.sum(axis=0) - sums) / (len(groups) - sizes)
+    distances = old.distances(integrals - means_of_others[groups] + old.centre)
+    usual = float(np.quantile(distances, 0.8, method="lower"))
+    return replace(old, centre=integrals.mean(axis=0), limit=old.limit * max(MARGIN * usual, 1.0))
 
 
 def held_out_distances(integrals: Floats, known: Ints) -> Floats:

@@ -178,6 +178,40 @@ class Grouping:
 
 
 @dataclass(frozen=True)
+class Window:
+    """A stretch on which a model of windows has a constant beta."""
+
+    predictor: str | None
+    start: float
+    end: float
+
+
+@dataclass(frozen=True)
+class Adjustment:
+    """How a model was corrected for another instrument, or for a later batch."""
+
+    parent: str | None  # the name or id of the model that was corrected
+    samples: int  # the scans of one sample count as one
+    # On the link's scale, a prediction is `shift` plus `slope` times the parent's.
+    shift: float
+    slope: float  # exactly 1 unless the samples showed another clearly
+    error_before: float  # the parent's mean deviance on these samples
+    noise: float  # the root mean square of a Pearson residual, behind the prediction intervals
+
+
+@dataclass(frozen=True)
+class TotalEffect:
+    """The integral of beta over a stretch: what a curve that is higher by one all through it adds."""
+
+    start: float
+    end: float
+    effect: float
+    lower: float | None
+    upper: float | None
+    warnings: list[str]
+
+
+@dataclass(frozen=True)
 class Region:
     """A longest stretch in which the fitted beta is positive, negative or zero."""
 

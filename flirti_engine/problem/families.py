@@ -29,6 +29,8 @@ class Family(ABC):
     name: FamilyName
     response_kind: str  # what y is, in words
     link_scale: str  # in words, with {} for the response
+    ratio_name: str | None = None  # what the exponential of an effect is called, if it has a meaning
+    transform = "none"  # the variants in `transforms.py` have one
     error_name = "mean deviance"
     dispersions = (1.0, 1.0)  # the least and the greatest
     # An offset is a logarithm or a log of odds. Beyond this it is surely an exposure that was not logged.
@@ -38,7 +40,8 @@ class Family(ABC):
     has_class_curves = False  # whether each class has a beta, and a column of `linear`
 
     def __init_subclass__(cls) -> None:
-        FAMILIES[cls.name] = cls()
+        if "name" in vars(cls):
+            FAMILIES[cls.name] = cls()
 
     @abstractmethod
     def mean(self, linear: Floats) -> Floats: ...
@@ -58,6 +61,24 @@ class Family(ABC):
     @abstractmethod
     def start(self, y: Floats) -> Floats:
         """Return a finite linear prediction near each y."""
+
+    def forward(self, y: Floats) -> Floats:
+        """Return y as it is fitted."""
+        return y
+
+    def backward(self, values: Floats) -> Floats:
+        """Undo `forward`."""
+        return values
+
+    def ratio(self, effect: float | None) -> float | None:
+        """Return an effect as a ratio, if it is a log of odds or a logarithm, and does not overflow."""
+        if effect is None or self.ratio_name is None or abs(effect) > LARGEST_LOG:
+            return None
+        return float(np.exp(effect))
+
+    def fitted_deviance(self, fitted_y: Floats, linear: Floats) -> Floats:
+        """Return each row's deviance, given its y as it is fitted."""
+        return self.deviance(self.backward(fitted_y), linear)
 
     def stabilised(self, y: Floats, offset: Floats) -> Floats:
         """Return y without its offset, after a variance-stabilising transform."""
@@ -148,6 +169,7 @@ class Binomial(Family):
     response_kind = "one of two classes"
     has_classes = True
     link_scale = "log odds of {}"
+    ratio_name = "odds ratio"
 
     def mean(self, linear: Floats) -> Floats:
         return np.asarray(expit(linear))
@@ -191,6 +213,7 @@ class Poisson(Family):
     response_kind = "a count"
     dispersions = (1.0, np.inf)
     link_scale = "log of the expected {}"
+    ratio_name = "rate ratio"
 
     def mean(self, linear: Floats) -> Floats:
         return np.asarray(np.exp(linear.clip(-LARGEST_LOG, LARGEST_LOG)))

@@ -14,6 +14,7 @@ Selection = Literal["parsimonious", "min_cv"]
 LambdaRule = Literal["grid", "theorem2"]
 Outliers = Literal["warn", "drop"]
 Bands = Literal["varied_tuning", "fixed_tuning"]
+Transform = Literal["none", "sqrt", "log", "auto"]
 
 DEFAULT_FOLDS = 10
 MAX_DERIVATIVE = 4
@@ -23,6 +24,18 @@ MAX_FOLDS = 1000
 MAX_NESTED_FOLDS = 20
 MAX_RESAMPLES = 10_000
 MAX_CANDIDATES = 200
+MAX_WINDOWS = 12
+# A model of windows has no penalty and its own cells, so these options must keep their defaults.
+NOT_WITH_WINDOWS = (
+    "method",
+    "extra_derivatives",
+    "omegas",
+    "lambdas",
+    "lambda_rule",
+    "grid_size",
+    "basis_degree",
+    "bands",
+)
 WEIGHT_RANGE = (1e-12, 1e18)
 
 
@@ -130,6 +143,14 @@ class FitOptions:
     serial : bool, default=False
         Whether the rows are a series in time, in the order given. The folds are then blocks of consecutive
         rows, the permutation test shifts the series, and bands and findings allow for autocorrelation.
+    transform : {"none", "sqrt", "log", "auto"}, default="none"
+        For a skewed measurement, the scale on which y is fitted, and on which beta acts. Predictions,
+        intervals and errors stay on y's own scale. "auto" chooses by the held-out error on that scale.
+    windows : int, optional
+        Makes beta constant on each of at most this many stretches, up to 12, and zero elsewhere. The model
+        then says which few parts of the curve would be enough. It has no penalty and no findings.
+    max_window_width : float, optional
+        The greatest width of a window, in units of t. By default it is free.
 
     Examples
     --------
@@ -166,6 +187,9 @@ class FitOptions:
     outliers: Outliers = "warn"
     exclude: Sequence[str | int] | None = None
     serial: bool = False
+    transform: Transform = "none"
+    windows: int | None = None
+    max_window_width: float | None = None
 
     @property
     def fold_count(self) -> int | None:
@@ -211,6 +235,12 @@ class FitOptions:
         self._check_penalty()
         self._check_lambdas()
         self._check_predictors()
+        self._check_windows()
+        _check_choice("transform", self.transform, get_args(Transform))
+        if self.transform != "none" and not FAMILIES[self.family].is_quadratic:
+            raise InputError(
+                f"transform is for the gaussian family, since {self.family} has a scale of its own"
+            )
         if self.grid_size is not None:
             highest = max(*self.derivatives, *(self.extra_derivatives or ()), 1)
             check_number("grid_size", self.grid_size, Integral, highest + 1, MAX_GRID_SIZE)
@@ -221,6 +251,21 @@ class FitOptions:
         check_number("bootstrap", self.bootstrap, Integral, 0, MAX_RESAMPLES)
         check_number("permutations", self.permutations, Integral, 0, MAX_RESAMPLES)
         check_number("seed", self.seed, Integral, 0, 2**63 - 1)
+
+    def _check_windows(self) -> None:
+        if self.windows is None:
+            if self.max_window_width is not None:
+                raise InputError("max_window_width only has a meaning with windows")
+            return
+        check_number("windows", self.windows, Integral, 1, MAX_WINDOWS)
+        if self.max_window_width is not None:
+            check_number("max_window_width", self.max_window_width, Real, 1e-50, 1e51)
+        for name in NOT_WITH_WINDOWS:
+            given, default = getattr(self, name), getattr(FitOptions, name)
+            if given is not None and (default is None or given != default):
+                raise InputError(f"{name} has no meaning with windows, so leave one of them out")
+        if any(self.for_predictor(name).periodic for name in [None, *(self.predictors or ())]):
+            raise InputError("A window cannot pass the domain's end, so leave out periodic or windows")
 
     def _check_penalty(self) -> None:
         _check_list("derivatives", self.derivatives, Integral, 1, MAX_DERIVATIVE)

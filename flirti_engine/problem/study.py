@@ -18,6 +18,8 @@ from flirti_engine.problem.families import FAMILIES, FEWEST_IN_STRATUM, Family
 from flirti_engine.problem.options import DEFAULT_FOLDS, MAX_FOLDS, MAX_GRID_SIZE, FitOptions
 from flirti_engine.problem.space import CoefficientSpace
 from flirti_engine.problem.terms import Term
+from flirti_engine.problem.transforms import check_transformable, family_with
+from flirti_engine.problem.window_edges import check_window_width
 
 
 @dataclass(frozen=True)
@@ -29,6 +31,7 @@ class Study:
     fold_labels: Ints | None  # if the user gave them, or the rows are a series
     validation: Sample | None
     class_count: int  # 0 unless each class has a curve of its own
+    family: Family  # with its transform, which the samples' y has undergone
 
     @property
     def space(self) -> CoefficientSpace:
@@ -75,7 +78,7 @@ def _study(
     dataset: Dataset, options: FitOptions, validation: Dataset | None, bases: Sequence[Basis]
 ) -> Study:
     options.check()
-    family = FAMILIES[options.family]
+    family = family_with(options.family, options.transform)
     dataset = family.coded(without_excluded(dataset, options))
     family.check_dataset(dataset)
     unknown = sorted(set(options.predictors or ()) - {each.name for each in dataset.predictors})
@@ -87,12 +90,14 @@ def _study(
     known = covariates.describe(dataset.covariates)
     fixed = covariates.fixed_columns(known, dataset.covariates, len(dataset.y))
     standardiser = covariates.standardiser(known, fixed, dataset.row_weights())
-    sample = _sample(dataset, integrals, fixed @ standardiser)
+    sample = _sample(dataset, integrals, fixed @ standardiser, family)
+    if options.windows:
+        check_window_width(found, dataset, options.max_window_width)
     class_count = len(dataset.classes or ()) if family.has_class_curves else 0
     if class_count:
         _check_classes(sample, dataset.classes or [])
     _check_groups(sample, options)
-    study = Study(found, known, standardiser, sample, None, None, class_count)
+    study = Study(found, known, standardiser, sample, None, None, class_count, family)
     if validation is None:
         return replace(study, fold_labels=_fold_labels(dataset, sample, options))
     if options.folds is not None:
@@ -108,9 +113,11 @@ def without_excluded(dataset: Dataset, options: FitOptions) -> Dataset:
     return dataset if options.exclude is None else dataset.without(dataset.rows_named(options.exclude))
 
 
-def _sample(dataset: Dataset, integrals: Floats, fixed: Floats) -> Sample:
+def _sample(dataset: Dataset, integrals: Floats, fixed: Floats, family: Family) -> Sample:
+    weights = dataset.row_weights()
+    check_transformable(family, dataset.y, weights)
     offset = np.zeros(len(dataset.y)) if dataset.offset is None else dataset.offset
-    sample = Sample(integrals, fixed, dataset.y, offset, dataset.row_weights(), dataset.row_groups())
+    sample = Sample(integrals, fixed, family.forward(dataset.y), offset, weights, dataset.row_groups())
     return sample if sample.weights.all() else sample.subset(sample.weights > 0)
 
 
@@ -151,7 +158,7 @@ def _validation_sample(study: Study, family: Family, dataset: Dataset, validatio
     curves, _ = terms.match(study.terms, validation.curves)
     integrals = terms.integrate(study.terms, curves)
     fixed = covariates.fixed_columns(study.covariates, validation.covariates, len(validation.y))
-    return _sample(validation, integrals, fixed @ study.standardiser)
+    return _sample(validation, integrals, fixed @ study.standardiser, family)
 
 
 def consecutive_blocks(groups: Ints, count: int) -> Ints:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from flirti_engine.arrays import Floats
+from flirti_engine.arrays import Flags, Floats
 from flirti_engine.curves.basis import Basis
 from flirti_engine.curves.preprocessing import Preprocessing
 from flirti_engine.curves.sampled import Curves, check_are_curves, check_samples, varies
@@ -28,6 +28,7 @@ class Term:
     preprocessing: Preprocessing
     working_points: Floats | None
     scale: float  # its integrals are divided by this, so that predictors in different units weigh alike
+    windows: Floats | None = None  # the start and end of each stretch, if a model reads only those
 
     @property
     def cell_points(self) -> Floats | None:
@@ -52,7 +53,26 @@ class Term:
         integrals = self.basis.integrals(self.prepared(curves))
         if self.scale != 1.0:
             integrals /= self.scale
+        if self.windows is not None:
+            integrals *= self.in_windows(self.basis.centres)
         return integrals
+
+    def in_windows(self, t: Floats) -> Flags:
+        """Mark the points that the model reads."""
+        if self.windows is None:
+            return np.ones(len(t), bool)
+        return np.asarray(((self.windows[:, :1] <= t) & (t <= self.windows[:, 1:])).any(axis=0))
+
+    @property
+    def needs_only_windows(self) -> bool:
+        """Whether the points in the windows suffice. SNV and derivatives need others too."""
+        return self.windows is not None and self.working_points is None
+
+    def accepted(self, curves: Curves) -> tuple[Curves, list[str]]:
+        """Check how far new curves reach, and return what the model reads of them, with any warnings."""
+        if self.windows is None or not self.needs_only_windows:
+            return curves, self.sampling.check(curves)
+        return self.sampling.within(curves, self.windows), []
 
 
 def make_terms(dataset: Dataset, options: FitOptions, bases: Sequence[Basis]) -> tuple[list[Term], Floats]:
@@ -89,7 +109,7 @@ def match(terms: Sequence[Term], curves: Curves | Mapping[str, Curves]) -> tuple
     else:
         check_names("predictors", [str(term.name) for term in terms], list(curves))
         matched = [curves[str(term.name)] for term in terms]
-    warnings = []
+    accepted, warnings = [], []
     for term, each in zip(terms, matched, strict=True):
         with about_predictor(term.name):
             check_are_curves(each)
@@ -97,8 +117,10 @@ def match(terms: Sequence[Term], curves: Curves | Mapping[str, Curves]) -> tuple
                 raise InputError(
                     f"there are {len(each)} curves, but the first predictor has {len(matched[0])}"
                 )
-            warnings += term.sampling.check(each)
-    return matched, warnings
+            own, own_warnings = term.accepted(each)
+            accepted.append(own)
+            warnings += own_warnings
+    return accepted, warnings
 
 
 def integrate(terms: Sequence[Term], matched: Sequence[Curves]) -> Floats:

@@ -15,7 +15,8 @@ PATHS_PER_PILOT = 3
 
 @dataclass(frozen=True)
 class Cost:
-    pretreatment: float  # in seconds, as are the next four
+    transform: float  # in seconds, as are the next five
+    pretreatment: float
     search: float
     nested: float
     bootstrap: float
@@ -24,7 +25,14 @@ class Cost:
 
     @property
     def seconds(self) -> float:
-        return self.pretreatment + self.search + self.nested + self.bootstrap + self.permutations
+        return (
+            self.transform
+            + self.pretreatment
+            + self.search
+            + self.nested
+            + self.bootstrap
+            + self.permutations
+        )
 
 
 def fold_count(study: Study, options: FitOptions) -> int:
@@ -63,8 +71,10 @@ def expected_cost(study: Study, options: FitOptions) -> Cost:
     pretreatments = 4 if options.preprocessing == "auto" else 0
     glm_copies = 9 if is_default else 4 * (folds + 1)
     copies = glm_copies if is_glm else 3  # of the design matrix
+    pilots = (folds + 1) * quadratic_path + 2 * factoring
     return Cost(
-        pretreatment=betas * pretreatments * ((folds + 1) * quadratic_path + 2 * factoring),
+        transform=3 * pilots if options.transform == "auto" else 0.0,
+        pretreatment=betas * pretreatments * pilots,
         search=betas * search,
         nested=betas * search * options.nested_folds,
         bootstrap=betas * bands,

@@ -30,9 +30,21 @@ class HeldOutRows:
         return cls(without_integrals.subset(places[solved]), linear[solved], places[solved])
 
     def error(self, family: Family) -> float:
-        return float(family.deviance(self.rows.y, self.linear) @ self.rows.shares)
+        return float(family.fitted_deviance(self.rows.y, self.linear) @ self.rows.shares)
 
 
 def predict_held_out(scored: Sample, folds: Sequence[Fold], tuning: Tuning) -> HeldOutRows:
     predictions = [fit_once(fold.training, tuning).linear(scored.subset(fold.rows))[0] for fold in folds]
     return HeldOutRows.of(scored, folds, predictions)
+
+
+def advantage(first: Floats, second: Floats, groups: Ints) -> float:
+    """Return by how many standard errors the first method's deviances are lower, row by row.
+
+    Each group's gain is taken relative to its two deviances. Raw gains have such long tails that a method
+    could be thirty times worse, and still pass for chance.
+    """
+    numbers = np.unique(groups, return_inverse=True)[1]
+    firsts, seconds = np.bincount(numbers, first), np.bincount(numbers, second)
+    gains = (seconds - firsts) / (seconds + firsts + np.mean(seconds + firsts) + 1e-300)
+    return float(gains.mean() * np.sqrt(len(gains) - 1) / (gains.std() + 1e-300))

@@ -11,7 +11,7 @@ from pydantic import BaseModel
 from api_schemas import DatasetRequest, PredictionRequest
 from api_schemas.datasets import NO_GROUPS
 from api_schemas.evaluation import EvaluationRequest
-from api_schemas.files import DatasetOptions, EvaluationOptions, PredictionOptions
+from api_schemas.files import DatasetOptions, PredictionOptions
 from flirti_engine.errors import InputError
 from flirti_engine.model.model import Model
 from service.ingest import files
@@ -67,10 +67,10 @@ def read_dataset(upload: Upload[AnyDatasetOptions], limits: Limits) -> NamedData
         return files.read_dataset(plain, upload.options, limits)
 
 
-def read_test_set(upload: Upload[EvaluationOptions], model: Model, limits: Limits) -> NamedDataset | str:
+def read_test_set(upload: Upload[AnyDatasetOptions], model: Model, limits: Limits) -> NamedDataset | str:
     """Read a test set for `model`. If the request names a stored dataset, return its id instead."""
     if upload.options.dry_run:
-        raise InputError("dry_run has no meaning here, since an evaluation stores nothing")
+        raise InputError("dry_run is only for a new dataset")
     with opened(upload.files, limits) as plain:
         if not _is_json(upload, plain.curves):
             return files.read_test_set(plain, model, upload.options, limits)

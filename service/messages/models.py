@@ -44,6 +44,10 @@ def summarise(model: Model, name: str | None) -> dict[str, Any]:
         "suspects": model.suspects and list(map(asdict, model.suspects)),
         "grouping": model.grouping and asdict(model.grouping),
         "design_effect": model.design_effect,
+        "transform": model.transform,
+        "windows": model.windows and list(map(asdict, model.windows)),
+        "window_errors": model.window_errors,
+        "adjustment": model.adjustment and asdict(model.adjustment),
         "certificate": asdict(model.certificate),
         "permutation_test": _permutation_summary(model),
         "warnings": model.warnings,
@@ -103,6 +107,28 @@ def beta(
             "sign_shares": effect.sign_shares(t),
             "regions": effect.regions(level),
             "warnings": model.warnings,
+        }
+    )
+
+
+def total_effect(
+    stored: StoredModel, start: float, end: float, level: float, predictor: str | None, label: str | None
+) -> api_schemas.TotalEffect:
+    """Return the integral of one predictor's beta from `start` to `end`, for the class `label`."""
+    model = stored.model.for_class(label)
+    effect = model.effect(predictor)
+    total = effect.total(start, end, level)
+    return api_schemas.TotalEffect.model_validate(
+        {
+            **vars(total),
+            "model_id": stored.summary.id,
+            "predictor": effect.term.name,
+            "class": model.classes[1] if model.classes and stored.model.class_fits else None,
+            "level": level,
+            "ratio": model.family.ratio(total.effect),
+            "ratio_lower": model.family.ratio(total.lower),
+            "ratio_upper": model.family.ratio(total.upper),
+            "warnings": total.warnings + model.warnings,
         }
     )
 

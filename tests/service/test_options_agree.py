@@ -17,8 +17,8 @@ from service.storage.format import models as stored
 
 # An estimator takes one predictor, and its caller leaves rows out of X.
 NOT_IN_ESTIMATORS = {"predictors", "exclude"}
-# The classes decide the family, and theorem 2 is for the gaussian family.
-NOT_IN_CLASSIFIER = {"family", "lambda_rule", "sigma", "phi"}
+# The classes decide the family, and theorem 2 and a transform are for the gaussian family.
+NOT_IN_CLASSIFIER = {"family", "lambda_rule", "sigma", "phi", "transform"}
 # In the API, these belong to the dataset, to a prediction and to the server.
 ONLY_IN_ESTIMATORS = {"t", "domain", "averaged", "n_jobs"}
 SCIKIT_LEARN_NAMES = {"random_state": "seed"}

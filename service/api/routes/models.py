@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 from fastapi import APIRouter, Query, Request, Response
 from fastapi.concurrency import run_in_threadpool
 
-from api_schemas import Beta, CrossValidation, Model, Page, Permutations
+from api_schemas import Beta, CrossValidation, Model, Page, Permutations, TotalEffect
 from api_schemas.models import ModelChange
 from service.api.problems import documented
 from service.api.routes import uploads
@@ -20,6 +20,7 @@ router = APIRouter(prefix="/v1/models", tags=["models"])
 
 
 Points = Annotated[list[float] | None, Query(description="Where to read beta. Can be repeated.")]
+End = Annotated[float, Query(description="In units of t, within the domain.")]
 Format = Annotated[Literal["json", "csv"] | None, Query(description="By default, as the Accept header says.")]
 
 
@@ -74,6 +75,20 @@ def get_beta(
     """Beta(t) in the units of the data, with its confidence bands and its regions."""
     reply = models.beta(service.models.load(model_id), predictor, level, t, label)
     return as_csv(spreadsheets.beta(reply), "beta", reply.warnings) if wants_csv(request, format) else reply
+
+
+@router.get("/{model_id}/effect")
+def get_effect(
+    model_id: str,
+    start: End,
+    end: End,
+    service: Service,
+    level: Level = 0.95,
+    predictor: Predictor = None,
+    label: Label = None,
+) -> TotalEffect:
+    """The integral of beta over a stretch that you name, with its interval, and as a ratio if it is one."""
+    return models.total_effect(service.models.load(model_id), start, end, level, predictor, label)
 
 
 @router.get("/{model_id}/cv")

@@ -9,11 +9,13 @@ from flirti_engine.arrays import Floats
 from flirti_engine.curves.sampled import LARGEST, MIN_POINTS, SMALLEST_SPREAD
 from flirti_engine.dataset.responses import MAX_CLASSES
 from flirti_engine.errors import InputError
+from flirti_engine.model.adjustment import FEWEST_SAMPLES
 from flirti_engine.model.model import Model
 from flirti_engine.model.results import Detail
 from flirti_engine.problem.families import FAMILIES
 from flirti_engine.problem.options import MAX_BASIS_DEGREE, MAX_DERIVATIVE, MAX_GRID_SIZE
 from flirti_engine.problem.terms import Term
+from flirti_engine.problem.transforms import check_transformable
 from service.storage.format.records import Record
 
 # Far beyond any fit of data within LARGEST, and small enough that sums of such numbers are finite.
@@ -64,6 +66,7 @@ def check_model(model: Model) -> None:
     _check_rows(model)
     _check_spans(model)
     _check_fingerprints(model)
+    _check_variants(model)
     for index, fit in enumerate(model.class_fits or ()):
         try:
             part = replace(model, **vars(fit))
@@ -110,6 +113,11 @@ def _check_term(term: Term, place: str) -> None:
     _require(term.scale > 0 and term.sampling.step > 0, place, "have a scale and a sampling step above 0")
     _check_points(term.sampling.t, f"{place}.sampling.t")
     _check_points(term.working_points, f"{place}.working_points")
+    if term.windows is not None:
+        _check_shape(term.windows, f"{place}.windows", None, 2)
+        are_ordered = np.diff(term.windows).min() > 0 and np.diff(term.windows.ravel()).min() >= 0
+        are_edges = basis.degree == 0 and np.isin(term.windows, basis.edges).all()
+        _require(are_ordered and are_edges, f"{place}.windows", "be ascending pairs of the cells' edges")
     count = 0 if term.working_points is None else len(term.working_points)
     needed = smoother.window if smoother else int(term.preprocessing.snv)
     _require(
@@ -210,6 +218,20 @@ def _check_rows(model: Model) -> None:
     _require(not is_named_in_vain, "model.portrait.offset_name", "be null without an offset")
 
 
+def _check_variants(model: Model) -> None:
+    """Check that a transform, windows and an adjustment suit the options."""
+    options, adjustment = model.options, model.adjustment
+    _require(options.transform in (model.transform, "auto"), "model.transform", "be the one in the options")
+    check_transformable(model.family, model.held_out.y, model.held_out.weights)
+    count = sum(len(term.windows) for term in model.terms if term.windows is not None)
+    _require(count <= (options.windows or 0), "model.terms", "have no more windows than the options allow")
+    _require(options.windows or model.window_errors is None, "model.window_errors", "be null without windows")
+    if adjustment is not None:
+        is_sound = adjustment.samples >= FEWEST_SAMPLES and adjustment.slope > 0 and adjustment.noise >= 0
+        _require(is_sound, "model.adjustment", "have three or more samples, a slope above 0 and a noise")
+        _require(not model.family.has_classes, "model.adjustment", "be null for classes")
+
+
 def _check_spans(model: Model) -> None:
     summary = model.curve_summary
     if summary.spans is None:
@@ -237,7 +259,8 @@ def _check_fingerprints(model: Model) -> None:
 def _check_ranges(model: Model) -> None:
     for tuning in (model.tuning, *(each.tuning for each in model.candidates)):
         orders = {tuning.derivative, *tuning.extra_derivatives}
-        usable = orders <= set(range(1, MAX_DERIVATIVE + 1)) and tuning.lambda_ > 0 and tuning.omega >= 0
+        is_penalised = tuning.lambda_ > 0 or model.options.windows
+        usable = orders <= set(range(1, MAX_DERIVATIVE + 1)) and is_penalised and tuning.omega >= 0
         _require(usable, "Each tuning", "have derivatives from 1 to 4, lambda above 0 and omega from 0 up")
     _require(
         model.curve_distribution.spreads.min() > 0 and model.curve_distribution.limit > 0,

@@ -22,19 +22,24 @@ def _model_to_format_2(model: Content) -> Content:
 
 
 def _model_to_format_3(model: Content) -> Content:
-    """Format 2 does not record where curves were measured, or how rows were grouped."""
+    """Format 2 records no gaps or groups, and has no transform, windows or adjustment."""
     for term in _records(model.get("terms")):
+        _add(term, windows=None)
         _add(term.get("basis"), unmeasured=[])
     for fit in (model, *_records(model.get("class_fits"))):
         for detail in _records(fit.get("details")):
             _add(detail, observed=None, probabilities=None)
     for suspect in _records(model.get("suspects")):
         _add(suspect, place=None)
-    _add(model.get("options"), serial=False)
+    _add(model.get("options"), serial=False, transform="none", windows=None, max_window_width=None)
     _add(model.get("baseline"), is_clearly_worse=None)
     _add(model.get("held_out"), rows=None)
     _add(model.get("portrait"), spans=None, fingerprints=None, offset_name=None)
-    return model | {"grouping": None, "design_effect": None}
+    return (
+        model
+        | dict.fromkeys(("grouping", "design_effect", "window_errors", "adjustment"))
+        | {"transform": "none"}
+    )
 
 
 def _dataset_to_format_2(dataset: Content) -> Content:

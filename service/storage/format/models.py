@@ -57,6 +57,7 @@ class Term(Record):
     preprocessing: Preprocessing
     working_points: Array | None
     scale: float
+    windows: Array | None
 
 
 class Covariate(Record):
@@ -98,6 +99,9 @@ class Options(Record):
     outliers: Literal["warn", "drop"]
     exclude: list[str | int] | None
     serial: bool
+    transform: Literal["none", "sqrt", "log", "auto"]
+    windows: int | None
+    max_window_width: float | None
 
 
 class Coefficients(Record):
@@ -231,6 +235,16 @@ class Grouping(Record):
     cause: Literal["given", "same_curve", "same_response"]
 
 
+class Adjustment(Record):
+    stands_for = results.Adjustment
+    parent: str | None
+    samples: int
+    shift: float
+    slope: float
+    error_before: float
+    noise: float
+
+
 class PermutationTest(Record):
     stands_for = results.PermutationTest
     p_value: float
@@ -278,6 +292,9 @@ class Model(Record):
     ranges: TrainingRanges | None
     grouping: Grouping | None
     design_effect: float | None
+    transform: Literal["none", "sqrt", "log"]
+    window_errors: list[float] | None
+    adjustment: Adjustment | None
 
 
 MODEL: Format[FittedModel] = Format(Model, migrations.OF_MODELS)
