@@ -1,4 +1,4 @@
-"""What other families, a chosen pretreatment and more predictors cost, beside a plain fit. On one core."""
+"""What other families, automatic choices, windows and more predictors cost, beside a plain fit."""
 
 from functools import partial
 
@@ -27,6 +27,9 @@ def _ratios(name: str) -> list[float]:
         (np.random.default_rng(0).poisson(5 * np.exp(standard / 2)), FitOptions(family="poisson")),
         (np.digitize(data.y, np.quantile(data.y, [1 / 3, 2 / 3])), FitOptions(family="multinomial")),
         (data.y, FitOptions(preprocessing="auto")),
+        (np.exp(standard / 2), FitOptions(transform="auto")),
+        (data.y, FitOptions(windows=3)),
+        (data.y, FitOptions(windows=6)),
     )
     plain, *others = in_turns([partial(_fit, make_dataset(curves, y), options) for y, options in cases], 2)
     return [each / plain for each in others]
@@ -45,7 +48,8 @@ def main() -> None:
     rows = [
         [name, *(f"{each:.1f}" for each in row)] for name, row in zip((*NAMES, "all"), ratios, strict=True)
     ]
-    print_table(["Data", "Binomial", "Poisson", "Three classes", "`auto` pretreatment"], rows)
+    titles = ["Binomial", "Poisson", "Three classes", "`auto` pretreatment", "`auto` transform"]
+    print_table(["Data", *titles, "3 windows", "6 windows"], rows)
     times = in_turns([partial(_fit, _walks(count), FitOptions()) for count in PREDICTORS], 2)
     rows = [
         [str(count), f"{each:.1f}", f"{each / times[0]:.1f}"]

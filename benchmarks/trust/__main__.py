@@ -9,6 +9,7 @@ from benchmarks.trust import (
     recovery,
     simplicity,
     stability,
+    windows,
 )
 
 run_parts(
@@ -19,6 +20,7 @@ run_parts(
         "levels": assumptions.levels,
         "simplicity": simplicity.main,
         "accuracy": accuracy.main,
+        "windows": windows.main,
         "classes": classes.main,
         "calibration": calibration.main,
         "recovery": recovery.main,

@@ -33,9 +33,13 @@ def main() -> None:
     print_table(["Data", *titles, "With `auto`: error", "cross-validated over true", "regions"], rows)
 
 
-def _figures(options: FitOptions) -> list[list[str]]:
+def pretreated_pls_errors() -> dict[str, float]:
     table = real_data.read_table("peers")[1:] + real_data.read_table("peers_pretreated")[1:]
-    peers = {name: float(value) for name, peer, metric, value in table if peer == "pls_pretreated"}
+    return {name: float(value) for name, peer, metric, value in table if peer == "pls_pretreated"}
+
+
+def _figures(options: FitOptions) -> list[list[str]]:
+    peers = pretreated_pls_errors()
     figures, folds = [], spread_out(one_fold, [(name, k, options) for name in NAMES for k in range(FOLDS)])
     for name, sums in zip(NAMES, np.reshape(folds, (len(NAMES), FOLDS, -1)).sum(axis=1), strict=True):
         count, squares, foretold, regions = sums
