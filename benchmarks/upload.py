@@ -1,4 +1,4 @@
-"""Large uploads to a real server: time, peak memory, and how long other requests wait meanwhile."""
+"""Large uploads and bombs, sent to a real server: time, peak memory, and how long other requests wait meanwhile."""
 
 import io
 import json
@@ -7,18 +7,24 @@ import time
 import zipfile
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
 from pathlib import Path
-from tempfile import TemporaryDirectory
+from tempfile import TemporaryDirectory, TemporaryFile
+from typing import IO
 
 import httpx
 import numpy as np
+import psutil
 
+from benchmarks.bombs import BOMBS, MODEL
 from benchmarks.running import print_table
 from service.commands.local_server import local_server
 
 POINTS = 2000
 CURVES, TOO_MANY = 10_000, 25_500  # the second makes 51 million values
 ZIP_FILES, ZIP_POINTS = 5000, 400
+COSTS = ["Seconds", "MB in the API", "MB in the sandbox", "Wait in ms, median / longest"]
 FORMS = ("rows", "columns", "long", "JSON")
 SMALL = {"t": list(range(6)), "curves": np.tri(6).tolist(), "y": list(range(6))}
 
@@ -47,40 +53,81 @@ def memory(pid: int, field: str) -> int:
     return 1024 * int(found[1]) if found else 0
 
 
-def measure(form: str, n: int) -> list[str]:
+@dataclass(frozen=True)
+class Server:
+    """A running server that has a model."""
+
+    http: httpx.Client
+    pid: int
+    model_id: str
+
+    def costs(self, path: str, body: IO[bytes] | bytes, statuses: tuple[int, ...]) -> list[str]:
+        """Post the body, and return the cells of COSTS."""
+        # The fork server is the first child. The second runs jobs.
+        fork_server = min(
+            psutil.Process(self.pid).children(), key=lambda each: (each.create_time(), each.pid)
+        )
+        Path(f"/proc/{self.pid}/clear_refs").write_text("5")  # this resets the peak
+        before = memory(self.pid, "VmRSS")
+        in_sandbox = 0
+        waits = []
+        start = time.perf_counter()
+        with ThreadPoolExecutor() as threads:
+            upload = threads.submit(self.http.post, path, content=body)
+            while not (upload.done() and waits):
+                waits.append(self._wait())
+                with suppress(OSError):
+                    for child in fork_server.children():
+                        in_sandbox = max(in_sandbox, memory(child.pid, "VmHWM"))
+                time.sleep(0.05)
+        seconds = time.perf_counter() - start
+        if upload.result().status_code not in statuses:
+            raise SystemExit(upload.result().text)
+        return [
+            f"{seconds:.1f}",
+            f"{max(memory(self.pid, 'VmHWM') - before, 0) / 1e6:.0f}",
+            f"{in_sandbox / 1e6:.0f}",
+            f"{np.median(waits) * 1e3:.0f} / {max(waits) * 1e3:.0f}",
+        ]
+
+    def _wait(self) -> float:
+        """Return the seconds that a health check and a small prediction take."""
+        start = time.perf_counter()
+        self.http.get("/healthz").raise_for_status()
+        self.http.post(f"/v1/models/{self.model_id}/predict", json={"curves": [[1] * 6]}).raise_for_status()
+        return time.perf_counter() - start
+
+
+@contextmanager
+def serving() -> Iterator[Server]:
     with (
         TemporaryDirectory() as folder,
         local_server(Path(folder), "--workers=1", FLIRTI_MAX_BODY_BYTES=str(2**31)) as server,
+        httpx.Client(base_url=server.url, timeout=600, trust_env=False) as http,
     ):
-        body, waits = Path(folder) / "body", []
-        with body.open("w") as text:
-            text.writelines(lines(form, n))
-        with httpx.Client(base_url=server.url, timeout=600, trust_env=False) as http, body.open("rb") as file:
-            dataset_id = http.post("/v1/datasets", json=SMALL).json()["id"]
-            job = http.post("/v1/jobs", json={"dataset_id": dataset_id, "bootstrap": 0}).json()
-            model_id = http.get(f"/v1/jobs/{job['id']}?wait=60").json()["model_id"]
-            before, start = memory(server.process.pid, "VmRSS"), time.perf_counter()
-            with ThreadPoolExecutor() as threads:
-                upload = threads.submit(http.post, "/v1/datasets", content=file)
-                while not upload.done():
-                    asked = time.perf_counter()
-                    http.get("/healthz").raise_for_status()
-                    http.post(f"/v1/models/{model_id}/predict", json={"curves": [[1] * 6]}).raise_for_status()
-                    waits.append(time.perf_counter() - asked)
-                    time.sleep(0.05)
-            seconds, size = time.perf_counter() - start, body.stat().st_size
-            if upload.result().status_code != (201 if n == CURVES else 413):
-                raise SystemExit(upload.result().text)
-            growth = (memory(server.process.pid, "VmHWM") - before) / size
-    waited = f"{np.median(waits) * 1e3:.0f} / {max(waits) * 1e3:.0f}"
-    return [
-        form,
-        f"{n:,}" + ", refused" * (n == TOO_MANY),
-        f"{size / 1e6:.0f}",
-        f"{seconds:.1f}",
-        f"{growth:.1f}",
-        waited,
-    ]
+        dataset_id = http.post("/v1/datasets", json=SMALL).json()["id"]
+        job = http.post("/v1/jobs", json={"dataset_id": dataset_id, "bootstrap": 0}).json()
+        model_id = http.get(f"/v1/jobs/{job['id']}?wait=60").json()["model_id"]
+        yield Server(http, server.process.pid, model_id)
+
+
+def measure(form: str, n: int) -> list[str]:
+    with serving() as server, TemporaryFile() as body:
+        body.writelines(line.encode() for line in lines(form, n))
+        size = body.tell()
+        body.seek(0)
+        costs = server.costs("/v1/datasets", body, (201 if n == CURVES else 413,))
+    return [form, f"{n:,}" + ", refused" * (n == TOO_MANY), f"{size / 1e6:.0f}", *costs]
+
+
+def bombs() -> list[list[str]]:
+    rows = []
+    with serving() as server:
+        for name, bomb in BOMBS.items():
+            body = bomb.body()
+            costs = server.costs(bomb.path.replace(MODEL, server.model_id), body, (413, 422))
+            rows.append([name, f"{len(body) / 1e3:,.0f}", *costs])
+    return rows
 
 
 def zip_beside_csv() -> list[str]:
@@ -97,15 +144,10 @@ def zip_beside_csv() -> list[str]:
             points = "".join(f"{point},{value}\n" for point, value in zip(t, curve, strict=True))
             archive.writestr(f"{name}.csv", f"wavelength,absorbance\n{points}")
     seconds = []
-    with (
-        TemporaryDirectory() as folder,
-        local_server(Path(folder), "--workers=1") as server,
-        httpx.Client(base_url=server.url, timeout=600, trust_env=False) as http,
-    ):
-        http.post("/v1/datasets", json=SMALL).raise_for_status()
+    with serving() as server:
         for body in (table, packed.getvalue()):
             start = time.perf_counter()
-            http.post("/v1/datasets", content=body).raise_for_status()
+            server.http.post("/v1/datasets", content=body).raise_for_status()
             seconds.append(time.perf_counter() - start)
     return [
         f"{ZIP_FILES:,} of {ZIP_POINTS} points",
@@ -114,8 +156,9 @@ def zip_beside_csv() -> list[str]:
 
 
 def main() -> None:
+    print_table(["Bomb", "KB", *COSTS], bombs())
     print_table(["Spectra", "Seconds as one CSV", "Seconds as a zip", "Ratio"], [zip_beside_csv()])
-    titles = ["Form", "Curves", "MB", "Seconds", "Memory / body", "Wait in ms, median / longest"]
+    titles = ["Form", "Curves", "MB", *COSTS]
     print_table(titles, [measure(form, n) for n in (CURVES, TOO_MANY) for form in FORMS])
 
 

@@ -1,5 +1,7 @@
 """How much one request may ask of the service."""
 
+from typing import NamedTuple
+
 from pydantic import BaseModel, Field
 
 from flirti_engine.dataset.dataset import Dataset
@@ -8,7 +10,22 @@ from flirti_engine.problem.options import MAX_GRID_SIZE, FitOptions
 from flirti_engine.problem.study import make_study
 from flirti_engine.tuning import grids
 from flirti_engine.tuning.cost import expected_cost, fold_count
+from service import machine
 from service.errors import TooLargeError
+
+# What a reading may use grows with the bytes that were sent. The rates allow for sound compressed files.
+READ_SECONDS_PER_BYTE = 3e-6
+READ_MEMORY_PER_BYTE = 200
+# It stops growing at what the largest dataset could need.
+READ_SECONDS_PER_VALUE = 1e-5
+READ_MEMORY_PER_VALUE = 80
+
+
+class Allowance(NamedTuple):
+    """What the reading of one upload may use."""
+
+    seconds: float  # of processor time
+    memory: int  # in bytes
 
 
 class Limits(BaseModel):
@@ -16,6 +33,8 @@ class Limits(BaseModel):
 
     max_body_bytes: int = Field(2**30, ge=1)
     max_unpacked_bytes: int = Field(2**30, ge=1)
+    max_read_seconds: float = Field(5, gt=0, le=1e6)
+    max_read_bytes: int = Field(2**29, ge=1, le=2**50)
     max_json_depth: int = Field(20, ge=8, le=200)
     max_curves: int = Field(200_000, ge=1)
     max_points: int = Field(20_000, ge=2)
@@ -37,6 +56,13 @@ class Limits(BaseModel):
         self.check("max_curves", curves, "The number of curves")
         self.check("max_points", points, "The number of points on a curve")
         self.check("max_values", curves * points if values is None else values, "The number of values")
+
+    def allowance(self, size: int) -> Allowance:
+        """Return what the reading of an upload of `size` bytes may use."""
+        more_seconds = min(READ_SECONDS_PER_BYTE * size, READ_SECONDS_PER_VALUE * self.max_values)
+        more_memory = min(READ_MEMORY_PER_BYTE * size, READ_MEMORY_PER_VALUE * self.max_values)
+        more_memory = min(more_memory, (machine.memory() or 2 * more_memory) // 2)
+        return Allowance(self.max_read_seconds + more_seconds, self.max_read_bytes + more_memory)
 
     def check_job(self, dataset: Dataset, options: FitOptions, validation: Dataset | None = None) -> float:
         """Return a job's expected seconds on one core.

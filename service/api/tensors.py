@@ -10,15 +10,14 @@ from pydantic import ValidationError
 
 from api_schemas.inference import Datatype, InferenceRequest, Input, Output
 from flirti_engine.errors import InputError, quote
-from service.errors import TooLargeError, UnreadableError
+from service.errors import UnreadableError
+from service.ingest.uploads import Upload
 from service.limits import Limits
 from service.messages.validation import invalid
 
 Array = NDArray[Any]
 
 LENGTH_HEADER = "Inference-Header-Content-Length"
-# JSON is parsed in one piece here, which takes several times its size in memory.
-LARGEST_JSON = 2**26
 _DTYPES = {"BOOL": "?"} | {
     f"{name}{8 * size}": f"<{kind}{size}"
     for name, kind in (("FP", "f"), ("INT", "i"), ("UINT", "u"))
@@ -41,11 +40,12 @@ class WrittenOutput(NamedTuple):
     raw: bytes
 
 
-def read_request(body: IO[bytes], json_size: int | None, limits: Limits) -> ParsedRequest:
+def read_request(plain: Upload[Any], limits: Limits, json_size: int | None) -> ParsedRequest:
     """Parse a body whose first `json_size` bytes are JSON. Without a size, all of it is."""
-    text = body.read(min(json_size or LARGEST_JSON + 1, LARGEST_JSON + 1))
-    if len(text) > LARGEST_JSON:
-        raise TooLargeError(f"The JSON may have {LARGEST_JSON:,} bytes. Send larger tensors in binary")
+    body = plain.files.curves
+    size = body.seek(0, io.SEEK_END)
+    body.seek(0)
+    text = body.read(min(json_size or size, size))
     try:
         request = InferenceRequest.model_validate_json(text)
     except ValidationError as error:
@@ -67,6 +67,7 @@ def read_request(body: IO[bytes], json_size: int | None, limits: Limits) -> Pars
             )
             cause = error if isinstance(error, InputError) else f"must {wanted}"
             raise InputError(f"The input {quote(tensor.name)} {cause}") from None
+        tensor.data = None  # only the array leaves the sandbox
     if body.read(1):
         raise InputError("The body has more bytes than the inputs' binary_data_size add up to")
     return ParsedRequest(request, arrays)

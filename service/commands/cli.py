@@ -8,7 +8,14 @@ from typing import Annotated, NoReturn
 import typer
 
 from flirti_engine.errors import FitError, InputError
-from service.errors import DatabaseDownError, ServiceError, StartError, TooLargeError, UnreadableError
+from service.errors import (
+    DatabaseDownError,
+    ServiceError,
+    StartError,
+    TooLargeError,
+    UnavailableError,
+    UnreadableError,
+)
 from service.loading import loading
 from service.machine import check_can_serve
 
@@ -207,6 +214,8 @@ def main() -> None:
     except OSError as error:
         _fail(f"{error.filename}: {error.strerror}" if error.filename else error)
     except (StartError, InputError, FitError, TooLargeError, UnreadableError, ServiceError) as error:
+        _fail(error)
+    except UnavailableError as error:
         _fail(error)
 
 

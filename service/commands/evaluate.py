@@ -8,6 +8,7 @@ from flirti_engine.model.model import Model
 from service import settings
 from service.commands import terminal
 from service.errors import StartError
+from service.ingest.sandbox.calls import sandboxed
 from service.ingest.sources import Files
 from service.ingest.uploads import Upload, read_test_set
 from service.messages import evaluations
@@ -24,7 +25,7 @@ def run(
     options = validated(EvaluationOptions, reading | unknown)
     terminal.check_not_an_input(output, file, name, responses)
     model, title = _loaded(name, url)
-    with Files.at(file, responses) as files:
+    with sandboxed(), Files.at(file, responses) as files:
         test = read_test_set(Upload(files, options), model, settings.load())
     if isinstance(test, str):
         raise StartError(f"{file} must hold the test set itself, and not a dataset_id")

@@ -19,6 +19,7 @@ from service import settings
 from service.client import ServiceError
 from service.commands import terminal
 from service.errors import StartError
+from service.ingest.sandbox.calls import sandboxed
 from service.ingest.sources import Files
 from service.ingest.uploads import Upload, read_dataset
 from service.messages.datasets import preview
@@ -77,7 +78,7 @@ def run(file: Path, responses: Path | None, pairs: list[str], output: Path | Non
 
 
 def _here(command: FitCommand) -> Model:
-    with Files.at(command.file, command.responses) as files:
+    with sandboxed(), Files.at(command.file, command.responses) as files:
         named = read_dataset(Upload(files, validated(DatasetOptions, command.reading)), settings.load())
     chosen = command.options_for(preview(named))
     name = chosen.pop("name", named.name)

@@ -6,6 +6,7 @@ from pathlib import Path
 from api_schemas.files import PredictionOptions
 from service import settings
 from service.commands import terminal
+from service.ingest.sandbox.calls import sandboxed
 from service.ingest.sources import Files
 from service.ingest.uploads import Upload, read_new_curves
 from service.messages import predictions, spreadsheets
@@ -27,7 +28,7 @@ def run(model: str, file: Path, pairs: list[str], output: Path | None, url: str 
         loaded = load_model(terminal.model_path(model))
         # These limits shield a server from its users, and here the file and the machine are the user's own.
         limits = settings.load().model_copy(update={"max_curves": UNLIMITED, "max_values": UNLIMITED})
-        with file.open("rb") as curves:
+        with sandboxed(), file.open("rb") as curves:
             new = read_new_curves(Upload(Files(curves), options), loaded, limits)
         reply = predictions.answer(model, loaded, new)
     terminal.warn(reply.warnings)

@@ -13,6 +13,7 @@ from service import logs
 from service.api.app import create_app
 from service.api.parts import Parts
 from service.errors import StartError
+from service.ingest.sandbox.calls import sandboxed
 from service.settings import Settings
 
 SECONDS_FOR_OPEN_REQUESTS = 5
@@ -47,6 +48,11 @@ def run(settings: Settings) -> None:
     logs.set_up()
     sys.setswitchinterval(0.0005)  # or each step of a request would wait 5 ms for a thread that parses
     threadpool_limits(1)  # the products of a prediction are too small to share out
+    with sandboxed():
+        _serve(settings)
+
+
+def _serve(settings: Settings) -> None:
     parts = Parts(settings)
     with _listen(settings) as listener, closing(parts.database):
         parts.database.migrate()

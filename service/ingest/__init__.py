@@ -1,6 +1,7 @@
 """Turns the files and JSON that people send into datasets and new curves.
 
-An upload enters at `uploads`, which hands JSON to `json_body`. A file takes these steps:
+An upload enters at `uploads`, which has it read in the `sandbox`. JSON goes to `json_body`. A file takes
+these steps:
 
 1. `formats` opens it as sheets of text cells, or as spectra.
 2. `tables` finds each sheet's header and decimal mark, and gives a `Table`.

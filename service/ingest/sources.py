@@ -40,6 +40,9 @@ class Files:
     curves: IO[bytes]
     responses: IO[bytes] | None = None
 
+    def both(self) -> list[IO[bytes]]:
+        return [self.curves] if self.responses is None else [self.curves, self.responses]
+
     @staticmethod
     @contextmanager
     def at(curves: Path, responses: Path | None) -> Iterator["Files"]:

@@ -1,10 +1,10 @@
 """Reads an upload, which is either JSON or a file of curves, for the routes and the command line."""
 
 from codecs import BOM_UTF8
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from collections.abc import Callable
+from contextlib import ExitStack
 from dataclasses import dataclass
-from typing import IO, Generic, Self, TypeVar
+from typing import IO, Any, Generic, Self, TypeVar
 
 from pydantic import BaseModel
 
@@ -15,15 +15,18 @@ from api_schemas.files import DatasetOptions, EvaluationOptions, PredictionOptio
 from flirti_engine.errors import InputError
 from flirti_engine.model.model import Model
 from service.ingest import files
-from service.ingest.formats.unpacking import compression_of, first_bytes, unpacked
-from service.ingest.json_body import read_json
+from service.ingest.formats.unpacking import compression_of, first_bytes, inflated, unpacked
+from service.ingest.json_body import SMALL_BYTES, read_json
+from service.ingest.sandbox import calls
 from service.ingest.sources import Files
 from service.limits import Limits
 from service.messages.batches import NewCurves
 from service.messages.datasets import NamedDataset, to_dataset
 from service.messages.predictions import to_new_curves
+from service.storage import model_file
 
 Options = TypeVar("Options", bound=BaseModel)
+Result = TypeVar("Result")
 AnyDatasetOptions = TypeVar("AnyDatasetOptions", bound=DatasetOptions)
 
 # A JSON prediction may give these options in the query or in the body.
@@ -41,40 +44,99 @@ class Upload(Generic[Options]):
     files: Files  # perhaps compressed
     options: Options
     says_json: bool = False  # the sender has declared it to be JSON
+    is_deflated: bool = False  # unlike gzip, this encoding has no first bytes of its own
+    is_small_json: bool = False  # it is read in this process, since it cannot cost much
+    on_close: Callable[[], None] | None = None
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_exception: object) -> None:
-        self.files.curves.close()
-        if self.files.responses:
-            self.files.responses.close()
+        if self.on_close:
+            self.on_close()
+        for file in self.files.both():
+            file.close()
 
-    def is_plain_json_within(self, size: int) -> bool:
-        """Return whether the upload is uncompressed JSON of at most `size` bytes."""
-        start = first_bytes(self.files.curves, size + 1)
-        return self.says_json and len(start) <= size and not compression_of(start)
+
+def is_small_json(body: IO[bytes], says_json: bool) -> bool:
+    """Return whether the body is uncompressed, short, and will be read as JSON."""
+    start = first_bytes(body, SMALL_BYTES + 1)
+    return len(start) <= SMALL_BYTES and not compression_of(start) and (says_json or start.startswith(b"{"))
+
+
+def read_with(read: Callable[..., Result], upload: Upload[Any], limits: Limits, *arguments: object) -> Result:
+    """Return `read(plain, limits, *arguments)`, where `plain` is the upload without its compression.
+
+    All but small JSON is read in the sandbox, so `read` must be a function of a module.
+    """
+    if upload.is_small_json:
+        return read(upload, limits, *arguments)
+    about = (upload.options, upload.says_json, upload.is_deflated)
+    return calls.call(_read_unpacked, upload.files.both(), limits, *about, read, limits, *arguments)
 
 
 def read_dataset(upload: Upload[AnyDatasetOptions], limits: Limits) -> NamedDataset:
     """Read the curves and responses that a model is to be fitted to."""
-    with opened(upload.files, limits) as plain:
-        if _is_json(upload, plain.curves):
-            request = read_json(plain.curves, DatasetRequest, limits)
-            if upload.options.group == NO_GROUPS:
-                request.group = NO_GROUPS
-            return to_dataset(request)
-        return files.read_dataset(plain, upload.options, limits)
+    return read_with(_dataset, upload, limits)
+
+
+def read_other_columns(upload: Upload[AnyDatasetOptions], limits: Limits) -> list[str]:
+    """Return the titles that could be the response's. JSON has none."""
+    return read_with(_other_columns, upload, limits)
 
 
 def read_test_set(upload: Upload[EvaluationOptions], model: Model, limits: Limits) -> NamedDataset | str:
     """Read a test set for `model`. If the request names a stored dataset, return its id instead."""
     if upload.options.dry_run:
         raise InputError("dry_run has no meaning here, since an evaluation stores nothing")
-    with opened(upload.files, limits) as plain:
-        if not _is_json(upload, plain.curves):
-            return files.read_test_set(plain, model, upload.options, limits)
-        request = read_json(plain.curves, EvaluationRequest, limits)
+    return read_with(_test_set, upload, limits, model)
+
+
+def read_new_curves(upload: Upload[PredictionOptions], model: Model, limits: Limits) -> NewCurves:
+    """Read the curves whose responses `model` is to predict."""
+    if upload.files.responses is not None:
+        raise InputError("A prediction takes no file of responses")
+    return read_with(_new_curves, upload, limits, model)
+
+
+def read_model(upload: Upload[Any], limits: Limits) -> model_file.NamedModel:
+    """Read and check an exported model."""
+    return read_with(_model, upload, limits)
+
+
+def _read_unpacked(
+    given: list[IO[bytes]],
+    options: BaseModel,
+    says_json: bool,
+    is_deflated: bool,
+    read: Callable[..., Result],
+    limits: Limits,
+    *arguments: object,
+) -> Result:
+    with ExitStack() as stack:
+        if is_deflated:
+            given = [stack.enter_context(inflated(file, limits)) for file in given]
+        plain = Files(*(stack.enter_context(unpacked(file, limits)) for file in given))
+        return read(Upload(plain, options, says_json), limits, *arguments)
+
+
+def _dataset(plain: Upload[DatasetOptions], limits: Limits) -> NamedDataset:
+    if not _is_json(plain):
+        return files.read_dataset(plain.files, plain.options, limits)
+    request = read_json(plain.files.curves, DatasetRequest, limits)
+    if plain.options.group == NO_GROUPS:
+        request.group = NO_GROUPS
+    return to_dataset(request)
+
+
+def _other_columns(plain: Upload[DatasetOptions], limits: Limits) -> list[str]:
+    return [] if plain.is_small_json else files.other_columns(plain.files, plain.options, limits)
+
+
+def _test_set(plain: Upload[EvaluationOptions], limits: Limits, model: Model) -> NamedDataset | str:
+    if not _is_json(plain):
+        return files.read_test_set(plain.files, model, plain.options, limits)
+    request = read_json(plain.files.curves, EvaluationRequest, limits)
     if request.dataset_id is None:
         return to_dataset(request, model)
     if request.curves is not None or request.predictors is not None or request.y:
@@ -82,25 +144,16 @@ def read_test_set(upload: Upload[EvaluationOptions], model: Model, limits: Limit
     return request.dataset_id
 
 
-def read_new_curves(upload: Upload[PredictionOptions], model: Model, limits: Limits) -> NewCurves:
-    """Read the curves whose responses `model` is to predict."""
-    if upload.files.responses is not None:
-        raise InputError("A prediction takes no file of responses")
-    with unpacked(upload.files.curves, limits) as plain:
-        if _is_json(upload, plain):
-            request = read_json(plain, PredictionRequest, limits)
-            _add_query_options(request, upload.options)
-            return to_new_curves(model, request)
-        return files.read_new_curves(plain, model, upload.options, limits)
+def _new_curves(plain: Upload[PredictionOptions], limits: Limits, model: Model) -> NewCurves:
+    if not _is_json(plain):
+        return files.read_new_curves(plain.files.curves, model, plain.options, limits)
+    request = read_json(plain.files.curves, PredictionRequest, limits)
+    _add_query_options(request, plain.options)
+    return to_new_curves(model, request)
 
 
-@contextmanager
-def opened(given: Files, limits: Limits) -> Iterator[Files]:
-    """Yield the same files, decompressed."""
-    with ExitStack() as stack:
-        curves = stack.enter_context(unpacked(given.curves, limits))
-        responses = stack.enter_context(unpacked(given.responses, limits)) if given.responses else None
-        yield Files(curves, responses)
+def _model(plain: Upload[Any], _limits: Limits) -> model_file.NamedModel:
+    return model_file.read(plain.files.curves.read())
 
 
 def _add_query_options(request: PredictionRequest, options: PredictionOptions) -> None:
@@ -111,9 +164,9 @@ def _add_query_options(request: PredictionRequest, options: PredictionOptions) -
         setattr(request, name, in_query)
 
 
-def _is_json(upload: Upload[Options], plain: IO[bytes]) -> bool:
+def _is_json(upload: Upload[Options]) -> bool:
     """Return whether the upload is JSON. JSON that comes with the options of a file is refused."""
-    if not (upload.says_json or _begins_like_json(plain)):
+    if not (upload.says_json or _begins_like_json(upload.files.curves)):
         return False
     for_files = sorted(upload.options.model_fields_set - ALSO_FOR_JSON)
     if getattr(upload.options, "group", None) == NO_GROUPS:  # this value names no column

@@ -18,9 +18,8 @@ from service.api.routes.browsers import page
 from service.api.routes.parameters import Service
 from service.api.routes.reading_options import LAYOUTS, receive_form
 from service.errors import QueueFullError, TooLargeError, UnreadableError
-from service.ingest import files
 from service.ingest.layouts.bare import PLACES
-from service.ingest.uploads import Upload, opened, read_dataset
+from service.ingest.uploads import Upload, read_dataset, read_other_columns
 from service.limits import Limits
 from service.messages.datasets import NamedDataset, preview
 from service.messages.families import coded_for, suitable_families
@@ -86,8 +85,7 @@ def _understood(request: Request, upload: Upload[FitForm], limits: Limits) -> Re
     named = None
     error = None
     try:
-        with opened(upload.files, limits) as plain:
-            responses = files.other_columns(plain, form, limits)
+        responses = read_other_columns(upload, limits)
         if responses == PLACES:
             has_header = False
             responses = [*PLACES, *NUMBERED_COLUMNS]
@@ -95,7 +93,7 @@ def _understood(request: Request, upload: Upload[FitForm], limits: Limits) -> Re
         covariates = [title for title in form.covariates if title != response]
         form = form.model_copy(update={"response": response, "covariates": covariates})
         if response or not responses:  # where none is on offer, the refusal says why
-            named = read_dataset(Upload(upload.files, form), limits)
+            named = read_dataset(replace(upload, options=form), limits)
     except (InputError, TooLargeError, UnreadableError) as refusal:
         error = str(refusal)
     values = {

@@ -11,8 +11,7 @@ from service.api import inference, tensors
 from service.api.problems import documented
 from service.api.routes import health, uploads
 from service.api.routes.parameters import Service, documented_media
-from service.ingest.sources import Files
-from service.ingest.uploads import opened
+from service.ingest.uploads import Upload, read_with
 
 router = APIRouter(prefix="/v2", tags=["Open Inference Protocol"])
 
@@ -64,10 +63,9 @@ def check_model_ready(model_id: str, service: Service) -> dict[str, str | bool]:
 async def infer(model_id: str, request: Request, service: Service, json_size: JsonSize = None) -> Response:
     """Predict as the native route does, with tensors in JSON or in binary."""
 
-    def answer(files: Files) -> Response:
+    def answer(upload: Upload[uploads.NoOptions]) -> Response:
         stored = service.models.load(model_id)
-        with opened(files, service.limits) as plain:
-            body, arrays = tensors.read_request(plain.curves, json_size, service.limits)
+        body, arrays = read_with(tensors.read_request, upload, service.limits, json_size)
         reply, binary = inference.infer(model_id, stored, body, arrays, service.limits, service.metrics)
         text = reply.model_dump_json(exclude_none=True).encode()
         if binary is None:
@@ -75,4 +73,4 @@ async def infer(model_id: str, request: Request, service: Service, json_size: Js
         return Response(text + binary, 200, {tensors.LENGTH_HEADER: str(len(text))}, BINARY)
 
     with await uploads.receive(request, uploads.NoOptions(), service.limits) as upload:
-        return await run_in_threadpool(answer, upload.files)
+        return await run_in_threadpool(answer, upload)

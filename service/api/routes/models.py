@@ -11,8 +11,7 @@ from service.api.problems import documented
 from service.api.routes import uploads
 from service.api.routes.csv_replies import ALSO_CSV, as_csv, wants_csv
 from service.api.routes.parameters import Cursor, Label, Level, Limit, Predictor, RetryKey, Service
-from service.ingest.sources import Files
-from service.ingest.uploads import opened
+from service.ingest.uploads import Upload, read_model
 from service.messages import models, spreadsheets
 from service.storage import model_file
 
@@ -38,12 +37,14 @@ def list_models(service: Service, limit: Limit = 100, cursor: Cursor = None) -> 
 async def import_model(request: Request, response: Response, service: Service, key: RetryKey = None) -> Model:
     """Check and store an exported model, under a new id."""
 
-    def add(files: Files) -> Model:
-        with opened(files, service.limits) as plain:
-            return service.models.add(*model_file.read(plain.curves.read()), key)
+    def add(upload: Upload[uploads.NoOptions]) -> Model:
+        return service.models.add(*read_model(upload, service.limits), key)
 
-    with await uploads.receive(request, uploads.NoOptions(), service.limits) as upload:
-        model = await run_in_threadpool(add, upload.files)
+    # Even a short model can declare sizes that cost much to check.
+    with await uploads.receive(
+        request, uploads.NoOptions(), service.limits, always_in_sandbox=True
+    ) as upload:
+        model = await run_in_threadpool(add, upload)
     response.headers["Location"] = f"{router.prefix}/{model.id}"
     return model
 

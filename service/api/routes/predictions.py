@@ -18,7 +18,7 @@ from service.messages.batches import NewCurves
 from service.messages.models import StoredModel
 
 # Work on more than this would keep other requests waiting, so it goes to a thread.
-MOST_BYTES, MOST_CURVES = 2**16, 16
+MOST_CURVES = 16
 
 router = APIRouter(prefix="/v1/models", tags=["models"])
 
@@ -34,7 +34,7 @@ async def predict(model_id: str, request: Request, service: Service) -> Response
     options = read_query(request, PredictionOptions)
     with await uploads.receive(request, options, service.limits) as upload:
         stored = await service.recent_models.load(model_id)
-        is_small = upload.is_plain_json_within(MOST_BYTES)
+        is_small = upload.is_small_json
         read = partial(read_new_curves, upload, stored.model, service.limits)
         new = read() if is_small else await run_in_threadpool(read)
     in_csv = wants_csv(request, upload.options.format)

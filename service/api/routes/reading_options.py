@@ -1,7 +1,8 @@
 """The options for reading a file as the pages offer them. `templates/reading_options.html` draws them."""
 
 import re
-from dataclasses import dataclass, field, replace
+from contextlib import ExitStack
+from dataclasses import dataclass, field
 from typing import TypeVar
 
 from fastapi import Request
@@ -93,4 +94,8 @@ async def receive_form(request: Request, options: Options, limits: Limits) -> Up
     for name in _LISTS & given.keys():
         parts = [part.strip() for text in given[name] for part in _SEPARATOR.split(text)]
         given[name] = [part for part in parts if part]
-    return replace(upload, options=validated(type(options), given))
+    with ExitStack() as on_refusal:
+        on_refusal.enter_context(upload)
+        upload.options = validated(type(options), given)
+        on_refusal.pop_all()
+    return upload

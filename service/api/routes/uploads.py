@@ -1,6 +1,8 @@
 """A body that is JSON, a file, or a form with files; any of them perhaps compressed."""
 
+import asyncio
 import io
+import math
 from typing import IO, Any, TypeVar
 
 from fastapi import Request
@@ -11,15 +13,19 @@ from starlette.requests import ClientDisconnect
 
 from flirti_engine.errors import InputError, quote
 from service.errors import UnreadableError
-from service.ingest.formats.unpacking import CHUNK, inflated, scratch_file
+from service.ingest.formats.unpacking import CHUNK, scratch_file
+from service.ingest.sandbox.calls import size_of
 from service.ingest.sources import Files
-from service.ingest.uploads import REPEATABLE, Upload
+from service.ingest.uploads import REPEATABLE, Upload, is_small_json
 from service.limits import Limits
 from service.messages.validation import validated
 
 Options = TypeVar("Options", bound=BaseModel)
 
 MOST_FIELDS = 500
+LONGEST_FIELD = 2**16  # in bytes
+# So many uploads of up to each size are read at once. Small ones thus never wait for large ones.
+_TURNS = {2**20: asyncio.Semaphore(4), 2**25: asyncio.Semaphore(2), math.inf: asyncio.Semaphore(2)}
 
 
 class NoOptions(BaseModel, extra="forbid"):
@@ -44,11 +50,27 @@ def documented_body(schema: type[BaseModel], *more_files: str) -> dict[str, Any]
     return {"requestBody": {"required": True, "content": content}}
 
 
-async def receive(request: Request, options: Options, limits: Limits) -> Upload[Options]:
-    """Read a request's body. Use the result in a `with`, which removes its files.
+async def receive(
+    request: Request, options: Options, limits: Limits, always_in_sandbox: bool = False
+) -> Upload[Options]:
+    """Take in a request's body, and wait for its turn to be read. Use the result in a `with`.
 
-    `options` are the query's, to which a form can add.
+    `options` are the query's, to which a form can add. Leaving the `with` closes the files and ends the turn.
+    Small JSON needs neither a turn nor the sandbox, unless it is `always_in_sandbox`.
     """
+    upload = await _spooled(request, options)
+    if always_in_sandbox:
+        upload.is_small_json = False
+    if not upload.is_small_json:
+        # Waiting here takes none of the threads, which other requests need.
+        size = size_of(upload.files.both())
+        turns = next(each for largest, each in _TURNS.items() if size <= largest)
+        await turns.acquire()
+        upload.on_close = turns.release
+    return upload
+
+
+async def _spooled(request: Request, options: Options) -> Upload[Options]:
     headers = dict(request.scope["headers"])
     media_type = headers.get(b"content-type", b"").partition(b";")[0].lower()
     coding = headers.get(b"content-encoding", b"").strip().lower()
@@ -56,7 +78,7 @@ async def receive(request: Request, options: Options, limits: Limits) -> Upload[
         raise UnreadableError(f"Content-Encoding {coding.decode()} is not read. Use gzip or deflate")
     if media_type.startswith(b"multipart/form-data"):
         try:
-            form = await request.form(max_files=2, max_fields=MOST_FIELDS)
+            form = await request.form(max_files=2, max_fields=MOST_FIELDS, max_part_size=LONGEST_FIELD)
         except ValueError:
             raise UnreadableError("The body is not a sound multipart form") from None
         files, fields = _split_form(form)
@@ -74,9 +96,10 @@ async def receive(request: Request, options: Options, limits: Limits) -> Upload[
             await run_in_threadpool(body.write, pending)
             pending.clear()
     body.write(pending)
-    if coding == b"deflate":  # unlike gzip, it has no first bytes of its own
-        body = await run_in_threadpool(inflated, body, limits)
-    return Upload(Files(body), _merged_options(options, {}), b"json" in media_type)
+    says_json = b"json" in media_type
+    is_deflated = coding == b"deflate"
+    is_small = not is_deflated and is_small_json(body, says_json)
+    return Upload(Files(body), _merged_options(options, {}), says_json, is_deflated, is_small)
 
 
 def _merged_options(options: Options, fields: dict[str, object]) -> Options:

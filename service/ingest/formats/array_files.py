@@ -1,33 +1,21 @@
-"""Has MATLAB, NumPy and R files read by their libraries, in a process of their own.
+"""Has MATLAB, NumPy and R files read by their libraries. Nothing in a file is evaluated or unpickled.
 
-Those libraries trust the sizes that a file declares, and a damaged file can crash them. So the process
-has a cap on its memory and its time, and hands back plain arrays.
+The message of a reader's InputError completes a sentence that begins "The MATLAB file".
 """
 
-import json
-import os
 import re
-import shutil
-import subprocess
-import sys
-from dataclasses import dataclass, field
-from pathlib import Path
-from tempfile import TemporaryDirectory
-from typing import IO, Any, Literal
+import warnings
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import IO, Literal
 
 import numpy as np
-from numpy.typing import NDArray
 
 from flirti_engine.errors import InputError
-from service.errors import TooLargeError
-from service.limits import Limits
+from service.ingest.formats import matlab_objects, r_objects
+from service.ingest.formats.named_arrays import Variable
 
 Kind = Literal["MATLAB", "NumPy", "R"]
-MOST_SECONDS = 120
-MOST_DEPTH = 5  # of structures within structures
-# The process exits with one of these statuses when it refuses a file.
-TOO_LARGE = 3
-REFUSED = 4
 _SIGNATURES: dict[Kind, bytes] = {
     "MATLAB": rb"MATLAB 5\.0 MAT",
     "NumPy": rb"\x93NUMPY",
@@ -35,46 +23,61 @@ _SIGNATURES: dict[Kind, bytes] = {
 }
 
 
-@dataclass(frozen=True)
-class Variable:
-    """One named array of a file."""
-
-    name: str  # after those of the structures around it, as in "study.spectra"
-    values: NDArray[Any]  # numbers or text
-    row_names: list[str] | None = None
-    column_names: list[str] | None = None
-    levels: list[str] | None = None  # if it holds labels: those, in the file's order
-    warning: str | None = None  # for when it is used
-    # The rest is for an Eigenvector DataSet.
-    has_samples_in_rows: bool = False
-    excluded_rows: list[int] = field(default_factory=list)
-    excluded_columns: list[int] = field(default_factory=list)
-
-
 def kind_of(start: bytes) -> Kind | None:
     return next((kind for kind, signature in _SIGNATURES.items() if re.match(signature, start)), None)
 
 
-def load(file: IO[bytes], kind: Kind, limits: Limits) -> list[Variable]:
-    """Return the file's arrays. The file goes to the process, and they come back, through a folder."""
-    most_bytes = min(limits.max_unpacked_bytes, 16 * limits.max_values)
-    with TemporaryDirectory() as name:
-        folder = Path(name)
-        with (folder / "given").open("wb") as copy:
-            file.seek(0)
-            shutil.copyfileobj(file, copy)
-        command = [sys.executable, "-P", "-m", f"{__package__}.array_process", kind, name, str(most_bytes)]
-        environment = os.environ | {"OPENBLAS_NUM_THREADS": "1"}
-        try:
-            done = subprocess.run(command, capture_output=True, timeout=MOST_SECONDS, env=environment)
-        except subprocess.TimeoutExpired:
-            raise InputError(f"The {kind} file was not read in {MOST_SECONDS} s. Save less in it") from None
-        if done.returncode == TOO_LARGE:
-            raise TooLargeError(
-                f"The {kind} file declares more than FLIRTI_MAX_UNPACKED_BYTES and FLIRTI_MAX_VALUES allow"
-            )
-        if done.returncode:
-            cause = done.stdout.decode() if done.returncode == REFUSED else "is damaged, or cannot be read"
-            raise InputError(f"The {kind} file {cause}")
-        described = json.loads((folder / "variables").read_text())
-        return [Variable(values=np.load(folder / f"{at}.npy"), **each) for at, each in enumerate(described)]
+def load(file: IO[bytes], kind: Kind) -> list[Variable]:
+    """Return the file's arrays of numbers and of text."""
+    read = {"NumPy": _read_numpy, "MATLAB": _read_matlab, "R": _read_r}[kind]
+    file.seek(0)
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            return list(filter(None, map(_plain, read(file))))
+    except MemoryError:
+        raise
+    except InputError as refusal:
+        raise InputError(f"The {kind} file {refusal}") from None
+    except Exception as error:  # the libraries have no errors of their own
+        raise InputError(f"The {kind} file is damaged, or cannot be read") from error
+
+
+def _read_numpy(file: IO[bytes]) -> Iterator[Variable]:
+    try:
+        loaded = np.load(file, allow_pickle=False)
+        named = {"X": loaded} if isinstance(loaded, np.ndarray) else dict(loaded)
+    except ValueError as error:
+        if "pickle" in str(error):
+            raise InputError("holds pickled objects. Save text with astype(str)") from None
+        raise
+    for name, values in named.items():
+        if values.dtype.names:  # a structured array
+            yield from (Variable(field, values[field]) for field in values.dtype.names)
+        else:
+            yield Variable(name, values)
+
+
+def _read_matlab(file: IO[bytes]) -> Iterator[Variable]:
+    from scipy.io import loadmat  # slow to load
+
+    for name, value in loadmat(file).items():
+        yield from matlab_objects.walk(name, value)
+
+
+def _read_r(file: IO[bytes]) -> Iterator[Variable]:
+    from rdata.parser import parse_data  # slow to load
+
+    return r_objects.walk("", parse_data(file.read()).object)
+
+
+def _plain(variable: Variable) -> Variable | None:
+    """Return the variable as numbers or text. Return None for a single value, or for any other type."""
+    is_one_curve = variable.has_samples_in_rows and len(variable.values) == 1
+    values = variable.values if is_one_curve else np.squeeze(variable.values)
+    if values.dtype.kind == "M":
+        has_fractions = (values > values.astype("datetime64[s]")).any()
+        moments = values.astype("datetime64[us]" if has_fractions else "datetime64[s]")
+        values = np.where(np.isnat(values), "", moments.astype(str))
+    elif values.dtype.kind == "S":
+        values = np.char.decode(values, "utf-8", "replace")
+    return replace(variable, values=values) if values.size > 1 and values.dtype.kind in "fiubU" else None

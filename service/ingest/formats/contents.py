@@ -13,6 +13,8 @@ from flirti_engine.curves.sampled import LARGEST, MIN_POINTS
 from flirti_engine.errors import InputError
 from service.ingest.cells import Decimal
 
+SHEET_ROWS = 2**20  # a spreadsheet has so many, and may export all its empty ones
+
 Row = tuple[int, list[str]]  # its number as a spreadsheet shows it, and its cells
 Block = tuple[Sequence[int], Sequence[Sequence[str]]]  # some rows' numbers, and their cells by column
 
@@ -48,10 +50,7 @@ class CodedColumn(Sequence[str]):
 
 
 class Shortcuts(Protocol):
-    """What a large text can tell without being parsed row by row."""
-
-    def has_more_rows(self, count: float, width: int) -> bool:
-        """Return whether more than `count` rows have cells in them, as far as counting characters shows."""
+    """A quick way through a large text."""
 
     def plain_blocks(self, after: int, width: int, varied: int) -> Generator[Block, None, int | None]:
         """Yield the rows below row `after`, for as long as each is one line that splits into `width` cells.
@@ -124,7 +123,13 @@ def checked_spectrum(
 
 
 def without_empty_rows(rows: Iterable[Row]) -> Iterator[Row]:
-    return (row for row in rows if any(map(str.strip, row[1])))
+    last_filled = 0
+    for number, cells in rows:
+        if any(map(str.strip, cells)):
+            last_filled = number
+            yield number, cells
+        elif number - last_filled > SHEET_ROWS:
+            raise InputError(f"The {SHEET_ROWS:,} rows from row {last_filled + 1} on are empty. Remove them")
 
 
 def number_text(value: float) -> str:

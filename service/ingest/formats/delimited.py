@@ -33,12 +33,11 @@ def delimited_sheet(text: Text) -> Sheet:
 
 
 def _rows(text: Text, separator: str) -> Iterator[Row]:
-    reader = _split(text.lines(whole_rows=False), separator)
+    reader = _split(text.lines(), separator)
     number = 1
     lines_read = 0
     try:
         for cells in reader:
-            text.row_length = 0
             spans_lines = reader.line_num > lines_read + 1
             if spans_lines and _swallowed_a_row(cells, separator):
                 raise csv.Error

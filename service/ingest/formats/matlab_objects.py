@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from flirti_engine.errors import InputError
-from service.ingest.formats.array_files import MOST_DEPTH, Variable
 from service.ingest.formats.contents import number_text
+from service.ingest.formats.named_arrays import MOST_DEPTH, Variable
 
 # An Eigenvector DataSet describes its rows and its columns in cell arrays, with a row for each of the two.
 _DATASET_FIELDS = {"data", "label", "axisscale"}

@@ -69,13 +69,13 @@ class Opener:
         if compression_of(start):
             raise InputError("A compressed file within an archive is not read. Send it by itself")
         if start.startswith(workbook.XLS_SIGNATURE):
-            return workbook.read_xls(file, self._options.decimal)
+            return workbook.read_excel(file, "xls", self._options.decimal)
         if start.startswith(opus.SIGNATURE):
             return Contents("OPUS", spectra=opus.read_spectra(file, self._options.value))
         signatures.refuse_known(start)
         if spc.is_spc(start):
             return Contents("SPC", spectra=spc.read_spectra(file, self._limits))
-        return self._text(Text(file, self._options.encoding, self._limits))
+        return self._text(Text(file, self._options.encoding))
 
     def _text(self, text: Text) -> Contents:
         head = [line[:100].strip().casefold() for line in islice(text.lines(), HEAD_LINES)]
@@ -95,7 +95,7 @@ class Opener:
         check_unpacked(self._unpacked_bytes, self._limits)
         paths = set(archive.namelist())
         if "xl/workbook.xml" in paths:
-            return workbook.read_xlsx(file, archive, self._options.decimal, self._limits)
+            return workbook.read_excel(file, "xlsx", self._options.decimal)
         if workbook.is_ods(archive):
             return workbook.read_ods(file, archive, self._options.decimal)
         signatures.refuse_known_archive(paths)
@@ -120,9 +120,9 @@ class Opener:
         return _with_names(contents, prefix=f"{name[:150]}_")
 
     def _arrays(self, file: IO[bytes], kind: array_files.Kind, is_alone: bool) -> Contents:
-        if not is_alone:  # each takes a process
+        if not is_alone:  # it is likely to be a copy of them
             raise InputError(f"A {kind} file among other files is not read. Send it by itself")
-        found = array_files.load(file, kind, self._limits)
+        found = array_files.load(file, kind)
         return Contents(kind, [variables.sheet_of(found, kind, self._options, self._wanted, self._limits)])
 
 

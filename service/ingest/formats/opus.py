@@ -52,5 +52,7 @@ def _load(file: IO[bytes]) -> tuple[str, list[Any]]:
             keys = [key for kind in _KINDS for key in opus.all_data_keys if key.partition("_")[0] == kind]
             blocks = [getattr(opus, key) for key in keys]
             return str(opus.snm or ""), [each for each in blocks if hasattr(each, "dxu")]
+        except MemoryError:
+            raise
         except Exception as error:  # the library has no errors of its own
             raise InputError("The OPUS file is damaged or cut short") from error

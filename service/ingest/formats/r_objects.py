@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from flirti_engine.arrays import Floats
 from flirti_engine.errors import quote
-from service.ingest.formats.array_files import MOST_DEPTH, Variable
+from service.ingest.formats.named_arrays import MOST_DEPTH, Variable
 
 
 def walk(name: str, node: Any, depth: int = 0) -> Iterator[Variable]:

@@ -21,17 +21,6 @@ class TextShortcuts:
     def __init__(self, text: Text, separator: str) -> None:
         self._text, self._separator = text, separator
 
-    def has_more_rows(self, count: float, width: int) -> bool:
-        lines = self._text.count_line_ends()
-        if lines <= count:
-            return False
-        separators = empty = 0
-        with self._text.opened() as text:
-            while block := text.read(BLOCK_CHARACTERS):
-                separators += block.count(self._separator)
-                empty += block.count("\n" + self._separator * (width - 1))
-        return min(lines, separators // max(width - 1, 1)) - empty > count
-
     def plain_blocks(self, after: int, width: int, varied: int) -> Generator[Block, None, int | None]:
         with self._text.opened() as text:
             skipped = (text.readline(BLOCK_CHARACTERS) for _ in range(after))

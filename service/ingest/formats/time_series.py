@@ -22,18 +22,14 @@ def sheet_of(text: Text, head: list[str], limits: Limits) -> Sheet | None:
     """Return the sheet, or None for another format. `head` has the text's first lines, in lower case."""
     first = next((line for line in head if line and line[0] not in "#%"), "")
     if first.startswith("@relation"):
-        return _arff(text, limits)
+        return _arff(text)
     is_ts = re.match(r"@(problemname|timestamps|univariate|missing|equallength)\s", first)
     return _ts(text, limits) if is_ts else None
 
 
-def _header(lines: Iterator[str], limits: Limits) -> list[str]:
-    declarations = []
-    for line in takewhile(lambda line: line.casefold() != "@data", lines):
-        if line.startswith("@"):
-            declarations.append(line)
-            limits.check_table(0, len(declarations) // 2)
-    return declarations
+def _header(lines: Iterator[str]) -> list[str]:
+    above_data = takewhile(lambda line: line.casefold() != "@data", lines)
+    return [line for line in above_data if line.startswith("@")]
 
 
 def _data(lines: Iterator[str]) -> Iterator[tuple[int, str]]:
@@ -74,7 +70,7 @@ def _with_gaps(cells: list[str]) -> list[str]:
 
 
 def _ts(text: Text, limits: Limits) -> Sheet:
-    declarations = (line.casefold().split() for line in _header(_ts_lines(text), limits))
+    declarations = (line.casefold().split() for line in _header(_ts_lines(text)))
     true_flags = {words[0] for words in declarations if words[1:2] == ["true"]}
     if "@timestamps" in true_flags:
         raise InputError("A .ts file with time stamps is not read. Save it as a long CSV with id, t, x and y")
@@ -100,8 +96,8 @@ def _ts(text: Text, limits: Limits) -> Sheet:
     return Sheet(rows, ".ts", decimal="point", layout="rows", is_numbered=True, categories=categories)
 
 
-def _arff(text: Text, limits: Limits) -> Sheet:
-    found = filter(None, map(_ATTRIBUTE.fullmatch, _header(_arff_lines(text), limits)))
+def _arff(text: Text) -> Sheet:
+    found = filter(None, map(_ATTRIBUTE.fullmatch, _header(_arff_lines(text))))
     attributes = [(_unquoted(each[1]), each[2]) for each in found]
     if not attributes or any(kind.casefold() == "relational" for _, kind in attributes):
         raise InputError("The ARFF file has no attributes, or relational ones. Several predictors need JSON")

@@ -19,8 +19,6 @@ from service.limits import Limits
 
 CHUNK = 2**20
 ZIP = b"PK\x03\x04"
-# A zip may have this many members, and two more for each curve, since macOS adds one to each file.
-SPARE_MEMBERS = 1000
 _UTF8_FLAG = 0x800
 _COMPRESSIONS: dict[str, tuple[re.Pattern[bytes], Callable[[IO[bytes]], Any]]] = {
     "gzip": (re.compile(rb"\x1f\x8b"), lambda file: gzip.GzipFile(fileobj=file, mode="rb")),
@@ -94,9 +92,9 @@ def _decompressed(file: IO[bytes], compression: str, limits: Limits) -> Iterator
 
 
 def inflated(file: IO[bytes], limits: Limits) -> IO[bytes]:
-    """Return a body without HTTP's deflate encoding, and close the original."""
+    """Return a body without HTTP's deflate encoding."""
     plain, inflater = scratch_file(), zlib.decompressobj()
-    with file, suppress(zlib.error):
+    with suppress(zlib.error):
         file.seek(0)
         while not inflater.eof:
             packed = inflater.unconsumed_tail or file.read(CHUNK)
@@ -122,13 +120,7 @@ def member_path(member: zipfile.ZipInfo) -> str:
 
 
 def checked_archive(file: IO[bytes], limits: Limits) -> zipfile.ZipFile:
-    """Open a zip, after checking its number of members, and then check their size when unpacked.
-
-    The declared sizes can be trusted, because zipfile holds a stored or deflated member to its own.
-    """
-    file.seek(0)
-    entries = sum(chunk.count(b"PK\x01\x02") for chunk in iter(lambda: file.read(CHUNK), b""))
-    limits.check("max_curves", (entries - SPARE_MEMBERS) / 2, "The number of files in the archive")
+    """Open a zip, and check its members' size when unpacked."""
     with undamaged("zip archive or xlsx workbook"):
         archive = zipfile.ZipFile(file)
     for member in archive.infolist():

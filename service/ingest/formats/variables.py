@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 from api_schemas.files import FileOptions
 from flirti_engine.errors import InputError, quote
 from service.ingest.cells import is_monotonic, is_number
-from service.ingest.formats.array_files import Variable
 from service.ingest.formats.contents import Row, Sheet, number_text
+from service.ingest.formats.named_arrays import Variable
 from service.limits import Limits
 
 _AXIS_NAME = re.compile(
@@ -32,7 +32,7 @@ def sheet_of(
     matrix = _curves(variables, options.value, wanted)
     others = [each for each in variables if each is not matrix]
     if matrix is None:
-        return _side_by_side(others, kind, limits)
+        return _side_by_side(others, kind)
     if matrix.has_samples_in_rows and options.layout != "columns" and options.time is None:
         return _with_curves_in_rows(matrix, None, others, kind, limits)
     axis = _axis(matrix, others, options, wanted)
@@ -266,13 +266,12 @@ def _by_itself(matrix: Variable, kind: str, limits: Limits) -> Sheet:
     return Sheet(rows, kind, decimal="point")
 
 
-def _side_by_side(vectors: list[Variable], kind: str, limits: Limits) -> Sheet:
+def _side_by_side(vectors: list[Variable], kind: str) -> Sheet:
     """Lay vectors out as columns. They are a data frame, or one curve with its axis."""
     vectors = [each for each in vectors if each.values.ndim == 1]
     if len({len(each.values) for each in vectors}) != 1:
         raise InputError(f"The {kind} file holds neither a matrix of curves nor one table. Save those alone")
     count = len(vectors[0].values)
-    limits.check("max_values", count * len(vectors) / 2, "Half the number of cells")
     leading = _AXIS_NAME if len(vectors) == 2 else re.compile(f"{_ROW_NAMES}$")
     vectors = sorted(vectors, key=lambda each: not leading.search(each.name))
 

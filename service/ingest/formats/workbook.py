@@ -1,10 +1,9 @@
 """Opens the sheets of a workbook: xlsx, xls or ods."""
 
-import re
 from collections.abc import Iterator
 from datetime import date, datetime, time, timedelta
 from functools import partial
-from itertools import chain, islice
+from itertools import islice
 from typing import IO
 from zipfile import ZipFile
 
@@ -14,35 +13,18 @@ from flirti_engine.errors import InputError
 from service.ingest.cells import Decimal, are_in_order, find_decimal, is_number
 from service.ingest.formats.contents import Contents, Row, Sheet, number_text, without_empty_rows
 from service.ingest.formats.merged_cells import Merge, filled, ods_merges
-from service.ingest.formats.unpacking import CHUNK, undamaged
-from service.limits import Limits
+from service.ingest.formats.unpacking import undamaged
 
-MOST_SHEETS = 200
 SAMPLE_TEXTS = 10_000  # the decimal mark is told from this many cells
 XLS_SIGNATURE = b"\xd0\xcf\x11\xe0"
-# This matches a cell's name, unless the cell ends without a value, as one does that only has a format.
-_CELL_NAME = re.compile(
-    rb"""\sr\s*=\s*["']([A-Za-z]{1,9})(\d{1,12})["'](?=.{64})(?!(?: \w="\w{1,9}"){0,3} ?(?:/>|></))""",
-    re.DOTALL,
-)
 # Excel keeps a time of 24 hours or more as a date between these two.
 _EPOCH = datetime(1899, 12, 31)
 _LATEST_DURATION = datetime(1900, 3, 1)
 
 
-def read_xlsx(file: IO[bytes], archive: ZipFile, decimal: Decimal | None, limits: Limits) -> Contents:
-    # A sheet is loaded as one rectangle, so a lone cell far away could take all memory.
-    cells = 0
-    with undamaged("workbook"):
-        for member in archive.infolist():
-            with archive.open(member) as part:
-                cells += _extent(part)
-            limits.check("max_values", cells / 2, "Half the number of cells that a sheet spans")
-    return Contents("xlsx", [_sheet(each, "xlsx", _merges(each), decimal) for each in _load(file)])
-
-
-def read_xls(file: IO[bytes], decimal: Decimal | None) -> Contents:
-    return Contents("xls", [_sheet(each, "xls", _merges(each), decimal) for each in _load(file)])
+def read_excel(file: IO[bytes], kind: str, decimal: Decimal | None) -> Contents:
+    """Open a workbook whose `kind` is xlsx or xls."""
+    return Contents(kind, [_sheet(each, kind, _merges(each), decimal) for each in _load(file)])
 
 
 def is_ods(archive: ZipFile) -> bool:
@@ -63,7 +45,9 @@ def _load(file: IO[bytes]) -> list[CalamineSheet]:
     file.seek(0)
     try:
         with CalamineWorkbook.from_filelike(file) as book:
-            loaded = list(map(book.get_sheet_by_name, book.sheet_names[:MOST_SHEETS]))
+            loaded = list(map(book.get_sheet_by_name, book.sheet_names))
+    except MemoryError:
+        raise
     except BaseException as error:  # a panic in the reader is no Exception
         raise InputError(
             "The workbook is damaged, is locked by a password, or is another kind of document. "
@@ -141,19 +125,3 @@ def _duration_text(duration: timedelta) -> str:
     """Write a duration to the millisecond, which is as finely as a workbook keeps it."""
     minutes, milliseconds = divmod(round(duration.total_seconds() * 1000), 60_000)
     return f"{minutes // 60}:{minutes % 60:02}:{milliseconds / 1000:06.3f}".removesuffix(".000")
-
-
-def _extent(part: IO[bytes]) -> int:
-    """Return the size of the rectangle from A1 that holds all the values in this XML."""
-    last_row = 0
-    last_column = b""
-    overlap = b""  # a cell's name may lie across two chunks
-    for chunk in chain(iter(lambda: part.read(CHUNK), b""), [bytes(64)]):  # a name needs bytes after it
-        names = _CELL_NAME.findall(overlap + chunk)
-        if names:
-            columns, rows = map(set, zip(*names, strict=True))
-            last_row = max(last_row, *map(int, rows))
-            last_column = max(last_column, *map(bytes.upper, columns), key=lambda name: (len(name), name))
-        overlap = (overlap + chunk)[-128:]
-    width = sum(26**place * (letter - ord("A") + 1) for place, letter in enumerate(reversed(last_column)))
-    return last_row * width

@@ -26,7 +26,6 @@ _READERS = {"rows": rows.read_rows, "columns": columns.read_columns, "long": lon
 # Fewer numbered titles than this, such as dose1 and dose2, do not keep a file from being long.
 FEWEST_TITLES = 3
 NO_RESPONSE = "No column could be the response. Add it, or send the responses as a second file"
-SPARE_ROWS = 20  # that a count of a file's lines allows for notes and totals
 
 
 class _Evidence(NamedTuple):
@@ -45,13 +44,11 @@ class _Evidence(NamedTuple):
 
 def read_curves(table: Table, request: ReadingRequest) -> Reading:
     """Read the table in the layout that its format or the options give, or else in the one that it shows."""
-    request.limits.check_table(len(table.titles) // 2, 0)
     header_points = len(longest_series(table.titles))
     layout = table.sheet.layout or request.options.layout
     may_be_long = header_points < FEWEST_TITLES or bool(request.options.time)
     if layout == "auto" and may_be_long and long.looks_long(table, request):
         layout = "long"
-    _check_size(table, request, values_in_a_row=1 if layout == "long" else header_points)
 
     reading = paired.read_paired(table, request) or bare.read_bare(table, request)
     if reading is None:
@@ -87,14 +84,6 @@ def holds_curves(table: Table, request: ReadingRequest) -> bool:
     return bool(table.head) and (
         has_curves_in_rows or has_curves_in_columns or is_long or has_row_of_responses
     )
-
-
-def _check_size(table: Table, request: ReadingRequest, values_in_a_row: int) -> None:
-    """Refuse a text with far too many rows before it is parsed. The readers check the exact limits."""
-    if table.sheet.shortcuts and values_in_a_row and not request.options.prefix:
-        most = request.limits.max_values / values_in_a_row + table.first_row + SPARE_ROWS
-        if table.sheet.shortcuts.has_more_rows(most, len(table.titles)):
-            request.limits.check_table(0, 0, request.limits.max_values + 1)
 
 
 def _rows_or_columns(table: Table, request: ReadingRequest, header_points: int) -> Layout:

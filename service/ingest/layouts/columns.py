@@ -78,8 +78,6 @@ def row_labels(table: Table, axis: AxisColumns, request: ReadingRequest) -> RowL
             label = cells[0].strip()  # a title may stand in the column of a row counter
         texts.append(label)
         row_numbers.append(number)
-        if len(texts) > 2 * max(request.limits.max_curves, request.limits.max_points):
-            request.limits.check_table(len(texts), 0)
     return RowLabels(texts, row_numbers)
 
 

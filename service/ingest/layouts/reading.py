@@ -173,6 +173,5 @@ def find_key_candidates(
 
 def axis_titles(titles: Sequence[str], taken: Collection[int | None], request: ReadingRequest) -> list[str]:
     """Return the titles that may give sampling points, with "" for those that are taken or ignored."""
-    request.limits.check_table(0, len(titles) // 2)
     ignored = {name.casefold() for name in request.options.ignore}
     return ["" if at in taken or title.casefold() in ignored else title for at, title in enumerate(titles)]

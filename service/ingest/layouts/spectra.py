@@ -17,7 +17,6 @@ from service.ingest.tables.column import Column, is_counter
 from service.ingest.tables.header import is_number_or_time
 from service.ingest.tables.table import Table
 from service.ingest.tables.titles import VALUE_TITLES, find_title, usual_title
-from service.limits import Limits
 
 FEWEST_POINTS = 3
 
@@ -90,7 +89,7 @@ def only_spectrum(table: Table, name: str, request: ReadingRequest) -> Spectrum 
     if sum(map(is_number_or_time, first_cells)) < max(FEWEST_POINTS - 1, len(first_cells) / 2):
         return None
     if len(table.titles) == 1:
-        (x,) = _read_numbers(table, [0], request.limits)
+        (x,) = _read_numbers(table, [0])
         return Spectrum(name, np.arange(1.0, len(x) + 1), x, None)
     axis = columns.axis_columns(table, request)
     value_at = _value_column(table, axis.not_curves, request)
@@ -100,7 +99,7 @@ def only_spectrum(table: Table, name: str, request: ReadingRequest) -> Spectrum 
     if len(axis.used) > 1 or not is_number(table.head_column(time_at)[0]):  # the points are dates or times
         curve = value_at - sum(at < value_at for at in axis.not_curves)
         return _spectrum_of(columns.read_columns(table, request), curve, name)
-    t, x = _read_numbers(table, [time_at, value_at], request.limits)
+    t, x = _read_numbers(table, [time_at, value_at])
     return Spectrum(name, t, x, unit_in(table.titles[time_at])) if is_monotonic(t) else None
 
 
@@ -117,7 +116,7 @@ def _spectrum_of(reading: Reading, curve: int, name: str) -> Spectrum:
     return Spectrum(name, reading.t, reading.x[curve].copy(), reading.unit)
 
 
-def _read_numbers(table: Table, positions: list[int], limits: Limits) -> list[Floats]:
+def _read_numbers(table: Table, positions: list[int]) -> list[Floats]:
     """Read these columns down to the last row that begins with a number. An instrument's notes may follow."""
     first = table.first_row if is_number(table.titles[0]) else table.first_row + 1
     row_numbers, body = [], []
@@ -125,7 +124,6 @@ def _read_numbers(table: Table, positions: list[int], limits: Limits) -> list[Fl
         if number >= first:
             row_numbers.append(number)
             body.append(cells)
-            limits.check_table(0, len(body) // 2)
     while body and not is_number(body[-1][0].strip()):
         body.pop()
         row_numbers.pop()

@@ -236,30 +236,22 @@ def test_refusals_name_the_format_or_the_fault(content, cause):
         read(content, LAB)
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(
     ("make", "limit"),
     [
         (lambda: zipped({"a.csv": bytes(10**6)}), {"max_unpacked_bytes": 10**5}),
         (lambda: zipped({f"{k}.xlsx": workbook(a=wide()) for k in range(9)}), {"max_unpacked_bytes": 10**5}),
         (lambda: lzma.compress(bytes(10**7)), {"max_unpacked_bytes": 10**5}),
-        (lambda: zipped(dict.fromkeys(map(str, range(1100)), "")), {"max_curves": 20}),
         (lambda: zipped(one_to_a_file()), {"max_values": 119}),
         (lambda: SOUND.replace("NPOINTS=10", "NPOINTS=2e9"), {"max_points": 20_000}),
         (lambda: ts(X, Y), {"max_curves": 11}),
-        (lambda: npz(X=np.zeros((6000, 6000), np.int8)), {"max_values": 10**5}),
-        (lambda: mat(X=np.zeros((4000, 5000))), {"max_unpacked_bytes": 10**6}),
-        (lambda: b"X\n" + bytes.fromhex("00000002 00040000 00020300 0000000e 7fffffff") + bytes(99), {}),
+        (lambda: npz(X=np.zeros((600, 600), np.int8)), {"max_values": 10**5}),
+        (lambda: mat(X=np.zeros((400, 500))), {"max_values": 10**5}),
     ],
-    ids=range(10),
+    ids=range(8),
 )
 def test_limits_hold_for_every_format(make, limit):
-    refusal = (
-        (TooLargeError, f"FLIRTI_{next(iter(limit)).upper()}")
-        if limit
-        else ((TooLargeError, InputError), "R file")
-    )
-    with pytest.raises(refusal[0], match=refusal[1]):
+    with pytest.raises(TooLargeError, match=f"FLIRTI_{next(iter(limit)).upper()}"):
         read(make(), LAB, Limits(**limit))
 
 

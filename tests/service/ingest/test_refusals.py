@@ -1,8 +1,5 @@
 """What is broken or in doubt is refused with its place, and the option that settles it does."""
 
-import io
-import zipfile
-
 import pytest
 
 from flirti_engine import InputError
@@ -134,12 +131,3 @@ def test_limits_hold_exactly(content, limit, needed):
     assert_is_the_table(read(content, limits=Limits(**{limit: needed})))
     with pytest.raises(TooLargeError, match=f"FLIRTI_{limit.upper()}"):
         read(content, limits=Limits(**{limit: needed - 1}))
-
-
-def test_workbook_with_a_far_cell_is_not_opened():
-    source, target = zipfile.ZipFile(io.BytesIO(workbook(data=rows()))), io.BytesIO()
-    with zipfile.ZipFile(target, "w") as archive:
-        for name in source.namelist():
-            archive.writestr(name, source.read(name).replace(b'r="G7"', b'r="XFD1000"'))
-    with pytest.raises(TooLargeError, match="cells that a sheet spans"):
-        read(target.getvalue(), limits=Limits(max_values=10**6))

@@ -7,9 +7,6 @@ import numpy as np
 import pytest
 from openpyxl import load_workbook
 
-from service.errors import TooLargeError
-from service.ingest.formats import workbook
-from service.limits import Limits
 from tests.service.ingest.study import IDS, T, X, Y, assert_is_the_study, lab, long, wide
 from tests.service.ingest.tables import read, turned
 from tests.service.ingest.writers import ods, xls, xlsx
@@ -68,18 +65,12 @@ def test_merged_titles_and_headings(write):
     assert_is_the_study(read(write(pairs, over_both), lab(id=IDS, y=Y)))
 
 
-@pytest.mark.parametrize("chunk", [7, 2**20])
-def test_only_cells_with_values_count_towards_the_size(monkeypatch, chunk):
-    monkeypatch.setattr(workbook, "CHUNK", chunk)
+def test_a_far_cell_with_only_a_format_is_ignored():
     book = load_workbook(io.BytesIO(xlsx(wide(id=IDS, y=Y))))
     book.active["XFD1048576"].number_format = "0.00"
-    formatted, filled = io.BytesIO(), io.BytesIO()
+    formatted = io.BytesIO()
     book.save(formatted)
     assert_is_the_study(read(formatted.getvalue()))
-    book.active["Z1000"] = 1
-    book.save(filled)
-    with pytest.raises(TooLargeError, match="cells that a sheet spans"):
-        read(filled.getvalue(), limits=Limits(max_values=10_000))
 
 
 @pytest.mark.parametrize(

@@ -63,7 +63,7 @@ def test_job_needs_an_existing_dataset(api):
 def test_cancelling_ends_the_workers_and_spares_the_next_job(api, dataset_id):
     running, dropped, kept = (api.start(dataset_id, **options) for options in (ENDLESS, QUICK, QUICK))
     until(lambda: api.get(running)["stage"] == "cross-validation")
-    workers = api.children()
+    workers = api.children("service.jobs.runner") + api.children("--process-name")
     assert len(workers) >= 3
     assert "still needs" in api.call("DELETE", f"/v1/datasets/{dataset_id}", 409)
     assert api.get(dropped)["status"] == "queued"
