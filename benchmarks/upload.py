@@ -1,4 +1,4 @@
-"""Large uploads and bombs, sent to a real server: time, peak memory, and how long other requests wait meanwhile."""
+"""Large uploads and bombs at a real server: time, peak memory, and how long other requests wait."""
 
 import io
 import json

@@ -21,16 +21,25 @@ SMALL_BYTES = 2**16
 _CURVE: TypeAdapter[Curve] = TypeAdapter(Curve, config=Request.model_config)
 
 
+def read_sound_and_small(file: IO[bytes], kind: type[Body], limits: Limits) -> Body | None:
+    """Return the validated request, which is quick. Return None if it may be large, or has a fault."""
+    start = file.read(SMALL_BYTES + 1)
+    file.seek(0)
+    tightest_limit = min(limits.max_curves, limits.max_points, limits.max_values)
+    if len(start) > SMALL_BYTES or start.count(b",") >= tightest_limit:
+        return None
+    try:
+        return kind.model_validate_json(start)
+    except ValidationError:
+        return None
+
+
 def read_json(file: IO[bytes], kind: type[Body], limits: Limits) -> Body:
     """Return the validated request, in which the curves may be arrays in place of lists."""
-    start = file.read(SMALL_BYTES + 1)
-    # Few bytes hold too few values to pass any limit but a very low one.
-    if len(start) <= min(SMALL_BYTES, limits.max_curves, limits.max_points, limits.max_values):
-        try:
-            return kind.model_validate_json(start)
-        except ValidationError:
-            pass  # the way below says where the fault is, and also takes a byte order mark
-    file.seek(0)
+    request = read_sound_and_small(file, kind, limits)
+    if request is not None:
+        return request
+    # This way says where a fault is, and also takes a byte order mark.
     try:
         content = _parsed(file)
         curves = _take_curves(content, limits)
@@ -79,6 +88,7 @@ def _take_curves(content: object, limits: Limits) -> dict[str | None, list[Any]]
         limits.check_table(len(curves), 0)
         depth = 2 if name is None else 4  # of the lists and objects around a curve
         for row, given in enumerate(curves):
+            limits.check_table(0, len(given) if isinstance(given, list) else 0)
             try:
                 curve = _CURVE.validate_python(given)
             except ValidationError as error:

@@ -16,7 +16,7 @@ from flirti_engine.errors import InputError
 from flirti_engine.model.model import Model
 from service.ingest import files
 from service.ingest.formats.unpacking import compression_of, first_bytes, inflated, unpacked
-from service.ingest.json_body import SMALL_BYTES, read_json
+from service.ingest.json_body import SMALL_BYTES, read_json, read_sound_and_small
 from service.ingest.sandbox import calls
 from service.ingest.sources import Files
 from service.limits import Limits
@@ -35,6 +35,7 @@ IN_QUERY_OR_BODY = {"level", "averaged", "explain", "skip_unusable"}
 ALSO_FOR_JSON = {"dry_run", "format", *IN_QUERY_OR_BODY}
 # These options may be given more than once.
 REPEATABLE = ("missing", "ignore", "covariates", "domain")
+SMALL_LISTS = 1000  # each may be a curve, which costs time however short it is
 
 
 @dataclass(slots=True)
@@ -61,7 +62,8 @@ class Upload(Generic[Options]):
 def is_small_json(body: IO[bytes], says_json: bool) -> bool:
     """Return whether the body is uncompressed, short, and will be read as JSON."""
     start = first_bytes(body, SMALL_BYTES + 1)
-    return len(start) <= SMALL_BYTES and not compression_of(start) and (says_json or start.startswith(b"{"))
+    is_small = len(start) <= SMALL_BYTES and start.count(b"[") <= SMALL_LISTS
+    return is_small and not compression_of(start) and (says_json or start.startswith(b"{"))
 
 
 def read_with(read: Callable[..., Result], upload: Upload[Any], limits: Limits, *arguments: object) -> Result:
@@ -97,6 +99,19 @@ def read_new_curves(upload: Upload[PredictionOptions], model: Model, limits: Lim
     if upload.files.responses is not None:
         raise InputError("A prediction takes no file of responses")
     return read_with(_new_curves, upload, limits, model)
+
+
+def read_new_curves_at_once(
+    upload: Upload[PredictionOptions], model: Model, limits: Limits
+) -> NewCurves | None:
+    """Read the curves if the upload is small and sound JSON, which takes no time. Otherwise return None."""
+    if not (upload.is_small_json and _is_json(upload)):
+        return None
+    request = read_sound_and_small(upload.files.curves, PredictionRequest, limits)
+    if request is None:
+        return None
+    _add_query_options(request, upload.options)
+    return to_new_curves(model, request)
 
 
 def read_model(upload: Upload[Any], limits: Limits) -> model_file.NamedModel:

@@ -1,5 +1,7 @@
 """Refuses a body that is too large, by its declared length or as it arrives."""
 
+import re
+
 from starlette.exceptions import HTTPException
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
@@ -7,6 +9,9 @@ from service.limits import Limits
 
 # Only curves and models are large. Other bodies are parsed in one piece, so they are kept small.
 LARGEST_WITHOUT_CURVES = 2**22
+# Their fields, lists and objects cost far more than their bytes, so those are counted too.
+MOST_PARTS = 10_000
+_PART = re.compile(rb'"\s*:|[\[{&]')
 _API_WITH_CURVES = ("/datasets", "/models", "/predict", "/infer", "/evaluate")
 _PAGES_WITH_CURVES = ("/ui/preview", "/ui/fit", "/predictions", "/evaluation")
 _WITH_CURVES = _API_WITH_CURVES + _PAGES_WITH_CURVES
@@ -22,14 +27,19 @@ class BodyLimit:
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         received = 0
+        parts = 0
 
         async def counted() -> Message:
-            nonlocal received
+            nonlocal received, parts
             if not received:
                 self._check(scope, int(dict(scope["headers"]).get(b"content-length", 0)))
             message = await receive()
             received += len(message.get("body", b""))
             self._check(scope, received)
+            if received > MOST_PARTS and not scope["path"].endswith(_WITH_CURVES):
+                parts += len(_PART.findall(message.get("body", b"")))
+                if parts > MOST_PARTS:
+                    raise _BodyTooLarge(f"This route takes at most {MOST_PARTS:,} fields and lists")
             return message
 
         return await self._app(scope, counted, send)

@@ -12,7 +12,7 @@ from service.api.problems import documented
 from service.api.routes import uploads
 from service.api.routes.csv_replies import ALSO_CSV, as_csv, wants_csv
 from service.api.routes.parameters import JSON, Service, documented_query, read_query
-from service.ingest.uploads import read_new_curves
+from service.ingest.uploads import read_new_curves, read_new_curves_at_once
 from service.messages import predictions, spreadsheets
 from service.messages.batches import NewCurves
 from service.messages.models import StoredModel
@@ -34,9 +34,10 @@ async def predict(model_id: str, request: Request, service: Service) -> Response
     options = read_query(request, PredictionOptions)
     with await uploads.receive(request, options, service.limits) as upload:
         stored = await service.recent_models.load(model_id)
-        is_small = upload.is_small_json
-        read = partial(read_new_curves, upload, stored.model, service.limits)
-        new = read() if is_small else await run_in_threadpool(read)
+        new = read_new_curves_at_once(upload, stored.model, service.limits)
+        is_small = new is not None
+        if new is None:
+            new = await run_in_threadpool(read_new_curves, upload, stored.model, service.limits)
     in_csv = wants_csv(request, upload.options.format)
     count = partial(service.metrics.count_curves, model_id)
     answer = partial(_answer, stored, new, in_csv, count)

@@ -50,6 +50,12 @@ def test_bomb_is_refused_and_the_server_goes_on(tight, model_id, box, name):
     assert tight.call("POST", "/v1/datasets", 201, content=TABLE)["n"] == 6
 
 
+def test_a_body_without_curves_may_not_have_countless_parts(tight):
+    for body in (dict.fromkeys(map(str, range(20_000)), 0), {"folds": [[]] * 20_000}):
+        assert "at most 10,000 fields and lists" in tight.call("POST", "/v1/jobs", 413, json=body)
+    assert "No dataset" in tight.post("/v1/jobs", 404, dataset_id="none", folds=[1, 2] * 20_000)
+
+
 def test_the_preview_shows_the_refusal_and_a_refused_form_ends_its_turn(tight):
     assert "FLIRTI_MAX_READ_BYTES" in tight.http.post("/ui/preview", files={"file": FAR_CELLS}).text
     for _ in range(5):
