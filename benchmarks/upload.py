@@ -70,7 +70,7 @@ class Server:
         Path(f"/proc/{self.pid}/clear_refs").write_text("5")  # this resets the peak
         before = memory(self.pid, "VmRSS")
         in_sandbox = 0
-        waits = []
+        waits: list[float] = []
         start = time.perf_counter()
         with ThreadPoolExecutor() as threads:
             upload = threads.submit(self.http.post, path, content=body)
