@@ -31,7 +31,7 @@ async def add_dataset(
 
     A form can hold a second file, `responses`. A dataset never changes.
     """
-    with await uploads.receive(request, options, service.limits) as upload:
+    with await uploads.receive(request, options) as upload:
         named = await run_in_threadpool(read_dataset, upload, service.limits)
     if upload.options.dry_run:
         return Response((await run_in_threadpool(preview, named)).model_dump_json(), media_type=JSON)

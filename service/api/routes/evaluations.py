@@ -43,7 +43,7 @@ async def evaluate(
 
         return HTMLResponse(evaluation(stored.model, stored.summary.name, found), headers=html.HEADERS)
 
-    with await uploads.receive(request, options, service.limits) as upload:
+    with await uploads.receive(request, options) as upload:
         return await run_in_threadpool(answer, upload)
 
 

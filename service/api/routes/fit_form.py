@@ -50,7 +50,7 @@ class FitForm(DatasetOptions):
 @router.post("/preview")
 async def show_understood(request: Request, service: Service) -> Response:
     """Show how a file would be read, or why it cannot be. Nothing is stored."""
-    with await receive_form(request, FitForm(), service.limits) as upload:
+    with await receive_form(request, FitForm()) as upload:
         return await run_in_threadpool(_understood, request, upload, service.limits)
 
 
@@ -74,7 +74,7 @@ async def start_fit(request: Request, service: Service) -> Response:
             raise
         return PlainTextResponse(f"/ui/jobs/{job.id}")
 
-    with await receive_form(request, FitForm(), service.limits) as upload:
+    with await receive_form(request, FitForm()) as upload:
         return await run_in_threadpool(start, upload)
 
 

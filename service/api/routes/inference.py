@@ -72,5 +72,5 @@ async def infer(model_id: str, request: Request, service: Service, json_size: Js
             return Response(text, media_type="application/json")
         return Response(text + binary, 200, {tensors.LENGTH_HEADER: str(len(text))}, BINARY)
 
-    with await uploads.receive(request, uploads.NoOptions(), service.limits) as upload:
+    with await uploads.receive(request, uploads.NoOptions()) as upload:
         return await run_in_threadpool(answer, upload)

@@ -71,7 +71,7 @@ async def show_predictions(model_id: str, request: Request, service: Service) ->
         return _result(request, body, "predictions.csv", "text/csv", spreadsheets.predictions(reply))
 
     options = PredictionOptions(level=0.95, skip_unusable=True)
-    with await receive_form(request, options, service.limits) as upload:
+    with await receive_form(request, options) as upload:
         return await run_in_threadpool(answer, upload)
 
 
@@ -85,7 +85,7 @@ async def show_evaluation(model_id: str, request: Request, service: Service) -> 
         file = standalone(stored.model, stored.summary.name, body)
         return _result(request, body, "evaluation.html", "text/html", file.encode())
 
-    with await receive_form(request, EvaluationOptions(), service.limits) as upload:
+    with await receive_form(request, EvaluationOptions()) as upload:
         return await run_in_threadpool(answer, upload)
 
 

@@ -41,9 +41,7 @@ async def import_model(request: Request, response: Response, service: Service, k
         return service.models.add(*read_model(upload, service.limits), key)
 
     # Even a short model can declare sizes that cost much to check.
-    with await uploads.receive(
-        request, uploads.NoOptions(), service.limits, always_in_sandbox=True
-    ) as upload:
+    with await uploads.receive(request, uploads.NoOptions(), always_in_sandbox=True) as upload:
         model = await run_in_threadpool(add, upload)
     response.headers["Location"] = f"{router.prefix}/{model.id}"
     return model

@@ -32,7 +32,7 @@ router = APIRouter(prefix="/v1/models", tags=["models"])
 async def predict(model_id: str, request: Request, service: Service) -> Response:
     """Each curve's expected y, from JSON or from a file. In JSON, `t` defaults to the training points."""
     options = read_query(request, PredictionOptions)
-    with await uploads.receive(request, options, service.limits) as upload:
+    with await uploads.receive(request, options) as upload:
         stored = await service.recent_models.load(model_id)
         new = read_new_curves_at_once(upload, stored.model, service.limits)
         is_small = new is not None

@@ -10,7 +10,6 @@ from fastapi import Request
 from api_schemas.files import FileOptions
 from service.api.routes import uploads
 from service.ingest.uploads import Upload
-from service.limits import Limits
 from service.messages.validation import validated
 
 Options = TypeVar("Options", bound=FileOptions)
@@ -87,9 +86,9 @@ FOR_TRAINING = (
 RESPONSE = ReadingOption("response", "Response", "The column of known values, if its title has changed.")
 
 
-async def receive_form(request: Request, options: Options, limits: Limits) -> Upload[Options]:
+async def receive_form(request: Request, options: Options) -> Upload[Options]:
     """Read a page's form as `uploads.receive` does, and split the fields that hold several values."""
-    upload = await uploads.receive(request, options, limits)
+    upload = await uploads.receive(request, options)
     given = upload.options.model_dump(exclude_unset=True)
     for name in _LISTS & given.keys():
         parts = [part.strip() for text in given[name] for part in _SEPARATOR.split(text)]

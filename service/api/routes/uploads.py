@@ -17,7 +17,6 @@ from service.ingest.formats.unpacking import CHUNK, scratch_file
 from service.ingest.sandbox.calls import size_of
 from service.ingest.sources import Files
 from service.ingest.uploads import REPEATABLE, Upload, is_small_json
-from service.limits import Limits
 from service.messages.validation import validated
 
 Options = TypeVar("Options", bound=BaseModel)
@@ -50,9 +49,7 @@ def documented_body(schema: type[BaseModel], *more_files: str) -> dict[str, Any]
     return {"requestBody": {"required": True, "content": content}}
 
 
-async def receive(
-    request: Request, options: Options, limits: Limits, always_in_sandbox: bool = False
-) -> Upload[Options]:
+async def receive(request: Request, options: Options, always_in_sandbox: bool = False) -> Upload[Options]:
     """Take in a request's body, and wait for its turn to be read. Use the result in a `with`.
 
     `options` are the query's, to which a form can add. Leaving the `with` closes the files and ends the turn.
