@@ -45,7 +45,7 @@ async def evaluate(
 
         return HTMLResponse(evaluation(stored.model, stored.summary.name, found), headers=html.HEADERS)
 
-    with await uploads.receive(request, options, service.limits) as upload:
+    with await uploads.receive(request, options) as upload:
         return await run_in_threadpool(answer, upload)
 
 
@@ -67,7 +67,7 @@ async def adjust(
 
     They come as for `evaluate`. The bias is corrected, and the slope too if they show it clearly.
     """
-    with await uploads.receive(request, options, service.limits) as upload:
+    with await uploads.receive(request, options) as upload:
         model = await run_in_threadpool(add_adjusted, upload, model_id, service, key)
     response.headers["Location"] = f"{router.prefix}/{model.id}"
     return model

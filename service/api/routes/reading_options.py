@@ -1,7 +1,8 @@
 """The options for reading a file as the pages offer them. `templates/reading_options.html` draws them."""
 
 import re
-from dataclasses import dataclass, field, replace
+from contextlib import ExitStack
+from dataclasses import dataclass, field
 from typing import TypeVar
 
 from fastapi import Request
@@ -9,7 +10,6 @@ from fastapi import Request
 from api_schemas.files import FileOptions
 from service.api.routes import uploads
 from service.ingest.uploads import Upload
-from service.limits import Limits
 from service.messages.validation import validated
 
 Options = TypeVar("Options", bound=FileOptions)
@@ -86,11 +86,15 @@ FOR_TRAINING = (
 RESPONSE = ReadingOption("response", "Response", "The column of known values, if its title has changed.")
 
 
-async def receive_form(request: Request, options: Options, limits: Limits) -> Upload[Options]:
+async def receive_form(request: Request, options: Options) -> Upload[Options]:
     """Read a page's form as `uploads.receive` does, and split the fields that hold several values."""
-    upload = await uploads.receive(request, options, limits)
+    upload = await uploads.receive(request, options)
     given = upload.options.model_dump(exclude_unset=True)
     for name in _LISTS & given.keys():
         parts = [part.strip() for text in given[name] for part in _SEPARATOR.split(text)]
         given[name] = [part for part in parts if part]
-    return replace(upload, options=validated(type(options), given))
+    with ExitStack() as on_refusal:
+        on_refusal.enter_context(upload)
+        upload.options = validated(type(options), given)
+        on_refusal.pop_all()
+    return upload

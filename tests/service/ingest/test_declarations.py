@@ -100,7 +100,7 @@ def test_eigenvector_datasets():
     data = read(content, response="grain").data
     assert (data.classes, data.y.tolist()) == (["rye", "wheat"], [0, 1] * 5)
     alone = dataset_object(X[:1], axisscale=[[[]], [T]])
-    assert new_curves(mat(new=alone)).curves.x.tolist() == X[:1]
+    assert new_curves(mat(new=alone)).usable.curves.x.tolist() == X[:1]
 
 
 @pytest.mark.parametrize("separator", [",", "\t", " ", ",\t"])

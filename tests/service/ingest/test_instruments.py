@@ -70,8 +70,8 @@ def test_a_file_for_each_sample(extension):
     assert_is_the_study(read(zipped(files), lab(sample=IDS, fat=Y), response="fat"))
     assert_is_the_study(read(zipped(files | {"lab.csv": lab(file=list(files), y=Y)})))
     new = new_curves(write(X[0]))
-    np.testing.assert_allclose(new.curves.t, T)
-    np.testing.assert_allclose(new.curves.x, X[:1], rtol=1e-6)
+    np.testing.assert_allclose(new.usable.curves.t, T)
+    np.testing.assert_allclose(new.usable.curves.x, X[:1], rtol=1e-6)
 
 
 def test_files_with_many_samples():
@@ -88,7 +88,9 @@ def test_the_quantity_is_named_and_can_be_chosen():
     named = read(files, LAB, value="sample spectrum")
     assert_is_the_study(named)
     assert "The values are 'Sample Spectrum'." in named.understood.assumed
-    np.testing.assert_allclose(new_curves(sed(X[0]), value="Rad. (Target)").curves.x, 1000 * np.array(X[:1]))
+    np.testing.assert_allclose(
+        new_curves(sed(X[0]), value="Rad. (Target)").usable.curves.x, 1000 * np.array(X[:1])
+    )
     with pytest.raises(InputError, match="Set value to one of 'Absorbance', 'Sample Spectrum'"):
         read(files, LAB, value="reflectance")
     assert "single channel" in new_curves(opus(T, sample=X[0])).warnings[0]
@@ -112,8 +114,8 @@ def test_a_mix_of_quantities_is_refused_or_warned_of():
 
 def test_detectors_that_overlap_are_cut_in_the_middle():
     new = new_curves(sig(X[0], [1100, 1130, 1160, 1190, 1220, 1185, 1210, 1230, 1260, 1280]))
-    assert new.curves.t.tolist() == [1100, 1130, 1160, 1190, 1210, 1230, 1260, 1280]
-    assert new.curves.x.tolist() == [X[0][:4] + X[0][6:]]
+    assert new.usable.curves.t.tolist() == [1100, 1130, 1160, 1190, 1210, 1230, 1260, 1280]
+    assert new.usable.curves.x.tolist() == [X[0][:4] + X[0][6:]]
     assert "overlap" in new.warnings[0]
 
 
@@ -126,13 +128,13 @@ def test_the_checks_of_jcamp():
     closed_by_zero = jcamp("S01", T, X[0]).replace("##END", "1280@\n##END")
     halved = jcamp("S01", [t / 2 for t in T], X[0], XFACTOR=2, FIRSTX=T[0], LASTX=T[-1])
     for content in (out_by_one, closed_by_zero, halved):
-        np.testing.assert_allclose(new_curves(content).curves.x, X[:1])
+        np.testing.assert_allclose(new_curves(content).usable.curves.x, X[:1])
 
 
 def test_an_infinite_absorbance_can_be_named_as_a_gap():
     saturated = [X[0][0], np.inf, *X[0][2:]]
     for content in (sed(saturated), spc(T, [saturated]), [T, saturated]):
-        assert np.isnan(new_curves(content, missing=["Inf"]).curves.x[0]).nonzero()[0].tolist() == [1]
+        assert np.isnan(new_curves(content, missing=["Inf"]).usable.curves.x[0]).nonzero()[0].tolist() == [1]
         with pytest.raises(InputError, match="finite"):
             new_curves(content)
 
