@@ -17,11 +17,17 @@ class AliasRequest(Request):
 class EarlierTarget(Reply):
     model_id: str
     until: datetime
+    created_by: str | None = None
+    """The name of the key that had set the alias to this model."""
 
 
 class Alias(Reply):
     name: str
     model_id: str
     updated_at: datetime
+    created_by: str | None = None
+    """The name of the key that made it. Null if that key has no name, or there was none."""
+    updated_by: str | None = None
+    """The name of the key that last set it or rolled it back."""
     history: list[EarlierTarget] = Field(default_factory=list)
     """What it stood for before, the latest first. A rollback goes to the first of these."""

@@ -145,3 +145,5 @@ class DatasetPreview(Reply):
 class Dataset(DatasetPreview):
     id: str
     created_at: datetime
+    created_by: str | None = None
+    """The name of the key that stored it. Null if that key has no name, or there was none."""

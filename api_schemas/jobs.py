@@ -135,6 +135,8 @@ class Job(Reply):
     """Set once the job has failed."""
     options: dict[str, object]
     created_at: datetime
+    created_by: str | None = None
+    """The name of the key that started it. Null if that key has no name, or there was none."""
     started_at: datetime | None
     finished_at: datetime | None
     queue_position: int | None = None

@@ -153,6 +153,8 @@ class Model(Reply):
     validation_dataset_id: str | None
     job_id: str | None
     created_at: datetime
+    created_by: str | None = None
+    """The name of the key that made it. Null if that key has no name, or there was none."""
     predictors: list[ModelPredictor]
     intercept: float
     covariates: list[CovariateEffect]

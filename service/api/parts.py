@@ -17,6 +17,7 @@ from service.storage.datasets import DatasetStore
 from service.storage.jobs import JobStore
 from service.storage.models import ModelStore
 from service.storage.tickets import TicketStore
+from service.storage.workspace import Workspace
 
 
 class Parts:
@@ -29,11 +30,12 @@ class Parts:
         self.root_path = settings.root_path
         database = Database(settings.database)
         self.database = database
-        self.datasets = DatasetStore(database)
-        self.jobs = JobStore(database)
-        self.models = ModelStore(database)
+        workspace = Workspace(database)
+        self.datasets = DatasetStore(workspace)
+        self.jobs = JobStore(workspace)
+        self.models = ModelStore(workspace)
         self.recent_models = RecentModels(self.models)
-        self.aliases = AliasStore(database)
+        self.aliases = AliasStore(workspace)
         self.tickets = TicketStore(database)
         self.activity = Activity(database)
         self.supervisor = Supervisor(settings, database)

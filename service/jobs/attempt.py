@@ -31,9 +31,10 @@ def run(database: Database, claim: Claim, breakdowns: pools.Breakdowns, max_cell
     about = {"job_id": claim.job_id}
     log.info("The job has started", extra=about)
     try:
-        job = _outlasting_outages(JobStore(database).describe, claim.job_id)
+        workspace = _outlasting_outages(queue.workspace_of, claim)
+        job = _outlasting_outages(JobStore(workspace).describe, claim.job_id)
         dataset, validation = _outlasting_outages(
-            DatasetStore(database).load_pair, job.dataset_id, job.validation_dataset_id
+            DatasetStore(workspace).load_pair, job.dataset_id, job.validation_dataset_id
         )
         options = to_options(job.options)
         report = _reporter(queue, claim)

@@ -8,7 +8,7 @@ from sqlalchemy import delete, func, select, update
 from service.storage import rows
 from service.storage.backends import now
 from service.storage.database import Database
-from service.storage.tables import jobs, runners
+from service.storage.tables import jobs, runners, workspace_usage
 
 
 @dataclass(frozen=True)
@@ -45,10 +45,11 @@ class Activity:
         by_status = select(jobs.c.status, func.count(), func.sum(jobs.c.crashes)).group_by(jobs.c.status)
         with self._database.reading() as connection:
             groups = connection.execute(by_status).all()
+            earlier_crashes = connection.scalar(select(func.sum(workspace_usage.c.crashes_of_deleted_jobs)))
             moment = now(connection)
             oldest = connection.scalar(select(func.min(jobs.c.created_at)).where(jobs.c.status == "queued"))
         return Workload(
             jobs_by_status={status: count for status, count, _ in groups},
-            crashes=sum(crashes for _, _, crashes in groups),
+            crashes=sum(crashes for _, _, crashes in groups) + (earlier_crashes or 0),
             longest_wait=moment - oldest if oldest else timedelta(0),
         )

@@ -8,28 +8,29 @@ from flirti_engine.errors import InputError
 from service.errors import ConflictError
 from service.messages.datasets import NamedDataset, preview
 from service.storage import rows
-from service.storage.database import REFERENCES, Database
+from service.storage.database import REFERENCES
 from service.storage.format import codec
 from service.storage.format.datasets import DATASET
 from service.storage.tables import datasets, jobs
+from service.storage.workspace import Workspace
 
 
 class DatasetStore:
-    def __init__(self, database: Database) -> None:
-        self._database = database
+    def __init__(self, workspace: Workspace) -> None:
+        self._workspace = workspace
 
     def add(self, named: NamedDataset, key: str | None = None) -> api_schemas.Dataset:
         """Store a dataset, unless a request with the same idempotency `key` has done so."""
         summary = preview(named).model_dump(mode="json")
         packed = codec.pack(DATASET, NamedDataset(named.data, named.name, named.ids))
-        return api_schemas.Dataset(**rows.add_once(self._database, datasets, key, summary, packed))
+        return api_schemas.Dataset(**rows.add_once(self._workspace, datasets, key, summary, packed))
 
     def describe(self, dataset_id: str) -> api_schemas.Dataset:
-        with self._database.reading() as connection:
+        with self._workspace.reading() as connection:
             return api_schemas.Dataset(**rows.find(connection, datasets, dataset_id))
 
     def load(self, dataset_id: str) -> NamedDataset:
-        with self._database.snapshot() as connection:
+        with self._workspace.snapshot() as connection:
             packed = rows.find_packed(connection, datasets, dataset_id)
         return codec.unpack(DATASET, packed)
 
@@ -42,16 +43,16 @@ class DatasetStore:
         return training, validation
 
     def page(self, limit: int, cursor: str | None) -> api_schemas.Page[api_schemas.Dataset]:
-        with self._database.reading() as connection:
+        with self._workspace.reading() as connection:
             return api_schemas.Page[api_schemas.Dataset](**rows.page(connection, datasets, limit, cursor))
 
     def delete(self, dataset_id: str) -> None:
         uses = (jobs.c.dataset_id == dataset_id) | (jobs.c.validation_dataset_id == dataset_id)
         unfinished_jobs = select(jobs.c.id).where(uses, jobs.c.finished_at.is_(None))
-        with self._database.writing(REFERENCES) as connection:
+        with self._workspace.writing(REFERENCES) as connection:
             rows.find(connection, datasets, dataset_id)
             job_id = connection.scalar(unfinished_jobs)
             if job_id:
                 raise ConflictError(f"Job {job_id} still needs this dataset. Wait for it, or cancel it.")
             rows.remove(connection, datasets, dataset_id)
-        self._database.release_space()
+        self._workspace.database.release_space()

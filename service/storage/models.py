@@ -15,35 +15,37 @@ from service.errors import ConflictError, NotFoundError
 from service.messages.models import StoredModel, described, summarise
 from service.storage import rows
 from service.storage.aliases import TRUSTED_SECONDS, resolve
-from service.storage.database import REFERENCES, Database
+from service.storage.database import REFERENCES
 from service.storage.format import codec
 from service.storage.format.models import MODEL
 from service.storage.tables import aliases, models
+from service.storage.workspace import Workspace
 
 CACHED_MODELS = 32
 
 
 class ModelStore:
-    def __init__(self, database: Database) -> None:
-        self._database = database
-        self._cached = lru_cache(CACHED_MODELS)(self._read)
+    def __init__(self, workspace: Workspace) -> None:
+        self._workspace = workspace
 
     def add(self, model: Model, title: str | None, key: str | None = None) -> api_schemas.Model:
-        record = rows.add_once(self._database, models, key, summarise(model, title), codec.pack(MODEL, model))
+        record = rows.add_once(
+            self._workspace, models, key, summarise(model, title), codec.pack(MODEL, model)
+        )
         return described(record)
 
     def load(self, name: str) -> StoredModel:
         while True:
-            with self._database.reading() as connection:
+            with self._workspace.reading() as connection:
                 model_id = resolve(connection, name)
             # If the model is gone by now, its alias may have moved on to another.
             with suppress(NotFoundError):
-                with self._database.reading() as connection:
+                with self._workspace.reading() as connection:
                     record = rows.find(connection, models, model_id)  # not cached, since its title can change
-                return StoredModel(described(record), self._cached(model_id))
+                return StoredModel(described(record), _read(self._workspace, model_id))
 
     def rename(self, name: str, title: str | None) -> api_schemas.Model:
-        with self._database.writing(REFERENCES) as connection:
+        with self._workspace.writing(REFERENCES) as connection:
             model_id = resolve(connection, name)
             summary = connection.execute(select(models.c.summary).filter_by(id=model_id)).scalar_one()
             connection.execute(
@@ -51,24 +53,28 @@ class ModelStore:
             )
             return described(rows.find(connection, models, model_id))
 
-    def page(self, limit: int, cursor: str | None) -> api_schemas.Page[api_schemas.Model]:
-        with self._database.reading() as connection:
-            page = rows.page(connection, models, limit, cursor)
+    def page(
+        self, limit: int, cursor: str | None, dataset_id: str | None = None
+    ) -> api_schemas.Page[api_schemas.Model]:
+        with self._workspace.reading() as connection:
+            page = rows.page(connection, models, limit, cursor, dataset_id=dataset_id)
         return api_schemas.Page[api_schemas.Model](
             items=list(map(described, page["items"])), next=page["next"]
         )
 
     def delete(self, name: str) -> None:
-        with self._database.writing(REFERENCES) as connection:
+        with self._workspace.writing(REFERENCES) as connection:
             model_id = resolve(connection, name)
             alias = connection.scalar(select(aliases.c.id).where(aliases.c.model_id == model_id))
             if alias:
                 raise ConflictError(f"The alias {alias} names this model. Move or delete the alias first.")
             rows.remove(connection, models, model_id)
-        self._database.release_space()
+        self._workspace.database.release_space()
         time.sleep(TRUSTED_SECONDS)
 
-    def _read(self, model_id: str) -> Model:
-        with self._database.snapshot() as connection:
-            packed = rows.find_packed(connection, models, model_id)
-        return codec.unpack(MODEL, packed)
+
+@lru_cache(CACHED_MODELS)  # one cache for all stores, so that more keys take no more memory
+def _read(workspace: Workspace, model_id: str) -> Model:
+    with workspace.snapshot() as connection:
+        packed = rows.find_packed(connection, models, model_id)
+    return codec.unpack(MODEL, packed)

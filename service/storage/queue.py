@@ -7,12 +7,13 @@ from sqlalchemy import ColumnElement, Connection, select, update
 
 from flirti_engine.model.model import Model
 from service.messages.models import summarise
-from service.storage import rows
+from service.storage import rows, turns
 from service.storage.backends import now, storable
 from service.storage.database import Database
 from service.storage.format import codec
 from service.storage.format.models import MODEL
 from service.storage.tables import datasets, jobs, models
+from service.storage.workspace import Workspace
 
 MAX_CRASHES = 3
 _WAITING = {"status": "queued", "stage": "queued", "progress": 0.0, "started_at": None}
@@ -39,24 +40,32 @@ class JobQueue:
             return connection.scalar(select(jobs.c.id).where(_waiting(most_seconds)).limit(1)) is not None
 
     def claim(self, lease: timedelta, most_seconds: float | None = None) -> Claim | None:
-        """Take the oldest queued job of at most `most_seconds`, after requeueing those whose leases ended."""
+        """Take the next queued job of at most `most_seconds`, after requeueing those whose leases ended."""
         waiting = _waiting(most_seconds)
         with self._database.reading() as connection:
             lapsed = (jobs.c.status == "running") & (jobs.c.lease_until < now(connection))
             if connection.scalar(select(jobs.c.id).where(waiting | lapsed).limit(1)) is None:
                 return None
-        oldest = select(jobs.c.id).where(waiting).order_by(jobs.c.position).limit(1).scalar_subquery()
-        with self._database.writing("claims") as connection:
+        first = select(jobs.c.id).where(waiting).order_by(*turns.NEXT_FIRST).limit(1).scalar_subquery()
+        with self._database.writing(turns.CLAIMS) as connection:
             _record_crash(connection, lapsed)
             moment = now(connection)
             started = {"status": "running", "stage": "starting", "started_at": moment}
             taken = connection.execute(
                 update(jobs)
-                .where(jobs.c.id == oldest, waiting)
+                .where(jobs.c.id == first, waiting)
                 .values(attempt=jobs.c.attempt + 1, lease_until=moment + lease, **started)
-                .returning(jobs.c.id, jobs.c.attempt)
+                .returning(jobs.c.id, jobs.c.attempt, jobs.c.workspace)
             ).first()
-        return Claim(*taken) if taken else None
+            if taken is None:
+                return None
+            turns.record_turn(connection, taken.workspace)
+        return Claim(taken.id, taken.attempt)
+
+    def workspace_of(self, claim: Claim) -> Workspace:
+        """Return the workspace in which the job and its datasets lie."""
+        with self._database.reading() as connection:
+            return Workspace(self._database, rows.find(connection, jobs, claim.job_id)["workspace"])
 
     def holds(self, claim: Claim) -> bool:
         with self._database.reading() as connection:
@@ -89,9 +98,7 @@ class JobQueue:
         packed = codec.pack(MODEL, model)
         with self._database.writing() as connection:
             ending = update(jobs).where(claim.holds).values(**_ended(connection, "succeeded"), progress=1.0)
-            job = connection.execute(
-                ending.returning(jobs.c.name, jobs.c.dataset_id, jobs.c.validation_dataset_id)
-            ).first()
+            job = connection.execute(ending.returning(jobs)).first()
             if job is not None:
                 # A job that was queued before jobs had names has none.
                 name = job.name or rows.find(connection, datasets, job.dataset_id)["name"]
@@ -100,7 +107,12 @@ class JobQueue:
                     "dataset_id": job.dataset_id,
                     "validation_dataset_id": job.validation_dataset_id,
                 }
-                model_id = rows.add_packed(connection, models, packed, summary=summary)["id"]
+                origin = {
+                    "workspace": job.workspace,
+                    "created_by": job.created_by,
+                    "dataset_id": job.dataset_id,
+                }
+                model_id = rows.add_packed(connection, models, packed, summary=summary, **origin)["id"]
                 connection.execute(update(jobs).filter_by(id=claim.job_id).values(model_id=model_id))
 
     def _update(self, claim: Claim, **values: object) -> None:

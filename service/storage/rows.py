@@ -5,14 +5,14 @@ import json
 from dataclasses import dataclass
 from typing import Any
 
-from sqlalchemy import Column, ColumnElement, Connection, Row, Table, delete, insert, select
+from sqlalchemy import Column, ColumnElement, Connection, Row, Table, delete, false, insert, select
 
 from flirti_engine.errors import InputError
 from service.errors import NotFoundError
 from service.storage.backends import now
-from service.storage.database import Database
 from service.storage.format import codec
-from service.storage.tables import array_pieces, new_id
+from service.storage.tables import DEFAULT_WORKSPACE, array_pieces, new_id
+from service.storage.workspace import Workspace
 
 Record = dict[str, Any]
 
@@ -28,12 +28,16 @@ class IdempotencyKey:
     fingerprint: str | None
 
     @classmethod
-    def of(cls, key: str | None, document: object, arrays: bytes = b"") -> "IdempotencyKey":
+    def of(
+        cls, workspace: Workspace, key: str | None, document: object, arrays: bytes = b""
+    ) -> "IdempotencyKey":
         if key is None:
             return cls(None, None)
         digest = hashlib.sha256(json.dumps(document, sort_keys=True).encode())
         digest.update(arrays)
-        return cls(key, digest.hexdigest())
+        # The column is unique across workspaces. No key holds a line break, so these cannot meet.
+        prefix = "" if workspace.name == DEFAULT_WORKSPACE else f"{workspace.name}\n"
+        return cls(prefix + key, digest.hexdigest())
 
     def earlier(self, connection: Connection, table: Table) -> Record | None:
         """Return the row that this key has made. A key that came with other content is refused."""
@@ -87,11 +91,11 @@ def add_packed(connection: Connection, table: Table, packed: codec.Packed, **val
 
 
 def add_once(
-    database: Database, table: Table, key: str | None, summary: Record, packed: codec.Packed
+    workspace: Workspace, table: Table, key: str | None, summary: Record, packed: codec.Packed
 ) -> Record:
     """Store a dataset or a model, unless a request with this key has done so."""
-    idempotency = IdempotencyKey.of(key, [packed.document, summary["name"]], packed.arrays)
-    with database.writing(key) as connection:
+    idempotency = IdempotencyKey.of(workspace, key, [packed.document, summary["name"]], packed.arrays)
+    with workspace.writing(key) as connection:
         earlier = idempotency.earlier(connection, table)
         return earlier or add_packed(connection, table, packed, summary=summary, **vars(idempotency))
 
@@ -117,9 +121,17 @@ def remove(connection: Connection, table: Table, id_: str) -> None:
         connection.execute(delete(array_pieces).filter_by(owner_id=id_))
 
 
-def page(connection: Connection, table: Table, limit: int, cursor: str | None) -> Record:
-    """Return a page, newest first. The cursor is a position, so other changes do not shift later pages."""
+def page(
+    connection: Connection, table: Table, limit: int, cursor: str | None, **filters: str | None
+) -> Record:
+    """Return a page, newest first, of the rows whose columns equal those `filters` that are not None.
+
+    The cursor is a position, so other changes do not shift later pages.
+    """
     query = select(*_light_columns(table)).order_by(table.c.position.desc()).limit(limit + 1)
+    for name, value in filters.items():
+        if value is not None:
+            query = query.where(table.c[name] == value if could_be_id(value) else false())
     if cursor is not None:
         query = query.where(table.c.position <= int(cursor))
     found = [_flatten(row) for row in connection.execute(query)]

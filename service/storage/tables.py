@@ -10,6 +10,7 @@ from sqlalchemy import (
     DateTime,
     Dialect,
     Float,
+    Index,
     Integer,
     LargeBinary,
     MetaData,
@@ -17,7 +18,11 @@ from sqlalchemy import (
     Table,
     Text,
     TypeDecorator,
+    UniqueConstraint,
 )
+from sqlalchemy.schema import SchemaItem
+
+DEFAULT_WORKSPACE = "default"
 
 
 class Moment(TypeDecorator[datetime]):
@@ -53,17 +58,30 @@ def new_id(kind: str) -> str:
 metadata = MetaData()
 
 
-def _table(kind: str, name: str, *columns: Column[Any]) -> Table:
+def _table(kind: str, name: str, *columns: SchemaItem, unique_ids: bool = True) -> Table:
     """Define a table with the columns that all share. `kind` names a row, in its id and in errors."""
     return Table(
         name,
         metadata,
         Column("position", Integer, primary_key=True),  # orders lists and the queue
-        Column("id", String, nullable=False, unique=True),
+        Column("id", String, nullable=False, unique=unique_ids),
         Column("created_at", Moment, nullable=False),
         *columns,
         info={"kind": kind},
         sqlite_autoincrement=True,
+    )
+
+
+def _owned_table(kind: str, name: str, *columns: SchemaItem, unique_ids: bool = True) -> Table:
+    """Define a table whose rows each belong to a workspace. See `service.storage.workspace`."""
+    return _table(
+        kind,
+        name,
+        Column("workspace", String, nullable=False, server_default=DEFAULT_WORKSPACE),
+        Column("created_by", String),  # the name of a key
+        Index(f"ix_{name}_workspace", "workspace", "position"),
+        *columns,
+        unique_ids=unique_ids,
     )
 
 
@@ -80,8 +98,8 @@ def _stored_object() -> list[Column[Any]]:
     ]
 
 
-datasets = _table("dataset", "datasets", *_stored_object())
-models = _table("model", "models", *_stored_object())
+datasets = _owned_table("dataset", "datasets", *_stored_object())
+models = _owned_table("model", "models", *_stored_object(), Column("dataset_id", String))
 array_pieces = Table(
     "array_pieces",
     metadata,
@@ -89,13 +107,16 @@ array_pieces = Table(
     Column("number", Integer, primary_key=True),  # from 1
     Column("content", LargeBinary, nullable=False),
 )
-aliases = _table(
+aliases = _owned_table(
     "alias",
     "aliases",
     Column("model_id", String, nullable=False),
     Column("updated_at", Moment, nullable=False),
     Column("history", Document),
     Column("rollback_key", String),  # the idempotency key of the last rollback
+    Column("updated_by", String),
+    UniqueConstraint("workspace", "id", name="aliases_workspace_id_key"),
+    unique_ids=False,
 )
 runners = _table("runner", "runners", Column("alive_until", Moment, nullable=False))
 browser_tickets = Table(
@@ -104,9 +125,16 @@ browser_tickets = Table(
     Column("digest", String, primary_key=True),
     Column("expires_at", Moment, nullable=False),
 )
+workspace_usage = Table(
+    "workspace_usage",
+    metadata,
+    Column("workspace", String, primary_key=True),
+    Column("served_at", Moment),  # when a job last started
+    Column("crashes_of_deleted_jobs", Integer, nullable=False),  # since a metric's counter must not fall
+)
 
 # Jobs are a record that outlives their datasets and models, so they have no foreign keys.
-jobs = _table(
+jobs = _owned_table(
     "job",
     "jobs",
     *_idempotency_columns(),

@@ -13,6 +13,7 @@ from service.storage import model_file
 from service.storage.database import Database
 from service.storage.datasets import DatasetStore
 from service.storage.models import ModelStore
+from service.storage.workspace import Workspace
 from tests.service import on_each_database
 from tests.service.harness import flirti, serving
 
@@ -48,6 +49,12 @@ def test_stored_data_folder_gives_its_recorded_replies(folder, state, tmp_path):
         for call in recorded(folder):
             assert_holds(api.call(call["method"], call["path"], json=call["body"]), call["reply"])
         waiting = api.get("/v1/jobs")["items"][0]
+        made = api.get("/v1/jobs")["items"]
+        fitted = next(job for job in made if job["model_id"])
+        models = api.get("/v1/models")["items"]
+        assert fitted["dataset_id"] in [
+            each["dataset_id"] for each in models if each["job_id"] == fitted["id"]
+        ]
     with serving(tmp_path, workers=1, **state) as api:
         api.model_of(f"/v1/jobs/{waiting['id']}")
 
@@ -103,9 +110,12 @@ def test_what_format_2_stored_gains_an_r2_and_claims_nothing_that_it_did_not_rec
     shutil.copytree(FORMATS[0].with_name("format-2") / "data", tmp_path, dirs_exist_ok=True)
     with closing(Database(tmp_path)) as database:
         database.migrate()
-        models = ModelStore(database)
+        models = ModelStore(Workspace(database))
         for summary in models.page(100, None).items:
-            old, data = models.load(summary.id).model, DatasetStore(database).load(summary.dataset_id).data
+            old, data = (
+                models.load(summary.id).model,
+                DatasetStore(Workspace(database)).load(summary.dataset_id).data,
+            )
             assert summary.metrics.cv_r2 == 1 - old.metrics.held_out_error / old.metrics.null_cv_error
             assert (old.effect().observed(), data.independent_rows, data.offset_name) == (None, False, None)
             assert "did not record" in sentences.dependence(old)
@@ -116,12 +126,12 @@ def test_format_1_has_no_findings_and_its_fixed_tunings_give_the_same_fits_today
     shutil.copytree(FORMATS[0].with_name("format-1-designs") / "data", tmp_path, dirs_exist_ok=True)
     with closing(Database(tmp_path)) as database:
         database.migrate()
-        models, compared = ModelStore(database), 0
+        models, compared = ModelStore(Workspace(database)), 0
         for summary in models.page(100, None).items:
             old = models.load(summary.id).model
             assert (old.effect().findings(), old.effect().resolution()) == (None, None)
             if len(old.candidates) == 1:
-                new = fit(DatasetStore(database).load(summary.dataset_id).data, old.options)
+                new = fit(DatasetStore(Workspace(database)).load(summary.dataset_id).data, old.options)
                 assert new.coefficients.eta == pytest.approx(old.coefficients.eta, rel=1e-9)
                 assert new.metrics.cv_error == pytest.approx(old.metrics.cv_error, rel=1e-9)
                 compared += 1

@@ -1,7 +1,7 @@
 import io
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, suppress
-from datetime import timedelta
+from datetime import UTC, datetime, timedelta
 from multiprocessing import get_context
 
 import numpy as np
@@ -10,15 +10,19 @@ from alembic import command
 from alembic.autogenerate import compare_metadata
 from alembic.config import Config
 from alembic.migration import MigrationContext
+from sqlalchemy import delete, exists, func, select, text, update
 
 from api_schemas import JobRequest
 from flirti_engine import FitOptions, common_grid, fit, make_dataset
 from service.api.parts import Parts
-from service.errors import ConflictError, NotFoundError, StartError
+from service.errors import ConflictError, NotFoundError, QueueFullError, StartError
 from service.messages.datasets import NamedDataset
 from service.storage import database, queue, rows, tables
+from service.storage.datasets import DatasetStore
 from service.storage.format import codec
 from service.storage.format.models import MODEL
+from service.storage.jobs import JobStore
+from service.storage.workspace import Workspace
 from tests.service.harness import settings_of
 
 pytestmark = pytest.mark.slow
@@ -104,6 +108,56 @@ def test_job_that_keeps_crashing_fails(parts, job_id):
         jobs.crashed(jobs.claim(LEASE))
     assert jobs.claim(LEASE) is None
     assert "died 3 times" in parts.jobs.describe(job_id).error
+    parts.jobs.delete(job_id)
+    assert parts.activity.workload().crashes == 3
+
+
+def test_a_statement_that_names_no_workspace_is_confined_or_refused(parts, job_id, data):
+    jobs, datasets, other = tables.jobs, tables.datasets, Workspace(parts.database, "other")
+    own = DatasetStore(other).add(NamedDataset(data, None, None)).id
+    finding_nothing = [
+        select(jobs.c.id),
+        select(jobs.alias()),
+        select(select(jobs.c.id).subquery()),
+        select(datasets.c.id).where(exists(select(jobs.c.id))),
+        select(datasets.c.id).where(datasets.c.id != jobs.c.id),
+        update(jobs).values(stage="changed").returning(jobs.c.id),
+        update(datasets).where(datasets.c.id != jobs.c.id).values(fingerprint="").returning(datasets.c.id),
+        delete(jobs).returning(jobs.c.id),
+    ]
+    with other.writing() as connection:
+        assert [connection.execute(each).all() for each in finding_nothing] == [[]] * len(finding_nothing)
+        assert connection.scalars(select(jobs.c.id).union_all(select(datasets.c.id))).all() == [own]
+        assert connection.scalar(select(func.count()).select_from(datasets)) == 1
+        for statement in (text("SELECT id FROM jobs"), select(jobs.c.id).join(datasets, jobs.c.id != own)):
+            with pytest.raises(TypeError, match="cannot be confined"):
+                connection.execute(statement)
+    assert parts.jobs.describe(job_id).stage == "queued"
+
+
+def test_workspaces_take_turns_and_each_has_its_own_limit(parts, data):
+    def queue_up(name, count):
+        workspace = Workspace(parts.database, name)
+        request = JobRequest(dataset_id=DatasetStore(workspace).add(NamedDataset(data, None, None)).id)
+        stores[name] = JobStore(workspace)
+        return [stores[name].add(request, 4).id for _ in range(count)]
+
+    stores, waiting = {}, queue.JobQueue(parts.database)
+    busy = queue_up("busy", 4)
+    with pytest.raises(QueueFullError):
+        queue_up("busy", 1)
+    running = waiting.claim(LEASE)
+    late, last = queue_up("late", 2), queue_up("last", 1)
+    expected = [busy[0], late[0], last[0], busy[1], late[1], busy[2], busy[3]]
+    places = {job.id: job.queue_position for each in stores.values() for job in each.page(9, None).items}
+    assert [places[job_id] for job_id in expected] == list(range(7))
+    started = [running.job_id]
+    for _ in expected[1:]:
+        claim = waiting.claim(LEASE)
+        started.append(claim.job_id)
+        waiting.fail(claim, "")
+        JobStore(waiting.workspace_of(claim)).delete(claim.job_id)  # which wins no turn back
+    assert started == expected
 
 
 def test_processes_that_start_at_once_all_migrate(settings):
@@ -168,13 +222,12 @@ def test_a_released_database_has_its_large_arrays_cut_into_pieces(settings):
     arrays = np.random.default_rng(0).bytes(rows.PIECE_BYTES + 1000)
     with old.writing() as config.attributes["connection"]:
         command.upgrade(config, "1")
-        id_ = rows.add(
-            config.attributes["connection"], tables.datasets, summary={}, document={}, arrays=arrays
-        )["id"]
+        row = {"id": "old", "created_at": datetime.now(UTC), "summary": {}, "document": {}, "arrays": arrays}
+        config.attributes["connection"].execute(tables.datasets.insert(), row)
     old.migrate()
     with closing(old), old.snapshot() as connection:
         assert connection.exec_driver_sql("SELECT length(arrays) FROM datasets").scalar() == rows.PIECE_BYTES
-        assert rows.find_packed(connection, tables.datasets, id_).arrays == arrays
+        assert rows.find_packed(connection, tables.datasets, "old").arrays == arrays
 
 
 @pytest.mark.parametrize("table", ["alembic_version", "jobs"])
