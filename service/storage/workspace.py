@@ -67,8 +67,9 @@ class Workspace:
             marks = {"workspace": self.name, "created_by": self.key_name}
             return statement.values({name: marks[name] for name in marks if name in statement.table.c})
 
-        def nested(part: Any, **_options: Any) -> Any:
-            return self._confined(part) if isinstance(part, Select) and part is not statement else None
+        def nested(element: Any, **_options: Any) -> Any:
+            is_subquery = isinstance(element, Select) and element is not statement
+            return self._confined(element) if is_subquery else None
 
         confined = replacement_traverse(statement, {}, nested)
         if isinstance(confined, CompoundSelect):
@@ -83,7 +84,8 @@ class Workspace:
 
 def _sources(statement: Select[Any] | Update | Delete) -> Sequence[FromClause]:
     """Return what a statement reads or changes, apart from its subqueries."""
-    if isinstance(statement, Select):
-        return statement.get_final_froms()
-    conditions = [] if statement.whereclause is None else [statement.whereclause]
-    return select(statement.table).where(*conditions).get_final_froms()
+    if not isinstance(statement, Select):
+        conditions = [] if statement.whereclause is None else [statement.whereclause]
+        statement = select(statement.table).where(*conditions)
+    # `get_final_froms` would compile the statement, which takes longer than running it.
+    return [part for part in statement.get_children() if isinstance(part, FromClause)]
