@@ -16,6 +16,10 @@ class Size(Reply):
     upper: float | None
     standard_deviation: float
     """The standard deviation of the training curves' means over the stretch."""
+    ratio: float | None = None
+    """The exponential of `estimate`: an odds ratio, a rate ratio, or a ratio of y. Null on other scales."""
+    ratio_lower: float | None = None
+    ratio_upper: float | None = None
 
 
 class Finding(Reply):
@@ -49,6 +53,10 @@ class Region(Reply):
     size: Size | None = None
     established: bool | None = None
     """Whether a finding backs it. Null for a zero region, and without findings."""
+    ratio: float | None = None
+    """The exponential of `effect`: an odds ratio, a rate ratio, or a ratio of y. Null on other scales."""
+    ratio_lower: float | None = None
+    ratio_upper: float | None = None
 
 
 class Band(Reply):

@@ -153,6 +153,10 @@ class CovariateEffect(Reply):
     lower: float | None
     """The lower end of the 95% interval from the draws, which is extended to hold the effect."""
     upper: float | None
+    ratio: float | None = None
+    """The exponential of `effect`: an odds ratio, a rate ratio, or a ratio of y. Null on other scales."""
+    ratio_lower: float | None = None
+    ratio_upper: float | None = None
 
 
 class ClassCurve(Reply):

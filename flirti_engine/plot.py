@@ -83,6 +83,9 @@ def draw_effect(
         shade_zeros(axes, effect)
         hatch_unmeasured(axes, effect)
         tidy(axes)
+    if model.transform != "none":
+        fitted = f"{model.transform}({labels.legible(labels.response(model), 20)})"
+        panels[0].set_ylabel(f"β(t), for {fitted}", **TEXT)
     label_axis(panels[-1], effect.term, size[0])
     figure.align_ylabels()
     legend_above(panels[0], 6 if size[0] > NARROW_SIZE[0] else 3)
@@ -128,7 +131,7 @@ def _outline(effect: Effect) -> _Outline:
     return _Outline(np.r_[edges[0], t, edges[-1]], np.r_[read_at[0], read_at, read_at[-1]])
 
 
-def _not_established(effect: Effect, t: Floats, level: float) -> Flags:
+def without_finding(effect: Effect, t: Floats, level: float) -> Flags:
     """Return where beta is not zero, and no finding backs it. A model without findings has no such place."""
     findings = effect.findings(level)
     if findings is None:
@@ -147,12 +150,10 @@ def _draw_beta(axes: Axes, effect: Effect, level: float) -> None:
     beta = effect.beta(read_at)
     for start, end in unmeasured_stretches(effect):  # a zero there is no estimate
         beta[(start <= read_at) & (read_at <= end) & (beta == 0)] = np.nan
-    faint = _not_established(effect, read_at, level)
+    faint = without_finding(effect, read_at, level)
     axes.plot(t, np.where(faint, np.nan, beta), color=BLUE, linewidth=1.8, label="β(t)", zorder=3)
     if faint.any():
-        axes.plot(
-            t, beta, color=FAINT, linewidth=1.0, linestyle=(0, (2, 1)), label="not established", zorder=2.5
-        )
+        axes.plot(t, beta, color=FAINT, linewidth=1.0, linestyle=(0, (2, 1)), label="no finding", zorder=2.5)
     band = effect.band(level, read_at)
     if band is not None:
         axes.fill_between(t, *band, color=PALE_BLUE, alpha=0.85, linewidth=0, label=f"{100 * level:g}% band")
@@ -224,7 +225,8 @@ def hatch_unmeasured(axes: Axes, effect: Effect) -> None:
 
 
 def shade_zeros(axes: Axes, effect: Effect) -> None:
-    name = "β = 0" if axes.get_ylabel() == "β(t)" else None
+    meaning = "not used" if effect.is_prescribed else "β = 0"
+    name = meaning if axes.get_ylabel() == "β(t)" else None
     for index, region in enumerate(each for each in effect.regions() if each.sign == 0):
         axes.axvspan(
             region.start, region.end, color=GREY, linewidth=0, zorder=0, label=None if index else name

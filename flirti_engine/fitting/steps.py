@@ -1,6 +1,8 @@
 """From a dataset to a model: prepare, cross-validate, fit, bootstrap, test and compare."""
 
 from dataclasses import replace
+from functools import cache
+from importlib import metadata
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
@@ -11,13 +13,13 @@ from flirti_engine.errors import InputError
 from flirti_engine.fitting import appraisal, nested
 from flirti_engine.fitting.grouping import group_replicates
 from flirti_engine.fitting.preparation import FitRequest, PreparedData, prepare, with_chosen_transform
-from flirti_engine.fitting.regression import Seeds
+from flirti_engine.fitting.regression import Regression, Seeds
 from flirti_engine.fitting.tuned import tune
 from flirti_engine.inference import bootstrap, caveats, diagnostics, permutation
 from flirti_engine.model import classification, novelty, outliers
 from flirti_engine.model.curve_summary import CurveSummary
 from flirti_engine.model.model import Model
-from flirti_engine.model.results import Certificate, CurveFit, HeldOut
+from flirti_engine.model.results import Certificate, CurveFit, HeldOut, Procedure
 from flirti_engine.parallel.progress import Listener, Progress
 from flirti_engine.problem.families import FAMILIES
 from flirti_engine.problem.options import MAX_GRID_SIZE, FitOptions
@@ -157,6 +159,7 @@ def _model(request: FitRequest, untuned: PreparedData, progress: Progress) -> Mo
         design_effect=design_effect,
         transform=family.transform,
         window_errors=tuned.window_errors,
+        procedure=_procedure(fitted.regressions[0]),
         warnings=[
             *diagnostics.suspect_warnings(suspects, options, counted),
             *prepared.warnings,
@@ -172,6 +175,22 @@ def _model(request: FitRequest, untuned: PreparedData, progress: Progress) -> Mo
             *diagnostics.grid_warnings(study, options),
         ],
     )
+
+
+def _procedure(regression: Regression) -> Procedure:
+    return Procedure(
+        version=_version(),
+        selector="held_out" if regression.selected.bayesian is None else "reference",
+        folds=len(regression.rows_by_fold) if regression.study.validation is None else None,
+    )
+
+
+@cache
+def _version() -> str | None:
+    try:
+        return metadata.version("flirti")
+    except metadata.PackageNotFoundError:
+        return None
 
 
 def _as_read(study: Study, terms: list[Term]) -> Study:

@@ -57,10 +57,11 @@ def adjusted(parent: "Model", samples: Dataset, rows: NewRows, parent_name: str 
         # A few samples can be lucky, and a second instrument is seldom more precise than the first.
         noise=max(own_noise, parent_noise),
     )
-    integrals = rows.integrals[used]
+    integrals, procedure = rows.integrals[used], parent.procedure
     return replace(
         parent,
         adjustment=adjustment,
+        procedure=procedure and replace(procedure, adjustments=procedure.adjustments + 1),
         coefficients=line.of_coefficients(parent.coefficients),
         average=line.of_coefficients(parent.average),
         draws=parent.draws and line.of_draws(parent.draws),

@@ -243,6 +243,26 @@ class Effect:
         established = None if self._drawn is None else self._drawn.established(beta, level)
         return [self._region(cells, beta[cells], established, level) for cells in stretches(beta)]
 
+    def windows(self, level: float = 0.95) -> list[Region]:
+        """Return each window as a region of its own, even if it touches another.
+
+        Parameters
+        ----------
+        level : float, default=0.95
+            The level of the intervals.
+
+        Returns
+        -------
+        list of Region
+            It is empty unless the option `windows` gave this predictor some.
+        """
+        bands.check_level(level)
+        if self.term.windows is None:
+            return []
+        beta = self.beta()
+        runs = [slice(first, stop) for first, stop in np.searchsorted(self.edges, self.term.windows)]
+        return [self._region(cells, beta[cells], None, level) for cells in runs]
+
     def total(self, start: float, end: float, level: float = 0.95) -> TotalEffect:
         """Return the integral of beta over a stretch, with its interval.
 

@@ -1,6 +1,7 @@
 """What plots and sentences call a model's response and its axis."""
 
 import math
+from dataclasses import dataclass
 from datetime import datetime, timedelta
 
 import numpy as np
@@ -42,6 +43,24 @@ def by_class(model: Model) -> list[tuple[str | None, Model]]:
     ]
 
 
+@dataclass(frozen=True)
+class BetaCurve:
+    title: str  # names the class and the predictor, as far as there are any
+    label: str | None  # of the class, if each has its own beta
+    model: Model  # that class's
+    term: Term
+
+
+def beta_curves(model: Model) -> list[BetaCurve]:
+    """Return one entry for each predictor, and for each class if each has its own beta."""
+    found = []
+    for title, part in by_class(model):
+        label = str(part.classes[1]) if title and part.classes else None
+        for term in model.terms:
+            found.append(BetaCurve(", ".join(filter(None, (title, term.name))), label, part, term))
+    return found
+
+
 def has_dates(term: Term) -> bool:
     return term.unit == DAYS and term.basis.start > _FIRST_DAY and term.basis.end < _LAST_DAY
 
@@ -64,6 +83,14 @@ def point(term: Term, t: float) -> str:
     if decimals > 8 or abs(t) >= 1e12:
         return f"{t:.6g}"
     return f"{round(t, decimals) + 0.0:.{decimals}f}"  # adding zero turns -0.0 into 0.0
+
+
+def exact_point(term: Term, t: float) -> str:
+    """Return t as text, whatever the cells are, as for the end of a window."""
+    if not has_dates(term):
+        return f"{t + 0.0:.7g}"
+    moment = datetime(1970, 1, 1) + timedelta(seconds=round(t * 86_400))
+    return moment.isoformat(" ", "minutes").removesuffix(" 00:00")
 
 
 def ends(term: Term, start: float, end: float) -> list[str]:

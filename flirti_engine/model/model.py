@@ -37,6 +37,7 @@ from flirti_engine.model.results import (
     Metrics,
     PermutationTest,
     Predictions,
+    Procedure,
     Suspect,
     TrainingMeans,
     TrainingRanges,
@@ -136,6 +137,7 @@ class Model:
     transform: str = "none"
     window_errors: list[float] | None = None
     adjustment: Adjustment | None = None  # with one, `held_out` and the errors are those of its samples
+    procedure: Procedure | None = None
 
     def __repr__(self) -> str:
         cells = sum(term.basis.cells for term in self.terms)

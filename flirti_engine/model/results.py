@@ -178,6 +178,16 @@ class Grouping:
 
 
 @dataclass(frozen=True)
+class Procedure:
+    """What a description of the methods needs, and the options leave open."""
+
+    version: str | None  # of FLiRTI; None if it ran without being installed
+    selector: Literal["reference", "held_out"]  # what the candidates were judged by
+    folds: int | None  # None if a validation set was held out
+    adjustments: int = 0  # how often the fit has been adjusted since
+
+
+@dataclass(frozen=True)
 class Window:
     """A stretch on which a model of windows has a constant beta."""
 

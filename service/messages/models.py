@@ -5,7 +5,9 @@ from typing import Any
 
 import api_schemas
 from flirti_engine.model.model import Model
-from flirti_engine.model.results import Metrics
+from flirti_engine.model.results import Finding, Interchangeable, Metrics, Region, Size
+from flirti_engine.problem.families import Family
+from flirti_engine.problem.transforms import family_with
 from service.errors import ConflictError
 
 
@@ -55,8 +57,36 @@ def summarise(model: Model, name: str | None) -> dict[str, Any]:
 
 
 def described(record: dict[str, Any]) -> api_schemas.Model:
-    """Return the reply for a stored summary. `Metrics` derives the R-squared, also for older models."""
-    return api_schemas.Model.model_validate(record | {"metrics": Metrics(**record["metrics"])})
+    """Return the reply for a stored summary. R-squared and ratios are derived, for older models too."""
+    family = family_with(record["options"]["family"], record.get("transform", "none"))
+    covariates = [_with_ratios(family, each) for each in record["covariates"]]
+    derived = {"metrics": Metrics(**record["metrics"]), "covariates": covariates}
+    return api_schemas.Model.model_validate(record | derived)
+
+
+def _with_ratios(family: Family, fields: dict[str, Any], estimate: str = "effect") -> dict[str, Any]:
+    """Add the ratios of an estimate and of its limits, which are None unless the family has ratios."""
+    return fields | {
+        "ratio": family.ratio(fields[estimate]),
+        "ratio_lower": family.ratio(fields["lower"]),
+        "ratio_upper": family.ratio(fields["upper"]),
+    }
+
+
+def size_fields(family: Family, size: Size) -> dict[str, Any]:
+    return _with_ratios(family, vars(size), "estimate")
+
+
+def _finding(family: Family, finding: Finding) -> dict[str, Any]:
+    return vars(finding) | {"size": size_fields(family, finding.size)}
+
+
+def _interchangeable(family: Family, group: Interchangeable) -> dict[str, Any]:
+    return vars(group) | {"stretches": [_finding(family, each) for each in group.stretches]}
+
+
+def _region(family: Family, region: Region) -> dict[str, Any]:
+    return _with_ratios(family, vars(region)) | {"size": region.size and size_fields(family, region.size)}
 
 
 def _permutation_summary(model: Model) -> dict[str, Any] | None:
@@ -85,6 +115,7 @@ def beta(
     effect = model.effect(predictor)
     band = effect.band(level, t)
     simultaneous = effect.simultaneous_band(level, t)
+    family, findings, sets = model.family, effect.findings(level), effect.interchangeable(level)
     return api_schemas.Beta.model_validate(
         {
             "model_id": stored.summary.id,
@@ -92,8 +123,8 @@ def beta(
             "class": model.classes[1] if model.classes and stored.model.class_fits else None,
             "unit": effect.term.unit,
             "multiplies": effect.term.preprocessing.describe(),
-            "findings": effect.findings(level),
-            "interchangeable": effect.interchangeable(level),
+            "findings": findings and [_finding(family, each) for each in findings],
+            "interchangeable": sets and [_interchangeable(family, each) for each in sets],
             "resolution": effect.resolution(t),
             "observed": effect.observed(t),
             "edges": effect.edges,
@@ -105,7 +136,7 @@ def beta(
             "upper": band and band[1],
             "simultaneous": simultaneous and {"lower": simultaneous[0], "upper": simultaneous[1]},
             "sign_shares": effect.sign_shares(t),
-            "regions": effect.regions(level),
+            "regions": [_region(family, each) for each in effect.regions(level)],
             "warnings": model.warnings,
         }
     )
@@ -120,14 +151,11 @@ def total_effect(
     total = effect.total(start, end, level)
     return api_schemas.TotalEffect.model_validate(
         {
-            **vars(total),
+            **_with_ratios(model.family, vars(total)),
             "model_id": stored.summary.id,
             "predictor": effect.term.name,
             "class": model.classes[1] if model.classes and stored.model.class_fits else None,
             "level": level,
-            "ratio": model.family.ratio(total.effect),
-            "ratio_lower": model.family.ratio(total.lower),
-            "ratio_upper": model.family.ratio(total.upper),
             "warnings": total.warnings + model.warnings,
         }
     )

@@ -1,6 +1,7 @@
 """Makes the job that fits a model again with one thing changed, under a name that says which."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -8,6 +9,7 @@ from api_schemas import JobRequest
 from flirti_engine.arrays import Flags
 from flirti_engine.dataset.dataset import Dataset
 from flirti_engine.errors import InputError, quote
+from flirti_engine.problem.options import NOT_WITH_WINDOWS, FitOptions
 from service.messages.models import StoredModel
 from service.messages.options import as_request
 from service.messages.validation import validated
@@ -18,6 +20,26 @@ MOST_NAMED = 2
 
 def with_serial(stored: StoredModel, serial: bool) -> JobRequest:
     return _job(stored, {"serial": serial}, "as a series" if serial else "with independent rows")
+
+
+def reshaped(stored: StoredModel, transform: str, windows: int | None, widest: float | None) -> JobRequest:
+    """Fit with this transform and these windows. Options that windows cannot have are dropped."""
+    options = stored.model.options
+    widest = widest if windows else None
+    changes = []
+    if transform != options.transform:
+        changes.append("no transform" if transform == "none" else f"transform {transform}")
+    if (windows, widest) != (options.windows, options.max_window_width):
+        changes.append(f"{windows} window{'s' if windows > 1 else ''}" if windows else "the whole curve")
+    if not changes:
+        raise InputError("This model was already fitted with these options.")
+    options = replace(options, windows=windows, max_window_width=widest)
+    if windows:
+        defaults = {name: getattr(FitOptions, name) for name in NOT_WITH_WINDOWS}
+        own = options.predictors
+        own = own and {name: replace(each, periodic=False) for name, each in own.items()}
+        options = replace(options, periodic=False, predictors=own, **defaults)
+    return _job(stored, {"transform": transform}, "with " + " and ".join(changes), options)
 
 
 def without_samples(
@@ -64,8 +86,10 @@ def _names_of(dataset: Dataset, rows: Flags) -> list[str]:
     return list(dict.fromkeys(found))
 
 
-def _job(stored: StoredModel, changed: dict[str, object], change: str) -> JobRequest:
+def _job(
+    stored: StoredModel, changed: dict[str, object], change: str, options: FitOptions | None = None
+) -> JobRequest:
     summary = stored.summary
     fields = summary.model_dump(include={"dataset_id", "validation_dataset_id"})
     fields["name"] = f"{(summary.name or summary.id)[:LONGEST_STEM]}, {change}"
-    return validated(JobRequest, as_request(stored.model.options) | changed | fields)
+    return validated(JobRequest, as_request(options or stored.model.options) | changed | fields)

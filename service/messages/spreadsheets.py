@@ -6,6 +6,11 @@ from collections.abc import Sequence
 
 from api_schemas import Beta, Predictions
 from api_schemas.predictions import Contribution
+from flirti_engine.model import labels
+from flirti_engine.model.model import Model
+from flirti_engine.model.results import Finding, Region
+from service.errors import ConflictError
+from service.messages.models import size_fields
 
 Columns = list[tuple[str, Sequence[object] | None]]  # titles and values; a column of None is left out
 
@@ -23,6 +28,34 @@ def beta(reply: Beta) -> bytes:
         ("observed", reply.observed),
     ]
     return _table(columns)
+
+
+def has_findings_table(model: Model) -> bool:
+    return bool(model.options.windows) or model.for_class().effect().findings() is not None
+
+
+def findings(model: Model, level: float = 0.95) -> bytes:
+    """Return the findings and interchangeable stretches, or the windows, of all predictors and classes."""
+    if not has_findings_table(model):
+        raise ConflictError("This model has no findings. Fit it again with the default bootstrap and bands.")
+    rows = []
+    for curve in labels.beta_curves(model):
+        effect = curve.model.effect(curve.term.name)
+        rows += [_stretch_row(curve, "window", each) for each in effect.windows(level)]
+        rows += [_stretch_row(curve, "finding", each) for each in effect.findings(level) or ()]
+        for number, group in enumerate(effect.interchangeable(level) or (), 1):
+            rows += [_stretch_row(curve, f"interchangeable {number}", each) for each in group.stretches]
+    titles = ["predictor"] if model.terms[0].name is not None else []
+    titles += ["class"] if model.class_fits else []
+    titles += ["kind", "start", "end", "sign", "probability", "standard_deviation", "size", "lower", "upper"]
+    titles += ["ratio", "ratio_lower", "ratio_upper"] if model.family.ratio_name else []
+    return _table([(title, [row.get(title) for row in rows]) for title in titles])
+
+
+def _stretch_row(curve: labels.BetaCurve, kind: str, stretch: Finding | Region) -> dict[str, object]:
+    assert stretch.size is not None
+    names = {"predictor": curve.term.name, "class": curve.label, "kind": kind, "size": stretch.size.estimate}
+    return vars(stretch) | size_fields(curve.model.family, stretch.size) | names
 
 
 def predictions(reply: Predictions) -> bytes:

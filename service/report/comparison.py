@@ -9,6 +9,7 @@ from flirti_engine import sentences
 from flirti_engine.dataset.dataset import Dataset
 from flirti_engine.model import labels
 from flirti_engine.model.model import Model
+from flirti_engine.sentences.stretches import headlines
 from service.messages.datasets import NamedDataset
 from service.messages.models import StoredModel
 from service.messages.options import as_request
@@ -34,7 +35,10 @@ def compared(first: Fit, second: Fit) -> Comparison:
     """Compare an earlier fit with a later one."""
     same_data = _have_same_data(first, second)
     obstacle = _obstacle(first, second)
-    if same_data is None:
+    has_adjusted = any(each.stored.model.adjustment for each in (first, second))
+    if has_adjusted:
+        verdict = f"An adjusted model's error is that on the samples that adjusted it, {_ADVICE}"
+    elif same_data is None:
         verdict = f"The training data of one model are not here, and may differ from the other's, {_ADVICE}"
     elif not same_data:
         verdict = f"These models were fitted to different data, {_ADVICE}"
@@ -43,7 +47,7 @@ def compared(first: Fit, second: Fit) -> Comparison:
     else:
         verdict = "Both are fits of the same data, and their errors measure the same thing."
     sides = [_side(first, second), _side(second, first)]
-    return Comparison(verdict, bool(same_data) and not obstacle, sides)
+    return Comparison(verdict, bool(same_data) and not obstacle and not has_adjusted, sides)
 
 
 def _have_same_data(first: Fit, second: Fit) -> bool | None:
@@ -119,13 +123,14 @@ def _side(fit: Fit, other: Fit) -> dict[str, object]:
 
     model = fit.stored.model
     curves = [
-        (", ".join(filter(None, (title, term.name))), beta_figure(part, term), sentences.findings(part, term))
-        for title, part in labels.by_class(model)
-        for term in model.terms
+        (each.title, beta_figure(each.model, each.term), headlines(each.model, each.term))
+        for each in labels.beta_curves(model)
     ]
+    about_errors = (sentences.dependence(model), sentences.accuracy(model), sentences.by_window_count(model))
     return vars(fit.stored) | {
         "differences": _differences(model, other.stored.model),
-        "accuracy": f"{sentences.dependence(model)} {sentences.accuracy(model)}",
+        "setting": " ".join(filter(None, (sentences.transform(model), sentences.adjustment(model)))),
+        "accuracy": " ".join(filter(None, about_errors)),
         "baseline": sentences.baseline(model),
         "curves": curves,
     }

@@ -30,7 +30,6 @@ from flirti_engine.plot import (
     legend_above,
     tidy,
 )
-from flirti_engine.problem.families import FAMILIES
 
 Format = Literal["svg", "png"]
 
@@ -100,7 +99,7 @@ def predictions(axes: Axes, model: Model, title: str) -> None:
     """Draw the observed responses against their held-out predictions, whose axis is called `title`."""
     rows = np.linspace(0, len(model.held_out.y) - 1, min(len(model.held_out.y), MOST_DOTS)).astype(int)
     observed = model.held_out.y[rows]
-    predicted = FAMILIES[model.options.family].mean(model.held_out.linear[rows])
+    predicted = model.family.mean(model.held_out.linear[rows])
     dots = np.column_stack([predicted, observed])
     is_usual = ~_is_suspect(model, rows, dots)
     ends = [dots[is_usual].min(), dots[is_usual].max()]
@@ -129,6 +128,8 @@ def _is_suspect(model: Model, places: Ints, dots: Floats) -> Flags:
 
 
 def _drawn_suspects(model: Model) -> list[Suspect]:
+    if model.adjustment is not None:  # the dots are the adjustment's samples, and the suspects the parent's
+        return []
     return [each for each in model.suspects or () if None not in (each.predicted, each.observed)][:MOST_DOTS]
 
 
@@ -161,7 +162,7 @@ def calibration(axes: Axes, model: Model, title: str) -> None:
     Among three or more classes, this is the class that is predicted for each curve.
     """
     held_out = model.held_out
-    probability = FAMILIES[model.options.family].mean(held_out.linear)
+    probability = model.family.mean(held_out.linear)
     if model.class_fits:
         happened = held_out.y == probability.argmax(axis=1)
         probability = probability.max(axis=1)
@@ -196,7 +197,9 @@ def surface(axes: Axes, model: Model) -> None:
 
     Each path runs from its own largest lambda, since lambda's scale differs between penalties.
     """
-    null_error = model.metrics.null_cv_error or 1.0
+    null_error, rival = model.metrics.null_cv_error or 1.0, "β = 0"
+    if model.transform != "none":  # the candidates' errors are on the fitted scale, and the null error is not
+        null_error, rival = model.candidates[0].cv_error or 1.0, "the largest λ"
     in_legend = set()
     for penalty, group in groupby(model.candidates, lambda each: each.tuning.penalty):
         path = list(group)
@@ -218,7 +221,7 @@ def surface(axes: Axes, model: Model) -> None:
     errors = np.array([each.cv_error / null_error for each in model.candidates])
     least = errors.min()
     axes.set_xlabel("Decades below the largest λ", **TEXT)
-    axes.set_ylabel("Error, relative to β = 0", **TEXT)
+    axes.set_ylabel(f"Error, relative to {rival}", **TEXT)
     if 0 < least < 0.1:
         axes.set_yscale("log")
         axes.set_ylim(least * 0.7, 1.5)

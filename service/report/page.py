@@ -2,7 +2,7 @@
 
 import base64
 import json
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 from markupsafe import Markup
 
@@ -10,12 +10,36 @@ from flirti_engine import sentences
 from flirti_engine.model import classification, labels
 from flirti_engine.model.evaluation import Evaluation
 from flirti_engine.model.model import Model
-from flirti_engine.plot import NARROW_SIZE, has_gaps, unmeasured_stretches
+from flirti_engine.plot import NARROW_SIZE, has_gaps, unmeasured_stretches, without_finding
 from flirti_engine.problem.terms import Term
+from flirti_engine.sentences import stretches
+from flirti_engine.sentences.setting import correction
+from service.messages import spreadsheets
 from service.messages.options import as_request
-from service.report import figures, html, scores
+from service.report import figures, html, scores, tables
+from service.report.methods import methods
 
 NO_DATASET = "the id of the same data"
+
+
+@dataclass(frozen=True)
+class PredictorSection:
+    """The sentences, tables and figures of one predictor, for one class if each has its own beta."""
+
+    name: str
+    multiplies: str
+    headlines: list[stretches.Sentence]
+    findings: tables.Table
+    regions: tables.Table
+    resolution: str | None
+    has_findings: bool
+    is_dotted: bool
+    has_gaps: bool
+    has_unmeasured: bool
+    # These are figures, as data URLs.
+    wide: str
+    narrow: str
+    selection: str | None
 
 
 def report(model: Model, name: str | None) -> str:
@@ -41,6 +65,7 @@ def evaluation_body(model: Model, name: str | None, found: Evaluation) -> Markup
         response=labels.response(model),
         found=found,
         about=scores.about(found),
+        correction=model.adjustment and correction(model),
         scores=scores.table(found),
         shown=scores.shown,
         confusion=found.confusion,
@@ -56,11 +81,8 @@ def beta_figure(model: Model, term: Term) -> str:
 def report_body(model: Model, name: str | None, origin: dict[str, str | None] | None = None) -> Markup:
     """Render the report. `origin` has a stored model's `id`, `dataset_id` and `validation_dataset_id`."""
     origin = origin or {}
-    predictors = [
-        _predictor_section(part, term, title)
-        for title, part in labels.by_class(model)
-        for term in model.terms
-    ]
+    predictors = list(map(_predictor_section, labels.beta_curves(model)))
+    has_sizes = any(each.findings.rows for each in predictors)
     return html.fragment(
         "report.html",
         model=model,
@@ -74,7 +96,14 @@ def report_body(model: Model, name: str | None, origin: dict[str, str | None] | 
         accuracy=sentences.accuracy(model),
         baseline=sentences.baseline(model),
         pretreatment=sentences.pretreatment(model),
-        parts=[(title, part, sentences.scale(part)) for title, part in labels.by_class(model)],
+        transform=sentences.transform(model),
+        adjustment=sentences.adjustment(model),
+        by_window_count=sentences.by_window_count(model),
+        omissions=stretches.omissions(model),
+        parts=labels.by_class(model),
+        covariates=[tables.covariates(part) for _, part in labels.by_class(model)],
+        findings_csv=has_sizes and _data_url("text/csv", spreadsheets.findings(model)),
+        methods=methods(model),
         confusion=classification.confusion(model.held_out) if labels.has_classes(model) else None,
         auc=classification.auc(model.held_out) if labels.has_classes(model) else None,
         number=sentences.number,
@@ -85,21 +114,26 @@ def report_body(model: Model, name: str | None, origin: dict[str, str | None] | 
     )
 
 
-def _predictor_section(model: Model, term: Term, class_title: str | None) -> dict[str, object]:
-    """Return the sentences and figures of one predictor, for one class if each has its own beta."""
-    shows_selection = model.draws and not class_title
-    return {
-        "name": ", ".join(each for each in (class_title, term.name) if each is not None),
-        "multiplies": term.preprocessing.describe(),
-        "findings": sentences.findings(model, term),
-        "regions": sentences.regions(model, term),
-        "resolution": sentences.resolution(model, term),
-        "has_gaps": has_gaps(model.effect(term.name)),
-        "has_unmeasured": bool(unmeasured_stretches(model.effect(term.name))),
-        "wide": _inline(figures.effect(model, term.name, "svg")),
-        "narrow": beta_figure(model, term),
-        "selection": _inline(figures.small(figures.selection, model, term.name)) if shows_selection else None,
-    }
+def _predictor_section(curve: labels.BetaCurve) -> PredictorSection:
+    model, term = curve.model, curve.term
+    effect = model.effect(term.name)
+    # The draws of a model of windows are zero outside them by design, which must not pass for evidence.
+    shows_selection = model.draws and curve.label is None and not model.options.windows
+    return PredictorSection(
+        name=curve.title,
+        multiplies=term.preprocessing.describe(),
+        headlines=stretches.headlines(model, term),
+        findings=tables.findings(model, term),
+        regions=tables.regions(model, term),
+        resolution=stretches.resolution(model, term),
+        has_findings=bool(effect.findings()),
+        is_dotted=bool(without_finding(effect, effect.centres, 0.95).any()),
+        has_gaps=has_gaps(effect),
+        has_unmeasured=bool(unmeasured_stretches(effect)),
+        wide=_inline(figures.effect(model, term.name, "svg")),
+        narrow=beta_figure(model, term),
+        selection=_inline(figures.small(figures.selection, model, term.name)) if shows_selection else None,
+    )
 
 
 def _predictions(model: Model, title: str) -> str:
@@ -108,7 +142,11 @@ def _predictions(model: Model, title: str) -> str:
 
 
 def _inline(svg: bytes) -> str:
-    return "data:image/svg+xml;base64," + base64.b64encode(svg).decode()
+    return _data_url("image/svg+xml", svg)
+
+
+def _data_url(media_type: str, content: bytes) -> str:
+    return f"data:{media_type};base64,{base64.b64encode(content).decode()}"
 
 
 def _request(model: Model, origin: dict[str, str | None]) -> str:

@@ -1,7 +1,11 @@
 // The forms are sent from here, so that files and choices stay in their fields after a refusal, and Back
 // never sends a form again. What comes back is shown in the form's own outcome.
 async function send(form, body) {
-  const reply = await fetch(form.action, { method: "POST", body }).catch(() => {
+  const request =
+    form.method === "get"
+      ? fetch(`${form.action}?${new URLSearchParams(body)}`)
+      : fetch(form.action, { method: "POST", body });
+  const reply = await request.catch(() => {
     throw new Error("The service does not answer, or the file has changed. Choose it again, and retry.");
   });
   if (reply.ok || reply.status === 401) return reply;

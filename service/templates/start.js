@@ -44,13 +44,14 @@ function identity(control) {
 
 function draw(html) {
   const focused = understood.contains(document.activeElement) && identity(document.activeElement);
-  const wasOpen = understood.querySelector("details")?.open;
+  const opened = [...understood.querySelectorAll("details[open] > summary")].map(identity);
   understood.innerHTML = html;
   understood.ariaBusy = null;
-  if (wasOpen) understood.querySelector("details")?.setAttribute("open", "");
+  for (const id of opened) document.getElementById(id)?.parentElement.setAttribute("open", "");
   for (const control of understood.querySelectorAll("[data-fit]")) {
     const [value] = chosen.get(control.name) ?? [];
     if (control.type === "checkbox") control.checked = value !== undefined;
+    else if (control.type === "number") control.value = value ?? "";
     else if ([...control.options].some((option) => option.value === value)) control.value = value;
   }
   [...understood.querySelectorAll("input, select, summary")].find((each) => identity(each) === focused)?.focus();

@@ -14,6 +14,7 @@ from api_schemas.files import DatasetOptions
 from api_schemas.jobs import Family
 from flirti_engine.dataset.dataset import Predictor
 from flirti_engine.errors import InputError
+from flirti_engine.problem.options import MAX_WINDOWS, Transform
 from service.api.routes.browsers import page
 from service.api.routes.parameters import Service
 from service.api.routes.reading_options import LAYOUTS, receive_form
@@ -29,6 +30,7 @@ from service.messages.options import to_options
 router = APIRouter(prefix="/ui")
 
 LONGEST_NAME = 200
+FIT_OPTIONS = {"family", "permutations", "serial", "transform", "windows", "max_window_width"}
 NUMBERED_COLUMNS = [str(number) for number in range(2, 10)]  # on offer if a file has no header
 PRETREATMENTS = {"auto": "choose the best", "none": "none", "snv": "SNV"}
 PREPROCESSING = {"auto": "auto", "none": None, "snv": {"snv": True}}
@@ -46,6 +48,9 @@ class FitForm(DatasetOptions):
     pretreatment: Literal["auto", "none", "snv"] = "none"
     permutations: int = 0
     serial: bool = False
+    transform: Transform = "none"
+    windows: int | None = None
+    max_window_width: float | None = None
 
 
 @router.post("/preview")
@@ -63,7 +68,7 @@ async def start_fit(request: Request, service: Service) -> Response:
         form = upload.options
         named = read_dataset(upload, service.limits)
         named = replace(named, data=coded_for(form.family, named.data))
-        options = form.model_dump(include={"family", "permutations", "serial"})
+        options = form.model_dump(include=FIT_OPTIONS)
         options["preprocessing"] = PREPROCESSING[form.pretreatment]
         seconds = service.limits.check_job(named.with_ids, to_options(options))
         name = " from ".join(filter(None, (named.data.response_name, form.name)))[:LONGEST_NAME]
@@ -135,6 +140,7 @@ def _description(named: NamedDataset) -> dict[str, object]:
         "preview": preview(named),
         "overview": overview(named),
         "layouts": LAYOUTS,
+        "most_windows": MAX_WINDOWS,
         "families": suitable_families(named.data),
         "pretreatments": sorted(PRETREATMENTS.items(), key=lambda each: each[0] != default),
     }

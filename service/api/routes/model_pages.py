@@ -12,11 +12,13 @@ from fastapi.concurrency import run_in_threadpool
 from fastapi.responses import RedirectResponse
 from markupsafe import Markup
 
-from api_schemas.files import EvaluationOptions, PredictionOptions
+import api_schemas
+from api_schemas.files import DatasetOptions, EvaluationOptions, PredictionOptions
 from flirti_engine.errors import InputError
+from flirti_engine.problem.options import MAX_WINDOWS, Transform
 from service.api.routes.browsers import page
-from service.api.routes.evaluations import evaluated
-from service.api.routes.parameters import Service
+from service.api.routes.evaluations import add_adjusted, evaluated
+from service.api.routes.parameters import Label, Predictor, Service
 from service.api.routes.reading_options import FOR_ANY_FILE, RESPONSE, receive_form
 from service.api.routes.reports import report_body
 from service.errors import NotFoundError
@@ -24,7 +26,7 @@ from service.ingest.uploads import Upload, read_new_curves
 from service.messages import predictions, refits, spreadsheets
 from service.messages.datasets import NamedDataset
 from service.messages.models import StoredModel
-from service.report import comparison
+from service.report import comparison, named_stretch
 from service.report.predictions import predictions_body
 
 router = APIRouter(prefix="/ui")
@@ -35,7 +37,12 @@ def show_model(model_id: str, request: Request, service: Service) -> Response:
     stored = service.models.load(model_id)
     body = report_body(service.models, stored.summary.id, stored.summary.name)
     offered = {"for_predicting": FOR_ANY_FILE, "for_evaluating": (RESPONSE, *FOR_ANY_FILE)}
-    return page("model.html", request, 200, body=body, **vars(stored), **offered)
+    about = {
+        "parent": _parent_of(stored, service),
+        "stretch_help": named_stretch.help_text(stored.model),
+        "most_windows": MAX_WINDOWS,
+    }
+    return page("model.html", request, 200, body=body, **vars(stored), **offered, **about)
 
 
 @router.post("/models/{model_id}/refit")
@@ -46,14 +53,23 @@ def refit(
     others: Annotated[str, Form()] = "",
     whole_samples: Annotated[bool, Form()] = False,
     serial: Annotated[bool | None, Form()] = None,
+    reshape: Annotated[bool, Form()] = False,
+    transform: Annotated[Transform, Form()] = "none",
+    windows: Annotated[int | None, Form()] = None,
+    max_window_width: Annotated[float | None, Form()] = None,
 ) -> Response:
-    """Fit again without the ticked suspects and the `others`, one to a line, or with `serial` changed."""
+    """Fit again without the ticked suspects and the `others`, one to a line, or with `serial` changed.
+
+    With `reshape`, it is the transform and the windows that change.
+    """
     stored = service.models.load(model_id)
     dataset = _dataset_of(stored, service)
     if dataset is None:
         raise InputError("This model's dataset has been deleted. Fit its file again on the start page.")
     if serial is not None:
         request = refits.with_serial(stored, serial)
+    elif reshape:
+        request = refits.reshaped(stored, transform, windows, max_window_width)
     else:
         typed = [line.strip() for line in others.splitlines() if line.strip()]
         request = refits.without_samples(stored, dataset.with_ids, suspects or [], typed, whole_samples)
@@ -89,6 +105,27 @@ async def show_evaluation(model_id: str, request: Request, service: Service) -> 
         return await run_in_threadpool(answer, upload)
 
 
+@router.post("/models/{model_id}/adjustment")
+async def adjust(model_id: str, request: Request, service: Service) -> Response:
+    with await receive_form(request, DatasetOptions(), service.limits) as upload:
+        adjusted = await run_in_threadpool(add_adjusted, upload, model_id, service)
+    return RedirectResponse(f"/ui/models/{adjusted.id}/report", 303)
+
+
+@router.get("/models/{model_id}/effect")
+def show_effect(
+    model_id: str,
+    start: str,
+    end: str,
+    request: Request,
+    service: Service,
+    predictor: Predictor = None,
+    label: Label = None,
+) -> Response:
+    model = service.models.load(model_id).model.for_class(label)
+    return page("effect.html", request, 200, **vars(named_stretch.answer(model, predictor, start, end)))
+
+
 @router.post("/models/{model_id}/name")
 def rename(model_id: str, service: Service, name: Annotated[str, Form(max_length=200)] = "") -> Response:
     renamed = service.models.rename(model_id, name.strip() or None)
@@ -110,6 +147,18 @@ def compare(
     both = sorted(map(service.models.load, model), key=lambda each: each.summary.created_at)
     fits = [comparison.Fit(each, _dataset_of(each, service)) for each in both]
     return page("compare.html", request, 200, compared=comparison.compared(*fits))
+
+
+def _parent_of(stored: StoredModel, service: Service) -> api_schemas.Model | None:
+    """Return the model that this one was adjusted from, if it is stored here."""
+    parent_id = stored.model.adjustment and stored.model.adjustment.parent
+    if not parent_id:
+        return None
+    try:
+        parent = service.models.load(parent_id).summary
+    except NotFoundError:
+        return None
+    return parent if parent.id == parent_id else None  # an imported model's may be spelt like an alias
 
 
 def _dataset_of(stored: StoredModel, service: Service) -> NamedDataset | None:

@@ -6,7 +6,10 @@ from fastapi import APIRouter, Response
 from fastapi.responses import HTMLResponse
 from markupsafe import Markup
 
+from service.api.problems import documented
+from service.api.routes.csv_replies import ALSO_CSV, as_csv
 from service.api.routes.parameters import Label, Level, Predictor, Service, documented_media
+from service.messages import spreadsheets
 from service.report.html import HEADERS
 from service.storage.models import ModelStore
 
@@ -17,7 +20,7 @@ KEPT_REPORTS = 16
 
 @router.get("/report", response_class=HTMLResponse)
 def get_report(model_id: str, service: Service) -> Response:
-    """Beta, what its regions mean and how far to trust them, as one HTML file that can be mailed."""
+    """What matters, how accurate the model is and what to watch out for, as one HTML file to mail."""
     from service.report.page import standalone
 
     stored = service.models.load(model_id)
@@ -33,6 +36,13 @@ def report_body(models: ModelStore, model_id: str, name: str | None) -> Markup:
     stored = models.load(model_id)
     origin = stored.summary.model_dump(include={"id", "dataset_id", "validation_dataset_id"})
     return page.report_body(stored.model, name, origin)
+
+
+@router.get("/findings.csv", response_class=Response, responses=ALSO_CSV | documented(409))
+def get_findings_as_csv(model_id: str, service: Service, level: Level = 0.95) -> Response:
+    """The findings, or the windows, of all predictors and classes. 409 if none were worked out."""
+    model = service.models.load(model_id).model
+    return as_csv(spreadsheets.findings(model, level), "findings", model.warnings)
 
 
 @router.get("/beta.svg", response_class=Response, responses=documented_media("image/svg+xml"))

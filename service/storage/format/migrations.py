@@ -22,7 +22,7 @@ def _model_to_format_2(model: Content) -> Content:
 
 
 def _model_to_format_3(model: Content) -> Content:
-    """Format 2 records no gaps or groups, and has no transform, windows or adjustment."""
+    """Format 2 records no gaps, groups or procedure, and has no transform, windows or adjustment."""
     for term in _records(model.get("terms")):
         _add(term, windows=None)
         _add(term.get("basis"), unmeasured=[])
@@ -37,7 +37,7 @@ def _model_to_format_3(model: Content) -> Content:
     _add(model.get("portrait"), spans=None, fingerprints=None, offset_name=None)
     return (
         model
-        | dict.fromkeys(("grouping", "design_effect", "window_errors", "adjustment"))
+        | dict.fromkeys(("grouping", "design_effect", "window_errors", "adjustment", "procedure"))
         | {"transform": "none"}
     )
 

@@ -245,6 +245,14 @@ class Adjustment(Record):
     noise: float
 
 
+class Procedure(Record):
+    stands_for = results.Procedure
+    version: str | None
+    selector: Literal["reference", "held_out"]
+    folds: int | None
+    adjustments: int
+
+
 class PermutationTest(Record):
     stands_for = results.PermutationTest
     p_value: float
@@ -295,6 +303,7 @@ class Model(Record):
     transform: Literal["none", "sqrt", "log"]
     window_errors: list[float] | None
     adjustment: Adjustment | None
+    procedure: Procedure | None
 
 
 MODEL: Format[FittedModel] = Format(Model, migrations.OF_MODELS)

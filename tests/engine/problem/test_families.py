@@ -42,6 +42,6 @@ def test_a_new_class_is_fitted_described_stored_and_evaluated(hyperbolic, box, t
     model = fit(data, FitOptions(family=hyperbolic, derivatives=[1], folds=3))
     assert model.certificate.certified
     assert model.beta([113, 117, 130]) == pytest.approx([0.2, 0.2, 0], abs=0.03)
-    assert "Fisher's z of y" in sentences.findings(model, model.terms[0])[0].size
+    assert sentences.scale(model) == "Fisher's z of y"
     save_model(model, tmp_path / "model.json")
     assert load_model(tmp_path / "model.json").evaluate(data).r2 > 0.95

@@ -1,6 +1,7 @@
 """A model's page and the comparison in a real browser."""
 
 import csv
+import re
 from pathlib import Path
 
 import numpy as np
@@ -107,3 +108,49 @@ def test_a_refit_keeps_its_choices_starts_once_and_is_told_from_its_model(api, p
     expect(compare(again)).to_contain_text("their errors measure the same thing")
     api.call("DELETE", f"/v1/datasets/{again['dataset_id']}", 204)
     expect(compare(again)).to_contain_text("are not here")
+
+
+def test_from_a_bias_to_an_adjusted_model_an_effect_and_windows(api, page, model_id, tmp_path):
+    titles, *rows = scans(10, 2, repeats=1)
+    (tmp_path / "later.csv").write_text(csv_text([titles, *([name, y + 30, *x] for name, y, *x in rows)]))
+    page.goto(f"{api.server.url}/ui/models/{model_id}/report")
+    for name in ("Evaluate", "Adjust"):
+        page.locator("summary", has_text=name).click()
+        page.set_input_files(f"#{name.lower()} [name=file]", tmp_path / "later.csv")
+    page.get_by_role("button", name="Evaluate").click()
+    expect(page.locator("#to-adjust")).to_be_visible(timeout=30_000)
+    page.get_by_role("button", name="Adjust").click()
+    expect(page.locator("#adjustment")).to_contain_text(
+        f"10 samples, and its parent is {model_id}", timeout=30_000
+    )
+    compared = api.http.get("/ui/compare", params={"model": [model_id, page.url.split("/")[-2]]}).text
+    assert "error is that on the samples that adjusted it" in compared
+    page.locator("#parent").get_by_role("link", name="wheat").click()
+
+    page.get_by_text("The effect of a stretch").click()
+    page.fill("[name=start]", "920")
+    for end, place, said in (
+        ("2000", ".error", "within 900 to 1010"),
+        ("960", "#total", "all through 920 to 960"),
+    ):
+        page.fill("[name=end]", end)
+        page.get_by_role("button", name="Show the effect").click()
+        expect(page.locator(f"#effect {place}")).to_contain_text(said)
+    shown = re.search(r"changes by (\S+)", page.inner_text("#total"))[1].replace("\N{MINUS SIGN}", "-")
+    assert float(shown) == pytest.approx(
+        api.get(f"/v1/models/{model_id}/effect", start=920, end=960)["effect"], abs=0.06
+    )
+    with page.expect_download() as download:
+        page.get_by_text("Download, rename").click()
+        page.get_by_role("link", name="findings", exact=True).click()
+    assert Path(download.value.path()).read_text().startswith('"kind","start","end"')
+
+    page.get_by_text("Refit with a transform").click()
+    page.get_by_role("button", name="Refit with these").click()
+    expect(page.locator("#reshape .error")).to_contain_text("already fitted")
+    page.select_option("[name=transform]", "sqrt")
+    page.select_option("[name=windows]", "2")
+    page.fill("[name=max_window_width]", "40")
+    page.get_by_role("button", name="Refit with these").click()
+    expect(page.locator("#methods")).to_contain_text("at most 2 windows no wider than 40", timeout=60_000)
+    expect(page.locator("#transform")).to_contain_text("square root of protein")

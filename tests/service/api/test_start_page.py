@@ -67,6 +67,9 @@ def test_choices_outlive_an_error_and_end_with_their_file(api, page, tmp_path):
     page.select_option("[name=group]", "subject")
     page.select_option("[name=pretreatment]", "snv")
     page.get_by_label("a series in time").check()
+    page.get_by_text("A skewed response").click()
+    page.select_option("[name=windows]", "3")
+    page.get_by_label("Widest window").fill("60")
     enter(page, "Sample names", "barcode")
     shows(page, "barcode")
     expect(page.get_by_role("button", name="Fit")).to_be_hidden()
@@ -75,6 +78,8 @@ def test_choices_outlive_an_error_and_end_with_their_file(api, page, tmp_path):
     shows(page, "subject: 20 groups of 3 curves (T0, T1", "Covariates")
     expect(page.locator("[name=pretreatment]")).to_have_value("snv")
     expect(page.get_by_label("a series in time")).to_be_checked()
+    expect(page.locator("[name=windows]")).to_have_value("3")
+    expect(page.locator("[name=max_window_width]")).to_have_value("60")
 
     page.set_input_files("#file", tmp_path / "spectra.csv")
     expect(page.locator("[name=response]")).to_have_value("")

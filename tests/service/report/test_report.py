@@ -41,16 +41,21 @@ def test_sentences_lead_with_the_findings_on_the_users_axis(api, box):
     body = body_of(box) | {"unit": "nm", "response_name": "fat", "y": (-box.y).tolist()}
     model = api.fit(api.add(body), permutations=9)
     page, beta = report_of(api, model), api.get(f"{model}/beta")
-    (finding,), (before, region, after) = beta["findings"], beta["regions"]
+    (finding,), (_, region, _) = beta["findings"], beta["regions"]
     (said,) = re.finditer(r"between ([\d.]+) and ([\d.]+) nm, higher values go with lower fat", page)
     assert said.start() < page.index("<figure>")
     assert (float(said[1]), float(said[2])) == pytest.approx((finding["start"], finding["end"]), abs=0.5)
     assert (finding["start"], finding["end"]) == pytest.approx((110, 120), abs=1)
-    assert f"fat by \N{MINUS SIGN}{-finding['size']['estimate']:.3g} " in page
-    # The cells are centred on the points, so sentences name the first and the last point of a stretch.
-    assert f"negative weight to {region['start'] + 0.5:g} to {region['end'] - 0.5:g} nm.</li>" in page
-    assert f"no weight to 100 to {before['end'] - 0.5:g} and {after['start'] + 0.5:g} to 140 nm" in page
-    titles = ["t (nm)", "Share of draws", "Observed fat", "Decades below the largest λ", "Permutations"]
+    assert re.findall("<h2.*?>(.*?)</h2>", page)[:3] == [
+        "What matters",
+        "How accurate it is",
+        "What to watch out for",
+    ]
+    shown, folded = page.split("<details")
+    size = re.search(r"<td[^>]*>\N{MINUS SIGN}([\d.]+) \(", shown)[1]
+    assert float(size) == pytest.approx(-finding["size"]["estimate"], abs=0.01)
+    assert f"<td>{region['start']:.0f} to {region['end']:.0f} nm</td>" in folded
+    titles = ["t (nm)", "Observed fat", "Permutations", "Share of draws", "Decades below the largest λ"]
     assert all(title in texts for title, texts in zip(titles, figures_of(page), strict=True))
 
 
@@ -95,7 +100,7 @@ def test_classes_predictors_and_covariates_with_hostile_names(api, box):
     assert "no predictor" in api.get(f"{model}/beta.svg", 422, predictor="none")
 
 
-def test_a_region_without_a_finding_is_called_not_established_and_twins_are_named(api, box):
+def test_a_region_without_a_finding_is_marked_and_twins_are_named(api, box):
     x = box.x.copy()
     x[:, 25:33] = x[:, 5:13]
     body = body_of(box) | {
@@ -108,8 +113,9 @@ def test_a_region_without_a_finding_is_called_not_established_and_twins_are_name
         r"in 10\d to 1[01]\d \(positive\) or 12\d to 1[23]\d \(positive\). These data cannot", page
     )
     assert "Somewhere between" not in page
-    assert "That is not established." in page
-    assert "not established" in figures_of(page)[0]
+    assert ">no</td>" in page
+    assert ">yes</td>" not in page
+    assert "no finding" in figures_of(page)[0]
 
 
 @pytest.mark.parametrize("baseline", [0, 30])
@@ -130,7 +136,7 @@ def test_neighbouring_findings_that_cancel_are_told_as_one_shape(api, box):
     page = report_of(api, api.fit(api.add(body_of(box) | {"curves": x.tolist(), "y": y.tolist()})))
     assert re.search(r"Between 110 and 11[89], the shape of the curve goes with y", page)
     assert re.search(r"Values at 110 to 11[34] count upwards, and those at 11[45] to 11[89] downwards", page)
-    assert "standard deviation" not in page
+    assert "Its shape matters." in page
 
 
 def test_the_plot_as_files(api, model):
@@ -162,7 +168,7 @@ def test_a_wild_response_is_named_at_the_edge_and_does_not_squash_the_others(out
 def test_a_finding_that_the_fitted_beta_lacks_is_explained(box):
     model = fit(make_dataset(common_grid(box.t, box.x), box.y), FitOptions(derivatives=[1], folds=4))
     (finding,) = model.effect().findings()
-    said = f"leaves out what was found in {finding.start + 0.5:g} to {finding.end - 0.5:g}."
+    said = f"leaves out what was found in {finding.start:.0f} to {finding.end:.0f}."
     assert "leaves out" not in " ".join(sentences.summary(model))
     for factor in (0, -1):
         other = replace(model, coefficients=replace(model.coefficients, eta=factor * model.coefficients.eta))

@@ -52,7 +52,7 @@ def test_findings_on_lags_name_the_lags():
     said = " ".join(sentences.summary(model))
     assert "Somewhere between 1 and 4, higher values go with higher y." in said
     assert "At 11, higher values go with lower y." in said
-    assert "no weight to 0, 5 to 10 and 12 to 15." in said
+    assert "uses 1 to 4 and 11, but has no findings" in sentences.summary(replace(model, draws=None))[0]
     assert labels.point(model.terms[0], 4.5) == "4.5"
 
 

@@ -110,6 +110,7 @@ def test_what_format_2_stored_gains_an_r2_and_claims_nothing_that_it_did_not_rec
             assert (old.effect().observed(), data.independent_rows, data.offset_name) == (None, False, None)
             assert "did not record" in sentences.dependence(old)
         assert "did not record" in report(old, None)
+        assert "an unrecorded version" in report(old, None)
 
 
 def test_format_1_has_no_findings_and_its_fixed_tunings_give_the_same_fits_today(tmp_path):
