@@ -270,8 +270,10 @@ class Effect:
 
         Parameters
         ----------
-        start, end : float
-            The ends of the stretch, within the domain.
+        start : float
+            The lower end of the stretch, within the domain.
+        end : float
+            Its upper end.
         level : float, default=0.95
             The level of the interval.
 

@@ -67,7 +67,9 @@ def by_window_count(model: Model) -> str | None:
     counts = "1 window" if most == 1 else f"1 to {most} windows"
     said = f"With {counts}, sought without the held-out curves, the {_error_name(model)} is {errors}"
     rival, dropped = model.baseline, model.metrics.cv_error_without_suspects is not None
-    whole = rival and (rival.cv_error_without_suspects if dropped else rival.cv_error)
+    whole = None
+    if rival is not None:
+        whole = rival.cv_error_without_suspects if dropped else rival.cv_error
     if whole is not None:
         said += f", against {number(_error(model, whole))} for the whole curve"
     said += "."
