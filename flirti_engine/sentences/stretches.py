@@ -119,9 +119,11 @@ def _window(model: Model, term: Term, window: Region) -> Sentence:
     assert size is not None
     is_unsure = size.lower is not None and size.upper is not None and size.lower < 0 < size.upper
     direction = "raise" if window.sign > 0 else "lower"
+    # Among several classes, one's odds can fall while its score rises.
+    outcome = scale(model) if model.family.has_class_curves else f"predicted {_outcome(model)}"
     return Sentence(
         "positive" if window.sign > 0 else "negative",
-        f"In the window {where}, higher values {direction} the predicted {_outcome(model)}.",
+        f"In the window {where}, higher values {direction} the {outcome}.",
         where,
         size,
         "The data leave its sign open." if is_unsure else "",

@@ -20,7 +20,7 @@ def help_text(model: Model) -> str:
     ranges = [stretches.domain(term) + (f" for {term.name}" if term.name else "") for term in model.terms]
     said = f"The curves run from {', and '.join(ranges)}."
     if any(term.cell_points is not None for term in model.terms):
-        said += " To count the first and the last point in full, go half a step beyond each."
+        said += " Within that range, go half a step beyond a point to count it in full."
     return said
 
 
