@@ -123,6 +123,11 @@ def _accuracy_warnings(family: Family, count: float, metrics: Metrics, rival: st
     own, null = count * family.misfit(np.array([error, metrics.null_cv_error]))
     if null - own > margin:
         return []
+    if family.transform != "none":
+        return [
+            f"On held-out curves and y's own scale, this model is no better than {rival}. The transform "
+            f"{family.transform} may not suit y, which transform set to auto would show."
+        ]
     return [
         f"On held-out curves this model is no better than {rival}, so its regions may be noise. {_ADVICE}"
     ]

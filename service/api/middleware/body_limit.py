@@ -13,7 +13,7 @@ LARGEST_WITHOUT_CURVES = 2**22
 MOST_PARTS = 10_000
 _PART = re.compile(rb'"\s*:|[\[{&]')
 _API_WITH_CURVES = ("/datasets", "/models", "/predict", "/infer", "/evaluate", "/adjust")
-_PAGES_WITH_CURVES = ("/ui/preview", "/ui/fit", "/predictions", "/evaluation")
+_PAGES_WITH_CURVES = ("/ui/preview", "/ui/fit", "/predictions", "/evaluation", "/adjustment")
 _WITH_CURVES = _API_WITH_CURVES + _PAGES_WITH_CURVES
 
 

@@ -79,6 +79,8 @@ def send(api, method, template, ids, box):
         request = {"files": {"file": csv_text([box.t, box.x[0]])}}
     elif template.endswith("/predict") and method == "POST":
         request = {"json": {"curves": box.x[:1].tolist()}}
+    elif template.endswith("/effect"):
+        request = {"params": {"start": box.t[0], "end": box.t[1]}}
     elif method == "PATCH":
         request = {"json": {"name": "taken"}}
     elif method == "PUT":
