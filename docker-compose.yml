@@ -55,7 +55,7 @@ services:
     depends_on: *after-database
 
   dask-scheduler:
-    <<: *flirti
+    <<: *flirti  # the scheduler unpacks tasks, so it needs FLiRTI too
     profiles: [dask]
     command: [dask, scheduler, --host=0.0.0.0, --port=8786, --no-dashboard, "--dashboard-address=127.0.0.1:0"]
 
@@ -64,7 +64,10 @@ services:
     profiles: [dask]
     command:
       [dask, worker, "tcp://dask-scheduler:8786", --nworkers=2, --nthreads=1, --no-dashboard,
-       "--dashboard-address=127.0.0.1:0"]
+       "--dashboard-address=127.0.0.1:0", "--memory-limit=${DASK_MEMORY_LIMIT:-4GB}"]
+    environment:
+      # A worker that pauses near its limit never frees a fit's memory. Without pauses, Dask restarts it.
+      DASK_DISTRIBUTED__WORKER__MEMORY__PAUSE: "False"
     depends_on: [dask-scheduler]
 
   worker-on-dask:

@@ -13,6 +13,16 @@ class ConflictError(Exception):
     """The request does not fit the present state."""
 
 
+class DamagedError(ConflictError):
+    """What was stored has changed since, as on a failing disk."""
+
+    def __init__(self, what: str) -> None:
+        super().__init__(
+            f"The stored {what} is damaged, and cannot be used. "
+            "Delete it, and make it again or take it from a backup."
+        )
+
+
 class UnavailableError(Exception):
     """A part of the service is out of order."""
 
@@ -21,9 +31,16 @@ class DatabaseDownError(UnavailableError):
     """The database cannot be reached or cannot write. The same request may succeed later."""
 
     def __init__(self, cause: str) -> None:
-        full = any(words in cause for words in ("is full", "No space", "I/O error", "could not extend"))
-        trouble = "cannot write, and its disk may be full" if full else "cannot be reached"
-        super().__init__(f"The database {trouble}. Try again later.")
+        self.is_full = any(words in cause for words in ("is full", "No space", "I/O error", "not extend"))
+        if self.is_full:
+            trouble = "cannot write, and its disk may be full. Delete datasets or models, or try again later"
+        elif "is locked" in cause:
+            trouble = "is busy. Try again later"
+        elif "is malformed" in cause:
+            trouble = "is damaged. Restore a backup"
+        else:
+            trouble = "cannot be reached. Try again later"
+        super().__init__(f"The database {trouble}.")
         self.cause = cause  # names hosts and users, so it is for the log and not for clients
 
 

@@ -6,6 +6,7 @@ from api_schemas import Job, JobRequest
 from service.api.keys import Keys
 from service.api.metrics import Metrics
 from service.api.recent_models import RecentModels
+from service.api.write_turns import WriteTurns
 from service.jobs.supervisor import Supervisor
 from service.limits import Limits
 from service.messages.options import to_options
@@ -27,7 +28,7 @@ class Parts:
         self.keys = Keys(settings)
         self.allowed_hosts = settings.allowed_hosts
         self.root_path = settings.root_path
-        database = Database(settings.database)
+        database = Database(settings.database, WriteTurns().turn)
         self.database = database
         self.datasets = DatasetStore(database)
         self.jobs = JobStore(database)

@@ -8,7 +8,7 @@ from typing import TypeVar
 from flirti_engine.errors import FitError, InputError
 from flirti_engine.fitting import fit
 from flirti_engine.parallel.progress import Listener
-from service.errors import DatabaseDownError, NotFoundError
+from service.errors import ConflictError, DatabaseDownError, NotFoundError
 from service.jobs import kernels, pools
 from service.jobs.process import COMPILING_STAGE
 from service.messages.options import to_options
@@ -25,8 +25,8 @@ Result = TypeVar("Result")
 log = logging.getLogger("flirti.runner")
 
 
-def run(database: Database, claim: Claim, breakdowns: pools.Breakdowns, max_cells: int) -> None:
-    """Fit the claimed job and store its outcome. Raise only `breakdowns`, which are the pool's fault."""
+def run(database: Database, claim: Claim, pool: pools.Pool, max_cells: int) -> None:
+    """Fit the claimed job and store its outcome. Raise only the pool's breakdowns."""
     queue = JobQueue(database)
     about = {"job_id": claim.job_id}
     log.info("The job has started", extra=about)
@@ -35,6 +35,7 @@ def run(database: Database, claim: Claim, breakdowns: pools.Breakdowns, max_cell
         dataset, validation = _outlasting_outages(
             DatasetStore(database).load_pair, job.dataset_id, job.validation_dataset_id
         )
+        pool.prepare()
         options = to_options(job.options)
         report = _reporter(queue, claim)
         if not kernels.are_loaded_for(options.method):
@@ -44,10 +45,10 @@ def run(database: Database, claim: Claim, breakdowns: pools.Breakdowns, max_cell
         model = fit(dataset, options, validation=validation, on_progress=report, max_cells=max_cells)
         _outlasting_outages(queue.succeed, claim, model)
         log.info("The job's fit is done", extra=about)
-    except (InputError, FitError, NotFoundError) as error:
+    except (InputError, FitError, NotFoundError, ConflictError) as error:
         log.info("The job has failed: %s", error, extra=about)
         _outlasting_outages(queue.fail, claim, str(error))
-    except breakdowns:
+    except pool.breakdowns:
         raise
     except Exception as error:
         log.exception("The job has failed", extra=about)

@@ -12,13 +12,13 @@ from service.jobs.process import COMPILING_STAGE, RunnerProcess
 from service.settings import Settings
 from service.storage.activity import Activity
 from service.storage.database import Database
+from service.storage.leases import BEATS_PER_LEASE, LeaseWatch
 from service.storage.queue import Claim, JobQueue
 from service.storage.tables import new_id
 
 IDLE_SECONDS = 0.25
 WATCH_SECONDS = 0.1
 RETRY_SECONDS = 1.0
-BEATS_PER_LEASE = 5
 # An idle runner, on any machine, would have taken a job that has waited this long.
 UNTAKEN = timedelta(seconds=4 * IDLE_SECONDS)
 
@@ -35,6 +35,8 @@ class Lane:
         self._job_ended = job_ended
         self._id = new_id("runner")
         self._lease = timedelta(seconds=settings.lease_seconds)
+        self._beat_seconds = settings.lease_seconds / BEATS_PER_LEASE
+        self._leases = LeaseWatch(database, self._lease)
         self._claim: Claim | None = None  # the job that the runner has
         self._reserved: Claim | None = None  # the job that waits for the runner to compile
         self._claimed_at = 0.0
@@ -78,7 +80,7 @@ class Lane:
                 self._step()
             except DatabaseDownError as error:  # the runner works on, and its result waits for the database
                 log.error(error.cause)
-                self._stopping.wait(RETRY_SECONDS)
+                self._stopping.wait(min(RETRY_SECONDS, self._beat_seconds))
             except Exception:  # the job's lease runs out, and it is tried again
                 log.exception("The supervisor failed")
                 self._runner.stop()
@@ -111,7 +113,7 @@ class Lane:
             self._reserve_job()
 
     def _beat(self) -> None:
-        """Renew the job's lease and the runner's sign of life, if they are due."""
+        """Renew the job's lease and the runner's sign of life, and look at all leases, if that is due."""
         if (self._dead and not self._reserved) or time.monotonic() < self._next_beat:
             return
         held = self._claim or self._reserved
@@ -119,7 +121,8 @@ class Lane:
             self._queue.renew(held, self._lease)
         if not self._dead:
             self._announce()
-        self._next_beat = time.monotonic() + self._settings.lease_seconds / BEATS_PER_LEASE
+        self._leases.look()
+        self._next_beat = time.monotonic() + self._beat_seconds
 
     def _reserve_job(self) -> None:
         """Claim a job that no other runner takes, so that its stage can say what it waits for.
@@ -164,7 +167,7 @@ class Lane:
         # Without its claim, the job was either taken away, or the runner has ended it and is about to say so.
         if not self._queue.holds(claim) and not self._runner.wait_until_free(2 * WATCH_SECONDS):
             log.info(
-                "The job was cancelled, ran out of time or lost its lease", extra={"job_id": claim.job_id}
+                "The job was cancelled, ran out of time or was taken back", extra={"job_id": claim.job_id}
             )
             self._replace_runner()
 

@@ -1,12 +1,12 @@
 """Where a runner's tasks go: to processes on this machine, or to a Dask cluster.
 
-`local` and `cluster` make their pool the backend of all `joblib.Parallel` calls in this thread, and return
-the errors that are the fault of the pool and not of a job.
+`local` and `cluster` make their pool the backend of all `joblib.Parallel` calls in this thread.
 """
 
 import os
 from collections.abc import Callable, Iterable
 from concurrent.futures.process import BrokenProcessPool
+from dataclasses import dataclass
 
 from joblib import Parallel, delayed, parallel_config
 
@@ -14,10 +14,14 @@ from service.jobs import pool_process
 
 KEEP_WORKERS_SECONDS = 7 * 24 * 3600
 
-Breakdowns = tuple[type[BaseException], ...]
+
+@dataclass(frozen=True)
+class Pool:
+    breakdowns: tuple[type[BaseException], ...]  # the errors that are its fault, and not a job's
+    prepare: Callable[[], None] = lambda: None  # for each job
 
 
-def local(workers: int) -> Breakdowns:
+def local(workers: int) -> Pool:
     """Send tasks to `workers` processes on this machine."""
     parallel_config(
         "loky",
@@ -27,7 +31,7 @@ def local(workers: int) -> Breakdowns:
         initargs=(os.getpid(),),
         idle_worker_timeout=KEEP_WORKERS_SECONDS,
     )
-    return BrokenProcessPool, MemoryError, OSError
+    return Pool((BrokenProcessPool, MemoryError, OSError))
 
 
 def start_compiling() -> Iterable[None]:
@@ -36,9 +40,10 @@ def start_compiling() -> Iterable[None]:
     return Parallel(return_as="generator", batch_size=1)(tasks)  # type: ignore[no-any-return]
 
 
-def cluster(address: str, on_loss: Callable[[str], object]) -> Breakdowns:
-    """Send tasks to a Dask scheduler. `on_loss` is called if the connection ends."""
+def cluster(address: str, patience: float, on_loss: Callable[[str], object]) -> Pool:
+    """Send tasks to a Dask scheduler. `dask_backend.connect` describes the arguments."""
     from service.jobs import dask_backend  # an optional extra
 
-    parallel_config(dask_backend.connect(address, on_loss))
-    return *dask_backend.BREAKDOWNS, MemoryError, OSError
+    backend = dask_backend.connect(address, patience, on_loss)
+    parallel_config(backend)
+    return Pool((*dask_backend.BREAKDOWNS, MemoryError, OSError), backend.prepare)

@@ -35,6 +35,7 @@ class RunnerSettings(BaseModel):
     workers: int
     max_grid_size: int
     dask_address: str | None
+    lease_seconds: float
 
 
 class RunnerProcess:
@@ -60,6 +61,7 @@ class RunnerProcess:
             workers=settings.workers,
             max_grid_size=settings.max_grid_size,
             dask_address=settings.dask_address,
+            lease_seconds=settings.lease_seconds,
         )
         self._send(own.model_dump_json())
 

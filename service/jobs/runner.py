@@ -31,7 +31,7 @@ def main() -> None:
     lines: SimpleQueue[str] = SimpleQueue()
     threading.Thread(target=_read_input, args=(lines,), daemon=True).start()
     settings = RunnerSettings.model_validate_json(lines.get())
-    breakdowns, compiling = _start_pool(settings)
+    pool, compiling = _start_pool(settings)
     with loading():  # only now, so that the pool starts meanwhile
         from service.jobs import attempt, kernels
         from service.storage.database import Database
@@ -39,7 +39,7 @@ def main() -> None:
     _tell_supervisor(COMPILING)
     try:
         list(compiling)
-    except breakdowns as error:
+    except pool.breakdowns as error:
         _give_up(f"The pool cannot start: {error}")
     kernels.load_all_for("lasso")
     database = Database(settings.database_url or Path(settings.data_dir))
@@ -47,8 +47,8 @@ def main() -> None:
         _tell_supervisor(FREE)
         job_id, number = lines.get().split()
         try:
-            attempt.run(database, Claim(job_id, int(number)), breakdowns, settings.max_grid_size)
-        except breakdowns as error:
+            attempt.run(database, Claim(job_id, int(number)), pool, settings.max_grid_size)
+        except pool.breakdowns as error:
             _give_up(f"Job {job_id} was interrupted: {type(error).__name__}: {error}")
 
 
@@ -57,11 +57,11 @@ def _tell_supervisor(news: bytes) -> None:
     sys.stdout.flush()
 
 
-def _start_pool(settings: RunnerSettings) -> tuple[pools.Breakdowns, Iterable[None]]:
-    """Return the errors that mean a broken pool, and the tasks that compile the kernels in it."""
+def _start_pool(settings: RunnerSettings) -> tuple[pools.Pool, Iterable[None]]:
+    """Return the pool, and the tasks that compile the kernels in it."""
     try:
         if settings.dask_address:
-            return pools.cluster(settings.dask_address, _give_up), ()
+            return pools.cluster(settings.dask_address, 2 * settings.lease_seconds, _give_up), ()
         return pools.local(settings.workers), pools.start_compiling()
     except OSError as error:
         _give_up(f"The pool cannot start: {error}")

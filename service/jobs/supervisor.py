@@ -1,17 +1,22 @@
 """Runs this machine's jobs in two lanes, so that a long job does not hold up the short ones."""
 
+import logging
 import threading
 from contextlib import suppress
 
 from service.errors import DatabaseDownError
 from service.jobs.lane import IDLE_SECONDS, Lane
 from service.jobs.notifier import Notifier
+from service.jobs.process import COMPILING_STAGE
 from service.settings import Settings
 from service.storage.database import Database
 from service.storage.queue import Claim
 
 SHORT_JOB_SECONDS = 10.0  # expected, on one core
 PATIENCE_SECONDS = 2.0  # for the main lane's job to end
+OVERRUN_SECONDS = 15.0  # after which a job in the short lane makes way for one that waits
+
+log = logging.getLogger("flirti.supervisor")
 
 
 class _ShortLane(Lane):
@@ -21,6 +26,7 @@ class _ShortLane(Lane):
         one_local_worker = settings.model_copy(update={"workers": 1, "dask_address": None})
         super().__init__(one_local_worker, database, job_ended)
         self._main = main
+        self._seconds_compiling = 0.0  # of those on its job
 
     def start_when_needed(self) -> None:
         while not self._stopping.wait(IDLE_SECONDS):
@@ -34,7 +40,18 @@ class _ShortLane(Lane):
         return self._main.seconds_on_its_job > PATIENCE_SECONDS
 
     def _next_claim(self) -> Claim | None:
+        self._seconds_compiling = 0.0
         return self._queue.claim(self._lease, SHORT_JOB_SECONDS) if self._is_wanted else None
+
+    def _watch(self, claim: Claim) -> None:
+        """Also leave a job that overruns to a main lane. That loses its work, so only if another waits."""
+        if self._queue.stage(claim) == COMPILING_STAGE:
+            self._seconds_compiling = self.seconds_on_its_job
+        seconds = self.seconds_on_its_job - self._seconds_compiling
+        if seconds > OVERRUN_SECONDS and self._is_wanted and self._queue.has_waiting(SHORT_JOB_SECONDS):
+            log.info("The job is not short after all, and is queued again", extra={"job_id": claim.job_id})
+            self._queue.hand_back_as_long(claim, SHORT_JOB_SECONDS + seconds)
+        super()._watch(claim)
 
     def _announce(self) -> None:
         """Stay out of the count of runners, since this one cannot take every job."""

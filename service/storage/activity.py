@@ -3,8 +3,9 @@
 from dataclasses import dataclass
 from datetime import timedelta
 
-from sqlalchemy import delete, func, select, update
+from sqlalchemy import Connection, delete, func, select, update
 
+from service.errors import DatabaseDownError
 from service.storage import rows
 from service.storage.backends import now
 from service.storage.database import Database
@@ -16,6 +17,12 @@ class Workload:
     jobs_by_status: dict[str, int]
     crashes: int
     longest_wait: timedelta  # of the jobs that are queued now
+
+
+def prove_writable(connection: Connection) -> None:
+    """Make the transaction write something, so that it fails on a full disk, and leave nothing of it."""
+    added = rows.add(connection, runners, alive_until=now(connection))
+    connection.execute(delete(runners).filter_by(id=added["id"]))
 
 
 class Activity:
@@ -34,6 +41,14 @@ class Activity:
     def sign_off(self, runner_id: str) -> None:
         with self._database.writing("runners") as connection:
             connection.execute(delete(runners).filter_by(id=runner_id))
+
+    def check_room(self) -> None:
+        """Raise DatabaseDownError if the database's disk has no room even for a small write."""
+        if not self._database.has_room():
+            raise DatabaseDownError("The database's disk is full")
+        if self._database.was_full:
+            with self._database.writing() as connection:
+                prove_writable(connection)
 
     def runners(self) -> int:
         """Return the number of runners that are alive."""

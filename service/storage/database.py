@@ -1,7 +1,7 @@
 """Opens connections and transactions, and runs the migrations."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from pathlib import Path
 
 from sqlalchemy import Connection, exc, inspect, text
@@ -17,8 +17,12 @@ VERSION_TABLE = "flirti_version"
 
 
 class Database:
-    def __init__(self, place: Path | str) -> None:
-        """Use the data folder `place`, or the PostgreSQL database at that URL."""
+    def __init__(
+        self, place: Path | str, turn: Callable[[], AbstractContextManager[None]] = nullcontext
+    ) -> None:
+        """Use the data folder `place`, or the PostgreSQL database at that URL. Each write takes a `turn`."""
+        self.was_full = False  # at the last write
+        self._turn = turn
         self._backend = SQLite(place) if isinstance(place, Path) else PostgreSQL(place)
 
     @contextmanager
@@ -36,9 +40,31 @@ class Database:
     @contextmanager
     def writing(self, lock: str | None = None) -> Iterator[Connection]:
         """Yield a connection in a transaction. Transactions that name the same `lock` take turns."""
-        with self.reading() as connection, connection.begin():
-            self._backend.begin_writing(connection, lock)
-            yield connection
+        with self._turn():
+            try:
+                with (
+                    self.reading() as connection,
+                    connection.begin(),
+                    self._backend.writing(connection, lock),
+                ):
+                    yield connection
+            except DatabaseDownError as error:
+                self.was_full = error.is_full
+                if error.is_full:
+                    self._backend.release_space()  # which the failed write has taken
+                raise
+            self.was_full = False
+
+    @contextmanager
+    def deleting(self) -> Iterator[Connection]:
+        """Yield a connection in a transaction that deletes, even on a full disk, and then free the space."""
+        self._backend.make_room_to_delete(self.was_full)
+        try:
+            with self.writing(REFERENCES) as connection:
+                yield connection
+            self._backend.release_space()
+        finally:
+            self._backend.has_room()  # refills the reserve
 
     @contextmanager
     def snapshot(self) -> Iterator[Connection]:
@@ -61,8 +87,9 @@ class Database:
         if self.revision() != REVISION:
             self._upgrade()
 
-    def release_space(self) -> None:
-        self._backend.release_space()
+    def has_room(self) -> bool:
+        """Return whether the disk, as far as it can be seen from here, has room for small writes."""
+        return self._backend.has_room()
 
     def close(self) -> None:
         self._backend.engine.dispose()

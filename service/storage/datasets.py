@@ -8,7 +8,7 @@ from flirti_engine.errors import InputError
 from service.errors import ConflictError
 from service.messages.datasets import NamedDataset, preview
 from service.storage import rows
-from service.storage.database import REFERENCES, Database
+from service.storage.database import Database
 from service.storage.format import codec
 from service.storage.format.datasets import DATASET
 from service.storage.tables import datasets, jobs
@@ -48,10 +48,9 @@ class DatasetStore:
     def delete(self, dataset_id: str) -> None:
         uses = (jobs.c.dataset_id == dataset_id) | (jobs.c.validation_dataset_id == dataset_id)
         unfinished_jobs = select(jobs.c.id).where(uses, jobs.c.finished_at.is_(None))
-        with self._database.writing(REFERENCES) as connection:
+        with self._database.deleting() as connection:
             rows.find(connection, datasets, dataset_id)
             job_id = connection.scalar(unfinished_jobs)
             if job_id:
                 raise ConflictError(f"Job {job_id} still needs this dataset. Wait for it, or cancel it.")
             rows.remove(connection, datasets, dataset_id)
-        self._database.release_space()

@@ -59,13 +59,12 @@ class ModelStore:
         )
 
     def delete(self, name: str) -> None:
-        with self._database.writing(REFERENCES) as connection:
+        with self._database.deleting() as connection:
             model_id = resolve(connection, name)
             alias = connection.scalar(select(aliases.c.id).where(aliases.c.model_id == model_id))
             if alias:
                 raise ConflictError(f"The alias {alias} names this model. Move or delete the alias first.")
             rows.remove(connection, models, model_id)
-        self._database.release_space()
         time.sleep(TRUSTED_SECONDS)
 
     def _read(self, model_id: str) -> Model:

@@ -39,15 +39,13 @@ class JobQueue:
             return connection.scalar(select(jobs.c.id).where(_waiting(most_seconds)).limit(1)) is not None
 
     def claim(self, lease: timedelta, most_seconds: float | None = None) -> Claim | None:
-        """Take the oldest queued job of at most `most_seconds`, after requeueing those whose leases ended."""
+        """Take the oldest queued job of at most `most_seconds`."""
         waiting = _waiting(most_seconds)
         with self._database.reading() as connection:
-            lapsed = (jobs.c.status == "running") & (jobs.c.lease_until < now(connection))
-            if connection.scalar(select(jobs.c.id).where(waiting | lapsed).limit(1)) is None:
+            if connection.scalar(select(jobs.c.id).where(waiting).limit(1)) is None:
                 return None
         oldest = select(jobs.c.id).where(waiting).order_by(jobs.c.position).limit(1).scalar_subquery()
         with self._database.writing("claims") as connection:
-            _record_crash(connection, lapsed)
             moment = now(connection)
             started = {"status": "running", "stage": "starting", "started_at": moment}
             taken = connection.execute(
@@ -62,6 +60,10 @@ class JobQueue:
         with self._database.reading() as connection:
             return connection.scalar(select(jobs.c.id).where(claim.holds)) is not None
 
+    def stage(self, claim: Claim) -> str | None:
+        with self._database.reading() as connection:
+            return connection.scalar(select(jobs.c.stage).where(claim.holds))
+
     def renew(self, claim: Claim, lease: timedelta) -> None:
         with self._database.writing() as connection:
             connection.execute(update(jobs).where(claim.holds).values(lease_until=now(connection) + lease))
@@ -73,9 +75,13 @@ class JobQueue:
         """Queue the job again, without counting a crash."""
         self._update(claim, **_WAITING)
 
+    def hand_back_as_long(self, claim: Claim, expected_seconds: float) -> None:
+        """Queue the job again, and correct the time that it is expected to take."""
+        self._update(claim, **_WAITING, expected_seconds=expected_seconds)
+
     def crashed(self, claim: Claim) -> None:
         with self._database.writing() as connection:
-            _record_crash(connection, claim.holds)
+            record_crash(connection, claim.holds)
 
     def fail(self, claim: Claim, error: str) -> None:
         with self._database.writing() as connection:
@@ -117,7 +123,7 @@ def _ended(connection: Connection, status: str) -> rows.Record:
     return {"status": status, "stage": status, "finished_at": now(connection)}
 
 
-def _record_crash(connection: Connection, which: ColumnElement[bool]) -> None:
+def record_crash(connection: Connection, which: ColumnElement[bool]) -> None:
     """Count a crash for these jobs. Those with too many fail, and the others are queued again."""
     error = f"The fitting processes died {MAX_CRASHES} times during this job. They may lack memory."
     counted = update(jobs).where(which).values(crashes=jobs.c.crashes + 1)

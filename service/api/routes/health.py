@@ -20,8 +20,9 @@ async def check_alive() -> Health:
 
 @router.get("/readyz", responses=documented(503))
 def check_ready(service: Service) -> Readiness:
-    """Answers 200 while the database can be read, and this process's runner, if it has one, is alive."""
+    """Answers 200 while the database can be read and has room, and this process has the runner it needs."""
     runners = service.activity.runners()
+    service.activity.check_room()
     if service.stopping.is_set():
         raise UnavailableError("The service is stopping.")
     if not service.supervisor.in_order:

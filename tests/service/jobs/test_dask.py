@@ -46,12 +46,33 @@ def test_cluster_gives_the_local_pools_model_whatever_dies(tmp_path, api, datase
         assert "runner has died" in spread.get("/readyz", 503)
 
 
-def test_a_short_job_passes_a_long_one_on_a_cluster(tmp_path, box):
+def test_a_clusters_faults_are_named_and_a_short_job_passes_a_long_one(tmp_path, box):
     with (
         dask_cluster(tmp_path, 1) as cluster,
-        serving(tmp_path, FLIRTI_DASK_ADDRESS=cluster.address) as spread,
+        serving(tmp_path, FLIRTI_DASK_ADDRESS=cluster.address, FLIRTI_LEASE_SECONDS="1") as spread,
+        Client(cluster.address, set_as_default=False) as client,
     ):
         dataset_id = spread.add(body_of(box))
+
+        def error_of_a_job():
+            return spread.get(spread.start(dataset_id, **QUICK), wait=60)["error"]
+
+        for run, part in ((client.run_on_scheduler, "The Dask scheduler"), (client.run, "A Dask worker")):
+            run(exec, "import sys; sys.modules['flirti_engine'] = None")  # which makes its import fail
+            assert error_of_a_job().startswith(f"{part} cannot import flirti_engine. Install")
+            run(exec, "import sys; del sys.modules['flirti_engine']")
+
+        def limit_memory(size):
+            client.run(lambda dask_worker: setattr(dask_worker.memory_manager, "memory_limit", size))
+
+        job = spread.start(dataset_id, **LONG)
+        spread.wait_for_progress(job)
+        limit_memory(10**7)
+        assert "at its memory limit" in spread.get(job, wait=60)["error"]
+        assert "at its memory limit" in error_of_a_job()
+        limit_memory(10**10)
+        assert spread.metrics()["flirti_job_crashes_total"] == 0
+
         long = spread.start(dataset_id, **ENDLESS)
         until(lambda: spread.get(long)["progress"] > 0)
         spread.fit(dataset_id)

@@ -16,7 +16,7 @@ from flirti_engine import FitOptions, common_grid, fit, make_dataset
 from service.api.parts import Parts
 from service.errors import ConflictError, NotFoundError, StartError
 from service.messages.datasets import NamedDataset
-from service.storage import database, queue, rows, tables
+from service.storage import database, leases, queue, rows, tables
 from service.storage.format import codec
 from service.storage.format.models import MODEL
 from tests.service.harness import settings_of
@@ -89,7 +89,12 @@ def test_later_formats_and_pickles_are_not_read(fitted):
 
 def test_only_the_latest_claim_can_end_a_job(parts, job_id, fitted):
     jobs = queue.JobQueue(parts.database)
-    lapsed, latest = jobs.claim(-LEASE), jobs.claim(LEASE)
+    lapsed = jobs.claim(-LEASE)
+    watch = leases.LeaseWatch(parts.database, LEASE)
+    for _ in range(leases.LOOKS):
+        assert jobs.claim(LEASE) is None
+        watch.look()
+    latest = jobs.claim(LEASE)
     jobs.renew(lapsed, -LEASE)
     assert jobs.claim(LEASE) is None
     for claim, models in ((lapsed, 0), (latest, 1), (latest, 1)):
