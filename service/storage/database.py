@@ -56,11 +56,11 @@ class Database:
             self.was_full = False
 
     @contextmanager
-    def deleting(self) -> Iterator[Connection]:
+    def deleting(self, lock: str) -> Iterator[Connection]:
         """Yield a connection in a transaction that deletes, even on a full disk, and then free the space."""
         self._backend.make_room_to_delete(self.was_full)
         try:
-            with self.writing(REFERENCES) as connection:
+            with self.writing(lock) as connection:
                 yield connection
             self._backend.release_space()
         finally:

@@ -14,6 +14,7 @@ from service.storage.backends import now
 from service.storage.database import Database
 from service.storage.queue import Claim, record_crash
 from service.storage.tables import jobs
+from service.storage.turns import CLAIMS
 
 BEATS_PER_LEASE = 5
 # A holder that lives renews its lease at least twice between the first and the last of so many looks.
@@ -38,7 +39,7 @@ class LeaseWatch:
             overdue = (jobs.c.status == "running") & (jobs.c.lease_until < moment + self._lease / 2)
             if connection.scalar(select(jobs.c.id).where(overdue).limit(1)) is None:
                 return
-        with self._database.writing("claims") as connection:
+        with self._database.writing(CLAIMS) as connection:
             prove_writable(connection)
             # This changes nothing, but waits for any lock that a renewal would wait for.
             touch = update(jobs).where(overdue).values(lease_until=jobs.c.lease_until)
