@@ -30,4 +30,6 @@ class Alias(Reply):
     updated_by: str | None = None
     """The name of the key that last set it or rolled it back."""
     history: list[EarlierTarget] = Field(default_factory=list)
-    """What it stood for before, the latest first. A rollback goes to the first of these."""
+    """What it stood for before, the latest first. A rollback goes to the first of these that exists."""
+    warnings: list[str] = Field(default_factory=list)
+    """In the reply to a move: how the new model's inputs differ, and any deleted model passed over."""

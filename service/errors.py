@@ -16,11 +16,15 @@ class ConflictError(Exception):
 class DamagedError(ConflictError):
     """What was stored has changed since, as on a failing disk."""
 
-    def __init__(self, what: str) -> None:
+    def __init__(self, id_: str) -> None:
         super().__init__(
-            f"The stored {what} is damaged, and cannot be used. "
+            f"What is stored of {id_} is damaged, and cannot be used. "
             "Delete it, and make it again or take it from a backup."
         )
+
+
+class PreconditionError(Exception):
+    """What the request would change is no longer as its If-Match header says."""
 
 
 class UnavailableError(Exception):

@@ -23,6 +23,7 @@ from service.errors import (
     ConflictError,
     DatabaseDownError,
     NotFoundError,
+    PreconditionError,
     QueueFullError,
     TooLargeError,
     UnavailableError,
@@ -40,6 +41,7 @@ _STATUSES = {
     InputError: 422,
     NotFoundError: 404,
     ConflictError: 409,
+    PreconditionError: 412,
     QueueFullError: 429,
     UnavailableError: 503,
 }

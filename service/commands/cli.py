@@ -161,7 +161,7 @@ def worker(data_dir: DataDir = None, workers: Workers = None) -> None:
 
 @app.command()
 def backup(folder: Path, data_dir: DataDir = None) -> None:
-    """Copy all state into a new data folder. The service may be running."""
+    """Check all state, and copy it into a new data folder. The service may be running."""
     with loading():
         from service import settings
         from service.storage.backup import back_up
@@ -171,7 +171,7 @@ def backup(folder: Path, data_dir: DataDir = None) -> None:
 
 @app.command()
 def restore(folder: Path, data_dir: DataDir = None) -> None:
-    """Copy a backup into an empty database."""
+    """Check a backup, and copy it into an empty database."""
     with loading():
         from service import settings
         from service.storage import backup

@@ -74,7 +74,7 @@ class Backend(DaskDistributedBackend):  # type: ignore[misc]
                 last_free = time.monotonic()
             elif time.monotonic() - last_free > patience:
                 error = FitError(
-                    f"A Dask worker is at its memory limit, and has paused this job. "
+                    "A Dask worker is at its memory limit, and has paused this job. "
                     "Restart the worker with a higher --memory-limit."
                 )
                 for callback in self._awaited.copy().values():

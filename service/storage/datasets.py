@@ -7,7 +7,7 @@ from flirti_engine.dataset.dataset import Dataset
 from flirti_engine.errors import InputError
 from service.errors import ConflictError
 from service.messages.datasets import NamedDataset, preview
-from service.storage import rows
+from service.storage import damage, rows
 from service.storage.format import codec
 from service.storage.format.datasets import DATASET
 from service.storage.tables import datasets, jobs
@@ -26,12 +26,13 @@ class DatasetStore:
 
     def describe(self, dataset_id: str) -> api_schemas.Dataset:
         with self._workspace.reading() as connection:
-            return api_schemas.Dataset(**rows.find(connection, datasets, dataset_id))
+            return damage.summary(
+                rows.find(connection, datasets, dataset_id), api_schemas.Dataset.model_validate
+            )
 
     def load(self, dataset_id: str) -> NamedDataset:
         with self._workspace.snapshot() as connection:
-            packed = rows.find_packed(connection, datasets, dataset_id)
-        return codec.unpack(DATASET, packed)
+            return damage.unpacked(connection, datasets, dataset_id, DATASET)
 
     def load_pair(self, dataset_id: str, validation_id: str | None) -> tuple[Dataset, Dataset | None]:
         """Return the dataset that a job trains on, and the one that it validates on."""
@@ -43,7 +44,9 @@ class DatasetStore:
 
     def page(self, limit: int, cursor: str | None) -> api_schemas.Page[api_schemas.Dataset]:
         with self._workspace.reading() as connection:
-            return api_schemas.Page[api_schemas.Dataset](**rows.page(connection, datasets, limit, cursor))
+            page = rows.page(connection, datasets, limit, cursor)
+        items = damage.summaries(page["items"], api_schemas.Dataset.model_validate)
+        return api_schemas.Page[api_schemas.Dataset](items=items, next=page["next"])
 
     def delete(self, dataset_id: str) -> None:
         uses = (jobs.c.dataset_id == dataset_id) | (jobs.c.validation_dataset_id == dataset_id)

@@ -11,9 +11,9 @@ from sqlalchemy import select, update
 
 import api_schemas
 from flirti_engine.model.model import Model
-from service.errors import ConflictError, NotFoundError
+from service.errors import ConflictError, DamagedError, NotFoundError
 from service.messages.models import StoredModel, described, summarise
-from service.storage import rows
+from service.storage import damage, rows
 from service.storage.aliases import TRUSTED_SECONDS, resolve
 from service.storage.database import REFERENCES
 from service.storage.format import codec
@@ -35,18 +35,23 @@ class ModelStore:
         return described(record)
 
     def load(self, name: str) -> StoredModel:
+        missed = None
         while True:
             with self._workspace.reading() as connection:
                 model_id = resolve(connection, name)
+            if model_id == missed:
+                raise DamagedError(f"the alias {name}")
+            missed = model_id
             # If the model is gone by now, its alias may have moved on to another.
             with suppress(NotFoundError):
                 with self._workspace.reading() as connection:
                     record = rows.find(connection, models, model_id)  # not cached, since its title can change
-                return StoredModel(described(record), _read(self._workspace, model_id))
+                return StoredModel(damage.summary(record, described), _read(self._workspace, model_id))
 
     def rename(self, name: str, title: str | None) -> api_schemas.Model:
         with self._workspace.writing(REFERENCES) as connection:
             model_id = resolve(connection, name)
+            damage.summary(rows.find(connection, models, model_id), described)
             summary = connection.execute(select(models.c.summary).filter_by(id=model_id)).scalar_one()
             connection.execute(
                 update(models).filter_by(id=model_id).values(summary=summary | {"name": title})
@@ -59,7 +64,7 @@ class ModelStore:
         with self._workspace.reading() as connection:
             page = rows.page(connection, models, limit, cursor, dataset_id=dataset_id)
         return api_schemas.Page[api_schemas.Model](
-            items=list(map(described, page["items"])), next=page["next"]
+            items=damage.summaries(page["items"], described), next=page["next"]
         )
 
     def delete(self, name: str) -> None:
@@ -75,5 +80,4 @@ class ModelStore:
 @lru_cache(CACHED_MODELS)  # one cache for all stores, so that more keys take no more memory
 def _read(workspace: Workspace, model_id: str) -> Model:
     with workspace.snapshot() as connection:
-        packed = rows.find_packed(connection, models, model_id)
-    return codec.unpack(MODEL, packed)
+        return damage.unpacked(connection, models, model_id, MODEL)

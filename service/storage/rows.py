@@ -58,7 +58,7 @@ def _light_columns(table: Table) -> list[Column[Any]]:
 def _flatten(row: Row[Any]) -> Record:
     """Return the row as a dictionary, with the fields of its summary among its columns."""
     record = row._asdict()
-    return {**record.pop("summary", {}), **record}
+    return {**(record.pop("summary", None) or {}), **record}
 
 
 def could_be_id(text: str) -> bool:
@@ -105,7 +105,7 @@ def find(connection: Connection, table: Table, id_: str) -> Record:
 
 
 def find_packed(connection: Connection, table: Table, id_: str) -> codec.Packed:
-    """Return a stored object. The connection must be a snapshot, or a deletion could fall between pieces."""
+    """Return a stored object. Use a snapshot or a lock, or a deletion could fall between pieces."""
     row = _one(connection, table, id_, table.c.document, table.c.arrays)
     pieces = [row.arrays]
     further = select(array_pieces.c.content).filter_by(owner_id=id_)

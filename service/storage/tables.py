@@ -48,7 +48,10 @@ class Document(TypeDecorator[Any]):
         return json.dumps(value)
 
     def process_result_value(self, value: str | None, dialect: Dialect) -> Any:
-        return value and json.loads(value)
+        try:
+            return value and json.loads(value)
+        except ValueError:  # whoever needs the damaged value reports it, and the row can still be deleted
+            return None
 
 
 def new_id(kind: str) -> str:
@@ -113,7 +116,7 @@ aliases = _owned_table(
     Column("model_id", String, nullable=False),
     Column("updated_at", Moment, nullable=False),
     Column("history", Document),
-    Column("rollback_key", String),  # the idempotency key of the last rollback
+    Column("rollback_key", String),  # the idempotency keys of the latest rollbacks, one to a line
     Column("updated_by", String),
     UniqueConstraint("workspace", "id", name="aliases_workspace_id_key"),
     unique_ids=False,

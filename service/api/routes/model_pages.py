@@ -19,7 +19,7 @@ from service.api.routes.evaluations import evaluated
 from service.api.routes.parameters import Service
 from service.api.routes.reading_options import FOR_ANY_FILE, RESPONSE, receive_form
 from service.api.routes.reports import report_body
-from service.errors import NotFoundError
+from service.errors import DamagedError, NotFoundError
 from service.ingest.uploads import Upload, read_new_curves
 from service.messages import predictions, refits, spreadsheets
 from service.messages.datasets import NamedDataset
@@ -32,7 +32,10 @@ router = APIRouter(prefix="/ui")
 
 @router.get("/models/{model_id}/report")
 def show_model(model_id: str, request: Request, service: Service) -> Response:
-    stored = service.models.load(model_id)
+    try:
+        stored = service.models.load(model_id)
+    except DamagedError as error:
+        return page("damaged.html", request, 409, cause=str(error), model_id=model_id)
     body = report_body(service.models, stored.summary.id, stored.summary.name)
     offered = {"for_predicting": FOR_ANY_FILE, "for_evaluating": (RESPONSE, *FOR_ANY_FILE)}
     return page("model.html", request, 200, body=body, **vars(stored), **offered)

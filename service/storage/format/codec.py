@@ -4,7 +4,10 @@ In an array's place stands {"$array": ...}, and in a mapping's {"$pairs": [[key,
 """
 
 import io
+import json
 import math
+import zipfile
+import zlib
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -13,6 +16,10 @@ import numpy as np
 
 from service.errors import ConflictError
 from service.storage.format.records import Format, Record, Stored
+
+
+class CorruptError(Exception):
+    """A document or its arrays are not as they were packed."""
 
 
 @dataclass(frozen=True)
@@ -32,10 +39,40 @@ def pack(format_: Format[Stored], value: Stored) -> Packed:
     document = {"format": format_.number, "content": to_json(format_.record_of(value), set_aside)}
     file = io.BytesIO()
     np.savez(file, allow_pickle=False, **arrays)
-    return Packed(document, file.getvalue())
+    npz = file.getvalue()
+    return Packed(document | {"checksum": checksum(document, npz)}, npz)
+
+
+def checksum(document: dict[str, Any], arrays: bytes) -> int:
+    return zlib.crc32(arrays, zlib.crc32(json.dumps([document["format"], document["content"]]).encode()))
 
 
 def unpack(format_: Format[Stored], packed: Packed) -> Stored:
+    """Return the packed object, or raise CorruptError."""
+    if not _passes_checksums(packed):
+        raise CorruptError
+    try:
+        return _built(format_, packed)
+    except (LookupError, TypeError, ValueError, AttributeError) as error:
+        if "checksum" in packed.document:  # it is whole, so the fault is ours
+            raise
+        raise CorruptError from error
+
+
+def _passes_checksums(packed: Packed) -> bool:
+    """Return whether nothing shows damage. The first two releases kept checksums only inside the npz file."""
+    try:
+        if "checksum" in packed.document:
+            return bool(packed.document["checksum"] == checksum(packed.document, packed.arrays))
+        with zipfile.ZipFile(io.BytesIO(packed.arrays)) as archive:
+            return archive.testzip() is None
+    except MemoryError:
+        raise
+    except Exception:  # zipfile raises many kinds for a damaged directory
+        return False
+
+
+def _built(format_: Format[Stored], packed: Packed) -> Stored:
     number = packed.document["format"]
     if number > format_.number:
         raise ConflictError("This was stored by a later version of FLiRTI. Upgrade the service to read it.")

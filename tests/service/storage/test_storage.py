@@ -83,12 +83,15 @@ def test_model_is_stored_whole(fitted):
 
 
 def test_later_formats_and_pickles_are_not_read(fitted):
+    def whole(document, arrays):
+        return codec.Packed(document | {"checksum": codec.checksum(document, arrays)}, arrays)
+
     packed, pickled = codec.pack(MODEL, fitted), io.BytesIO()
     with pytest.raises(ConflictError, match="later version"):
-        codec.unpack(MODEL, codec.Packed(packed.document | {"format": MODEL.number + 1}, packed.arrays))
+        codec.unpack(MODEL, whole(packed.document | {"format": MODEL.number + 1}, packed.arrays))
     np.savez(pickled, **{name: np.array([{}]) for name in np.load(io.BytesIO(packed.arrays))})
     with pytest.raises(ValueError, match="allow_pickle"):
-        codec.unpack(MODEL, codec.Packed(packed.document, pickled.getvalue()))
+        codec.unpack(MODEL, whole(packed.document, pickled.getvalue()))
 
 
 def test_only_the_latest_claim_can_end_a_job(parts, job_id, fitted):
