@@ -78,6 +78,9 @@ class SQLite:
         connection.exec_driver_sql("BEGIN")
 
     def has_room(self) -> bool:
+        if self._reserve.leaves_room():
+            return True
+        self.release_space()  # which may have been held up after a deletion
         return self._reserve.leaves_room()
 
     def make_room_to_delete(self, was_full: bool) -> None:
@@ -93,7 +96,8 @@ class SQLite:
             pages = FEWEST_PAGES_AT_ONCE
             while True:
                 is_held_up = connection.execute("PRAGMA wal_checkpoint(TRUNCATE)").fetchone()[0]
-                if is_held_up or connection.execute("PRAGMA freelist_count").fetchone() == (0,):
+                (free_pages,) = connection.execute("PRAGMA freelist_count").fetchone()
+                if not free_pages or (is_held_up and self._reserve.is_needed()):
                     return
                 connection.executescript(f"PRAGMA incremental_vacuum({pages})")
                 pages = min(2 * pages, MOST_PAGES_AT_ONCE)

@@ -71,7 +71,8 @@ class JobQueue:
 
     def stage(self, claim: Claim) -> str | None:
         with self._database.reading() as connection:
-            return connection.scalar(select(jobs.c.stage).where(claim.holds))
+            stage: str | None = connection.scalar(select(jobs.c.stage).where(claim.holds))
+        return stage
 
     def renew(self, claim: Claim, lease: timedelta) -> None:
         with self._database.writing() as connection:
