@@ -36,6 +36,7 @@ services:
     command: [flirti, serve, --workers=0]
     environment:
       <<: *database
+      FLIRTI_KEYS: ${FLIRTI_KEYS:-}
       FLIRTI_API_KEYS: ${FLIRTI_API_KEYS:-}
       FLIRTI_PREDICT_KEYS: ${FLIRTI_PREDICT_KEYS:-}
       # The port is published on loopback only. Set keys before you publish it further.

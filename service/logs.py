@@ -27,8 +27,8 @@ class _Formatter(logging.Formatter):
         return json.dumps({name: value for name, value in entry.items() if value is not None})
 
 
-def write_request(method: str, path: str, route: str, status: int, seconds: float) -> None:
-    """Log a request.
+def write_request(method: str, path: str, route: str, status: int, seconds: float, holder: str) -> None:
+    """Log a request. `holder` is what `key_fields` returns.
 
     The line is formatted by hand, since `logging` and `json` would slow a small prediction.
     """
@@ -37,10 +37,15 @@ def write_request(method: str, path: str, route: str, status: int, seconds: floa
         f'{{"time": "{_timestamp(second)}.{milliseconds:03}+00:00", "level": "info", '
         f'"logger": "flirti.request", "message": "request", "request_id": "{request_id.get()}", '
         f'"method": {_quoted(method)}, "path": {_quoted(path)}, "route": "{route}", "status": {status}, '
-        f'"seconds": {seconds:.6f}}}\n'
+        f'"seconds": {seconds:.6f}{holder}}}\n'
     )
     with suppress(OSError):
         sys.stderr.write(line)
+
+
+def key_fields(name: str | None, workspace: str) -> str:
+    """Return the part of a request's line that names its key, which is empty if that has no name."""
+    return "" if name is None else f', "key_name": {_quoted(name)}, "workspace": {_quoted(workspace)}'
 
 
 @lru_cache(1)

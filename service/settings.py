@@ -1,12 +1,21 @@
 """Settings, from the command line or from FLIRTI_* environment variables."""
 
 import ipaddress
+import json
 import re
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, BeforeValidator, Field, SecretStr, ValidationError
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    Field,
+    SecretStr,
+    ValidationError,
+    ValidationInfo,
+)
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
 from service import machine
@@ -46,7 +55,55 @@ def _checked_cluster(address: str) -> str:
     return address
 
 
-Keys = Annotated[list[Annotated[SecretStr, AfterValidator(_checked_key)]], NoDecode, BeforeValidator(_split)]
+def _checked_name(name: str) -> str:
+    if not re.fullmatch("[!-~]([ -~]{0,62}[!-~])?", name):
+        raise ValueError("this needs 1 to 64 characters, in ASCII and without spaces around them")
+    return name
+
+
+Key = Annotated[SecretStr, AfterValidator(_checked_key)]
+Keys = Annotated[list[Key], NoDecode, BeforeValidator(_split)]
+
+
+class NamedKey(BaseModel, frozen=True, hide_input_in_errors=True):
+    """An entry of FLIRTI_KEYS."""
+
+    name: Annotated[str, AfterValidator(_checked_name)]
+    key: Key
+    workspace: Annotated[str, AfterValidator(_checked_name)]
+    access: Literal["write", "read", "predict"]
+
+
+def _entries(value: object) -> object:
+    """Parse FLIRTI_KEYS. No error quotes it, since any part of a mistyped value may be a key."""
+    form = 'must be JSON such as [{"name": "ci", "key": "...", "workspace": "lab", "access": "write"}]'
+    try:
+        entries = json.loads(value) if isinstance(value, str) else value
+    except json.JSONDecodeError as error:
+        raise ValueError(f"{form}, but has a fault at character {error.pos + 1}") from None
+    if not (isinstance(entries, list) and all(isinstance(each, dict) for each in entries)):
+        raise ValueError(form)
+    for number, entry in enumerate(entries, 1):
+        if set(entry) != set(NamedKey.model_fields):
+            raise ValueError(
+                f"entry {number} must have the fields name, key, workspace and access, and no other"
+            )
+    return entries
+
+
+def _distinct(entries: list[NamedKey], earlier: ValidationInfo) -> list[NamedKey]:
+    """Refuse a key that would have two meanings, or that a name would give away."""
+    keys = [*earlier.data.get("api_keys", ()), *earlier.data.get("predict_keys", ())]
+    keys += [entry.key for entry in entries]
+    for number, entry in enumerate(entries, 1):
+        if keys.count(entry.key) > 1:
+            raise ValueError(f"the key of entry {number} is also in another entry or setting")
+        if any(key.get_secret_value() in f"{entry.name} {entry.workspace}" for key in keys):
+            raise ValueError(f"the name or workspace of entry {number} holds a key, which logs would show")
+    return entries
+
+
+NamedKeys = Annotated[list[NamedKey], NoDecode, BeforeValidator(_entries), AfterValidator(_distinct)]
 
 
 class Settings(BaseSettings, Limits):
@@ -66,6 +123,7 @@ class Settings(BaseSettings, Limits):
     lease_seconds: float = Field(10, ge=1, le=3600)
     api_keys: Keys = []
     predict_keys: Keys = []
+    keys: NamedKeys = []
     allow_no_key: bool = False
     allowed_hosts: Annotated[list[str], NoDecode, BeforeValidator(_split)] = []
 
@@ -86,10 +144,11 @@ class Settings(BaseSettings, Limits):
 
     def check_exposure(self) -> None:
         """Raise StartError if the service would be open to the network without a key."""
-        if not (_is_loopback(self.host) or self.api_keys or self.predict_keys or self.allow_no_key):
+        has_keys = self.keys or self.api_keys or self.predict_keys
+        if not (_is_loopback(self.host) or has_keys or self.allow_no_key):
             raise StartError(
                 f"On {self.host}, anyone who reaches this machine could use the service. "
-                "Set FLIRTI_API_KEYS, or FLIRTI_ALLOW_NO_KEY=true if something else guards it."
+                "Set FLIRTI_KEYS or FLIRTI_API_KEYS, or FLIRTI_ALLOW_NO_KEY=true if something else guards it."
             )
 
 
@@ -109,4 +168,7 @@ def load(**options: Any) -> Settings:
         name = str(first["loc"][0])
         flag = f"--{name.replace('_', '-')} or " if name in options else ""
         cause = first["msg"].removeprefix("Value error, ")
+        if name == "keys" and len(first["loc"]) == 3:
+            _, index, field = first["loc"]
+            cause = f"{field} of entry {int(index) + 1}: {cause}"
         raise StartError(f"{flag}FLIRTI_{name.upper()}: {cause}") from None

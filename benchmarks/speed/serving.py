@@ -1,15 +1,20 @@
 """Predictions from a real server: one curve at a time under wrk, and many at once."""
 
 import json
+import secrets
 import shutil
 import subprocess
 import sys
-from dataclasses import dataclass
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import astuple, dataclass
 from functools import partial
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import httpx
 import numpy as np
+import psutil
 
 from benchmarks import real_data
 from benchmarks.processes import free_port, until
@@ -17,15 +22,17 @@ from benchmarks.running import print_table
 from benchmarks.speed.fits import service
 from benchmarks.speed.timing import in_turns, require
 from flirti_engine.arrays import Floats
-from service.commands.local_server import announced, launched
+from service.commands.local_server import LocalServer, announced, launched, local_server
 
 ROUNDS, SECONDS = 5, 3
 BATCH = 10_000
+KEY = secrets.token_hex(24)
+PREDICT = "/v1/models/fat/predict"
 SCRIPT = """
 wrk.method, wrk.body, wrk.headers["Content-Type"] = "POST", [=[%s]=], "application/json"
 function done(all, latency)
   local wrong = all.errors.status + all.errors.connect + all.errors.read + all.errors.timeout
-  print(all.requests / all.duration * 1e6, latency:percentile(99) / 1e3, wrong)
+  print(all.requests, all.requests / all.duration * 1e6, latency:percentile(99) / 1e3, wrong)
 end
 """
 
@@ -34,13 +41,35 @@ end
 class Load:
     rate: float  # per second
     p99: float  # in ms
+    cpu: float  # the server's microseconds for each request, which other work on the machine changes little
 
 
-def _wrk(url: str, script: Path) -> Load:
+def _wrk(url: str, script: Path, server: subprocess.Popen[bytes]) -> Load:
     command = ["wrk", "--threads=1", "--connections=16", f"--duration={SECONDS}s", f"--script={script}", url]
-    rate, p99, wrong = map(float, subprocess.check_output(command, text=True).splitlines()[-1].split())
+    command += ["--header", f"Authorization: Bearer {KEY}"]  # all get it, so that all parse the same request
+    process = psutil.Process(server.pid)
+    before = process.cpu_times()
+    output = subprocess.check_output(command, text=True)
+    after = process.cpu_times()
+    count, rate, p99, wrong = map(float, output.splitlines()[-1].split())
     require(not wrong, f"{wrong:.0f} requests to {url} failed")
-    return Load(rate, p99)
+    return Load(rate, p99, 1e6 * (after.user + after.system - before.user - before.system) / count)
+
+
+@contextmanager
+def _service_with_keys(model_file: Path) -> Iterator[LocalServer]:
+    """Run a server on which a team has this model under the alias fat."""
+    keys = json.dumps([{"name": "bench", "key": KEY, "workspace": "team", "access": "write"}])
+    with (
+        TemporaryDirectory() as folder,
+        local_server(Path(folder), "--workers=0", FLIRTI_KEYS=keys) as server,
+        httpx.Client(
+            base_url=server.url, headers={"Authorization": f"Bearer {KEY}"}, trust_env=False
+        ) as http,
+    ):
+        model = http.post("/v1/models", content=model_file.read_bytes()).raise_for_status().json()
+        http.put("/v1/aliases/fat", json={"model_id": model["id"]}).raise_for_status()
+        yield server
 
 
 def main() -> None:
@@ -48,35 +77,46 @@ def main() -> None:
         raise SystemExit("This needs the program wrk.")
     data, port = real_data.load("tecator"), free_port()
     bare = [sys.executable, "-m", "uvicorn", "benchmarks.speed.bare:app", f"--port={port}", "--no-access-log"]
-    with (
-        service(2) as (server, client),
-        launched(bare, log := server.log.with_name("bare.log"), {}) as process,
-    ):
-        announced(process, log, "running on")
+    with ExitStack() as running:
+        server, client = running.enter_context(service(2))
+        log = server.log.with_name("bare.log")
+        bare_process = running.enter_context(launched(bare, log, {}))
+        announced(bare_process, log, "running on")
         dataset = client.upload(data.x, data.y, t=data.t)
         client.set_alias("fat", client.fit(dataset))
         require(
             abs(client.predict("fat", data.x[:1]).predictions[0] - data.y[0]) < 5, "the prediction is off"
         )
-        url, script = f"{server.url}/v1/models/fat/predict", log.with_name("post.lua")
+        client.save_model("fat", log.with_name("fat.json"))
+        guarded = running.enter_context(_service_with_keys(log.with_name("fat.json")))
+        script = log.with_name("post.lua")
         script.write_text(SCRIPT % json.dumps({"curves": data.x[:1].tolist()}))
+        load_bare = partial(_wrk, f"http://127.0.0.1:{port}/predict", script, bare_process)
+        load_open = partial(_wrk, server.url + PREDICT, script, server.process)
+        load_guarded = partial(_wrk, guarded.url + PREDICT, script, guarded.process)
         rounds = []
         for _ in range(ROUNDS):
-            calm = [_wrk(f"http://127.0.0.1:{port}/predict", script), _wrk(url, script)]
+            calm = [load_bare(), load_open(), load_guarded()]
             job = client.start(dataset, bootstrap=10_000, bands="fixed_tuning")
             until(lambda job=job: client.job(job).progress)  # type: ignore[misc]
-            rounds.append([*calm, _wrk(url, script)])
+            rounds.append([*calm, load_open()])
             require(client.cancel(job).progress > 0, "no fit ran beside the predictions")
             client.fit(dataset, bootstrap=0)  # waits for the new pool to have started
-        medians = np.median([[(load.rate, load.p99) for load in each] for each in rounds], axis=0)
-        names = ("bare FastAPI route", "FLiRTI", "FLiRTI, with a fit on both cores")
-        rows = [
-            [name, f"{rate:,.0f}", f"{p99:.1f}"] for name, (rate, p99) in zip(names, medians, strict=True)
-        ]
-        print_table(["Server", "Requests a second", "p99, ms"], rows)
-        print(f"{medians[1, 0] / medians[0, 0]:.2f} of bare.")
-        print(f"A fit multiplies p99 by {medians[2, 1] / medians[1, 1]:.1f}.")
+        _print_loads(rounds)
         _batch(server.url, np.resize(data.x, (BATCH, len(data.t))))
+
+
+def _print_loads(rounds: list[list[Load]]) -> None:
+    medians = np.median([[astuple(load) for load in each] for each in rounds], axis=0)
+    loads = [Load(*each) for each in medians]
+    bare, calm, _, busy = loads
+    names = ("bare FastAPI route", "FLiRTI", "FLiRTI, with keys", "FLiRTI, with a fit on both cores")
+    rows = []
+    for name, load in zip(names, loads, strict=True):
+        ratios = [f"{load.rate / bare.rate:.2f}", f"{bare.cpu / load.cpu:.2f}"]
+        rows.append([name, f"{load.rate:,.0f}", f"{load.p99:.1f}", *ratios])
+    print_table(["Server", "Requests a second", "p99, ms", "Of bare", "Of bare, by CPU time"], rows)
+    print(f"A fit multiplies p99 by {busy.p99 / calm.p99:.1f}.")
 
 
 def _batch(url: str, x: Floats) -> None:

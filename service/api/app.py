@@ -12,6 +12,7 @@ from service.api.middleware.access import Access
 from service.api.middleware.body_limit import BodyLimit
 from service.api.middleware.observation import Observation
 from service.api.middleware.proxy import BehindProxy, Prefixed
+from service.api.middleware.shortcut import with_shortcut
 from service.api.parts import Parts
 from service.api.routes import (
     aliases,
@@ -34,13 +35,11 @@ from service.api.routes.parameters import refuse_unknown_query
 
 def create_app(parts: Parts) -> ASGIApp:
     """Return the application that a server runs: the routes inside their middleware."""
-    routes = create_routes()
-    routes.state.parts = parts
     # A request passes through these from the last to the first.
-    app: ASGIApp = Prefixed(routes, parts.root_path)
+    app: ASGIApp = Prefixed(with_shortcut(create_routes()), parts.root_path)
     app = BodyLimit(app, parts.limits)
-    app = Access(app, parts.keys, parts.tickets, parts.allowed_hosts)
-    app = Observation(app, parts.metrics)
+    app = Access(app, parts)
+    app = Observation(app, parts.service_metrics)
     return BehindProxy(app, parts.root_path)
 
 

@@ -1,12 +1,14 @@
-"""API keys and what they allow."""
+"""API keys, who holds them, and what they allow."""
 
 import hashlib
 import hmac
 import secrets
 import time
+from dataclasses import dataclass
 from enum import IntEnum
 
 from service.settings import Settings
+from service.storage.tables import DEFAULT_WORKSPACE
 
 SIGN_IN = "/ui/sign-in"
 COOKIE = "flirti_ticket"
@@ -18,38 +20,55 @@ class Right(IntEnum):
 
     NONE = 0
     PREDICT = 1
-    ALL = 2
+    READ = 2
+    WRITE = 3
+
+
+@dataclass(frozen=True)
+class Caller:
+    """Who has sent a request. Only the keys of FLIRTI_KEYS have names."""
+
+    right: Right
+    workspace: str = DEFAULT_WORKSPACE
+    name: str | None = None
+
+    @property
+    def may_sign_in(self) -> bool:
+        """Whether the pages take this key. Those of FLIRTI_PREDICT_KEYS are for programs only."""
+        return self.name is not None or self.right is Right.WRITE
+
+
+# No key can have this workspace, so a route that is open to all finds nothing that is stored.
+NOBODY = Caller(Right.NONE, workspace="")
+# This is everyone, on a service without keys.
+OWNER = Caller(Right.WRITE)
 
 
 class Keys:
     """The service's keys, of which only digests are kept."""
 
     def __init__(self, settings: Settings) -> None:
-        self._digests = [
-            (_digest(key.get_secret_value().encode()), right)
-            for keys, right in ((settings.api_keys, Right.ALL), (settings.predict_keys, Right.PREDICT))
-            for key in keys
-        ]
-        self.required = bool(self._digests)
+        holders = [(key, Caller(Right.PREDICT)) for key in settings.predict_keys]
+        holders += [(key, OWNER) for key in settings.api_keys]
+        for each in settings.keys:
+            holders.append((each.key, Caller(Right[each.access.upper()], each.workspace, each.name)))
+        self._callers = {_digest(key.get_secret_value().encode()): caller for key, caller in holders}
+        self.required = bool(self._callers)
 
-    def right_of(self, key: bytes) -> Right:
-        """Return what a key allows.
+    def holder_of(self, key: bytes) -> Caller:
+        """Return who holds a key, or NOBODY.
 
-        Digests of one length are compared with all keys, so the time taken tells nothing about any.
+        Only digests are compared, so the time taken tells nothing about any key.
         """
-        digest = _digest(key)
-        matches = [right for known, right in self._digests if hmac.compare_digest(known, digest)]
-        return max(matches, default=Right.NONE)
+        return self._callers.get(_digest(key), NOBODY)
 
-    def honours(self, ticket: str) -> bool:
-        """Return whether a browser's ticket was issued for a full key, and has not expired."""
+    def holder_of_ticket(self, ticket: str) -> Caller:
+        """Return for whose key a browser's ticket was issued, or NOBODY if it is false or has expired."""
         claims = ticket.rpartition(".")[0]
-        genuine = [
-            hmac.compare_digest(_ticket(known, claims).encode(), ticket.encode())
-            for known, right in self._digests
-            if right is Right.ALL
-        ]
-        return any(genuine) and time.time() < int(claims.partition(".")[0])
+        for digest, caller in self._callers.items():
+            if caller.may_sign_in and hmac.compare_digest(_ticket(digest, claims).encode(), ticket.encode()):
+                return caller if time.time() < int(claims.partition(".")[0]) else NOBODY
+        return NOBODY
 
 
 def ticket_for(key: bytes, origin: str = "") -> str:

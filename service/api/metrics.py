@@ -15,7 +15,7 @@ from service.jobs.supervisor import Supervisor
 from service.storage.activity import Activity
 
 METHODS = frozenset(("GET", "HEAD", "POST", "PUT", "PATCH", "DELETE"))
-MOST_NAMES = 100  # of aliases, and again of ids. Later ones are counted together
+MOST_NAMES = 100  # of a workspace's aliases, and again of its ids. Later ones are counted together
 OTHER = "(other)"
 BUCKETS = (0.001, 0.005, 0.025, 0.1, 0.5, 2.5, 10, 60)
 
@@ -25,8 +25,8 @@ class _CurveCounters(NamedTuple):
     outlying: Counter
 
 
-class Metrics:
-    """The metrics of one API process."""
+class ServiceMetrics:
+    """The metrics of one API process that name no model, and that every workspace sees."""
 
     def __init__(self, activity: Activity, supervisor: Supervisor) -> None:
         self._registry = CollectorRegistry()
@@ -38,21 +38,33 @@ class Metrics:
             registry=self._registry,
         )
         self._series = cache(self._durations.labels)
+        self._registry.register(_State(activity, supervisor))
+        ProcessCollector(registry=self._registry)
+        self._workspaces: dict[str, Metrics] = {}
+
+    def record(self, method: str, route: str, status: int, seconds: float) -> None:
+        """Count a request, and the time that it took."""
+        self._series(method if method in METHODS else "other", route, status).observe(seconds)
+
+    def of_workspace(self, name: str) -> "Metrics":
+        return self._workspaces.setdefault(name, Metrics(self._registry))
+
+
+class Metrics:
+    """The metrics that one workspace sees: those of its own models, and the `shared` ones."""
+
+    def __init__(self, shared: CollectorRegistry) -> None:
+        self._shared = shared
+        self._registry = CollectorRegistry()
         self._predicted = self._curve_counter("predicted", "Curves that were predicted")
         self._outlying = self._curve_counter("outlying", "Those that were flagged")
         self._by_id: dict[str, _CurveCounters] = {}
         self._by_alias: dict[str, _CurveCounters] = {}
         self._naming = threading.Lock()
-        self._registry.register(_State(activity, supervisor))
-        ProcessCollector(registry=self._registry)
 
     def _curve_counter(self, kind: str, meaning: str) -> Counter:
         description = f"{meaning}, by the alias or id asked for."
         return Counter(f"flirti_{kind}_curves", description, ("model",), registry=self._registry)
-
-    def record(self, method: str, route: str, status: int, seconds: float) -> None:
-        """Count a request, and the time that it took."""
-        self._series(method if method in METHODS else "other", route, status).observe(seconds)
 
     def count_curves(self, name: str, outlying: Sequence[bool | None]) -> None:
         """Count predicted curves under `name`, the id or an alias of a model that exists."""
@@ -66,7 +78,7 @@ class Metrics:
 
     def as_text(self) -> bytes:
         """Return all metrics in Prometheus's text format."""
-        return generate_latest(self._registry)
+        return generate_latest(self._shared) + generate_latest(self._registry)
 
 
 class _State(Collector):

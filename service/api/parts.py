@@ -1,10 +1,11 @@
 """The parts that routes work with."""
 
 import threading
+from copy import copy
 
 from api_schemas import Job, JobRequest
-from service.api.keys import Keys
-from service.api.metrics import Metrics
+from service.api.keys import OWNER, Caller, Keys
+from service.api.metrics import ServiceMetrics
 from service.api.recent_models import RecentModels
 from service.jobs.supervisor import Supervisor
 from service.limits import Limits
@@ -21,7 +22,7 @@ from service.storage.workspace import Workspace
 
 
 class Parts:
-    """The stores, the supervisor and the settings of one API process."""
+    """The supervisor and the settings of one API process, with the stores as one caller sees them."""
 
     def __init__(self, settings: Settings) -> None:
         self.limits: Limits = settings
@@ -30,17 +31,33 @@ class Parts:
         self.root_path = settings.root_path
         database = Database(settings.database)
         self.database = database
-        workspace = Workspace(database)
-        self.datasets = DatasetStore(workspace)
-        self.jobs = JobStore(workspace)
-        self.models = ModelStore(workspace)
-        self.recent_models = RecentModels(self.models)
-        self.aliases = AliasStore(workspace)
         self.tickets = TicketStore(database)
         self.activity = Activity(database)
         self.supervisor = Supervisor(settings, database)
-        self.metrics = Metrics(self.activity, self.supervisor)
+        self.service_metrics = ServiceMetrics(self.activity, self.supervisor)
         self.stopping = threading.Event()  # ends long polls
+        self._by_caller: dict[Caller, Parts] = {}
+        self._recent_models: dict[str, RecentModels] = {}  # by workspace
+        self._enter_workspace(OWNER)
+
+    def seen_by(self, caller: Caller) -> "Parts":
+        """Return the same parts, with stores, caches and metrics that hold only the caller's workspace."""
+        parts = self._by_caller.get(caller)
+        if parts is None:
+            parts = copy(self)
+            parts._enter_workspace(caller)
+            self._by_caller[caller] = parts
+        return parts
+
+    def _enter_workspace(self, caller: Caller) -> None:
+        self.caller = caller
+        workspace = Workspace(self.database, caller.workspace, caller.name)
+        self.datasets = DatasetStore(workspace)
+        self.jobs = JobStore(workspace)
+        self.models = ModelStore(workspace)
+        self.recent_models = self._recent_models.setdefault(caller.workspace, RecentModels(self.models))
+        self.aliases = AliasStore(workspace)
+        self.metrics = self.service_metrics.of_workspace(caller.workspace)
 
     def start_job(self, request: JobRequest, key: str | None = None) -> Job:
         """Check a job on stored datasets against the limits, and queue it."""

@@ -6,14 +6,13 @@ from typing import NamedTuple
 
 from fastapi.concurrency import run_in_threadpool
 
-from service.messages.models import StoredModel
 from service.storage.aliases import TRUSTED_SECONDS
-from service.storage.models import ModelStore
+from service.storage.models import ModelStore, ModelWithId
 
 
 class _Lookup(NamedTuple):
     expires: float
-    task: asyncio.Task[StoredModel]
+    task: asyncio.Task[ModelWithId]
 
 
 class RecentModels:
@@ -23,7 +22,7 @@ class RecentModels:
         self._models = models
         self._lookups: dict[str, _Lookup] = {}
 
-    def load(self, name: str) -> asyncio.Task[StoredModel]:
+    def load(self, name: str) -> asyncio.Task[ModelWithId]:
         """Return the task that loads the model, which requests at about the same time share.
 
         An entry's life counts from before its query, so everyone sees a change that is older than that life.
@@ -31,6 +30,6 @@ class RecentModels:
         now = time.monotonic()
         if name not in self._lookups or self._lookups[name].expires <= now:
             self._lookups = {other: entry for other, entry in self._lookups.items() if entry.expires > now}
-            task = asyncio.create_task(run_in_threadpool(self._models.load, name))
+            task = asyncio.create_task(run_in_threadpool(self._models.load_to_predict, name))
             self._lookups[name] = _Lookup(now + TRUSTED_SECONDS, task)
         return self._lookups[name].task

@@ -5,6 +5,7 @@ Here `name` is a model's id or an alias of it, and `title` is what the API calls
 
 import time
 from contextlib import suppress
+from dataclasses import dataclass
 from functools import lru_cache
 
 from sqlalchemy import select, update
@@ -22,6 +23,12 @@ from service.storage.tables import aliases, models
 from service.storage.workspace import Workspace
 
 CACHED_MODELS = 32
+
+
+@dataclass(frozen=True)
+class ModelWithId:
+    id: str
+    model: Model
 
 
 class ModelStore:
@@ -43,6 +50,14 @@ class ModelStore:
                 with self._workspace.reading() as connection:
                     record = rows.find(connection, models, model_id)  # not cached, since its title can change
                 return StoredModel(described(record), _read(self._workspace, model_id))
+
+    def load_to_predict(self, name: str) -> ModelWithId:
+        """Like `load`, but with one query in place of two, since it leaves out the summary."""
+        while True:
+            with self._workspace.reading() as connection:
+                model_id = resolve(connection, name)
+            with suppress(NotFoundError):
+                return ModelWithId(model_id, _read(self._workspace, model_id))
 
     def rename(self, name: str, title: str | None) -> api_schemas.Model:
         with self._workspace.writing(REFERENCES) as connection:

@@ -83,7 +83,8 @@ class Workspace:
 
 def _sources(statement: Select[Any] | Update | Delete) -> Sequence[FromClause]:
     """Return what a statement reads or changes, apart from its subqueries."""
-    if isinstance(statement, Select):
-        return statement.get_final_froms()
-    conditions = [] if statement.whereclause is None else [statement.whereclause]
-    return select(statement.table).where(*conditions).get_final_froms()
+    if not isinstance(statement, Select):
+        conditions = [] if statement.whereclause is None else [statement.whereclause]
+        statement = select(statement.table).where(*conditions)
+    # `get_final_froms` would compile the statement, which takes longer than running it.
+    return [part for part in statement.get_children() if isinstance(part, FromClause)]

@@ -1,4 +1,7 @@
-"""Decides who may come in, before the body is read. A route that is not named here needs a full key."""
+"""Decides who may come in, before the body is read.
+
+A route that is not named here needs a key that may read for GET, and one that may write for other methods.
+"""
 
 import ipaddress
 import re
@@ -11,10 +14,10 @@ from starlette.requests import cookie_parser
 from starlette.responses import RedirectResponse, Response
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from service.api.keys import COOKIE, SIGN_IN, Keys, Right, was_issued_at
+from service.api.keys import COOKIE, NOBODY, OWNER, SIGN_IN, Caller, Right, was_issued_at
+from service.api.parts import Parts
 from service.api.problems import RETRY_AFTER, is_browsing, problem
 from service.errors import DatabaseDownError
-from service.storage.tickets import TicketStore
 
 Headers = Mapping[bytes, bytes]
 
@@ -22,30 +25,45 @@ _OPEN = re.compile(
     r"/(healthz|readyz|v2/health/(live|ready)|docs|docs/static/[\w.-]+|openapi\.json|ui/page\.js)"
 )
 _FOR_PREDICTING = re.compile(r"/v1/models/[^/]+/predict|/v2|/v2/.*|/metrics")
+_STORING_NOTHING = re.compile(r"/v1/models/[^/]+/evaluate|/ui/models/[^/]+/(predictions|evaluation)")
+_FOR_ANY_TICKET = re.compile(r"/ui/(sign-out|predict|model\.js|models/[^/]+/predictions)")
 _FOREIGN = "A page of another site may not send requests to this service."
 _CHALLENGE = {"WWW-Authenticate": "Bearer"}
 
 
 class Access:
-    """Middleware that checks the key, or without keys the host name, and refuses other sites' pages."""
+    """Middleware that checks the key, or without keys the host name, and refuses other sites' pages.
 
-    def __init__(self, app: ASGIApp, keys: Keys, tickets: TicketStore, allowed_hosts: list[str]) -> None:
+    It puts the parts into the scope as the caller sees them. A route has no other way to what is stored.
+    """
+
+    def __init__(self, app: ASGIApp, parts: Parts) -> None:
         self._app = app
-        self._keys = keys
-        self._tickets = tickets
-        self._hosts = frozenset(host.lower() for host in allowed_hosts)
+        self._parts = parts
+        self._keys = parts.keys
+        self._hosts = frozenset(host.lower() for host in parts.allowed_hosts)
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         headers = dict(scope["headers"])
         if _OPEN.fullmatch(scope["path"]):
+            caller = NOBODY
             refusal = None
         elif not self._keys.required:
+            caller = OWNER
             refusal = self._refusal_without_keys(scope["method"], headers)
         elif headers.get(b"authorization", b"")[:7].lower() == b"bearer ":
-            refusal = self._refusal_of_key(scope["path"], headers[b"authorization"][7:])
+            caller = self._keys.holder_of(headers[b"authorization"][7:].strip())
+            refusal = _refusal_of_key(caller, scope)
         else:
-            refusal = await self._refusal_of_browser(scope, headers)
             send = _never_stored(send)
+            ticket = cookie_parser(headers.get(b"cookie", b"").decode("latin-1")).get(COOKIE, "")
+            try:
+                caller = NOBODY if scope["path"] == SIGN_IN else await self._signed_in(ticket)
+                refusal = _refusal_of_browser(caller, ticket, scope, headers)
+            except DatabaseDownError as error:
+                caller = NOBODY
+                refusal = problem(503, str(error), RETRY_AFTER)
+        scope["parts"] = self._parts.seen_by(caller)
         await (refusal or self._app)(scope, receive, send)
 
     def _refusal_without_keys(self, method: str, headers: Headers) -> Response | None:
@@ -62,31 +80,41 @@ class Access:
                 return problem(403, f"{_FOREIGN} Behind a proxy, add its name to FLIRTI_ALLOWED_HOSTS.")
         return None
 
-    async def _refusal_of_browser(self, scope: Scope, headers: Headers) -> Response | None:
-        if _is_marked_foreign(scope["method"], headers):
-            return problem(403, _FOREIGN)
-        if scope["path"] == SIGN_IN:  # it takes a key, which no foreign page has
-            return None
-        ticket = cookie_parser(headers.get(b"cookie", b"").decode("latin-1")).get(COOKIE, "")
-        try:
-            is_signed_in = self._keys.honours(ticket) and await run_in_threadpool(self._tickets.has, ticket)
-        except DatabaseDownError as error:
-            return problem(503, str(error), RETRY_AFTER)
-        if is_signed_in:
-            origin = _other_origin(headers)
-            return problem(403, _FOREIGN) if origin and not was_issued_at(ticket, origin) else None
+    async def _signed_in(self, ticket: str) -> Caller:
+        caller = self._keys.holder_of_ticket(ticket)
+        if caller is NOBODY or not await run_in_threadpool(self._parts.tickets.has, ticket):
+            return NOBODY
+        return caller
+
+
+def _refusal_of_key(caller: Caller, scope: Scope) -> Response | None:
+    if caller is NOBODY:
+        return problem(401, "The API key is not one of this service's.", _CHALLENGE)
+    if caller.right is Right.WRITE or _FOR_PREDICTING.fullmatch(scope["path"]):
+        return None
+    if caller.right is Right.PREDICT:
+        return problem(403, "This API key may only predict.")
+    if scope["method"] == "GET" or _STORING_NOTHING.fullmatch(scope["path"]):
+        return None
+    return problem(403, "This API key may only read and predict.")
+
+
+def _refusal_of_browser(caller: Caller, ticket: str, scope: Scope, headers: Headers) -> Response | None:
+    if _is_marked_foreign(scope["method"], headers):
+        return problem(403, _FOREIGN)
+    if scope["path"] == SIGN_IN:  # it takes a key, which no foreign page has
+        return None
+    if caller is NOBODY:
         wants_page = scope["method"] == "GET" and headers.get(b"accept", b"").startswith(b"text/html")
         if wants_page or is_browsing(scope):
             return RedirectResponse(SIGN_IN, 303)
         return problem(401, "Send an API key, in the header Authorization: Bearer KEY", _CHALLENGE)
-
-    def _refusal_of_key(self, path: str, key: bytes) -> Response | None:
-        right = self._keys.right_of(key.strip())
-        if right is Right.NONE:
-            return problem(401, "The API key is not one of this service's.", _CHALLENGE)
-        if right is Right.PREDICT and not _FOR_PREDICTING.fullmatch(path):
-            return problem(403, "This API key may only predict.")
-        return None
+    origin = _other_origin(headers)
+    if origin and not was_issued_at(ticket, origin):
+        return problem(403, _FOREIGN)
+    if caller.right is Right.PREDICT and scope["path"] == "/":
+        return RedirectResponse("/ui/predict", 303)
+    return None if _FOR_ANY_TICKET.fullmatch(scope["path"]) else _refusal_of_key(caller, scope)
 
 
 def _never_stored(send: Send) -> Send:

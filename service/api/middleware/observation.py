@@ -7,7 +7,8 @@ import time
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from service import logs
-from service.api.metrics import Metrics
+from service.api.keys import NOBODY
+from service.api.metrics import ServiceMetrics
 
 HEADER = b"x-request-id"
 LONGEST_PATH = 200
@@ -17,7 +18,7 @@ _USABLE_ID = re.compile(rb"[\w.:-]{1,100}")
 class Observation:
     """Middleware that records each request once it has been answered."""
 
-    def __init__(self, app: ASGIApp, metrics: Metrics) -> None:
+    def __init__(self, app: ASGIApp, metrics: ServiceMetrics) -> None:
         self._app = app
         self._metrics = metrics
 
@@ -42,4 +43,6 @@ class Observation:
             route = getattr(scope.get("route"), "path", "none")
             self._metrics.record(scope["method"], route, status, seconds)
             # Headers and the query stay out, since they may hold a key or the user's data.
-            logs.write_request(scope["method"], scope["path"][:LONGEST_PATH], route, status, seconds)
+            caller = scope["parts"].caller if "parts" in scope else NOBODY
+            holder = logs.key_fields(caller.name, caller.workspace)
+            logs.write_request(scope["method"], scope["path"][:LONGEST_PATH], route, status, seconds, holder)

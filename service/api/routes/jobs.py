@@ -1,4 +1,4 @@
-"""The routes that start, watch and cancel jobs."""
+"""The routes that start, watch, cancel and delete jobs."""
 
 import time
 from typing import Annotated
@@ -7,12 +7,14 @@ from fastapi import APIRouter, Query, Response
 from fastapi.concurrency import run_in_threadpool
 
 from api_schemas import Job, JobRequest, Page
+from api_schemas.jobs import Status
 from service.api.problems import documented
-from service.api.routes.parameters import Cursor, Limit, RetryKey, Service
+from service.api.routes.parameters import Cursor, Limit, OfDataset, RetryKey, Service
 
 router = APIRouter(prefix="/v1/jobs", tags=["jobs"])
 
 Wait = Annotated[float, Query(ge=0, le=60, description="Seconds to wait for the job to end.")]
+WithStatus = Annotated[Status | None, Query(description="List only the jobs with this status.")]
 
 
 @router.post("", status_code=202, responses=documented(400, 413, 415, 429))
@@ -26,9 +28,15 @@ def start_job(request: JobRequest, response: Response, service: Service, key: Re
 
 
 @router.get("")
-def list_jobs(service: Service, limit: Limit = 100, cursor: Cursor = None) -> Page[Job]:
-    """All jobs, newest first."""
-    return service.jobs.page(limit, cursor)
+def list_jobs(
+    service: Service,
+    limit: Limit = 100,
+    cursor: Cursor = None,
+    status: WithStatus = None,
+    dataset_id: OfDataset = None,
+) -> Page[Job]:
+    """The jobs, newest first."""
+    return service.jobs.page(limit, cursor, status, dataset_id)
 
 
 @router.get("/{job_id}")
@@ -49,3 +57,9 @@ async def get_job(job_id: str, service: Service, wait: Wait = 0) -> Job:
 def cancel_job(job_id: str, service: Service) -> Job:
     """Cancel a queued or running job, and free its cores. A job that succeeded or failed gives 409."""
     return service.jobs.cancel(job_id)
+
+
+@router.delete("/{job_id}", status_code=204, responses=documented(409))
+def delete_job(job_id: str, service: Service) -> None:
+    """Forget a job that has ended. Its model stays."""
+    service.jobs.delete(job_id)

@@ -38,6 +38,17 @@ def show_model(model_id: str, request: Request, service: Service) -> Response:
     return page("model.html", request, 200, body=body, **vars(stored), **offered)
 
 
+@router.get("/predict")
+def show_prediction_form(request: Request, service: Service, model: str = "") -> Response:
+    """Show the one page of a key that may only predict."""
+    name = model.strip()
+    try:
+        found = bool(name and service.models.load(name))
+    except NotFoundError:
+        found = False
+    return page("predict.html", request, model=name, found=found, offered=FOR_ANY_FILE)
+
+
 @router.post("/models/{model_id}/refit")
 def refit(
     model_id: str,

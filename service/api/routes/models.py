@@ -10,7 +10,7 @@ from api_schemas.models import ModelChange
 from service.api.problems import documented
 from service.api.routes import uploads
 from service.api.routes.csv_replies import ALSO_CSV, as_csv, wants_csv
-from service.api.routes.parameters import Cursor, Label, Level, Limit, Predictor, RetryKey, Service
+from service.api.routes.parameters import Cursor, Label, Level, Limit, OfDataset, Predictor, RetryKey, Service
 from service.ingest.sources import Files
 from service.ingest.uploads import opened
 from service.messages import models, spreadsheets
@@ -24,9 +24,11 @@ Format = Annotated[Literal["json", "csv"] | None, Query(description="By default,
 
 
 @router.get("")
-def list_models(service: Service, limit: Limit = 100, cursor: Cursor = None) -> Page[Model]:
+def list_models(
+    service: Service, limit: Limit = 100, cursor: Cursor = None, dataset_id: OfDataset = None
+) -> Page[Model]:
     """The stored models, newest first."""
-    return service.models.page(limit, cursor)
+    return service.models.page(limit, cursor, dataset_id)
 
 
 @router.post(

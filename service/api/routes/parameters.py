@@ -13,14 +13,16 @@ from service.messages.validation import Schema, validated
 JSON = "application/json"
 
 
-async def _parts(request: Request) -> Parts:
-    parts: Parts = request.app.state.parts
+async def parts_of(request: Request) -> Parts:
+    """Return the parts as this request's caller sees them, which the middleware `Access` has chosen."""
+    parts: Parts = request.scope["parts"]
     return parts
 
 
-Service = Annotated[Parts, Depends(_parts)]
+Service = Annotated[Parts, Depends(parts_of)]
 Limit = Annotated[int, Query(ge=1, le=1000, description="The most items on a page.")]
 Cursor = Annotated[str | None, Query(pattern="^[0-9]{1,9}$", description="`next` of the page before.")]
+OfDataset = Annotated[str | None, Query(description="List only those that are fitted to this dataset.")]
 Level = Annotated[float, Query(gt=0, lt=1, description="The band's confidence level.")]
 Predictor = Annotated[str | None, Query(description="The name of a predictor. By default, the first.")]
 Label = Annotated[

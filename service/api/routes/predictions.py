@@ -15,10 +15,11 @@ from service.api.routes.parameters import JSON, Service, documented_query, read_
 from service.ingest.uploads import read_new_curves
 from service.messages import predictions, spreadsheets
 from service.messages.batches import NewCurves
-from service.messages.models import StoredModel
+from service.storage.models import ModelWithId
 
 # Work on more than this would keep other requests waiting, so it goes to a thread.
 MOST_BYTES, MOST_CURVES = 2**16, 16
+NO_OPTIONS = PredictionOptions()  # made once, since that takes a tenth of a small prediction's time
 
 router = APIRouter(prefix="/v1/models", tags=["models"])
 
@@ -31,7 +32,7 @@ router = APIRouter(prefix="/v1/models", tags=["models"])
 )
 async def predict(model_id: str, request: Request, service: Service) -> Response:
     """Each curve's expected y, from JSON or from a file. In JSON, `t` defaults to the training points."""
-    options = read_query(request, PredictionOptions)
+    options = read_query(request, PredictionOptions) if request.scope["query_string"] else NO_OPTIONS
     with await uploads.receive(request, options, service.limits) as upload:
         stored = await service.recent_models.load(model_id)
         is_small = upload.is_plain_json_within(MOST_BYTES)
@@ -45,9 +46,9 @@ async def predict(model_id: str, request: Request, service: Service) -> Response
 
 
 def _answer(
-    stored: StoredModel, new: NewCurves, in_csv: bool, count: Callable[[list[bool | None]], None]
+    stored: ModelWithId, new: NewCurves, in_csv: bool, count: Callable[[list[bool | None]], None]
 ) -> Response:
-    reply = predictions.answer(stored.summary.id, stored.model, new)
+    reply = predictions.answer(stored.id, stored.model, new)
     count(reply.outlying)
     if in_csv:
         return as_csv(spreadsheets.predictions(reply), "predictions", reply.warnings)

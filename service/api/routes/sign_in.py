@@ -24,7 +24,7 @@ def show_sign_in(request: Request, service: Service, refused: bool = False) -> R
 @router.post(SIGN_IN)
 def sign_in(request: Request, service: Service, key: Annotated[str, Form()] = "") -> Response:
     secret = key.strip().encode()
-    if service.keys.right_of(secret) is not keys.Right.ALL:
+    if not service.keys.holder_of(secret).may_sign_in:
         return RedirectResponse(f"{SIGN_IN}?refused=true", 303)  # so that Back sends no form again
     _end_ticket(request, service)
     origin = request.headers.get("origin", "")

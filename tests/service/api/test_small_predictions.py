@@ -6,9 +6,11 @@ from contextlib import closing
 import httpx
 import pytest
 from fastapi import HTTPException
+from fastapi.middleware.gzip import GZipMiddleware
 
 from service.api import app as application
 from service.api.app import create_app
+from service.api.middleware.shortcut import with_shortcut
 from service.api.parts import Parts
 from service.messages import predictions
 from service.settings import Settings
@@ -101,6 +103,13 @@ def test_a_fault_in_predicting_is_a_500_and_is_raised_for_the_log(api, model, bo
         assert runner.run(post(False)).json()["status"] == 500
         with pytest.raises(ZeroDivisionError):
             runner.run(post(True))
+
+
+def test_the_shortcut_is_open_until_a_middleware_is_added_inside_it():
+    routes = application.create_routes()
+    assert with_shortcut(routes) is not routes
+    routes.add_middleware(GZipMiddleware)
+    assert with_shortcut(routes) is routes
 
 
 def test_a_check_that_is_added_to_the_routes_also_guards_predictions(api, model, box, monkeypatch):

@@ -49,12 +49,9 @@ def test_stored_data_folder_gives_its_recorded_replies(folder, state, tmp_path):
         for call in recorded(folder):
             assert_holds(api.call(call["method"], call["path"], json=call["body"]), call["reply"])
         waiting = api.get("/v1/jobs")["items"][0]
-        made = api.get("/v1/jobs")["items"]
-        fitted = next(job for job in made if job["model_id"])
-        models = api.get("/v1/models")["items"]
-        assert fitted["dataset_id"] in [
-            each["dataset_id"] for each in models if each["job_id"] == fitted["id"]
-        ]
+        fitted = next(job for job in api.get("/v1/jobs")["items"] if job["model_id"])
+        filtered = api.get("/v1/models", dataset_id=fitted["dataset_id"])["items"]
+        assert (fitted["model_id"], None) in [(each["id"], each["created_by"]) for each in filtered]
     with serving(tmp_path, workers=1, **state) as api:
         api.model_of(f"/v1/jobs/{waiting['id']}")
 

@@ -18,6 +18,7 @@ from service.api.parts import Parts
 from service.errors import ConflictError, NotFoundError, QueueFullError, StartError
 from service.messages.datasets import NamedDataset
 from service.storage import database, queue, rows, tables
+from service.storage.backup import back_up
 from service.storage.datasets import DatasetStore
 from service.storage.format import codec
 from service.storage.format.models import MODEL
@@ -121,6 +122,8 @@ def test_a_statement_that_names_no_workspace_is_confined_or_refused(parts, job_i
         select(select(jobs.c.id).subquery()),
         select(datasets.c.id).where(exists(select(jobs.c.id))),
         select(datasets.c.id).where(datasets.c.id != jobs.c.id),
+        select(datasets.c.id).join(jobs, jobs.c.id != own),
+        select(datasets.c.id).join_from(jobs, datasets, jobs.c.id != own),
         update(jobs).values(stage="changed").returning(jobs.c.id),
         update(datasets).where(datasets.c.id != jobs.c.id).values(fingerprint="").returning(datasets.c.id),
         delete(jobs).returning(jobs.c.id),
@@ -129,13 +132,13 @@ def test_a_statement_that_names_no_workspace_is_confined_or_refused(parts, job_i
         assert [connection.execute(each).all() for each in finding_nothing] == [[]] * len(finding_nothing)
         assert connection.scalars(select(jobs.c.id).union_all(select(datasets.c.id))).all() == [own]
         assert connection.scalar(select(func.count()).select_from(datasets)) == 1
-        for statement in (text("SELECT id FROM jobs"), select(jobs.c.id).join(datasets, jobs.c.id != own)):
+        for statement in (text("SELECT id FROM jobs"), select(jobs.join(datasets, jobs.c.id != own))):
             with pytest.raises(TypeError, match="cannot be confined"):
                 connection.execute(statement)
     assert parts.jobs.describe(job_id).stage == "queued"
 
 
-def test_workspaces_take_turns_and_each_has_its_own_limit(parts, data):
+def test_workspaces_take_turns_and_each_has_its_own_limit(parts, data, settings, tmp_path):
     def queue_up(name, count):
         workspace = Workspace(parts.database, name)
         request = JobRequest(dataset_id=DatasetStore(workspace).add(NamedDataset(data, None, None)).id)
@@ -151,6 +154,12 @@ def test_workspaces_take_turns_and_each_has_its_own_limit(parts, data):
     expected = [busy[0], late[0], last[0], busy[1], late[1], busy[2], busy[3]]
     places = {job.id: job.queue_position for each in stores.values() for job in each.page(9, None).items}
     assert [places[job_id] for job_id in expected] == list(range(7))
+    for job_id in busy[:2]:
+        with pytest.raises(ConflictError, match=r"still (running|queued)"):
+            stores["busy"].delete(job_id)
+    back_up(settings.database, tmp_path)
+    with closing(database.Database(tmp_path)) as copy:
+        assert [job.id for job in JobStore(Workspace(copy, "last")).page(9, None).items] == last
     started = [running.job_id]
     for _ in expected[1:]:
         claim = waiting.claim(LEASE)
