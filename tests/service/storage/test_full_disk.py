@@ -1,5 +1,6 @@
 """A full disk is named, and deleting makes room."""
 
+import io
 import os
 import sqlite3
 import subprocess
@@ -9,7 +10,7 @@ import numpy as np
 import psutil
 import pytest
 
-from tests.service.harness import serving
+from tests.service.harness import serving, serving_afresh
 
 pytestmark = pytest.mark.slow
 
@@ -77,3 +78,14 @@ def test_a_limit_that_only_a_write_finds_shows_until_it_is_lifted(tmp_path):
             database.execute("PRAGMA wal_checkpoint(TRUNCATE)")
         server.rlimit(psutil.RLIMIT_FSIZE, (2**18, psutil.RLIM_INFINITY))
         api.call("DELETE", f"/v1/datasets/{dataset_id}", 204)
+
+
+def test_a_sound_file_is_not_called_damaged_for_lack_of_room(tmp_path, small_disk):
+    x = np.random.default_rng(0).integers(2, size=(500, 1000)).astype(float)
+    file = io.BytesIO()
+    np.savez_compressed(file, X=x, y=x[:, 0], t=np.arange(1000))
+    with serving_afresh(tmp_path, 0, TMPDIR=str(small_disk)) as api:
+        (small_disk / "gap").write_bytes(bytes(x.nbytes // 4))  # room for the file, and not for its arrays
+        fill(small_disk)
+        (small_disk / "gap").unlink()
+        assert api.call("POST", "/v1/datasets", 201, content=file.getvalue())["n"] == len(x)
