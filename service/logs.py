@@ -7,7 +7,7 @@ import time
 from contextlib import suppress
 from contextvars import ContextVar
 from datetime import UTC, datetime
-from functools import lru_cache
+from functools import cache, lru_cache
 from json.encoder import encode_basestring_ascii as _quoted
 
 request_id: ContextVar[str | None] = ContextVar("request_id", default=None)
@@ -43,6 +43,7 @@ def write_request(method: str, path: str, route: str, status: int, seconds: floa
         sys.stderr.write(line)
 
 
+@cache
 def key_fields(name: str | None, workspace: str) -> str:
     """Return the part of a request's line that names its key, which is empty if that has no name."""
     return "" if name is None else f', "key_name": {_quoted(name)}, "workspace": {_quoted(workspace)}'

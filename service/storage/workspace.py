@@ -70,8 +70,9 @@ class Workspace:
             marks = {"workspace": self.name, "created_by": self.key_name}
             return statement.values({name: marks[name] for name in marks if name in statement.table.c})
 
-        def nested(part: Any, **_options: Any) -> Any:
-            return self._confined(part) if isinstance(part, Select) and part is not statement else None
+        def nested(element: Any, **_options: Any) -> Any:
+            is_subquery = isinstance(element, Select) and element is not statement
+            return self._confined(element) if is_subquery else None
 
         confined = replacement_traverse(statement, {}, nested)
         if isinstance(confined, CompoundSelect):

@@ -218,12 +218,12 @@ def test_each_key_signs_in_and_sees_only_forms_that_it_may_send(teams, lab, box,
         expect(page.locator("#holder")).to_have_text(f"{name}, in {HOLDERS[name][0]}")
 
     def forms():
-        actions = page.evaluate("[...document.forms].map(form => form.getAttribute('action') ?? form.id)")
+        actions = page.evaluate("[...document.forms].map(form => form.getAttribute('action') ?? 'upload')")
         return {action.rpartition("/")[2] for action in actions} - {"sign-out", "compare"}
 
     def predict_and_sign_out():
         page.set_input_files("#predict [name=file]", file)
-        page.get_by_role("button", name="Predict").click()
+        page.get_by_role("button", name="Predict", exact=True).click()
         expect(page.locator("#predictions")).to_contain_text("second")
         page.get_by_role("button", name="Sign out").click()
         expect(page.get_by_label("API key")).to_be_visible()
