@@ -4,9 +4,11 @@ Here `name` is a model's id or an alias of it, and `title` is what the API calls
 """
 
 import time
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import TypeVar
 
 from sqlalchemy import select, update
 
@@ -23,6 +25,8 @@ from service.storage.tables import aliases, models
 from service.storage.workspace import Workspace
 
 CACHED_MODELS = 32
+
+Loaded = TypeVar("Loaded")
 
 
 @dataclass(frozen=True)
@@ -42,26 +46,28 @@ class ModelStore:
         return described(record)
 
     def load(self, name: str) -> StoredModel:
+        def read(model_id: str) -> StoredModel:
+            with self._workspace.reading() as connection:
+                record = rows.find(connection, models, model_id)  # not cached, since its title can change
+            return StoredModel(damage.summary(record, described), _read(self._workspace, model_id))
+
+        return self._resolved(name, read)
+
+    def load_to_predict(self, name: str) -> ModelWithId:
+        """Like `load`, but with one query in place of two, since it leaves out the summary."""
+        return self._resolved(name, lambda model_id: ModelWithId(model_id, _read(self._workspace, model_id)))
+
+    def _resolved(self, name: str, read: Callable[[str], Loaded]) -> Loaded:
+        """Call `read` with the model's id. If the model is gone by then, its alias may have moved on."""
         missed = None
         while True:
             with self._workspace.reading() as connection:
                 model_id = resolve(connection, name)
             if model_id == missed:
                 raise DamagedError(f"the alias {name}")
+            with suppress(NotFoundError):
+                return read(model_id)
             missed = model_id
-            # If the model is gone by now, its alias may have moved on to another.
-            with suppress(NotFoundError):
-                with self._workspace.reading() as connection:
-                    record = rows.find(connection, models, model_id)  # not cached, since its title can change
-                return StoredModel(damage.summary(record, described), _read(self._workspace, model_id))
-
-    def load_to_predict(self, name: str) -> ModelWithId:
-        """Like `load`, but with one query in place of two, since it leaves out the summary."""
-        while True:
-            with self._workspace.reading() as connection:
-                model_id = resolve(connection, name)
-            with suppress(NotFoundError):
-                return ModelWithId(model_id, _read(self._workspace, model_id))
 
     def rename(self, name: str, title: str | None) -> api_schemas.Model:
         with self._workspace.writing(REFERENCES) as connection:

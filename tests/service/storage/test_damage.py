@@ -63,14 +63,15 @@ def test_damaged_objects_are_named_take_no_alias_and_can_be_deleted(tmp_path, st
         assert "before is damaged" in other.put("/v1/aliases/live", model_id=sound)["warnings"][0]
         assert f"{ids[0]} is damaged" in other.post("/v1/aliases/live/rollback", 409)
         assert len(other.get("/v1/models")["items"]) == 4
-        for id_ in ids:
+        for id_ in ids[:-1]:  # a prediction does not read the summary
             assert f"{id_} is damaged" in other.post(f"/v1/models/{id_}/predict", 409, curves=box.x.tolist())
+        for id_ in ids:
             assert f"{id_} is damaged" in other.put("/v1/aliases/live", 409, model_id=id_)
             assert f'action="/ui/models/{id_}/delete"' in other.http.get(f"/ui/models/{id_}/report").text
             assert other.http.post(f"/ui/models/{id_}/delete").status_code == 303
         assert back_up(place, tmp_path / "backup") == {"datasets": 0, "models": 1, "aliases": 1, "jobs": 0}
         spoil(place, "aliases", "live", "model_id", str.upper)
-        assert "alias live is damaged" in other.get("/v1/models/live", 409)
+        assert "alias live is damaged" in other.post("/v1/models/live/predict", 409, curves=box.x.tolist())
     assert "Traceback" not in other.server.log.read_text()
 
 
