@@ -7,6 +7,7 @@ from api_schemas import Job, JobRequest
 from service.api.keys import OWNER, Caller, Keys
 from service.api.metrics import ServiceMetrics
 from service.api.recent_models import RecentModels
+from service.api.write_turns import WriteTurns
 from service.jobs.supervisor import Supervisor
 from service.limits import Limits
 from service.messages.options import to_options
@@ -29,7 +30,7 @@ class Parts:
         self.keys = Keys(settings)
         self.allowed_hosts = settings.allowed_hosts
         self.root_path = settings.root_path
-        database = Database(settings.database)
+        database = Database(settings.database, WriteTurns().turn)
         self.database = database
         self.tickets = TicketStore(database)
         self.activity = Activity(database)

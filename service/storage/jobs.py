@@ -76,7 +76,7 @@ class JobStore:
 
     def delete(self, job_id: str) -> None:
         """Forget a job that has ended, with its idempotency key. Its model stays."""
-        with self._workspace.writing(turns.CLAIMS) as connection:
+        with self._workspace.deleting(turns.CLAIMS) as connection:
             job = rows.find(connection, jobs, job_id)
             if job["finished_at"] is None:
                 raise ConflictError(f"The job is still {job['status']}. Wait for it, or cancel it.")

@@ -4,17 +4,19 @@ Here `name` is a model's id or an alias of it, and `title` is what the API calls
 """
 
 import time
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import TypeVar
 
 from sqlalchemy import select, update
 
 import api_schemas
 from flirti_engine.model.model import Model
-from service.errors import ConflictError, NotFoundError
+from service.errors import ConflictError, DamagedError, NotFoundError
 from service.messages.models import StoredModel, described, summarise
-from service.storage import rows
+from service.storage import damage, rows
 from service.storage.aliases import TRUSTED_SECONDS, resolve
 from service.storage.database import REFERENCES
 from service.storage.format import codec
@@ -23,6 +25,8 @@ from service.storage.tables import aliases, models
 from service.storage.workspace import Workspace
 
 CACHED_MODELS = 32
+
+Loaded = TypeVar("Loaded")
 
 
 @dataclass(frozen=True)
@@ -42,26 +46,33 @@ class ModelStore:
         return described(record)
 
     def load(self, name: str) -> StoredModel:
-        while True:
+        def read(model_id: str) -> StoredModel:
             with self._workspace.reading() as connection:
-                model_id = resolve(connection, name)
-            # If the model is gone by now, its alias may have moved on to another.
-            with suppress(NotFoundError):
-                with self._workspace.reading() as connection:
-                    record = rows.find(connection, models, model_id)  # not cached, since its title can change
-                return StoredModel(described(record), _read(self._workspace, model_id))
+                record = rows.find(connection, models, model_id)  # not cached, since its title can change
+            return StoredModel(damage.summary(record, described), _read(self._workspace, model_id))
+
+        return self._resolved(name, read)
 
     def load_to_predict(self, name: str) -> ModelWithId:
         """Like `load`, but with one query in place of two, since it leaves out the summary."""
+        return self._resolved(name, lambda model_id: ModelWithId(model_id, _read(self._workspace, model_id)))
+
+    def _resolved(self, name: str, read: Callable[[str], Loaded]) -> Loaded:
+        """Call `read` with the model's id. If the model is gone by then, its alias may have moved on."""
+        missed = None
         while True:
             with self._workspace.reading() as connection:
                 model_id = resolve(connection, name)
+            if model_id == missed:
+                raise DamagedError(f"the alias {name}")
             with suppress(NotFoundError):
-                return ModelWithId(model_id, _read(self._workspace, model_id))
+                return read(model_id)
+            missed = model_id
 
     def rename(self, name: str, title: str | None) -> api_schemas.Model:
         with self._workspace.writing(REFERENCES) as connection:
             model_id = resolve(connection, name)
+            damage.summary(rows.find(connection, models, model_id), described)
             summary = connection.execute(select(models.c.summary).filter_by(id=model_id)).scalar_one()
             connection.execute(
                 update(models).filter_by(id=model_id).values(summary=summary | {"name": title})
@@ -74,22 +85,20 @@ class ModelStore:
         with self._workspace.reading() as connection:
             page = rows.page(connection, models, limit, cursor, dataset_id=dataset_id)
         return api_schemas.Page[api_schemas.Model](
-            items=list(map(described, page["items"])), next=page["next"]
+            items=damage.summaries(page["items"], described), next=page["next"]
         )
 
     def delete(self, name: str) -> None:
-        with self._workspace.writing(REFERENCES) as connection:
+        with self._workspace.deleting() as connection:
             model_id = resolve(connection, name)
             alias = connection.scalar(select(aliases.c.id).where(aliases.c.model_id == model_id))
             if alias:
                 raise ConflictError(f"The alias {alias} names this model. Move or delete the alias first.")
             rows.remove(connection, models, model_id)
-        self._workspace.database.release_space()
         time.sleep(TRUSTED_SECONDS)
 
 
 @lru_cache(CACHED_MODELS)  # one cache for all stores, so that more keys take no more memory
 def _read(workspace: Workspace, model_id: str) -> Model:
     with workspace.snapshot() as connection:
-        packed = rows.find_packed(connection, models, model_id)
-    return codec.unpack(MODEL, packed)
+        return damage.unpacked(connection, models, model_id, MODEL)

@@ -23,7 +23,7 @@ from sqlalchemy import (
 )
 from sqlalchemy.sql.visitors import replacement_traverse
 
-from service.storage.database import Database
+from service.storage.database import REFERENCES, Database
 from service.storage.tables import DEFAULT_WORKSPACE
 
 # A statement with these execution options is left as it is. No row that it finds may reach a client.
@@ -43,6 +43,9 @@ class Workspace:
 
     def writing(self, lock: str | None = None) -> AbstractContextManager[Connection]:
         return self._confining(self.database.writing(lock))
+
+    def deleting(self, lock: str = REFERENCES) -> AbstractContextManager[Connection]:
+        return self._confining(self.database.deleting(lock))
 
     def snapshot(self) -> AbstractContextManager[Connection]:
         return self._confining(self.database.snapshot())

@@ -17,7 +17,7 @@ from flirti_engine import FitOptions, common_grid, fit, make_dataset
 from service.api.parts import Parts
 from service.errors import ConflictError, NotFoundError, QueueFullError, StartError
 from service.messages.datasets import NamedDataset
-from service.storage import database, queue, rows, tables
+from service.storage import database, leases, queue, rows, tables
 from service.storage.backup import back_up
 from service.storage.datasets import DatasetStore
 from service.storage.format import codec
@@ -84,17 +84,25 @@ def test_model_is_stored_whole(fitted):
 
 
 def test_later_formats_and_pickles_are_not_read(fitted):
+    def whole(document, arrays):
+        return codec.Packed(document | {"checksum": codec.checksum(document, arrays)}, arrays)
+
     packed, pickled = codec.pack(MODEL, fitted), io.BytesIO()
     with pytest.raises(ConflictError, match="later version"):
-        codec.unpack(MODEL, codec.Packed(packed.document | {"format": MODEL.number + 1}, packed.arrays))
+        codec.unpack(MODEL, whole(packed.document | {"format": MODEL.number + 1}, packed.arrays))
     np.savez(pickled, **{name: np.array([{}]) for name in np.load(io.BytesIO(packed.arrays))})
     with pytest.raises(ValueError, match="allow_pickle"):
-        codec.unpack(MODEL, codec.Packed(packed.document, pickled.getvalue()))
+        codec.unpack(MODEL, whole(packed.document, pickled.getvalue()))
 
 
 def test_only_the_latest_claim_can_end_a_job(parts, job_id, fitted):
     jobs = queue.JobQueue(parts.database)
-    lapsed, latest = jobs.claim(-LEASE), jobs.claim(LEASE)
+    lapsed = jobs.claim(-LEASE)
+    watch = leases.LeaseWatch(parts.database, LEASE)
+    for _ in range(leases.LOOKS):
+        assert jobs.claim(LEASE) is None
+        watch.look()
+    latest = jobs.claim(LEASE)
     jobs.renew(lapsed, -LEASE)
     assert jobs.claim(LEASE) is None
     for claim, models in ((lapsed, 0), (latest, 1), (latest, 1)):
