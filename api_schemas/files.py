@@ -28,7 +28,7 @@ class FileOptions(BaseModel):
     prefix: Text | None = None
     """Where a file holds several series, such as cca_1... and rcst_1..., how the wanted titles begin."""
     ignore: Texts = []
-    """Titles that look like sampling points, but are none."""
+    """Titles that look like sampling points or like a column of groups, but are neither."""
     offset: Text | None = None
     """The column of offsets. For a model that has one, it is by default titled as in training."""
     missing: Texts = []

@@ -35,13 +35,16 @@ class Sampling:
         """Refuse curves that stop a step or more short, and return warnings about the others."""
         return [] if self.has_training_points(curves) else self._check_points(curves)
 
+    def narrowed(self, windows: Floats) -> "Sampling":
+        """Return the same sampling, for curves that need reach only these windows."""
+        return replace(self, start=max(self.start, windows.min()), end=min(self.end, windows.max()))
+
     def within(self, curves: Curves, windows: Floats) -> Curves:
         """Return the curves at the training points, with no gap but those in these windows.
 
         Curves that stop short of a window are refused, as is one with no value in any.
         """
-        needed = replace(self, start=max(self.start, windows.min()), end=min(self.end, windows.max()))
-        needed.check(curves)  # its warning on coarse steps would count those between the windows
+        self.narrowed(windows).check(curves)  # its warning on coarse steps would count those between windows
         if self.t is None or (self.has_training_points(curves) and not has_gaps(curves.x)):
             return curves
         x = read_at(curves, self.t)

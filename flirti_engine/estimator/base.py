@@ -21,13 +21,13 @@ from flirti_engine.dataset.dataset import MIN_CURVES, Dataset, make_dataset
 from flirti_engine.errors import InputError
 from flirti_engine.estimator import frames
 from flirti_engine.estimator.alerts import warn
-from flirti_engine.estimator.titles import Axis, axis_of, is_same_title
+from flirti_engine.estimator.titles import Axis, axis_of, is_same_title, places_among
 from flirti_engine.fitting import fit
 from flirti_engine.model import labels
 from flirti_engine.model.effect import Effect
 from flirti_engine.model.evaluation import Evaluation
 from flirti_engine.model.model import Model
-from flirti_engine.model.results import Coefficients, Finding, Predictions, Region
+from flirti_engine.model.results import Coefficients, Finding, Predictions, Region, TotalEffect
 from flirti_engine.problem.options import Bands, FitOptions, Outliers, Selection
 from flirti_engine.problem.penalised import Method
 
@@ -185,9 +185,16 @@ class FLiRTI(BaseEstimator):  # type: ignore[misc]
         warn(dataset.warnings())
         if validation is not None:
             warn(f"X_val: {each}" for each in validation.warnings())
+        if self.averaged and self.windows:
+            raise InputError("averaged predictions use the whole curve, so leave out averaged or windows")
         workers = {} if self.n_jobs is None else {"n_jobs": self.n_jobs}
         with parallel_config(**workers):
-            self.model_ = fit(dataset, FitOptions(**self._options()), validation=validation)
+            fitted = fit(dataset, FitOptions(**self._options()), validation=validation)
+        self._adopt(fitted)
+
+    def _adopt(self, fitted: Model) -> None:
+        self.model_ = fitted
+        self.windows_ = fitted.windows and [(each.start, each.end) for each in fitted.windows]
         self.t_ = self.model_.effect().centres
         self.beta_ = self._per_class(Model.beta, np.array)
         self.findings_ = self._per_class(lambda model: model.effect().findings(), list)
@@ -216,7 +223,8 @@ class FLiRTI(BaseEstimator):  # type: ignore[misc]
     def coef_(self) -> Floats:
         """The coefficients of X's columns.
 
-        `X @ coef_.T + intercept_` is the prediction on the link's scale, without covariates and offset.
+        `X @ coef_.T + intercept_` is the prediction without covariates and offset, on the scale of the
+        link or of the response's transform.
         """
         check_is_fitted(self)
         (term,) = self.model_.terms
@@ -299,6 +307,34 @@ class FLiRTI(BaseEstimator):  # type: ignore[misc]
         warn(evaluation.warnings)
         return evaluation
 
+    def total_effect(
+        self, start: float, end: float, level: float = 0.95, *, label: object = None
+    ) -> TotalEffect:
+        """Return the total effect of a stretch of the curve, which is the integral of beta over it.
+
+        Parameters
+        ----------
+        start : float
+            Where the stretch starts. Choose it before you see the fit.
+        end : float
+            Where it ends.
+        level : float, default=0.95
+            The level of the interval.
+        label : object, optional
+            With three or more classes, the class whose beta is read. By default it is the first.
+
+        Returns
+        -------
+        TotalEffect
+            Its `effect` is the change in the prediction, on beta's scale, if the curve is higher by one all
+            through the stretch. `lower` and `upper` are None with `bootstrap=0`. For classes, counts and a
+            logarithm, their exponentials are ratios.
+        """
+        check_is_fitted(self)
+        total = self.model_.for_class(label).effect().total(start, end, level)
+        warn(total.warnings)
+        return total
+
     def summary(self) -> str:
         """Describe the model in words.
 
@@ -312,7 +348,7 @@ class FLiRTI(BaseEstimator):  # type: ignore[misc]
         return "\n".join(sentences.summary(self.model_) + cautions)
 
     def findings_frame(self, level: float = 0.95) -> Any:
-        """Return the findings as a table. They need `bootstrap` above 0, and the default `bands`.
+        """Return the findings as a table. They need draws with the default `bands`, and no `windows`.
 
         Parameters
         ----------
@@ -327,7 +363,7 @@ class FLiRTI(BaseEstimator):  # type: ignore[misc]
         """
         check_is_fitted(self)
         if self.model_.effect().findings(level) is None:
-            raise InputError("Findings need bootstrap above 0, and the default bands")
+            raise InputError("Findings need bootstrap above 0, the default bands, and no windows")
         return self._frame(lambda effect: frames.stretches(Finding, effect.findings(level) or ()))
 
     def regions_frame(self, level: float = 0.95) -> Any:
@@ -415,6 +451,8 @@ class FLiRTI(BaseEstimator):  # type: ignore[misc]
     ) -> Dataset:
         """Check X and y, and make a dataset of them. `reset` marks the training data, as in scikit-learn."""
         response_name = getattr(y, "name", None)
+        if not for_fitting:
+            X = self._with_all_columns(X)
         x, y = validate_data(
             self,
             X,
@@ -451,6 +489,19 @@ class FLiRTI(BaseEstimator):  # type: ignore[misc]
                 return titled
         return Axis(np.arange(count), None)
 
+    def _with_all_columns(self, X: Any) -> Any:
+        """Return a DataFrame that holds only the windows' columns with the others added, as gaps."""
+        (term,) = self.model_.terms
+        is_narrower = hasattr(X, "reindex") and 0 < len(getattr(X, "columns", ())) < len(self._titles)
+        if not (is_narrower and term.needs_only_windows):
+            return X
+        places = places_among(list(X.columns), self._titles)
+        lacking = set(np.flatnonzero(term.in_windows(self._points)).tolist()) - set(places)
+        if lacking:
+            raise InputError(f"X lacks the column {self._titles[min(lacking)]!r}, which lies in a window")
+        widened = X.set_axis(places, axis=1).reindex(columns=range(len(self._titles)))
+        return widened.set_axis(self._titles, axis=1)
+
     def _check_titles(self, X: ArrayLike) -> None:
         """Refuse columns that differ from those in training. scikit-learn checks only text titles."""
         titles = list(getattr(X, "columns", ()))
@@ -468,6 +519,7 @@ class FLiRTI(BaseEstimator):  # type: ignore[misc]
         self, X: ArrayLike, offset: ArrayLike | None, covariates: Covariates, level: float | None = None
     ) -> Predictions:
         check_is_fitted(self)
+        X = self._with_all_columns(X)
         x = validate_data(self, X, reset=False, dtype=np.float64, ensure_all_finite="allow-nan")
         self._check_titles(X)
         found = self.model_.predict(

@@ -1,13 +1,15 @@
 """The regressor and the classifier."""
 
+from copy import copy
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from sklearn.base import ClassifierMixin, RegressorMixin
 from sklearn.metrics import accuracy_score, r2_score
 from sklearn.utils.multiclass import check_classification_targets
+from sklearn.utils.validation import check_is_fitted
 
 from flirti_engine.arrays import Floats
 from flirti_engine.dataset.dataset import Dataset
@@ -35,21 +37,28 @@ class FLiRTIRegressor(RegressorMixin, FLiRTI):  # type: ignore[misc]
     {shared parameters}
     family : {"gaussian", "poisson"}, default="gaussian"
         Whether y is a measurement or a count.
+    response_transform : {"none", "sqrt", "log", "auto"}, default="none"
+        For a skewed measurement, the scale on which y is fitted, and on which `beta_`, `coef_` and
+        `intercept_` act. Predictions, intervals and `score` stay on y's own scale. "auto" chooses by the
+        held-out error on that scale, and `model_.transform` is its choice.
 
     Attributes
     ----------
     findings_ : list of Finding or None
         The stretches that hold an effect at level 0.95, each with `start`, `end`, `sign`, `probability` and
-        `size`. It is None with `bootstrap=0` or `bands="fixed_tuning"`.
+        `size`. It is None with `bootstrap=0`, `windows` or `bands="fixed_tuning"`.
+    windows_ : list of (float, float) or None
+        With `windows`, the start and end of each. There may be fewer than were allowed, or none. New curves
+        need only the columns in them, unless the pretreatment reads others.
     t_ : ndarray of shape (n_cells,)
         The centres of the cells.
     beta_ : ndarray of shape (n_cells,)
         Beta at `t_`.
     coef_ : ndarray of shape (n_points,)
-        `X @ coef_ + intercept_` is the prediction on the link's scale, without covariates and offset. With
-        SNV there is none, since the model is then not linear in X.
+        `X @ coef_ + intercept_` is the prediction on the scale of the link or of `response_transform`,
+        without covariates and offset. With SNV there is none, since the model is then not linear in X.
     intercept_ : float
-        The intercept, on the link's scale.
+        The intercept, on the same scale.
     model_ : Model
         The fitted model, with its bands, regions, tuning and warnings. `service.save_model` stores it.
     n_features_in_ : int
@@ -77,7 +86,7 @@ class FLiRTIRegressor(RegressorMixin, FLiRTI):  # type: ignore[misc]
     lambda_rule: LambdaRule = "grid"
     sigma: float | None = None
     phi: float | None = None
-    transform: Transform = "none"
+    response_transform: Transform = "none"  # scikit-learn takes whatever has a `transform` for a transformer
 
     def predict(
         self, X: ArrayLike, *, offset: ArrayLike | None = None, covariates: Covariates = None
@@ -96,7 +105,7 @@ class FLiRTIRegressor(RegressorMixin, FLiRTI):  # type: ignore[misc]
         Returns
         -------
         ndarray of shape (n_curves,)
-            The expected measurement or count.
+            The expected measurement or count. With a transform it is the median.
         """
         return self._predictions(X, offset, covariates).values
 
@@ -132,6 +141,54 @@ class FLiRTIRegressor(RegressorMixin, FLiRTI):  # type: ignore[misc]
         predicted = self.predict(X, offset=offset, covariates=covariates)
         return float(r2_score(y, predicted, sample_weight=sample_weight))
 
+    def adjust(
+        self,
+        X: ArrayLike,
+        y: ArrayLike,
+        *,
+        groups: ArrayLike | None = None,
+        offset: ArrayLike | None = None,
+        covariates: Covariates = None,
+    ) -> Self:
+        """Return a new fitted estimator for another instrument or a later batch. This one stays as it is.
+
+        The bias is corrected, and the slope too if the samples show clearly that it is not 1.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_curves, n_points)
+            Curves from the new instrument, of at least three samples and best about ten.
+        y : array-like of shape (n_curves,)
+            Their true responses.
+        groups : array-like of shape (n_curves,), optional
+            The sample of each curve. By default, curves with the same measurement are scans of one sample.
+        offset : array-like of shape (n_curves,), optional
+            A known term of each prediction, on the link's scale, if the estimator was fitted with one.
+        covariates : mapping of str to array-like, or DataFrame, optional
+            The covariates that the estimator was fitted with, by name.
+
+        Returns
+        -------
+        FLiRTIRegressor
+            Its `model_.adjustment` says what was corrected. A new `fit`, or `clone`, forgets that.
+        """
+        check_is_fitted(self)
+        if self.averaged:
+            raise InputError(
+                "An adjustment corrects the sparse beta's predictions, so it needs averaged=False"
+            )
+        samples = self._dataset(
+            X, y, reset=False, for_fitting=False, groups=groups, offset=offset, covariates=covariates
+        )
+        adjusted = copy(self)
+        adjusted._adopt(self.model_.adjust(samples))
+        return adjusted
+
+    def _options(self) -> dict[str, Any]:
+        options = super()._options()
+        options["transform"] = options.pop("response_transform")
+        return options
+
 
 @with_shared_parameters
 @dataclass(kw_only=True, repr=False, eq=False)
@@ -153,8 +210,11 @@ class FLiRTIClassifier(ClassifierMixin, FLiRTI):  # type: ignore[misc]
         The labels, in sorted order.
     findings_ : list of Finding or None
         The stretches that hold an effect at level 0.95, each with `start`, `end`, `sign`, `probability` and
-        `size`. It is None with `bootstrap=0` or `bands="fixed_tuning"`. With three or more classes it is a
-        list with such an entry for each.
+        `size`. It is None with `bootstrap=0`, `windows` or `bands="fixed_tuning"`. With three or more classes
+        it is a list with such an entry for each.
+    windows_ : list of (float, float) or None
+        With `windows`, the start and end of each. There may be fewer than were allowed, or none. New curves
+        need only the columns in them, unless the pretreatment reads others.
     t_ : ndarray of shape (n_cells,)
         The centres of the cells.
     beta_ : ndarray of shape (n_cells,) or (n_classes, n_cells)

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from flirti_engine.dataset.dataset import DAYS
+from flirti_engine.errors import InputError
 from flirti_engine.estimator.alerts import warn
 
 _NUMBER_IN_TEXT = re.compile(r"(\D*?)(-?\d+(?:[.,]\d+)?(?:[eE][+-]?\d+)?)(\D*)")
@@ -60,6 +61,21 @@ def is_same_title(first: object, second: object) -> bool:
     if one is None or other is None:
         return first == second
     return math.isclose(one.number, other.number, rel_tol=1e-9)
+
+
+def places_among(titles: Sequence[object], known: Sequence[object]) -> list[int]:
+    """Return the place of each title among those of the training curves."""
+    exact = {title: place for place, title in enumerate(known)}
+    places = []
+    for title in titles:
+        alike = (place for place, each in enumerate(known) if is_same_title(title, each))
+        place = exact[title] if title in exact else next(alike, None)
+        if place is None:
+            raise InputError(f"X has the column {title!r}, which the training curves lack")
+        if place in places:
+            raise InputError(f"X has the column {title!r} twice")
+        places.append(place)
+    return places
 
 
 def _parse(title: object) -> _Title | None:

@@ -68,6 +68,13 @@ class Term:
         """Whether the points in the windows suffice. SNV and derivatives need others too."""
         return self.windows is not None and self.working_points is None
 
+    @property
+    def needed_sampling(self) -> Sampling:
+        """The training points, with the range that new curves must cover."""
+        if self.windows is None or not self.needs_only_windows:
+            return self.sampling
+        return self.sampling.narrowed(self.windows)
+
     def accepted(self, curves: Curves) -> tuple[Curves, list[str]]:
         """Check how far new curves reach, and return what the model reads of them, with any warnings."""
         if self.windows is None or not self.needs_only_windows:

@@ -12,7 +12,7 @@ from urllib.parse import quote
 
 from numpy.typing import ArrayLike
 
-from api_schemas import Alias, Beta, Dataset, Evaluation, Job, Model, Predictions
+from api_schemas import Alias, Beta, Dataset, Evaluation, Job, Model, Predictions, TotalEffect
 from api_schemas.predictions import PartialPredictions
 from flirti_engine.errors import InputError
 from service.client import bodies, parts
@@ -330,12 +330,69 @@ class Client:
         api_schemas.Evaluation
             Figures such as `rmse`, `bias` and `coverage`, or `accuracy` for classes, and the `worst` samples.
         """
-        if isinstance(test, Dataset) or (isinstance(test, str) and re.fullmatch("dataset_[0-9a-f]+", test)):
-            body = bodies.as_json({"dataset_id": _id(test, "dataset"), **fields})
-        else:
-            body = bodies.with_curves(test, {"y": y, **fields})
+        body = _known_samples(test, y, fields)
         path = f"{_path('models', model)}/evaluate"
         return Evaluation(**self._send("POST", path, params={"level": level}, **body).json())
+
+    def adjust(
+        self, model: Model | str, samples: Curves | Dataset, y: ArrayLike | None = None, **fields: object
+    ) -> Model:
+        """Make a new model for another instrument or a later batch. The given model stays as it is.
+
+        Parameters
+        ----------
+        model : api_schemas.Model or str
+            The model, its id or an alias.
+        samples : api_schemas.Dataset, str, array-like, DataFrame, path or mapping
+            At least three samples from the new instrument, and best about ten, in any form that `evaluate`
+            takes.
+        y : array-like, optional
+            Their true responses, unless the dataset or the file holds them.
+        **fields
+            The same fields as for `upload`. `name` names the new model.
+
+        Returns
+        -------
+        api_schemas.Model
+            The new model. Its `adjustment` says what was corrected, and its `metrics` are the samples'.
+        """
+        body = _known_samples(samples, y, fields)
+        return Model(**self._send("POST", f"{_path('models', model)}/adjust", **body).json())
+
+    def effect(
+        self,
+        model: Model | str,
+        start: float,
+        end: float,
+        level: float = 0.95,
+        predictor: str | None = None,
+        label: object = None,
+    ) -> TotalEffect:
+        """Return the total effect of a stretch of the curve, which is the integral of beta over it.
+
+        Parameters
+        ----------
+        model : api_schemas.Model or str
+            The model, its id or an alias.
+        start : float
+            Where the stretch starts. Choose it before you see the fit.
+        end : float
+            Where it ends.
+        level : float, default=0.95
+            The level of the interval.
+        predictor : str, optional
+            The name of one of several predictors. By default it is the first.
+        label : object, optional
+            A class of a multinomial model. By default it is the first.
+
+        Returns
+        -------
+        api_schemas.TotalEffect
+            The `effect` with `lower` and `upper`, its `ratio` for log odds and logarithms, and `warnings`.
+        """
+        asked = {"start": start, "end": end, "level": level, "predictor": predictor, "class": label}
+        query = {name: value for name, value in asked.items() if value is not None}
+        return TotalEffect(**self._send("GET", f"{_path('models', model)}/effect", params=query).json())
 
     def roll_back(self, alias: str) -> Alias:
         """Point an alias back at the model that it stood for before.
@@ -393,6 +450,14 @@ class Client:
             The file to write. It is replaced if it exists.
         """
         Path(path).write_bytes(self._send("GET", f"{_path('models', model)}/export").content)
+
+
+def _known_samples(samples: Curves | Dataset, y: ArrayLike | None, fields: dict[str, object]) -> parts.Body:
+    """Return the body of a request that names a stored dataset, or holds curves with their responses."""
+    is_id = isinstance(samples, str) and re.fullmatch("dataset_[0-9a-f]+", samples)
+    if is_id or isinstance(samples, Dataset):
+        return bodies.as_json({"dataset_id": _id(samples, "dataset"), **fields})
+    return bodies.with_curves(samples, {"y": y, **fields})
 
 
 def _path(kind: str, item: Job | Model | str) -> str:

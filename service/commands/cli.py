@@ -28,6 +28,7 @@ Workers = Annotated[int | None, typer.Option(help="Fitting processes.", show_def
 
 
 Table = Annotated[Path, typer.Argument(help="CSV, TSV, xlsx or JSON.")]
+ModelName = Annotated[str, typer.Argument(help="A model file, or with --url an id or alias.")]
 Url = Annotated[str | None, typer.Option(help="A server to do the work. Its key comes from FLIRTI_API_KEY.")]
 Pairs = Annotated[
     list[str] | None,
@@ -57,7 +58,9 @@ def _common_options(
 @app.command()
 def fit(
     file: Table,
-    response: Annotated[str | None, typer.Option(help="The column to predict.", show_default="y")] = None,
+    response: Annotated[
+        list[str] | None, typer.Option(help="The column to predict. Repeat it to fit each.", show_default="y")
+    ] = None,
     responses: Annotated[Path | None, typer.Option(help="A second file that holds it.")] = None,
     output: Annotated[
         Path | None,
@@ -73,20 +76,23 @@ def fit(
     the paper's bootstrap.
 
     If the rows are a series in time, add --set serial=true. Rows that share a curve or a sample are grouped,
-    unless --set group=none.
+    unless --set group=none. For a few windows, add --set windows=3, and for a skewed response
+    --set transform=auto.
+
+    Several responses get a model each, as OUTPUT.RESPONSE.model.json, and one table.
     """
     with loading():
         from service.commands import fit
 
     pairs = pairs or []
-    if response:
-        pairs.append(f"response={response}")
-    fit.run(file, responses, pairs, output, url)
+    names = [pair.removeprefix("response=") for pair in pairs if pair.startswith("response=")]
+    others = [pair for pair in pairs if not pair.startswith("response=")]
+    fit.run(file, responses, names + (response or []), others, output, url)
 
 
 @app.command()
 def predict(
-    model: Annotated[str, typer.Argument(help="A model file, or with --url an id or alias.")],
+    model: ModelName,
     file: Table,
     level: Annotated[float | None, typer.Option(help="Adds intervals, such as at 0.95.")] = None,
     skip_unusable: Annotated[
@@ -113,7 +119,7 @@ def predict(
 
 @app.command()
 def evaluate(
-    model: Annotated[str, typer.Argument(help="A model file, or with --url an id or alias.")],
+    model: ModelName,
     file: Table,
     responses: Annotated[Path | None, typer.Option(help="A second file that holds the response.")] = None,
     output: Annotated[Path | None, typer.Option(help="An HTML file for the figures and a plot.")] = None,
@@ -127,6 +133,49 @@ def evaluate(
         from service.commands import evaluate
 
     evaluate.run(model, file, responses, pairs or [], output, url)
+
+
+@app.command()
+def adjust(
+    model: ModelName,
+    file: Table,
+    responses: Annotated[Path | None, typer.Option(help="A second file that holds the response.")] = None,
+    output: Annotated[
+        Path | None,
+        typer.Option(help="Writes OUTPUT.model.json and OUTPUT.report.html.", show_default="FILE.adjusted"),
+    ] = None,
+    url: Url = None,
+    pairs: Pairs = None,
+) -> None:
+    """Make a new model for another instrument or a later batch.
+
+    The file holds about ten of its samples, with their known responses. The bias is corrected, and the slope
+    too if they show it clearly. The given model stays as it is.
+    """
+    with loading():
+        from service.commands import adjust
+
+    adjust.run(model, file, responses, pairs or [], output, url)
+
+
+@app.command()
+def effect(
+    model: ModelName,
+    start: Annotated[float, typer.Option(help="Where the stretch starts, in units of t.")],
+    end: Annotated[float, typer.Option(help="Where it ends.")],
+    level: Annotated[float, typer.Option(help="The level of the interval.")] = 0.95,
+    predictor: Annotated[str | None, typer.Option(help="One of several.", show_default="the first")] = None,
+    url: Url = None,
+) -> None:
+    """Print the total effect of a stretch, with its interval.
+
+    That is the change in the prediction if the curve is higher by one all through the stretch. Choose the
+    stretch before you see the fit.
+    """
+    with loading():
+        from service.commands import effect
+
+    effect.run(model, start, end, level, predictor, url)
 
 
 @app.command()

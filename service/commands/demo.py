@@ -26,6 +26,8 @@ def run(folder: Path) -> None:
     folder.mkdir(parents=True, exist_ok=True)
     (folder / "curves.csv").write_text(example.as_csv(training))
     (folder / "new.csv").write_text(example.as_csv(new))
+    for name, table in example.guide_files().items():
+        (folder / name).write_text(table)
     print(f"Case II of James, Wang and Zhu (2009): {example.CURVES} simulated curves.")
     with TemporaryDirectory() as scratch, local_server(Path(scratch)) as server, Client(server.url) as client:
         job = client.start(client.upload(folder / "curves.csv", name="Case II, simulated"))

@@ -1,15 +1,18 @@
 """`flirti fit`: from a file to a model and its report, here or on a server."""
 
+import sys
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from api_schemas import DatasetPreview
+from api_schemas.common import LONGEST_TEXT
 from api_schemas.files import DatasetOptions
 from api_schemas.jobs import Options
 from flirti_engine import sentences
 from flirti_engine.dataset.dataset import Dataset
+from flirti_engine.errors import FitError, InputError, quote
 from flirti_engine.model.labels import legible
 from flirti_engine.model.model import Model
 from flirti_engine.problem.options import FitOptions
@@ -17,15 +20,15 @@ from flirti_engine.problem.study import make_study
 from flirti_engine.tuning.cost import expected_cost
 from service import settings
 from service.client import ServiceError
-from service.commands import terminal
-from service.errors import StartError
+from service.commands import properties, terminal
+from service.commands.model_files import Outputs
+from service.errors import TooLargeError, UnreadableError
 from service.ingest.sources import Files
 from service.ingest.uploads import Upload, read_dataset
 from service.messages.datasets import preview
 from service.messages.families import default_family
 from service.messages.options import to_options
 from service.messages.validation import validated
-from service.storage import model_file
 
 WORTH_SHARING = 6.0  # seconds of fitting, since other processes take a few to start
 
@@ -38,11 +41,21 @@ class FitCommand:
     responses: Path | None
     reading: dict[str, Any]
     options: dict[str, Any]
-    model_path: Path
-    report_path: Path
+    outputs: Outputs
+    url: str | None
+    other_responses: tuple[str, ...] = ()
+
+    def for_one_of(self, name: str, names: list[str], outputs: Outputs) -> "FitCommand":
+        """Return the command for one of several responses, which leaves the others' columns alone."""
+        others = tuple(each for each in names if each != name)
+        reading = self.reading | {"response": name, "ignore": [*self.reading.get("ignore", ()), *others]}
+        if "name" in reading:
+            reading["name"] = f"{name}, {reading['name']}"[:LONGEST_TEXT]
+        return replace(self, reading=reading, outputs=outputs, other_responses=others)
 
     def options_for(self, dataset: DatasetPreview) -> dict[str, Any]:
         """Return the fit's options with its family, and print what was read and what will be fitted."""
+        properties.check_unused(self.other_responses, dataset.understood)
         options = {"family": default_family(dataset).name} | self.options
         for curve in dataset.predictors:
             domain = f"{curve.domain[0]:.10g} to {curve.domain[1]:.10g} {legible(curve.unit or '')}".strip()
@@ -54,26 +67,56 @@ class FitCommand:
         return options
 
 
-def run(file: Path, responses: Path | None, pairs: list[str], output: Path | None, url: str | None) -> None:
-    """Fit the file, print the findings, and write the model and its report."""
+def run(
+    file: Path,
+    responses: Path | None,
+    names: list[str],
+    pairs: list[str],
+    output: Path | None,
+    url: str | None,
+) -> None:
+    """Fit each named response, or else the file's own. Print the result, and write the models and reports."""
     reading, options = terminal.split_options(pairs, DatasetOptions)
     validated(Options, options)  # before the slow part
-    stem = output or Path(Path(file.name.removesuffix(".gz")).stem)
-    if output and output.is_dir():
-        stem = output / file.stem
-    if not stem.parent.is_dir():
-        raise StartError(f"--output: there is no folder {stem.parent}")
     if ".json" not in file.suffixes:
-        reading.setdefault("name", file.name[:200])
+        reading.setdefault("name", file.name[:LONGEST_TEXT])
     elif "name" in reading:  # JSON names its dataset itself
         options["name"] = reading.pop("name")
-    command = FitCommand(
-        file, responses, reading, options, Path(f"{stem}.model.json"), Path(f"{stem}.report.html")
-    )
-    model = _on_server(command, url) if url else _here(command)
+    command = FitCommand(file, responses, reading, options, Outputs.named(output, file), url)
+    names = properties.distinct(names)
+    if len(names) > 1:
+        _fit_each(command, names)
+        return
+    if names:
+        reading["response"] = names[0]
+    model = _fit(command)
     print(*sentences.summary(model), sep="\n")
     terminal.warn(model.warnings)
-    print(f"Wrote {command.model_path} and {command.report_path}")
+    command.outputs.announce()
+
+
+def _fit_each(command: FitCommand, names: list[str]) -> None:
+    """Fit the responses in turn, and print one table. A failure is raised only after the others are done."""
+    outputs = properties.outputs_for(names, command.outputs)
+    models = {}
+    for name in names:
+        print(f"{legible(name)}:", flush=True)
+        try:
+            models[name] = _fit(command.for_one_of(name, names, outputs[name]))
+        except (InputError, FitError, TooLargeError, UnreadableError, ServiceError) as error:
+            print("Failed:", legible(error, 2000), file=sys.stderr)
+        else:
+            terminal.warn(models[name].warnings)
+        print()
+    print(*properties.table(outputs, models), sep="\n")
+    failed = [quote(name) for name in names if name not in models]
+    if failed:
+        raise FitError(f"There is no new model of {', '.join(failed)}")
+    print("Each model's report lies beside it.")
+
+
+def _fit(command: FitCommand) -> Model:
+    return _on_server(command, command.url) if command.url else _here(command)
 
 
 def _here(command: FitCommand) -> Model:
@@ -87,12 +130,10 @@ def _here(command: FitCommand) -> Model:
         from joblib import parallel_config  # these are slow to load
 
         from flirti_engine.fitting import fit
-        from service.report.page import report
 
         with parallel_config(n_jobs=_workers(named.with_ids, options)):
             model = fit(named.with_ids, options, on_progress=show)
-    command.model_path.write_bytes(model_file.write(model, name))
-    command.report_path.write_text(report(model, name), "utf-8")
+    command.outputs.write(model, name)
     return model
 
 
@@ -118,7 +159,4 @@ def _on_server(command: FitCommand, url: str) -> Model:
             with suppress(ServiceError):
                 client.cancel(job)
             raise
-        print(f"The service keeps the model as {stored.id}")
-        client.save_model(stored, command.model_path)
-        client.save_report(stored, command.report_path)
-    return model_file.load_model(command.model_path)
+        return command.outputs.download(client, stored)

@@ -36,14 +36,16 @@ MOST_LISTED_RESPONSES = 30  # in a refusal
 SEVERAL_PREDICTORS = "The model has several predictors, which a file cannot hold. Send JSON"
 
 
-def read_test_set(files: Files, model: Model, options: DatasetOptions, limits: Limits) -> NamedDataset:
+def read_test_set(
+    files: Files, model: Model, options: DatasetOptions, limits: Limits, with_groups: bool = False
+) -> NamedDataset:
     """Read a test set, whose columns are by default titled like those that `model` was fitted to."""
     if len(model.terms) > 1:
         raise InputError(SEVERAL_PREDICTORS)
     from_model = {
         "response": options.response or model.curve_summary.response_name,
         "covariates": options.covariates or [each.name for each in model.covariates],
-        "group": NO_GROUPS,
+        "group": options.group if with_groups else NO_GROUPS,
     }
     return read_dataset(files, options.model_copy(update=from_model), limits, model)
 
@@ -58,7 +60,7 @@ def read_dataset(
         names_by_role["offset"] = [usual_offset]
     request = _request(names_by_role, options, limits)
     if tested is not None:
-        request = replace(request, sampling=tested.terms[0].sampling, unit=tested.terms[0].unit)
+        request = replace(request, sampling=tested.terms[0].needed_sampling, unit=tested.terms[0].unit)
     source = read_source(files, request)
     if options.group == NO_GROUPS and NO_GROUPS not in source.reading.columns:
         del names_by_role["group"]
@@ -83,7 +85,9 @@ def read_dataset(
     if options.group is None:
         join_key = source.key.take(rows) if source.key else None
         ids = [each for each in (reading.ids, join_key) if each]
-        groups, warnings = find_groups(ids, reading.key_candidates, columns["response"][0])
+        ignored = {title.casefold() for title in options.ignore}
+        others = [each for each in reading.key_candidates if each.title.casefold() not in ignored]
+        groups, warnings = find_groups(ids, others, columns["response"][0])
         if groups:
             columns["group"] = [groups]
         reading.warnings += warnings
@@ -118,7 +122,7 @@ def read_new_curves(file: IO[bytes], model: Model, options: PredictionOptions, l
     wanted = [*covariate_names, offset_name] if offset_name else covariate_names
     bad_cells = BadCells(options.skip_unusable)
     request = ReadingRequest(
-        options, limits, wanted, sampling=term.sampling, unit=term.unit, bad_cells=bad_cells
+        options, limits, wanted, sampling=term.needed_sampling, unit=term.unit, bad_cells=bad_cells
     )
     reading = read_source(Files(file), request).reading
 

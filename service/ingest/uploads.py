@@ -67,13 +67,18 @@ def read_dataset(upload: Upload[AnyDatasetOptions], limits: Limits) -> NamedData
         return files.read_dataset(plain, upload.options, limits)
 
 
-def read_test_set(upload: Upload[AnyDatasetOptions], model: Model, limits: Limits) -> NamedDataset | str:
-    """Read a test set for `model`. If the request names a stored dataset, return its id instead."""
+def read_test_set(
+    upload: Upload[AnyDatasetOptions], model: Model, limits: Limits, with_groups: bool = False
+) -> NamedDataset | str:
+    """Read a test set for `model`. If the request names a stored dataset, return its id instead.
+
+    With `with_groups`, a file's repeated scans are grouped as they are for training.
+    """
     if upload.options.dry_run:
         raise InputError("dry_run is only for a new dataset")
     with opened(upload.files, limits) as plain:
         if not _is_json(upload, plain.curves):
-            return files.read_test_set(plain, model, upload.options, limits)
+            return files.read_test_set(plain, model, upload.options, limits, with_groups)
         request = read_json(plain.curves, EvaluationRequest, limits)
     if request.dataset_id is None:
         return to_dataset(request, model)

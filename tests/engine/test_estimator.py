@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 from matplotlib import pyplot
 from sklearn.model_selection import cross_val_score
@@ -6,7 +7,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
-from flirti_engine import FLiRTIClassifier, FLiRTIRegressor
+from flirti_engine import FLiRTIClassifier, FLiRTIRegressor, FLiRTIWarning, InputError
 
 
 @parametrize_with_checks(
@@ -55,3 +56,33 @@ def test_plot_draws_beta_and_leaves_the_callers_style_alone(box):
     assert np.interp(estimator.t_, *line.get_data()) == pytest.approx(estimator.beta_)
     assert dict(pyplot.rcParams) == style
     pyplot.close(figure)
+
+
+def test_windows_on_a_log_scale_need_only_their_columns_and_can_be_adjusted(box):
+    X, y = pd.DataFrame(box.x, columns=box.t).add_suffix(" nm"), np.exp(box.y / 10)
+    with pytest.warns(FLiRTIWarning, match="other windows may do as well"):
+        first = FLiRTIRegressor(windows=1, response_transform="log", bootstrap=20).fit(X, y)
+    assert (first.windows_, first.findings_) == ([(110, 120)], None)
+    whole, narrow = first.predict(X), X.iloc[:, 10:21]
+    assert whole == pytest.approx(np.exp(box.x @ first.coef_ + first.intercept_))
+    for each in (
+        narrow,
+        narrow.iloc[:, ::-1],
+        narrow.set_axis(range(110, 121), axis=1),
+        narrow.reindex_like(X),
+    ):
+        assert first.predict(each) == pytest.approx(whole)
+    assert first.score(narrow, y) == pytest.approx(1 - np.mean((whole - y) ** 2) / y.var())
+    with pytest.raises(InputError, match="lacks the column '120"):
+        first.predict(narrow.iloc[:, :-1])
+    with pytest.raises(InputError, match="'age', which the training curves lack"):
+        first.predict(narrow.assign(age=1))
+    total = first.total_effect(110, 120)
+    assert total.lower < 2 < total.upper < 2.2
+
+    with pytest.warns(FLiRTIWarning, match="other windows may do as well"):
+        second = first.adjust(narrow[:10], 3 * y[:10] ** 2)
+    assert second.predict(narrow) == pytest.approx(3 * whole**2, rel=0.3)
+    assert second.predict(X) == pytest.approx(np.exp(box.x @ second.coef_ + second.intercept_))
+    assert second.beta_ == pytest.approx(second.model_.adjustment.slope * first.beta_)
+    assert np.array_equal(first.predict(X), whole)

@@ -66,6 +66,11 @@ def studies():
     crowded = {"t": (10.0 ** np.arange(POINTS)).tolist(), "curves": np.vstack([x, -x]).tolist()}
     yield crowded | {"y": [*y, *(-each for each in y)]}, {"grid_size": None, "bootstrap": 0}, new
     yield from _rough_studies(random, x, y)
+    positive = plain | {"y": np.exp(np.array(y) / 2).round(2).tolist()}
+    yield positive, few | {"transform": "log"}, new
+    # Windows take no option of the penalty.
+    windows = dict.fromkeys(("omegas", "grid_size")) | {"bands": "varied_tuning", "bootstrap": 0}
+    yield positive, windows | {"windows": 2, "max_window_width": 1, "transform": "sqrt"}, new
 
 
 def _rough_studies(random, x, y):
@@ -95,6 +100,15 @@ def record_state(folder):
             {"method": method, "path": path, "body": body, "reply": api.call(method, path, json=body)}
         )
 
+    def note_adjusted(parent, dataset, new):
+        """Adjust the model to responses with another bias and another slope."""
+        samples = {"curves": dataset["curves"][:8], "y": [round(y**3, 2) for y in dataset["y"][:8]]}
+        model = "/v1/models/" + api.post(f"{parent}/adjust", 201, **samples)["id"]
+        note("GET", model)
+        note("GET", f"{model}/effect?start=0.5&end=2.5")
+        note("POST", f"{model}/predict", new | {"level": 0.8, "explain": True})
+        exports.append({"file": api.get(f"{model}/export"), "call": calls[-1]})
+
     with TemporaryDirectory() as scratch:
         with serving(Path(scratch), workers=1) as api:
             for dataset, options, new in studies():
@@ -105,13 +119,16 @@ def record_state(folder):
                     note("GET", model + route)
                 if "ids" in dataset:
                     note("POST", f"{model}/evaluate", {"dataset_id": dataset_id})
-                note("POST", f"{model}/predict", new | {"averaged": True})
+                if "windows" not in options:
+                    note("POST", f"{model}/predict", new | {"averaged": True})
                 note(
                     "POST",
                     f"{model}/predict",
                     new | {"level": 0.8, "explain": options.get("family") != "multinomial"},
                 )
                 exports.append({"file": api.get(f"{model}/export"), "call": calls[-1]})
+                if options.get("transform") == "log":
+                    note_adjusted(model, dataset, new)
             for each in api.get("/v1/models")["items"][:2]:
                 api.put("/v1/aliases/current", model_id=each["id"])
             note("GET", "/v1/aliases/current")

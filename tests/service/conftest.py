@@ -1,3 +1,4 @@
+import numpy as np
 import pytest
 
 from benchmarks.postgres import DATABASES, installed_programs, running_postgres
@@ -27,6 +28,15 @@ def dataset_id(api, box):
 @pytest.fixture(scope="session")
 def model(api, dataset_id):
     return api.fit(dataset_id)
+
+
+@pytest.fixture(scope="session")
+def two_windows(api, box):
+    """A model of log y, which the curves raise from 104 to 107 and lower from 130 to 132, and its data."""
+    linear = 0.3 * np.trapezoid(box.x[:, 4:8]) - 0.4 * np.trapezoid(box.x[:, 30:33])
+    y = np.exp(linear + 0.1 * (box.y - box.mean))
+    dataset_id = api.add(body_of(box) | {"y": y.tolist(), "name": "carbon"})
+    return api.fit(dataset_id, windows=2, max_window_width=5, transform="log"), y
 
 
 @pytest.fixture(scope="session")

@@ -13,7 +13,7 @@ from pathlib import Path
 import pytest
 
 from flirti_engine.simulate import CASE_II_ZERO
-from service import load_model
+from service import example, load_model
 from tests.service.harness import bash, flirti
 
 ROOT = Path(__file__).parents[2]
@@ -97,3 +97,15 @@ def test_demo_finds_the_truth_and_every_example_runs(api, tmp_path, monkeypatch)
     assert "sign=1" in python
     assert "sign=-1" in printed["clients"][1]
     assert float(re.search(r"Test R²: (\S+)", printed["guide"][1])[1]) > 0.7
+    assert_worked_examples_hold(printed["guide"][0])
+
+
+def assert_worked_examples_hold(printed):
+    """Check what the guide says of its two examples."""
+    at_home = load_model("lab.moisture.model.json").metrics.cv_error ** 0.5
+    before, after = map(float, re.findall(r"^RMSE +(\S+)", printed, re.M)[-2:])
+    assert [round(each, 1) for each in (at_home, before, after)] == [0.1, 0.8, 0.1]
+    lower, upper = map(float, re.search(r"rate ratio is .*: (\S+) to (\S+)\)", printed).groups())
+    assert 1 < lower < example.RATE_RATIO < upper
+    (window,) = load_model("rule.model.json").windows
+    assert (window.start, window.end) == pytest.approx(example.HARMFUL_LAGS, abs=1)

@@ -21,7 +21,7 @@ NOT_IN_ESTIMATORS = {"predictors", "exclude"}
 NOT_IN_CLASSIFIER = {"family", "lambda_rule", "sigma", "phi", "transform"}
 # In the API, these belong to the dataset, to a prediction and to the server.
 ONLY_IN_ESTIMATORS = {"t", "domain", "averaged", "n_jobs"}
-SCIKIT_LEARN_NAMES = {"random_state": "seed"}
+SCIKIT_LEARN_NAMES = {"random_state": "seed", "response_transform": "transform"}
 # JSON's keys are text, so the API lists the derivatives that the engine checks as whole numbers.
 # The engine knows its families by their classes, so the API alone lists their names.
 LISTED_IN_API = {"extra_derivatives": {"1", "2", "3", "4"}, "family": set(FAMILIES)}

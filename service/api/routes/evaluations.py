@@ -78,7 +78,7 @@ def add_adjusted(
 ) -> api_schemas.Model:
     """Adjust a stored model to the samples that the upload holds or names, and store the result."""
     parent = service.models.load(model_id)
-    samples = _samples(upload, parent.model, service)
+    samples = _samples(upload, parent.model, service, with_groups=True)
     adjusted = evaluations.adjust(parent.model, samples, parent.summary.id)
     return service.models.add(adjusted, evaluations.adjusted_name(parent.summary.name, samples), key)
 
@@ -88,6 +88,8 @@ def evaluated(upload: Upload[EvaluationOptions], model: Model, service: Parts) -
     return evaluations.evaluate(model, _samples(upload, model, service), upload.options.level)
 
 
-def _samples(upload: Upload[AnyDatasetOptions], model: Model, service: Parts) -> NamedDataset:
-    given = read_test_set(upload, model, service.limits)
+def _samples(
+    upload: Upload[AnyDatasetOptions], model: Model, service: Parts, with_groups: bool = False
+) -> NamedDataset:
+    given = read_test_set(upload, model, service.limits, with_groups)
     return service.datasets.load(given) if isinstance(given, str) else given

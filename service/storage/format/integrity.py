@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from flirti_engine.arrays import Floats
+from flirti_engine.arrays import Flags, Floats
 from flirti_engine.curves.sampled import LARGEST, MIN_POINTS, SMALLEST_SPREAD
 from flirti_engine.dataset.responses import MAX_CLASSES
 from flirti_engine.errors import InputError
@@ -15,7 +15,7 @@ from flirti_engine.model.results import Detail
 from flirti_engine.problem.families import FAMILIES
 from flirti_engine.problem.options import MAX_BASIS_DEGREE, MAX_DERIVATIVE, MAX_GRID_SIZE
 from flirti_engine.problem.terms import Term
-from flirti_engine.problem.transforms import check_transformable
+from flirti_engine.problem.transforms import Transformed
 from service.storage.format.records import Record
 
 # Far beyond any fit of data within LARGEST, and small enough that sums of such numbers are finite.
@@ -222,14 +222,32 @@ def _check_variants(model: Model) -> None:
     """Check that a transform, windows and an adjustment suit the options."""
     options, adjustment = model.options, model.adjustment
     _require(options.transform in (model.transform, "auto"), "model.transform", "be the one in the options")
-    check_transformable(model.family, model.held_out.y, model.held_out.weights)
+    family = model.family
+    admits_all = not isinstance(family, Transformed) or family.admits(model.held_out.y).all()
+    _require(admits_all, "model.held_out.y", "suit the transform")
     count = sum(len(term.windows) for term in model.terms if term.windows is not None)
     _require(count <= (options.windows or 0), "model.terms", "have no more windows than the options allow")
     _require(options.windows or model.window_errors is None, "model.window_errors", "be null without windows")
+    errors = model.window_errors or []
+    are_errors = len(errors) <= (options.windows or 0) and min(errors, default=0) >= 0
+    _require(are_errors, "model.window_errors", "hold an error from 0 up for each number of windows")
+    if options.windows:
+        is_read = np.concatenate([_cells_in_windows(term) for term in model.terms])
+        for fit in model.class_fits or [model]:
+            eta = fit.coefficients.eta
+            is_zero_outside = eta.shape == is_read.shape and not eta[~is_read].any()
+            _require(is_zero_outside, "model.line.eta", "be 0 outside the windows")
     if adjustment is not None:
+        are_known = adjustment.error_before >= 0 and model.metrics.cv_error is not None
+        _require(are_known, "model.adjustment", "come with the errors before and after it")
         is_sound = adjustment.samples >= FEWEST_SAMPLES and adjustment.slope > 0 and adjustment.noise >= 0
         _require(is_sound, "model.adjustment", "have three or more samples, a slope above 0 and a noise")
         _require(not model.family.has_classes, "model.adjustment", "be null for classes")
+
+
+def _cells_in_windows(term: Term) -> Flags:
+    """Mark the cells of a model of windows that may have an effect. A term without windows has none."""
+    return term.in_windows(term.basis.centres) & (term.windows is not None)
 
 
 def _check_spans(model: Model) -> None:

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from service import load_model
 from tests.service.harness import flirti, refusal
 
 pytestmark = pytest.mark.slow
@@ -50,6 +51,51 @@ def test_two_labels_choose_the_binomial_family(table):
         "cm, higher values go with higher odds of ill = yes"
         in flirti("fit", table, "--response=ill", "--set=unit=cm", *QUICK).stdout
     )
+
+
+@pytest.mark.parametrize("is_served", [False, True])
+def test_several_responses_are_kept_apart_and_survive_a_failure(api, table, box, is_served):
+    # One title would pass for a sampling point, and one column for the samples of repeated scans.
+    grades = box.y.argsort().argsort() // 2
+    columns = {"141": box.y, "a/b": grades, "a b": 2 * grades + 0.5, "flat": 1}
+    pd.DataFrame(box.x, columns=box.t.astype(int)).assign(**columns).to_csv(table, index=False)
+    flags = [f"--response={name}" for name in ("flat", "141", "a/b", "a b", "A B")]
+    flags += [f"--url={api.server.url}"] * is_served
+    result = flirti("fit", table, *flags, *QUICK, "--set=bootstrap=0")
+    assert (result.returncode, result.stderr.splitlines()[-1]) == (
+        1,
+        "flirti: There is no new model of 'flat'",
+    )
+    failed, *rows = result.stdout.splitlines()[-4:]
+    assert failed.split()[::5] == ["flat", "failed"]
+    for row, name, word in zip(rows, ("141", "a/b", "a b"), ("141", "a_b", "a_b_"), strict=True):
+        model = load_model(f"meat.{word}.model.json")
+        assert (model.curve_summary.response_name, model.terms[0].basis.end, model.grouping) == (
+            name,
+            140,
+            None,
+        )
+        assert row.startswith(name)
+        assert f"{model.metrics.cv_r2:.3f}" in row
+    misused = flirti("fit", table, "--response=141", "--response=flat", "--set=weights=flat")
+    assert "'flat' is a response, so it cannot also give the weights" in misused.stderr
+
+
+def test_adjust_and_effect_give_the_same_here_and_on_a_server(api, two_windows, table, box):
+    model, y = two_windows
+    table.with_name("first.model.json").write_bytes(api.http.get(f"{model}/export").content)
+    pd.DataFrame(box.x, columns=box.t).assign(y=2 * y)[:8].to_csv("known.csv", index=False)
+    model_id = model.rpartition("/")[2]
+    here, there = ["first.model.json"], [model_id, f"--url={api.server.url}"]
+    assert "Corrected the bias with 8 samples" in flirti("adjust", *here, "known.csv").stdout
+    assert "keeps the model as" in flirti("adjust", *there, "known.csv", "--output=served").stdout
+    local, served = (load_model(f"{stem}.model.json").adjustment for stem in ("known.adjusted", "served"))
+    assert (local.parent, served.parent) == ("first.model.json", model_id)
+    assert local.shift == served.shift == pytest.approx(np.log(2), abs=0.1)
+    assert "overwrite" in refusal(flirti("adjust", *here, "known.csv", "--output=first"))
+    ratio = api.get(f"{model}/effect", start=104, end=107)["ratio"]
+    for each in (here, there):
+        assert f"The ratio is {ratio:.4g} (95%" in flirti("effect", *each, "--start=104", "--end=107").stdout
 
 
 @pytest.mark.parametrize(

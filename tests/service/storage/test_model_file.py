@@ -96,6 +96,53 @@ def test_unsound_file_is_refused_with_its_place(api, export, path, value, cause)
     assert cause in api.call("POST", "/v1/models", 422, content=json.dumps(changed(export, path, value)))
 
 
+@pytest.fixture(scope="module")
+def adjusted_export(api, two_windows, box):
+    """A model with windows, a transform and an adjustment."""
+    parent, y = two_windows
+    model = api.post(f"{parent}/adjust", 201, curves=box.x[:8].tolist(), y=(2 * y[:8]).tolist())
+    return api.get(f"/v1/models/{model['id']}/export")
+
+
+def test_the_manuals_formula_gives_the_predictions_of_an_imported_model(api, adjusted_export, box):
+    stored = adjusted_export["model"]
+    (term,), line = stored["terms"], stored["line"]
+    basis = term["basis"]
+    edges = np.array([basis["start"], *basis["cuts"], basis["end"]])
+    beta = np.array(line["eta"]["$array"]) / (basis["cells"] * np.diff(edges)) / term["scale"]
+    linear = line["fixed_effects"]["$array"][0]
+    for start, end in term["windows"]["$array"]:
+        inside = (start <= box.t) & (box.t <= end)
+        linear += beta[np.searchsorted(edges, start)] * np.trapezoid(box.x[:, inside], box.t[inside])
+    imported = "/v1/models/" + api.post("/v1/models", 201, **adjusted_export)["id"]
+    assert api.post(f"{imported}/predict", curves=box.x.tolist())["predictions"] == pytest.approx(
+        np.exp(linear)
+    )
+    assert api.get(f"{imported}/export") == adjusted_export
+
+
+def test_unsound_windows_transform_or_adjustment_is_refused(adjusted_export):
+    windows = ["terms", 0, "windows", "$array"]
+    for path, value, cause in [
+        ([*windows, 0], [104.0, 107.01], "ascending pairs of the cells' edges"),
+        ([*windows, 0], [107.0, 104.0], "ascending pairs of the cells' edges"),
+        (windows, [104.0, 107.0], "windows must have the shape n x 2"),
+        ([*windows, 0], ..., "be 0 outside the windows"),
+        (windows[:-1], None, "be 0 outside the windows"),
+        (["options", "windows"], 1, "no more windows than the options allow"),
+        (["window_errors"], [-1.0], "window_errors must hold an error"),
+        (["transform"], "sqrt", "be the one in the options"),
+        (["transform"], "auto", "model.transform: Input should be"),
+        (["held_out", "y", "$array", 0], 0, "held_out.y must suit the transform"),
+        (["adjustment", "samples"], 1, "three or more samples"),
+        (["adjustment", "noise"], -1.0, "a noise"),
+        (["adjustment", "error_before"], -1.0, "errors before and after"),
+        (["adjustment", "slope"], ..., "model.adjustment.slope: Field required"),
+    ]:
+        with pytest.raises(InputError, match=cause):
+            model_file.read(json.dumps(changed(adjusted_export, ["model", *path], value)).encode())
+
+
 def test_cut_file_is_refused(api, export):
     assert "cut short" in api.call("POST", "/v1/models", 422, content=json.dumps(export)[:-20])
     assert "line 2, column 3" in api.call("POST", "/v1/models", 422, content='{"kind":\n  }')

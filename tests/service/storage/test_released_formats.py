@@ -81,6 +81,11 @@ ADDED_IN_FORMAT_3 = [
     ("portrait", "offset_name"),
     ("grouping",),
     ("design_effect",),
+    ("terms", 0, "windows"),
+    ("options", "windows"),
+    ("options", "max_window_width"),
+    ("window_errors",),
+    ("adjustment",),
 ]
 
 
@@ -97,6 +102,8 @@ def test_what_format_3_added_is_empty_in_older_models_and_recorded_in_later_ones
     models = [json.loads(model_file.write(*each))["model"] for each in read]
     found = [path for path in ADDED_IN_FORMAT_3 if any(is_set(model, path) for model in models)]
     assert found == (ADDED_IN_FORMAT_3 if files[0]["format"] >= 3 else [])
+    transforms = {model["transform"] for model in models}
+    assert transforms == ({"none", "sqrt", "log"} if files[0]["format"] >= 3 else {"none"})
 
 
 def test_what_format_2_stored_gains_an_r2_and_claims_nothing_that_it_did_not_record(tmp_path):

@@ -1,0 +1,43 @@
+"""`flirti adjust`: from a model and a few known samples to a new model, here or on a server."""
+
+from pathlib import Path
+
+from api_schemas.files import DatasetOptions
+from flirti_engine.model.model import Model
+from flirti_engine.sentences import number
+from service.commands import model_files, terminal
+from service.messages import evaluations
+from service.messages.validation import validated
+
+
+def run(
+    name: str, file: Path, responses: Path | None, pairs: list[str], output: Path | None, url: str | None
+) -> None:
+    """Adjust the model, print what was corrected, and write the new model and its report."""
+    reading, unknown = terminal.split_options(pairs, DatasetOptions)
+    options = validated(DatasetOptions, reading | unknown)
+    outputs = model_files.Outputs.named(output, file, ".adjusted")
+    terminal.check_not_an_input(outputs.model, name, file, responses)
+    if url:
+        with terminal.connect(url) as client:
+            model = outputs.download(client, client.adjust(name, file, responses=responses, **reading))
+    else:
+        parent, title = model_files.load(name, None)
+        samples = model_files.read_samples(parent, file, responses, options, with_groups=True)
+        model = evaluations.adjust(parent, samples, Path(name).name)
+        outputs.write(model, evaluations.adjusted_name(title, samples))
+    print(*_lines(model), sep="\n")
+    terminal.warn(model.warnings)
+    outputs.announce()
+
+
+def _lines(model: Model) -> list[str]:
+    adjustment, family = model.adjustment, model.family
+    assert adjustment is not None
+    assert model.metrics.cv_error is not None
+    corrected = "the bias" if adjustment.slope == 1 else "the bias and the slope"
+    before, after = (number(family.error(each)) for each in (adjustment.error_before, model.metrics.cv_error))
+    return [
+        f"Corrected {corrected} with {adjustment.samples:,} samples.",
+        f"Their {family.error_name} was {before}. It is now {after}, with each sample held out.",
+    ]
