@@ -250,8 +250,10 @@ class Effect:
 
         Parameters
         ----------
-        start, end : float
-            The ends of the stretch, within the domain.
+        start : float
+            Where the stretch starts, within the domain.
+        end : float
+            Where it ends.
         level : float, default=0.95
             The level of the interval.
 

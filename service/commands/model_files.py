@@ -12,7 +12,7 @@ from service.client import Client
 from service.commands import terminal
 from service.errors import StartError
 from service.ingest.sources import Files
-from service.ingest.uploads import Upload, read_test_set
+from service.ingest.uploads import StoredSamples, Upload, read_test_set
 from service.messages.datasets import NamedDataset
 from service.storage import model_file
 
@@ -73,6 +73,6 @@ def read_samples(
     """Read curves for the model, with their known responses."""
     with Files.at(file, responses) as files:
         samples = read_test_set(Upload(files, options), model, settings.load(), with_groups)
-    if isinstance(samples, str):
+    if isinstance(samples, StoredSamples):
         raise StartError(f"{file} must hold the samples themselves, and not a dataset_id")
     return samples

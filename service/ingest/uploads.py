@@ -56,6 +56,14 @@ class Upload(Generic[Options]):
         return self.says_json and len(start) <= size and not compression_of(start)
 
 
+@dataclass(frozen=True)
+class StoredSamples:
+    """A request that names a stored dataset in place of holding the samples."""
+
+    dataset_id: str
+    name: str | None
+
+
 def read_dataset(upload: Upload[AnyDatasetOptions], limits: Limits) -> NamedDataset:
     """Read the curves and responses that a model is to be fitted to."""
     with opened(upload.files, limits) as plain:
@@ -69,8 +77,8 @@ def read_dataset(upload: Upload[AnyDatasetOptions], limits: Limits) -> NamedData
 
 def read_test_set(
     upload: Upload[AnyDatasetOptions], model: Model, limits: Limits, with_groups: bool = False
-) -> NamedDataset | str:
-    """Read a test set for `model`. If the request names a stored dataset, return its id instead.
+) -> NamedDataset | StoredSamples:
+    """Read a test set for `model`, unless the request names a stored dataset.
 
     With `with_groups`, a file's repeated scans are grouped as they are for training.
     """
@@ -84,7 +92,7 @@ def read_test_set(
         return to_dataset(request, model)
     if request.curves is not None or request.predictors is not None or request.y:
         raise InputError("dataset_id takes the place of the data, so they cannot be given together")
-    return request.dataset_id
+    return StoredSamples(request.dataset_id, request.name)
 
 
 def read_new_curves(upload: Upload[PredictionOptions], model: Model, limits: Limits) -> NewCurves:

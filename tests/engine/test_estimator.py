@@ -81,8 +81,8 @@ def test_windows_on_a_log_scale_need_only_their_columns_and_can_be_adjusted(box)
     assert total.lower < 2 < total.upper < 2.2
 
     with pytest.warns(FLiRTIWarning, match="other windows may do as well"):
-        second = first.adjust(narrow[:10], 3 * y[:10] ** 2)
-    assert second.predict(narrow) == pytest.approx(3 * whole**2, rel=0.3)
+        second = first.adjust(narrow[:10], 3 * whole[:10] ** 2)
+    assert second.predict(narrow) == pytest.approx(3 * whole**2)
     assert second.predict(X) == pytest.approx(np.exp(box.x @ second.coef_ + second.intercept_))
-    assert second.beta_ == pytest.approx(second.model_.adjustment.slope * first.beta_)
+    assert second.beta_ == pytest.approx(2 * first.beta_)
     assert np.array_equal(first.predict(X), whole)

@@ -1,5 +1,6 @@
 """The routes that take samples with a known response: to score a model, or to adjust it."""
 
+from dataclasses import replace
 from typing import Annotated
 
 from fastapi import APIRouter, Query, Request, Response
@@ -92,4 +93,6 @@ def _samples(
     upload: Upload[AnyDatasetOptions], model: Model, service: Parts, with_groups: bool = False
 ) -> NamedDataset:
     given = read_test_set(upload, model, service.limits, with_groups)
-    return service.datasets.load(given) if isinstance(given, str) else given
+    if isinstance(given, NamedDataset):
+        return given
+    return replace(service.datasets.load(given.dataset_id), name=given.name)

@@ -143,7 +143,7 @@ def test_the_effect_of_one_class_and_one_predictor(api, box):
         name: {"t": list(range(6)), "curves": box.x[:, first : first + 6].tolist()}
         for name, first in (("idle", 0), ("busy", 10))
     }
-    ranks = np.trapezoid(box.x[:, 11:15]).argsort().argsort()
+    ranks = (np.trapezoid(box.x[:, 11:15]) + 0.7 * box.x[:, 30]).argsort().argsort()
     y = np.array(["low", "middle", "high"])[ranks // 27].tolist()
     model = api.fit(api.add({"predictors": predictors, "y": y}), family="multinomial", windows=1)
     assert api.get(model)["windows"] == [{"predictor": "busy", "start": 1, "end": 4}]
