@@ -67,7 +67,7 @@ def _admissions(random: np.random.Generator, days: int) -> str:
     warmth = np.trapezoid(x[:, first : last + 1] - 18) / (last - first)
     other_causes = 0.05 * _persistent(random, days, 0.8)
     counts = random.poisson(40 * RATE_RATIO**warmth * np.exp(other_causes))
-    return _table("day", {"admissions": counts}, LAGS, x)
+    return _table("day", {"admissions": counts.astype(float)}, LAGS, x)
 
 
 def _persistent(random: np.random.Generator, count: int, correlation: float) -> Floats:

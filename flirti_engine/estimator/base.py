@@ -194,7 +194,8 @@ class FLiRTI(BaseEstimator):  # type: ignore[misc]
 
     def _adopt(self, fitted: Model) -> None:
         self.model_ = fitted
-        self.windows_ = fitted.windows and [(each.start, each.end) for each in fitted.windows]
+        windows = fitted.windows
+        self.windows_ = None if windows is None else [(each.start, each.end) for each in windows]
         self.t_ = self.model_.effect().centres
         self.beta_ = self._per_class(Model.beta, np.array)
         self.findings_ = self._per_class(lambda model: model.effect().findings(), list)
@@ -327,8 +328,8 @@ class FLiRTI(BaseEstimator):  # type: ignore[misc]
         -------
         TotalEffect
             Its `effect` is the change in the prediction, on beta's scale, if the curve is higher by one all
-            through the stretch. `lower` and `upper` are None with `bootstrap=0`. For classes, counts and a
-            logarithm, their exponentials are ratios.
+            through the stretch. `lower` and `upper` are None with `bootstrap=0`. For two classes, counts and
+            a logarithm, their exponentials are ratios.
         """
         check_is_fitted(self)
         total = self.model_.for_class(label).effect().total(start, end, level)

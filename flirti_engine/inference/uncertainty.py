@@ -96,8 +96,8 @@ def _most_dispersion(selected: SelectedTuning, count: float) -> float:
     """Return the limit that the held-out residuals of `count` independent rows put on the noise."""
     held_out, family = selected.held_out, selected.cross_validation.family
     residuals = held_out.rows.y - family.mean(held_out.linear)
-    dispersion = held_out.rows.shares @ (residuals**2 / family.variance(held_out.linear))
-    dispersion = max(float(dispersion), family.dispersions[0])
+    dispersion = float(held_out.rows.shares @ (residuals**2 / family.variance(held_out.linear)))
+    dispersion = max(dispersion, family.dispersions[0])
     relative_error = np.sqrt(2 / min(count, len(residuals)))
     most = dispersion * np.exp(constants.DISPERSION_STANDARD_ERRORS * relative_error)
     return float(most)

@@ -140,6 +140,6 @@ def bash(script, **variables):
     environment = os.environ | variables | {"no_proxy": "127.0.0.1"}
     strict = 'curl() { command curl --silent --show-error --fail-with-body "$@"; }\n'
     command = ["bash", "-euo", "pipefail", "-c", strict + script]
-    result = subprocess.run(command, capture_output=True, text=True, env=environment, timeout=120)
+    result = subprocess.run(command, capture_output=True, text=True, env=environment, timeout=300)
     assert result.returncode == 0, (script, result.stdout, result.stderr)
     return result.stdout

@@ -233,8 +233,8 @@ def _check_variants(model: Model) -> None:
     _require(are_errors, "model.window_errors", "hold an error from 0 up for each number of windows")
     if options.windows:
         is_read = np.concatenate([_cells_in_windows(term) for term in model.terms])
-        for fit in model.class_fits or [model]:
-            eta = fit.coefficients.eta
+        lines = [model.coefficients, *(each.coefficients for each in model.class_fits or ())]
+        for eta in (each.eta for each in lines):
             is_zero_outside = eta.shape == is_read.shape and not eta[~is_read].any()
             _require(is_zero_outside, "model.line.eta", "be 0 outside the windows")
     if adjustment is not None:

@@ -152,5 +152,6 @@ def test_the_effect_of_one_class_and_one_predictor(api, box):
         low, high = (client.effect(name, 1, 4, predictor="busy", label=each) for each in ("low", "high"))
         assert client.effect(name, 1, 4, predictor="idle").effect == 0
     assert (low.class_, low.predictor) == ("low", "busy")
-    assert low.ratio_upper < 1 < high.ratio_lower
+    assert low.upper < 0 < high.lower
+    assert low.ratio is None  # a class's score is no log of odds
     assert "classes cannot be adjusted" in api.post(f"{model}/adjust", 422, predictors=predictors, y=y)
