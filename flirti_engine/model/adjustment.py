@@ -26,6 +26,7 @@ FEWEST_SAMPLES = 3
 WRONG = 4.0
 # The correction has failed if it leaves this many times the parent's error.
 MUCH_WORSE = 3.0
+INHERITED = "About the earlier model: "
 
 
 def adjusted(parent: "Model", samples: Dataset, rows: NewRows, parent_name: str | None) -> "Model":
@@ -80,7 +81,8 @@ def adjusted(parent: "Model", samples: Dataset, rows: NewRows, parent_name: str 
                 standards, held_out_linear, parent_noise, samples.names.take(used.tolist())
             ),
             *_failure_warnings(own_noise / (parent_noise or np.inf)),
-            *parent.warnings,
+            *_needless_warnings(standards, line),
+            *(each if each.startswith(INHERITED) else INHERITED + each for each in parent.warnings),
         ],
     )
 
@@ -117,6 +119,15 @@ def _wrong_sample_warnings(
     return [
         f"One sample of the adjustment looks wrong, and has bent it: {names.quoted(worst)}. Check it, and "
         "adjust again."
+    ]
+
+
+def _needless_warnings(standards: Standards, line: Line) -> list[str]:
+    if line.slope != 1 or standards.has_clear_bias():
+        return []
+    return [
+        "These samples show no clear bias. The correction may be their noise, and the earlier model may "
+        "predict better than this one."
     ]
 
 

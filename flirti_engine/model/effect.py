@@ -271,9 +271,9 @@ class Effect:
         Parameters
         ----------
         start : float
-            The lower end of the stretch, within the domain.
+            Where the stretch starts, within the domain.
         end : float
-            Its upper end.
+            Where it ends.
         level : float, default=0.95
             The level of the interval.
 

@@ -77,6 +77,14 @@ def read_with(read: Callable[..., Result], upload: Upload[Any], limits: Limits, 
     return calls.call(_read_unpacked, upload.files.both(), limits, *about, read, limits, *arguments)
 
 
+@dataclass(frozen=True)
+class StoredSamples:
+    """A request that names a stored dataset in place of holding the samples."""
+
+    dataset_id: str
+    name: str | None
+
+
 def read_dataset(upload: Upload[AnyDatasetOptions], limits: Limits) -> NamedDataset:
     """Read the curves and responses that a model is to be fitted to."""
     return read_with(_dataset, upload, limits)
@@ -87,11 +95,16 @@ def read_other_columns(upload: Upload[AnyDatasetOptions], limits: Limits) -> lis
     return read_with(_other_columns, upload, limits)
 
 
-def read_test_set(upload: Upload[AnyDatasetOptions], model: Model, limits: Limits) -> NamedDataset | str:
-    """Read a test set for `model`. If the request names a stored dataset, return its id instead."""
+def read_test_set(
+    upload: Upload[AnyDatasetOptions], model: Model, limits: Limits, with_groups: bool = False
+) -> NamedDataset | StoredSamples:
+    """Read a test set for `model`, unless the request names a stored dataset.
+
+    With `with_groups`, a file's repeated scans are grouped as they are for training.
+    """
     if upload.options.dry_run:
         raise InputError("dry_run is only for a new dataset")
-    return read_with(_test_set, upload, limits, model)
+    return read_with(_test_set, upload, limits, model, with_groups)
 
 
 def read_new_curves(upload: Upload[PredictionOptions], model: Model, limits: Limits) -> NewCurves:
@@ -148,15 +161,17 @@ def _other_columns(plain: Upload[DatasetOptions], limits: Limits) -> list[str]:
     return [] if plain.is_small_json else files.other_columns(plain.files, plain.options, limits)
 
 
-def _test_set(plain: Upload[DatasetOptions], limits: Limits, model: Model) -> NamedDataset | str:
+def _test_set(
+    plain: Upload[DatasetOptions], limits: Limits, model: Model, with_groups: bool
+) -> NamedDataset | StoredSamples:
     if not _is_json(plain):
-        return files.read_test_set(plain.files, model, plain.options, limits)
+        return files.read_test_set(plain.files, model, plain.options, limits, with_groups)
     request = read_json(plain.files.curves, EvaluationRequest, limits)
     if request.dataset_id is None:
         return to_dataset(request, model)
     if request.curves is not None or request.predictors is not None or request.y:
         raise InputError("dataset_id takes the place of the data, so they cannot be given together")
-    return request.dataset_id
+    return StoredSamples(request.dataset_id, request.name)
 
 
 def _new_curves(plain: Upload[PredictionOptions], limits: Limits, model: Model) -> NewCurves:

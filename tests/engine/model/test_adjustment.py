@@ -43,6 +43,8 @@ def test_a_bias_is_named_and_corrected_and_the_flags_follow(model):
     assert adjusted.evaluate(samples(*draw(20, 3))).outlying == 20
     assert any("were in the training data" in each for each in adjusted.evaluate(known).warnings)
     assert model.evaluate(test).rmse == before.rmse
+    assert not any("no clear bias" in each for each in adjusted.warnings)
+    assert "no clear bias" in model.adjust(samples(*draw(10, 2))).warnings[0]
     explained = adjusted.predict(test.curves, explain=True)
     parts = sum(each.values for each in explained.explanation.contributions)
     np.testing.assert_allclose(explained.explanation.baseline + parts, explained.values)
