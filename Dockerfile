@@ -1,10 +1,13 @@
 FROM python:3.11-slim
 COPY . /source
 RUN pip install --no-cache-dir --constraint /source/constraints.txt '/source[postgres,dask,spc]' \
-    && useradd --create-home flirti && install -d -o flirti /data
-USER flirti
+    && useradd --uid 1000 --create-home flirti && install -d -o flirti /data
+# Kubernetes can tell only from a number that the user is not root.
+USER 1000
 WORKDIR /home/flirti
 ENV FLIRTI_HOST=0.0.0.0 FLIRTI_PORT=8000 FLIRTI_DATA_DIR=/data NUMBA_CACHE_DIR=/home/flirti/kernels
+# The home folder may be read-only.
+ENV MPLCONFIGDIR=/tmp/matplotlib
 # On another kind of processor, the first start compiles again into the same folder.
 RUN ["python", "-c", "from service.jobs.kernels import load; load('sampler'); load('lasso'); load('dantzig')"]
 EXPOSE 8000
