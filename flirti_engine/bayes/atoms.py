@@ -1,10 +1,11 @@
 """The shapes of which the sparse model builds beta: triangles and boxes, of every place and many widths."""
 
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 from scipy.linalg import block_diag
+from scipy.sparse import csr_array
 
 from flirti_engine.arrays import Floats
 from flirti_engine.bayes import constants
@@ -16,6 +17,10 @@ from flirti_engine.problem.space import CoefficientSpace
 class Dictionary:
     atoms: Floats  # one to a row
     prior: Floats  # each atom's probability; every predictor and every width counts alike
+
+    @cached_property
+    def sparse_atoms(self) -> csr_array:
+        return csr_array(self.atoms)
 
 
 @lru_cache(maxsize=2)

@@ -7,6 +7,7 @@ import numpy as np
 
 from flirti_engine.arrays import Floats
 from flirti_engine.bayes import constants, gibbs
+from flirti_engine.bayes.columns import Columns
 from flirti_engine.solvers.compiled import plain
 
 
@@ -23,7 +24,7 @@ class Schedule:
 class Sampler:
     """All that a chain needs, which is little enough to send to a worker."""
 
-    columns: Floats  # the atoms' columns, whose mean square length is 1
+    columns: Columns  # the atoms', whose mean square length is 1
     target: Floats  # of length 1
     prior: gibbs.Prior
     slots: int
@@ -32,7 +33,7 @@ class Sampler:
 
     @cached_property
     def gram(self) -> Floats:
-        return plain(self.columns.T @ self.columns)
+        return plain(self.columns.gram())
 
     def __getstate__(self) -> dict[str, object]:
         # The Gram matrix is quicker to compute again than to send.
@@ -45,7 +46,7 @@ class Sampler:
     def _run_one(self, schedule: Schedule, index: int) -> gibbs.States:
         random = np.random.default_rng([schedule.stream, index])
         prior = self.prior._replace(columns=plain(self.prior.columns))
-        subset = gibbs.Subset.empty(self.gram, self.target @ self.columns, self.slots)
+        subset = gibbs.Subset.empty(self.gram, self.columns.products(self.target), self.slots)
         subset.held[:] = random.choice(len(prior.columns), self.slots, p=prior.columns)
         starts_full = index % 2 == 1
         full_ratio = schedule.full_start_ratios[index // 2 % len(schedule.full_start_ratios)]

@@ -14,6 +14,7 @@ from flirti_engine.arrays import Flags, Floats, Ints
 from flirti_engine.bayes import constants, gibbs
 from flirti_engine.bayes.atoms import dictionary
 from flirti_engine.bayes.chains import Sampler, Schedule
+from flirti_engine.bayes.columns import atom_columns
 from flirti_engine.estimation.training import TrainingSet
 from flirti_engine.model.results import Coefficients
 from flirti_engine.problem.design import LeastSquares
@@ -51,14 +52,14 @@ class AtomRegression:
         self._centre = centre
         self._count = count
         self._squares = training.datafit.approximation(centre)
-        columns = self._squares.design @ dictionary(self._space).atoms.T
-        self._column_scale = float(np.sqrt((columns**2).sum(axis=0).mean())) or 1.0
+        columns = atom_columns(self._squares.design, self._space).normalised()
+        self._column_scale = columns.scale
         self._target_scale = float(np.linalg.norm(self._squares.target)) or 1.0
         further_slots = constants.SLOTS_PER_FURTHER_PREDICTOR * (len(self._space.bases) - 1)
         # Dependent rows shrink the covariates' share of the degrees of freedom with the rest.
         fixed_count = len(self._squares.effects_of_y) * count / training.datafit.count
         self.sampler = Sampler(
-            columns=columns / self._column_scale,
+            columns=columns,
             target=self._squares.target / self._target_scale,
             prior=self._prior(),
             slots=min(constants.SLOTS + further_slots, constants.MOST_SLOTS),
@@ -80,8 +81,12 @@ class AtomRegression:
         dispersions = np.concatenate([chain.noises for chain in chains]) * count * self._target_scale**2
         eta = self._sums(columns, amplitudes * self._target_scale / self._column_scale)
 
+        squared_errors = self.sampler.columns.squared_errors(
+            self.sampler.target, self._by_atom(columns, amplitudes)
+        )
+        mean_squares = squared_errors * self._target_scale**2
         atom_counts = (columns >= 0).sum(axis=1)
-        kept = self._in_sound_chains(eta, atom_counts, dispersions, len(chains))
+        kept = self._in_sound_chains(mean_squares, atom_counts, dispersions, len(chains))
         errors = count * self._datafit.approximation_errors(self._squares, self._centre, eta) / dispersions
         least_allowed = np.quantile(errors[kept], constants.LEAST_SHARE_KEPT)
         kept &= errors <= max(constants.MOST_APPROXIMATION_ERROR, least_allowed)
@@ -103,7 +108,8 @@ class AtomRegression:
         count = sampler.slots * constants.FEW_TENTHS_OF_SLOTS // 10
         columns = np.full((count, count), -1)
         amplitudes = np.zeros((count, count))
-        subset = gibbs.Subset.empty(sampler.gram, self._squares.design @ eta @ sampler.columns, sampler.slots)
+        products = sampler.columns.products(self._squares.design @ eta)
+        subset = gibbs.Subset.empty(sampler.gram, products, sampler.slots)
         gibbs.best_subsets(subset, self._column_scale**2 / ridge, columns, amplitudes)
         return self._sums(columns, amplitudes / self._column_scale)
 
@@ -118,18 +124,22 @@ class AtomRegression:
             most_noise=most / self._count / self._target_scale**2,
         )
 
-    def _in_sound_chains(self, eta: Floats, atom_counts: Ints, dispersions: Floats, chains: int) -> Flags:
+    def _in_sound_chains(
+        self, mean_squares: Floats, atom_counts: Ints, dispersions: Floats, chains: int
+    ) -> Flags:
         """Mark the states of the chains that fit nearly as well as the best chain."""
-        mean_squares = ((self._squares.target - eta @ self._squares.design.T) ** 2).sum(axis=1)
         deviances = self._count * (np.log(dispersions) + mean_squares / dispersions)
         costs = deviances + constants.STUCK_CHAIN_CHARGE_PER_ATOM * atom_counts
         chain_costs = costs.reshape(chains, -1).mean(axis=1)
         is_sound = chain_costs <= chain_costs.min() + constants.STUCK_CHAIN_MARGIN
-        return np.asarray(is_sound.repeat(len(eta) // chains))
+        return np.asarray(is_sound.repeat(len(costs) // chains))
 
     def _sums(self, columns: Ints, amplitudes: Floats) -> Floats:
         """Return the eta of each row of atoms and amplitudes."""
-        atoms = dictionary(self._space).atoms
+        return np.asarray(self._by_atom(columns, amplitudes) @ dictionary(self._space).atoms)
+
+    def _by_atom(self, columns: Ints, amplitudes: Floats) -> csr_array:
+        """Return the amplitudes with a column for each atom, in place of one for each slot."""
         held = columns >= 0
         places = np.nonzero(held)[0], columns[held]
-        return np.asarray(csr_array((amplitudes[held], places), (len(columns), len(atoms))) @ atoms)
+        return csr_array((amplitudes[held], places), (len(columns), len(dictionary(self._space).atoms)))

@@ -13,6 +13,7 @@ from scipy.sparse import csr_array
 
 from flirti_engine.arrays import Floats, Ints, slices
 from flirti_engine.bayes.atoms import dictionary
+from flirti_engine.bayes.columns import atom_columns
 from flirti_engine.bayes.posterior import Posterior
 from flirti_engine.model.results import Draws
 from flirti_engine.problem.design import Sample, blocks
@@ -36,8 +37,7 @@ class SparseDraws:
         self._posterior = posterior
         self._atoms = dictionary(posterior.space).atoms
         design = posterior.squares.design
-        columns = design @ self._atoms.T
-        self._gram = columns.T @ columns
+        self._gram = atom_columns(design, posterior.space).gram()
         self._design_root = _root(design.T @ design)
         fixed_precision = working.fixed.T * working.weights @ working.fixed
         self._fixed_covariance: Floats = np.linalg.pinv(fixed_precision, hermitian=True).astype(float)

@@ -7,6 +7,7 @@ import numpy as np
 
 from flirti_engine.arrays import Floats, Ints
 from flirti_engine.curves.basis import Basis
+from flirti_engine.problem.terms import MOST_CELLS
 
 
 @dataclass(frozen=True)
@@ -16,6 +17,11 @@ class CoefficientSpace:
     @property
     def size(self) -> int:
         return sum(basis.size for basis in self.bases)
+
+    @property
+    def is_fine(self) -> bool:
+        """Whether a predictor has more than the usual cells, which makes some shortcuts worth their while."""
+        return any(basis.cells > MOST_CELLS for basis in self.bases)
 
     def __iter__(self) -> Iterator[tuple[Basis, slice]]:
         """Yield each basis, with the place of its coefficients."""

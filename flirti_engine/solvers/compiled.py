@@ -101,15 +101,15 @@ class EntryPoint:
 
     def __call__(self, *arguments: Any) -> Any:
         dispatcher = self._dispatcher or self._open()
-        known = len(dispatcher.signatures)
+        known = len(dispatcher.overloads)
         try:
             result = dispatcher(*arguments)
         except OSError:
             # Compiled code raises no OSError, so it has not run: the cache could not be read or written.
-            if len(dispatcher.signatures) == known:
+            if len(dispatcher.overloads) == known:
                 self._dispatcher = self._without_cache()
             return self._dispatcher(*arguments)
-        if len(dispatcher.signatures) > known and dispatcher.stats.cache_misses:
+        if len(dispatcher.overloads) > known and dispatcher.stats.cache_misses:
             cache_files.record_checksum(dispatcher)
         return result
 

@@ -22,6 +22,8 @@ HOPELESS_RISE = 4.0
 STEP_IN_DEGREES = 5
 # Scores this close are equal, and the first wins, so that rounding never decides.
 TIE = 1e-7
+# On a fine grid, a decade of lambdas past the best can take many times as long as the path up to it.
+LAMBDAS_AT_ONCE_IF_FINE = 2
 
 
 @dataclass
@@ -85,8 +87,9 @@ class PathScorer:
         waiting: list[Fits] = []
         yielded = 0  # the number of lambdas that have been handed on
         degrees = 0  # the degrees of freedom at the last of those
-        for start in range(0, len(lambdas), LAMBDAS_PER_DECADE):
-            fits = Fits.joined([*waiting, path.fit(lambdas[start : start + LAMBDAS_PER_DECADE])])
+        at_once = LAMBDAS_AT_ONCE_IF_FINE if whole.space.is_fine else LAMBDAS_PER_DECADE
+        for start in range(0, len(lambdas), at_once):
+            fits = Fits.joined([*waiting, path.fit(lambdas[start : start + at_once])])
             has_ended = not fits.certified[-1] or (
                 self.lambdas.may_end_early and whole.datafit.is_saturated(fits)
             )

@@ -35,6 +35,8 @@ from flirti_engine.tuning.selected import SelectedTuning
 
 # A held-out -2 log(likelihood) this far above that of beta = 0 rules a fit out.
 CLEARLY_WORSE = 6.0
+# A score this far above the best is not made up for by a still smoother fit, once smoothing has begun to hurt.
+FAR_BEHIND = 20.0
 # The shares of the stage's time.
 WEIGHTS_SHARE = 0.35
 SCREENING_SHARE = 0.2
@@ -46,6 +48,7 @@ class ReferenceCriterion:
     """A fit's score is its distance from the reference, plus charges for being complicated."""
 
     reference: Reference
+    to_beat: float = np.inf  # the best score on other paths
 
     def misfits(self, cross_validation: CrossValidation, fits: Fits, cv_errors: Floats) -> Floats:
         """Return the deviance between each fit's predictions and the reference's, over the dispersion."""
@@ -66,10 +69,10 @@ class ReferenceCriterion:
         )
 
     def is_hopeless(self, path: ScoredPath) -> bool:
-        """Tell whether the path moves away from the reference, or its charges alone pass its best score."""
+        """Tell whether the path moves away from the reference, or its charges alone pass the best score."""
         overfits = path.misfits[-1] > min(path.misfits) + HOPELESS_RISE
         last_charges = path.scores[-1] - path.misfits[-1]
-        return overfits or last_charges > min(path.scores) + HOPELESS_RISE
+        return overfits or last_charges > min(*path.scores, self.to_beat) + HOPELESS_RISE
 
 
 @dataclass(frozen=True)
@@ -107,12 +110,41 @@ class ReferenceSelector:
         """Return the penalties whose paths score best. A score needs no folds, so this is quick."""
         if self.options.omegas is not None or len(penalties) <= grids.CROSS_VALIDATED_PATHS:
             return penalties
+        if folds.split.whole.space.is_fine:
+            return self._contenders(folds.for_screening(), reference, penalties, run)
         scorer = PathScorer(folds.for_screening(), LambdaGrid(self.options), ReferenceCriterion(reference))
         best = [
             min(path.scores, default=np.inf) for path in scorer.score_all(penalties, run, SCREENING_SHARE)
         ]
         order = np.argsort(np.maximum(best, min(best) + TIE), kind="stable")
         return [penalties[index] for index in sorted(order[: grids.CROSS_VALIDATED_PATHS])]
+
+    def _contenders(
+        self, whole: CrossValidation, reference: Reference, penalties: list[Penalty], run: Runner
+    ) -> list[Penalty]:
+        """Return the penalties that score about as well as the best, without following every path.
+
+        On a fine grid, the paths that suit beta least are by far the slowest. They are the smoother ones:
+        so omega falls, and the derivative rises, only until the score is far behind and no longer improves.
+        """
+        scores = np.full(len(penalties), np.inf)
+        for derivative in sorted({penalty.derivative for penalty in penalties}):
+            own = [index for index, penalty in enumerate(penalties) if penalty.derivative == derivative]
+            last_score = np.inf
+            for index in reversed(own):
+                criterion = ReferenceCriterion(reference, to_beat=scores.min())
+                scorer = PathScorer(whole, LambdaGrid(self.options), criterion)
+                (path,) = scorer.score_all([penalties[index]], run, SCREENING_SHARE / len(penalties))
+                scores[index] = min(path.scores, default=np.inf)
+                if scores[index] > max(last_score, scores.min() + FAR_BEHIND):
+                    break
+                last_score = scores[index]
+            if np.isfinite(scores[own].min()) and scores[own].min() > scores.min() + FAR_BEHIND:
+                break
+        best = np.argsort(np.maximum(scores, scores.min() + TIE), kind="stable")[
+            : grids.CROSS_VALIDATED_PATHS
+        ]
+        return [penalties[index] for index in sorted(best) if scores[index] <= scores.min() + HOPELESS_RISE]
 
     def _choose(
         self, folds: WeightedFolds, bayesian: BayesianFit, penalties: list[Penalty], run: Runner, share: float
