@@ -5,9 +5,10 @@ from pydantic import BaseModel, Field
 from flirti_engine.dataset.dataset import Dataset
 from flirti_engine.errors import InputError
 from flirti_engine.problem.options import MAX_GRID_SIZE, FitOptions
-from flirti_engine.problem.study import make_study
+from flirti_engine.problem.study import Study, make_study
 from flirti_engine.tuning import grids
-from flirti_engine.tuning.cost import expected_cost, fold_count
+from flirti_engine.tuning.cells import REFINEMENTS, forecast_cells
+from flirti_engine.tuning.cost import expected_bytes, expected_cost, fold_count, work
 from service.errors import TooLargeError
 
 
@@ -45,23 +46,59 @@ class Limits(BaseModel):
         """
         study = make_study(dataset, options, validation)
         cells = sum(term.basis.cells for term in study.terms)
-        self.check("max_grid_size", cells, "The number of cells, grid_size,", InputError)
-        folds = fold_count(study, options)
-        cost = expected_cost(study, options)
-        paths = len(grids.penalties(options)) * (folds + 1) * (1 + options.nested_folds)
-        fits = paths + options.bootstrap + options.permutations * len(options.main_derivatives())
-        what = "The job's work (its paths, resamples and permutations, times curves, times cells)"
-        work = (study.class_count or 1) * fits * len(study.sample) * cells
-        self.check("max_work", work, what, InputError)
-        room = self.room_for_a_job
-        if room and cost.memory > room:
+        self.check(
+            "max_grid_size", cells, "The number of cells into which the curves are divided", InputError
+        )
+        causes = _size_of_job(study, options)
+        self.check("max_work", work(study, options, cells), f"The work of fitting {causes}", InputError)
+        memory, room = expected_bytes(dataset, study, options), self.room_for_a_job
+        if room and memory > room:
             raise InputError(
-                f"The job would need about {cost.memory / 1e6:,.0f} MB, where {room / 1e6:,.0f} MB are to be "
-                "had. Lower grid_size or folds, or leave the tuning to the default. See FLIRTI_MAX_JOB_BYTES"
+                f"Fitting {causes} would need about {memory / 1e6:,.0f} MB of memory, where "
+                f"{room / 1e6:,.0f} MB are to be had. {_ways_to_save_memory(options)}, or give the "
+                "service more memory. FLIRTI_MAX_JOB_BYTES sets the limit"
             )
-        return cost.seconds
+        forecast = forecast_cells(dataset, study, options, self.most_cells(dataset, study, options))
+        return expected_cost(study, options, forecast).seconds
+
+    def most_cells(self, dataset: Dataset, study: Study, options: FitOptions) -> int:
+        """Return the number of cells up to which a job may refine its grid without breaking a limit."""
+        usual, room = study.space.size, self.room_for_a_job
+        # The steps are coarse, so that machines of about the same size fit the same model.
+        for factor in reversed(REFINEMENTS):
+            cells = min(factor * usual, self.max_grid_size)
+            has_room = not room or expected_bytes(dataset, study, options, cells) <= room
+            if has_room and work(study, options, cells) <= self.max_work:
+                return cells
+        return usual
 
     @property
     def room_for_a_job(self) -> float | None:
         """The bytes of memory that a job may use, or None for no limit."""
         return self.max_job_bytes
+
+
+def _size_of_job(study: Study, options: FitOptions) -> str:
+    """Name what makes a job large, such as "5,000 curves in 100 cells with 199 permutations"."""
+    size = f"{len(study.sample):,} curves in {study.space.size:,} cells"
+    counts = {
+        "classes": study.class_count,
+        "folds": fold_count(study, options) if options.folds is not None else 0,
+        "nested folds": options.nested_folds,
+        "permutations": options.permutations,
+        "resamples": options.bootstrap if options.bootstrap > FitOptions().bootstrap else 0,
+    }
+    others = [f"{count:,} {name}" for name, count in counts.items() if count]
+    return f"{size} with {' and '.join(others)}" if others else size
+
+
+def _ways_to_save_memory(options: FitOptions) -> str:
+    """Name an option only if the request has set it. The start page has none of them."""
+    ways = ["Use fewer curves"]
+    if options.grid_size is not None:
+        ways.append("lower grid_size")
+    if options.folds is not None:
+        ways.append("use fewer folds")
+    if not grids.is_automatic(options):
+        ways.append("leave the tuning to the default")
+    return ", ".join(ways)

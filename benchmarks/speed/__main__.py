@@ -1,5 +1,5 @@
 from benchmarks.running import run_parts
-from benchmarks.speed import fits, growth, options, paths, reach, serving, starts
+from benchmarks.speed import estimates, fits, growth, options, paths, reach, serving, starts
 
 run_parts(
     "benchmarks.speed",
@@ -12,6 +12,7 @@ run_parts(
         "options": options.main,
         "predict": serving.main,
         "growth": growth.main,
+        "estimates": estimates.main,
         "reach": reach.main,
         "starts": starts.main,
     },

@@ -26,7 +26,7 @@ ROWS = {
 }
 
 
-def _random_walks(count: int, options: FitOptions) -> Dataset:
+def random_walks(count: int, options: FitOptions) -> Dataset:
     """With a point for each cell, and made in place, so that the peak is the fit's."""
     random, t = np.random.default_rng(0), np.linspace(0, 1, options.grid_size or 0)
     x = random.standard_normal((count, len(t)))
@@ -35,19 +35,19 @@ def _random_walks(count: int, options: FitOptions) -> Dataset:
     return make_dataset(common_grid(t, x), y > 0 if options.family == "binomial" else y)
 
 
-def _megabytes(field: str) -> float:
+def megabytes(field: str) -> float:
     return int(re.findall(rf"{field}:\s+(\d+)", Path("/proc/self/status").read_text())[0]) * 1024 / 1e6
 
 
 def measure(count: int, options: FitOptions) -> tuple[float, float, float]:
     """Seconds, the most megabytes that data and fit add to the process, and those of the data."""
     small = replace(options, grid_size=20, bootstrap=0)
-    fit(_random_walks(50, small), small)  # loads the solver
+    fit(random_walks(50, small), small)  # loads the solver
     Path("/proc/self/clear_refs").write_text("5")  # forgets the peak so far
-    before, dataset = _megabytes("VmRSS"), _random_walks(count, options)
+    before, dataset = megabytes("VmRSS"), random_walks(count, options)
     start = perf_counter()
     model = fit(dataset, options)
-    seconds, peak = perf_counter() - start, _megabytes("VmHWM") - before
+    seconds, peak = perf_counter() - start, megabytes("VmHWM") - before
     require(model.certificate.certified and model.metrics.r2 > 0.4, f"n = {count} is fitted badly")
     return seconds, peak, dataset.predictors[0].curves.x.nbytes / 1e6
 

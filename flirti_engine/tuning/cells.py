@@ -18,7 +18,7 @@ from flirti_engine.curves.sampled import Curves
 from flirti_engine.dataset.dataset import Dataset
 from flirti_engine.problem.families import FAMILIES
 from flirti_engine.problem.options import MAX_DERIVATIVE, FitOptions
-from flirti_engine.problem.study import Study, consecutive_blocks
+from flirti_engine.problem.study import Study, consecutive_blocks, without_excluded
 from flirti_engine.problem.terms import Term
 from flirti_engine.tuning.grids import is_automatic
 
@@ -36,13 +36,15 @@ CLEAR_GAIN = 20.0
 MOST_ROWS = 400
 FOLDS = 5
 FORWARD_STEPS = 8
+# A forecast compares the grids only up to so many betas, each of which takes up to a quarter of a second.
+MOST_FORECAST_BETAS = 4
 RIDGES = np.logspace(-11, 1, 25)  # as shares of the largest eigenvalue
 
 
 def choose_bases(dataset: Dataset, study: Study, options: FitOptions, most_cells: int) -> list[Basis]:
     """Return each predictor's basis, with at most `most_cells` cells in all."""
     bases = [term.basis for term in study.terms]
-    if is_automatic(options) and not (options.grid_size or options.basis_degree):
+    if _may_choose(options):
         bases = _best_grids(dataset, study, options, most_cells)
     if options.lambdas is not None:  # such a request is fitted exactly as it is posed
         return bases
@@ -51,6 +53,29 @@ def choose_bases(dataset: Dataset, study: Study, options: FitOptions, most_cells
         _with_gaps(basis, predictor.curves, dataset.row_weights(), may_move_edges and not basis.periodic)
         for basis, predictor in zip(bases, dataset.predictors, strict=True)
     ]
+
+
+def forecast_cells(dataset: Dataset, study: Study, options: FitOptions, most_cells: int) -> int:
+    """Return the number of coefficients that a fit of this study is expected to choose.
+
+    The fit may still differ, since it first drops suspects and pretreats the curves. Where the comparison of
+    the grids would take long, the forecast is the finest grid.
+    """
+    dataset = without_excluded(dataset, options)
+    usual = study.space.size
+    if not _may_choose(options):
+        return usual
+    finest = sum(
+        max(_finer_counts(term.basis, predictor.curves, most_cells), default=term.basis.cells)
+        for term, predictor in zip(study.terms, dataset.predictors, strict=True)
+    )
+    if finest == usual or len(study.terms) * (study.class_count or 1) > MOST_FORECAST_BETAS:
+        return max(min(finest, most_cells), usual)
+    return sum(basis.size for basis in _best_grids(dataset, study, options, most_cells))
+
+
+def _may_choose(options: FitOptions) -> bool:
+    return is_automatic(options) and not (options.grid_size or options.basis_degree)
 
 
 def _with_gaps(basis: Basis, curves: Curves, weights: Floats, may_move_edges: bool) -> Basis:
@@ -134,17 +159,28 @@ def _best_grids(dataset: Dataset, study: Study, options: FitOptions, most_cells:
 
 def _other_bases(usual: Basis, curves: Curves, room: int) -> Iterator[Basis]:
     t = np.sort(curves.t[(usual.start <= curves.t) & (curves.t <= usual.end)])
-    points = int(np.median(curves.point_counts()) * len(t) / len(curves.t))
+    points = _points_within(usual, curves)
     counts = np.histogram(t, usual.edges)[0]
     crowded = not usual.periodic and counts.max() > CROWDED * max(counts.mean(), len(t) / max(points, 1))
-    cells = usual.cells
     if crowded:
-        yield _following_points(usual, t, cells)
+        yield _following_points(usual, t, usual.cells)
+    for cells in _finer_counts(usual, curves, room):
+        yield _following_points(usual, t, cells) if crowded else replace(usual, cells=cells)
+
+
+def _points_within(basis: Basis, curves: Curves) -> int:
+    """Return the number of points that a typical curve has in the domain."""
+    inside = np.count_nonzero((basis.start <= curves.t) & (curves.t <= basis.end))
+    return int(np.median(curves.point_counts()) * inside / len(curves.t))
+
+
+def _finer_counts(usual: Basis, curves: Curves, room: int) -> Iterator[int]:
+    cells, points = usual.cells, _points_within(usual, curves)
     for factor in REFINEMENTS:
         finer = min(factor * usual.cells, points, room)
         if finer >= LEAST_REFINEMENT * cells:
             cells = finer
-            yield _following_points(usual, t, cells) if crowded else replace(usual, cells=cells)
+            yield cells
 
 
 def _following_points(usual: Basis, t: Floats, cells: int) -> Basis:

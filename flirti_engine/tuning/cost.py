@@ -1,16 +1,23 @@
 """About how long each stage of a fit takes on one core, and how much memory it needs.
 
-The constants come from timing random walks of 100 to 100,000 curves and 100 to 600 cells.
+The constants come from timing random walks of 100 to 100,000 curves and 100 to 900 cells, and
+benchmarks/speed/estimates.py compares them with what a fit takes.
 """
 
 from dataclasses import dataclass
 
+from flirti_engine.bayes.constants import MOST_ATOMS
+from flirti_engine.dataset.dataset import Dataset
 from flirti_engine.problem.families import FAMILIES
 from flirti_engine.problem.options import DEFAULT_FOLDS, FitOptions
 from flirti_engine.problem.study import Study
+from flirti_engine.problem.terms import MOST_CELLS
 from flirti_engine.tuning import grids
 
 PATHS_PER_PILOT = 3
+# The default's shortcuts for fine grids leave this share of its search.
+SHARE_LEFT_IF_FINE = 0.4
+ATOMS_PER_CELL = 8
 
 
 @dataclass(frozen=True)
@@ -31,8 +38,22 @@ def fold_count(study: Study, options: FitOptions) -> int:
     return (options.fold_count or DEFAULT_FOLDS) if study.fold_labels is None else len(set(study.fold_labels))
 
 
-def expected_cost(study: Study, options: FitOptions) -> Cost:
-    rows, cells = len(study.sample), study.space.size
+def expected_bytes(dataset: Dataset, study: Study, options: FitOptions, cells: int | None = None) -> float:
+    """Return the memory that the curves and their fit take together."""
+    curves = sum(predictor.curves.t.nbytes + predictor.curves.x.nbytes for predictor in dataset.predictors)
+    return curves + expected_cost(study, options, cells).memory
+
+
+def work(study: Study, options: FitOptions, cells: int) -> int:
+    """Return a job's paths, resamples and permutations, times its curves and cells."""
+    paths = len(grids.penalties(options)) * (fold_count(study, options) + 1) * (1 + options.nested_folds)
+    fits = paths + options.bootstrap + options.permutations * len(options.main_derivatives())
+    return (study.class_count or 1) * fits * len(study.sample) * cells
+
+
+def expected_cost(study: Study, options: FitOptions, cells: int | None = None) -> Cost:
+    """Return the cost of a fit on the study's own cells, or on so many if the grid is refined."""
+    rows, cells = len(study.sample), cells or study.space.size
     folds = 0 if study.validation is not None else fold_count(study, options)
     betas = study.class_count or 1  # each class is fitted by least squares
     is_glm = not (study.class_count or FAMILIES[options.family].is_quadratic)
@@ -48,6 +69,8 @@ def expected_cost(study: Study, options: FitOptions) -> Cost:
         followed = penalties if options.omegas else min(penalties, grids.CROSS_VALIDATED_PATHS)
         paths = penalties + (followed + PATHS_PER_PILOT) * (folds + 1)
         search = paths * quadratic_path + factoring
+        if cells > MOST_CELLS * len(study.terms):
+            search *= SHARE_LEFT_IF_FINE
         if is_glm:
             search = 2 * search + 4 * factoring
     else:
@@ -61,13 +84,27 @@ def expected_cost(study: Study, options: FitOptions) -> Cost:
     bands = options.bootstrap * refit if options.bands == "fixed_tuning" else long_chains
     permutation = len(options.main_derivatives()) * exact_path / 2 + factoring
     pretreatments = 4 if options.preprocessing == "auto" else 0
-    glm_copies = 9 if is_default else 4 * (folds + 1)
-    copies = glm_copies if is_glm else 3  # of the design matrix
     return Cost(
         pretreatment=betas * pretreatments * ((folds + 1) * quadratic_path + 2 * factoring),
         search=betas * search,
         nested=betas * search * options.nested_folds,
         bootstrap=betas * bands,
         permutations=betas * options.permutations * permutation * max(pretreatments, 1),
-        memory=8.0 * cells * (copies * rows + 8 * (folds + 1) * min(cells, rows)),
+        memory=8.0 * _numbers_held(study, options, cells, is_glm),
     )
+
+
+def _numbers_held(study: Study, options: FitOptions, cells: int, is_glm: bool) -> float:
+    """Return the most numbers that a fit in one process holds at once."""
+    rows, betas = len(study.sample), study.class_count or 1
+    training_sets = 1 if study.validation is not None else fold_count(study, options) + 1
+    is_default = grids.is_automatic(options)
+    copies = 3.0 if study.class_count else 2.0  # of the design matrix
+    if is_glm:  # only the default approximates its folds, and the others each hold their rows twice
+        copies += 2.0 if is_default else 2.2 * training_sets
+    if options.preprocessing == "auto":
+        copies += 2.0
+    compressed = (3 if is_default else 6) * betas * training_sets * min(cells, rows) * cells
+    gram_matrices = 2 * min(ATOMS_PER_CELL * cells, MOST_ATOMS) ** 2
+    states_and_draws = betas * cells * (28_000 if options.bootstrap else 6_000)
+    return copies * rows * cells + compressed + gram_matrices + states_and_draws

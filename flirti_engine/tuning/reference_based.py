@@ -35,7 +35,7 @@ from flirti_engine.tuning.selected import SelectedTuning
 
 # A held-out -2 log(likelihood) this far above that of beta = 0 rules a fit out.
 CLEARLY_WORSE = 6.0
-# A score this far above the best is not made up for by a still smoother fit, once smoothing has begun to hurt.
+# A score this far above the best is not made up for by still more smoothing, once that has begun to hurt.
 FAR_BEHIND = 20.0
 # The shares of the stage's time.
 WEIGHTS_SHARE = 0.35

@@ -8,9 +8,11 @@ from typing import TypeVar
 from flirti_engine.errors import FitError, InputError
 from flirti_engine.fitting import fit
 from flirti_engine.parallel.progress import Listener
+from flirti_engine.problem.study import make_study
 from service.errors import DatabaseDownError, NotFoundError
 from service.jobs import kernels, pools
 from service.jobs.process import COMPILING_STAGE
+from service.limits import Limits
 from service.messages.options import to_options
 from service.storage.database import Database
 from service.storage.datasets import DatasetStore
@@ -25,7 +27,7 @@ Result = TypeVar("Result")
 log = logging.getLogger("flirti.runner")
 
 
-def run(database: Database, claim: Claim, breakdowns: pools.Breakdowns, max_cells: int) -> None:
+def run(database: Database, claim: Claim, breakdowns: pools.Breakdowns, limits: Limits) -> None:
     """Fit the claimed job and store its outcome. Raise only `breakdowns`, which are the pool's fault."""
     queue = JobQueue(database)
     about = {"job_id": claim.job_id}
@@ -41,6 +43,7 @@ def run(database: Database, claim: Claim, breakdowns: pools.Breakdowns, max_cell
             report(0.0, COMPILING_STAGE)
             kernels.load_all_for(options.method)  # here, or each worker would compile it
             report(0.0, "starting")
+        max_cells = limits.most_cells(dataset, make_study(dataset, options, validation), options)
         model = fit(dataset, options, validation=validation, on_progress=report, max_cells=max_cells)
         _outlasting_outages(queue.succeed, claim, model)
         log.info("The job's fit is done", extra=about)

@@ -33,7 +33,7 @@ class RunnerSettings(BaseModel):
     data_dir: str
     database_url: str | None
     workers: int
-    max_grid_size: int
+    limits: dict[str, float | None]  # those that bound a refined grid, by their names in `Limits`
     dask_address: str | None
 
 
@@ -58,7 +58,11 @@ class RunnerProcess:
             data_dir=str(settings.data_dir),
             database_url=settings.database if isinstance(settings.database, str) else None,
             workers=settings.workers,
-            max_grid_size=settings.max_grid_size,
+            limits={
+                "max_grid_size": settings.max_grid_size,
+                "max_work": settings.max_work,
+                "max_job_bytes": settings.room_for_a_job,
+            },
             dask_address=settings.dask_address,
         )
         self._send(own.model_dump_json())

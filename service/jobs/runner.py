@@ -34,6 +34,7 @@ def main() -> None:
     breakdowns, compiling = _start_pool(settings)
     with loading():  # only now, so that the pool starts meanwhile
         from service.jobs import attempt, kernels
+        from service.limits import Limits
         from service.storage.database import Database
         from service.storage.queue import Claim
     _tell_supervisor(COMPILING)
@@ -42,12 +43,13 @@ def main() -> None:
     except breakdowns as error:
         _give_up(f"The pool cannot start: {error}")
     kernels.load_all_for("lasso")
+    limits = Limits.model_validate(settings.limits)
     database = Database(settings.database_url or Path(settings.data_dir))
     while True:
         _tell_supervisor(FREE)
         job_id, number = lines.get().split()
         try:
-            attempt.run(database, Claim(job_id, int(number)), breakdowns, settings.max_grid_size)
+            attempt.run(database, Claim(job_id, int(number)), breakdowns, limits)
         except breakdowns as error:
             _give_up(f"Job {job_id} was interrupted: {type(error).__name__}: {error}")
 
