@@ -75,7 +75,7 @@ def measure(case: Case) -> Result:
         require(PEAK - 20 < finding.start <= PEAK <= finding.end < PEAK + 20, "the peak is misplaced")
     cells = len(model.beta())
     memory = expected_bytes(dataset, make_study(dataset, options), options, cells)
-    return Result(cells, Limits().check_job(dataset, options), seconds, memory / 1e6, peak)
+    return Result(cells, Limits.model_validate({}).check_job(dataset, options), seconds, memory / 1e6, peak)
 
 
 def main() -> None:

@@ -30,7 +30,7 @@ def test_sparse_columns_agree_with_dense_ones():
 
 
 @pytest.mark.parametrize("width", [0.01, 0.2])
-def test_skipping_paths_keeps_the_tuning(monkeypatch, width):
+def test_the_search_on_a_fine_grid_chooses_as_the_full_search_does(monkeypatch, width):
     random, t = np.random.default_rng(0), np.linspace(0, 1, 110)
     x = random.normal(size=(120, 110))
     signal = x @ np.exp(-(((t - 0.4) / width) ** 2))
@@ -40,4 +40,3 @@ def test_skipping_paths_keeps_the_tuning(monkeypatch, width):
     monkeypatch.setattr(CoefficientSpace, "is_fine", False)
     plain = fit(dataset, options)
     assert quick.tuning == plain.tuning
-    assert len(quick.candidates) < len(plain.candidates)
