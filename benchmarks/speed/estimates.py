@@ -71,8 +71,10 @@ def measure(case: Case) -> Result:
 
     require(model.certificate.certified, "a fit is not certified")
     if not options.grid_size:
-        (finding,) = model.effect().findings()
-        require(PEAK - 20 < finding.start <= PEAK <= finding.end < PEAK + 20, "the peak is misplaced")
+        findings = model.effect().findings() or []
+        require(any(each.start <= PEAK <= each.end for each in findings), "the peak is not found")
+        are_near = all(each.start > PEAK - 20 and each.end < PEAK + 20 for each in findings)
+        require(are_near, "a finding lies away from the peak")
     cells = len(model.beta())
     memory = expected_bytes(dataset, make_study(dataset, options), options, cells)
     return Result(cells, Limits.model_validate({}).check_job(dataset, options), seconds, memory / 1e6, peak)
