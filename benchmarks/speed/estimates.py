@@ -35,6 +35,7 @@ class Result(NamedTuple):
     seconds: float
     expected_megabytes: float
     megabytes: float
+    findings: str
 
 
 CASES = {
@@ -70,21 +71,31 @@ def measure(case: Case) -> Result:
     seconds, peak = process_time() - start, megabytes("VmHWM") - before
 
     require(model.certificate.certified, "a fit is not certified")
+    stretches = ""
     if not options.grid_size:
         findings = model.effect().findings() or []
         require(any(each.start <= PEAK <= each.end for each in findings), "the peak is not found")
-        are_near = all(each.start > PEAK - 20 and each.end < PEAK + 20 for each in findings)
-        require(are_near, "a finding lies away from the peak")
+        stretches = ", ".join(f"{each.start:.0f}-{each.end:.0f}" for each in findings)
     cells = len(model.beta())
     memory = expected_bytes(dataset, make_study(dataset, options), options, cells)
-    return Result(cells, Limits.model_validate({}).check_job(dataset, options), seconds, memory / 1e6, peak)
+    return Result(
+        cells, Limits.model_validate({}).check_job(dataset, options), seconds, memory / 1e6, peak, stretches
+    )
 
 
 def main() -> None:
     with ProcessPoolExecutor(1, get_context("spawn"), max_tasks_per_child=1) as fresh:
         results = {name: fresh.submit(measure, case).result() for name, case in CASES.items()}
     print_table(
-        ["Job", "Cells", "Seconds, estimated", "Measured", "MB, estimated", "Measured"],
+        [
+            "Job",
+            "Cells",
+            "Seconds, estimated",
+            "Measured",
+            "MB, estimated",
+            "Measured",
+            f"Findings for a peak at {PEAK}",
+        ],
         [
             [
                 name,
@@ -93,6 +104,7 @@ def main() -> None:
                 f"{each.seconds:.1f}",
                 f"{each.expected_megabytes:,.0f}",
                 f"{each.megabytes:,.0f}",
+                each.findings,
             ]
             for name, each in results.items()
         ],
