@@ -106,6 +106,6 @@ def _numbers_held(study: Study, options: FitOptions, cells: int, is_glm: bool) -
         copies += 2.0
     compressed = (3 if is_default else 6) * betas * training_sets * min(cells, rows) * cells
     gram_matrices = 2 * min(ATOMS_PER_CELL * cells, MOST_ATOMS) ** 2
-    states_and_draws = betas * cells * (28_000 if options.bootstrap else 6_000)
+    states_and_draws = betas * cells * (38_000 if options.bootstrap else 6_000)
     predictions = 3e6 if is_glm else 0.0  # a batch of them, with the steps to their deviance
     return copies * rows * cells + compressed + gram_matrices + states_and_draws + predictions
