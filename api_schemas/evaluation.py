@@ -10,7 +10,9 @@ class EvaluationRequest(DatasetRequest):
     """A test set as a dataset, whose `t` defaults to the training points, or else `dataset_id` alone."""
 
     model_config = ConfigDict(
-        json_schema_extra={"examples": [{"curves": [[2, 3, 4, 5], [1, 2, 2, 2]], "y": [5.2, 1.9]}]}
+        json_schema_extra={
+            "examples": [{"curves": [[2, 3, 4, 5], [1, 2, 2, 2], [3, 3, 6, 7]], "y": [5.2, 1.9, 7.1]}]
+        }
     )
 
     y: Listed[Scalar] = Field(default_factory=list)

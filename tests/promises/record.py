@@ -5,9 +5,7 @@ python -m tests.promises.record state tests/fixtures/format-N
 """
 
 import json
-import sqlite3
 import sys
-from contextlib import closing
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -135,8 +133,6 @@ def record_state(folder):
         with serving(Path(scratch), workers=0) as api:
             api.start(dataset_id, **SMALL)  # a job that waits for the next version
         assert flirti("backup", folder / "data", f"--data-dir={scratch}").returncode == 0
-    with closing(sqlite3.connect(folder / "data/flirti.sqlite")) as database:
-        database.execute("VACUUM")
     for name, lines in (("replies", calls), ("exports", exports)):
         text = "".join(json.dumps(line, separators=(",", ":")) + "\n" for line in lines)
         (folder / f"{name}.jsonl").write_text(text)

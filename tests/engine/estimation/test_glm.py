@@ -90,7 +90,7 @@ def test_unfinished_steps_fail_the_certificate(box, curves, method, monkeypatch)
         ("poisson", [7] + [0] * 79, "a count above zero in only one"),
         ("gaussian", ["a", "b"] * 40, "family must be binomial"),
         ("binomial", ["b", "b", "c", "a"] * 20, "3 class labels, so family must be multinomial"),
-        ("binomial", ["a", 1] * 40, r"y\[1\] is a number, but y\[0\] is text"),
+        ("binomial", ["a", 1] * 40, r"y\[1\] is a number, but the first is text"),
     ],
 )
 def test_unsuitable_responses_are_refused(curves, family, y, cause):

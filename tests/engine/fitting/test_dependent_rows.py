@@ -94,13 +94,14 @@ def test_a_series_is_noticed_but_rows_sorted_by_y_are_not():
         assert not said(fit(make_dataset(data.curves.take(order), data.y[order]), options), "serial")
 
 
-def test_serial_widens_bands_by_the_design_effect_and_still_finds_an_effect():
+def test_serial_widens_intervals_by_the_design_effect_and_still_finds_an_effect():
     data = lagged(1, effect=0.3, count=1000)
     plain, serial = (fit(data, FitOptions(serial=each, permutations=19, **QUICK)) for each in (False, True))
     assert plain.design_effect == 1
     assert 3 < serial.design_effect < 7  # (1 + 0.7 r) / (1 - 0.7 r) is 4 to 5.7 for r from 0.85 to 1
-    widths = [np.diff(each.effect().band(), axis=0).mean() for each in (plain, serial)]
-    assert widths[1] > 1.3 * widths[0]
+    totals = [each.effect().total(*each.effect().edges[[0, -1]]) for each in (plain, serial)]
+    widths = [each.upper - each.lower for each in totals]
+    assert widths[1] / widths[0] == pytest.approx(np.sqrt(serial.design_effect), rel=0.25)
     assert any(each.sign > 0 and each.start < 4.5 for each in serial.effect().findings())
     assert serial.permutation_test.p_value == 0.05
     assert serial.held_out.rows.tolist() == list(range(1000))  # so the folds are consecutive

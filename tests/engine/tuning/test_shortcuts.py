@@ -1,5 +1,7 @@
 """The default's shortcuts choose what the whole search would, and report an exact fit's error."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy.special import expit
@@ -48,6 +50,7 @@ def test_the_same_fit_as_with_every_path_and_exact_folds(family, strength, monke
 @pytest.mark.parametrize("family", ["binomial", "poisson"])
 def test_with_many_rows_one_approximation_serves_all_folds(family, monkeypatch):
     data, options = study(family, 1500)
+    options = replace(options, grid_size=20)
     quick = fit(data, options)
     monkeypatch.setattr(datafits, "MUCH_INFORMATION", np.inf)
     slow = fit(data, options)

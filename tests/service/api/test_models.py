@@ -28,7 +28,7 @@ def test_findings_and_resolution_are_served_at_any_level_and_points(api, model):
     assert (finding["start"], finding["end"], finding["sign"]) == pytest.approx((110, 120, 1), abs=0.9)
     assert finding["size"]["lower"] < finding["size"]["estimate"] < finding["size"]["upper"]
     assert [each["established"] for each in curve["regions"]] == [None, True, None]
-    assert (curve["interchangeable"], curve["resolution"]) == ([], pytest.approx([1, 1]))
+    assert (curve["interchangeable"], curve["resolution"]) == ([], pytest.approx([40 / 41] * 2))
 
 
 def test_prediction_is_intercept_plus_integral_in_every_form(api, model, box):

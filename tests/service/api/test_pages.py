@@ -45,9 +45,8 @@ def test_with_keys_and_with_markup_in_names(page, tmp_path):
         page.goto(api.server.url)
         expect(page.locator("#models")).to_contain_text(f"{MARKUP}.csv")
         assert [KEY in cookie["value"] for cookie in page.context.cookies()] == [False]
-        with page.expect_response("**/beta.svg") as plot:
-            page.get_by_role("link", name="SVG").click()
-        assert plot.value.headers["cache-control"] == "no-store"
+        plot = page.goto(api.server.url + page.get_by_role("link", name="SVG").get_attribute("href"))
+        assert plot.headers["cache-control"] == "no-store"
         page.goto(api.server.url)
         page.get_by_role("button", name="Sign out").click()
         for _ in ("the list", "the plot"):

@@ -237,7 +237,7 @@ def test_each_key_signs_in_and_sees_only_forms_that_it_may_send(teams, lab, box,
     assert page.request.post(f"{url}/ui/models/{lab.model_id}/delete").status == 403
     page.locator("#models").get_by_role("link", name="confidential").last.click()
     page.get_by_text("Predict new curves").click()
-    assert forms() == {"predictions", "evaluation"}
+    assert forms() == {"predictions", "evaluation", "effect"}
     predict_and_sign_out()
     sign_in("lab-line")
     assert page.request.get(f"{url}/ui/models/{lab.model_id}/report").status == 403

@@ -21,7 +21,7 @@ def test_start_up_errors_take_one_line(tmp_path, api):
 @pytest.mark.parametrize(
     ("variables", "cause"),
     [
-        ({"FLIRTI_HOST": "0.0.0.0"}, "Set FLIRTI_API_KEYS"),
+        ({"FLIRTI_HOST": "0.0.0.0"}, "Set FLIRTI_KEYS or FLIRTI_API_KEYS"),
         ({"FLIRTI_API_KEYS": "a-key-that-is-long-enough,secret"}, "at least 16 characters"),
         ({"FLIRTI_DATABASE_URL": "mysql://me:secret@127.0.0.1/x"}, "must look like postgresql://"),
         ({"FLIRTI_DATABASE_URL": "postgres://me:secret@x@127.0.0.1:PORT/x"}, "as %40"),

@@ -24,9 +24,8 @@ def test_cluster_gives_the_local_pools_model_whatever_dies(tmp_path, api, datase
         assert spread.get(spread.fit(own_id, **OPTIONS) + "/export") == local
         counts = tasks_by_worker(cluster.address)
         assert [count > 0 for count in counts.values()] == [True, True]
-        assert (
-            sum(counts.values()) == 4 + 10 + 4 + 6 + 2
-        )  # pilots, paths, the best in folds, draws, permutations
+        # The tasks are pilots, paths, the best in folds, pairs of long chains, and permutations.
+        assert sum(counts.values()) == 4 + 10 + 4 + 16 + 2
         assert not spread.children("--process-name")
 
         job = spread.start(own_id, **LONG)
@@ -37,7 +36,7 @@ def test_cluster_gives_the_local_pools_model_whatever_dies(tmp_path, api, datase
 
         (before,) = tasks_by_worker(cluster.address).values()
         spread.fit(own_id)  # joblib by itself would not use a cluster of one thread
-        assert list(tasks_by_worker(cluster.address).values()) == [before + 4 + 5 + 4 + 5]
+        assert list(tasks_by_worker(cluster.address).values()) == [before + 4 + 5 + 4 + 16]
 
         job = spread.start(own_id, **LONG)
         spread.wait_for_progress(job)

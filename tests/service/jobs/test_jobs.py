@@ -130,7 +130,7 @@ def test_full_queue_says_when_to_come_back(tmp_path, state, box):
 
 def test_job_past_its_deadline_fails_and_frees_the_cores(tmp_path, state, box):
     with serving(tmp_path, workers=1, FLIRTI_MAX_JOB_SECONDS="0.5", **state) as api:
-        runner = until(api.children)
+        runner = until(lambda: api.children("service.jobs.runner"))
         ended = api.get(api.start(api.add(body_of(box)), **ENDLESS), wait=60)
         assert ended["status"] == "failed"
         assert "0.5 s, the limit that FLIRTI_MAX_JOB_SECONDS sets" in ended["error"]
