@@ -21,7 +21,10 @@ In the examples, `$URL` is the service's address, and `$DATASET`, `$JOB` and `$M
 A model's alias works wherever its id does.
 If the service has API keys, add `-H "Authorization: Bearer $KEY"`.
 """
-_OWN_COMMANDS = {"import_model": "curl $URL/v1/models/$MODEL/export | curl $URL/v1/models --data-binary @-"}
+_OWN_COMMANDS = {
+    "get_effect": 'curl "$URL/v1/models/$MODEL/effect?start=1&end=2.5"',
+    "import_model": "curl $URL/v1/models/$MODEL/export | curl $URL/v1/models --data-binary @-",
+}
 
 
 def complete(document: dict[str, Any]) -> dict[str, Any]:

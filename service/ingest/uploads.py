@@ -74,7 +74,8 @@ def read_with(read: Callable[..., Result], upload: Upload[Any], limits: Limits, 
     if upload.is_small_json:
         return read(upload, limits, *arguments)
     about = (upload.options, upload.says_json, upload.is_deflated)
-    return calls.call(_read_unpacked, upload.files.both(), limits, *about, read, limits, *arguments)
+    result: Result = calls.call(_read_unpacked, upload.files.both(), limits, *about, read, limits, *arguments)
+    return result
 
 
 @dataclass(frozen=True)
