@@ -11,6 +11,9 @@ from flirti_engine.dataset.responses import TEXT, check_count, kind_of, per_curv
 from flirti_engine.errors import InputError, SampleError, quote
 
 Column = Floats | list[str]
+# The intercept's column for a single curve is made once, since most predictions are of one.
+_ONE: Floats = np.ones((1, 1))
+_ONE.flags.writeable = False
 
 MAX_COLUMNS = 200
 # A column that the others explain up to this share of its spread has no effect of its own.
@@ -63,7 +66,7 @@ def describe(columns: Mapping[str, Column]) -> list[Covariate]:
 def fixed_columns(covariates: Sequence[Covariate], columns: Mapping[str, Column], count: int) -> Floats:
     """Return a column of ones, and then the covariates' columns, matched by name."""
     if not (covariates or columns):
-        return np.ones((count, 1))
+        return _ONE if count == 1 else np.ones((count, 1))
     check_names("covariates", [each.name for each in covariates], list(columns))
     return np.hstack([np.ones((count, 1)), *(each.columns(columns[each.name]) for each in covariates)])
 

@@ -1,5 +1,6 @@
 """Runs the API and the supervisor until Ctrl-C or SIGTERM."""
 
+import gc
 import signal
 import socket
 import sys
@@ -19,6 +20,8 @@ from service.settings import Settings
 SECONDS_FOR_OPEN_REQUESTS = 5
 # Longer than clients and load balancers keep a connection, or they would send on one that is just closing.
 KEEP_ALIVE_SECONDS = 75
+# At Python's own threshold, the garbage collector keeps searching the objects of requests that are under way.
+GC_THRESHOLD = 20_000
 
 
 class _Server(uvicorn.Server):
@@ -48,6 +51,7 @@ def run(settings: Settings) -> None:
     logs.set_up()
     sys.setswitchinterval(0.0005)  # or each step of a request would wait 5 ms for a thread that parses
     threadpool_limits(1)  # the products of a prediction are too small to share out
+    gc.set_threshold(GC_THRESHOLD)
     with sandboxed():
         _serve(settings)
 

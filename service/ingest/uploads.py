@@ -63,7 +63,7 @@ def is_small_json(body: IO[bytes], says_json: bool) -> bool:
     """Return whether the body is uncompressed, short, and will be read as JSON."""
     start = first_bytes(body, SMALL_BYTES + 1)
     is_small = len(start) <= SMALL_BYTES and start.count(b"[") <= SMALL_LISTS
-    return is_small and not compression_of(start) and (says_json or start.startswith(b"{"))
+    return is_small and (start.startswith(b"{") or (says_json and not compression_of(start)))
 
 
 def read_with(read: Callable[..., Result], upload: Upload[Any], limits: Limits, *arguments: object) -> Result:
@@ -200,7 +200,7 @@ def _is_json(upload: Upload[Options]) -> bool:
     if not (upload.says_json or _begins_like_json(upload.files.curves)):
         return False
     for_files = sorted(upload.options.model_fields_set - ALSO_FOR_JSON)
-    if getattr(upload.options, "group", None) == NO_GROUPS:  # this value names no column
+    if "group" in for_files and vars(upload.options)["group"] == NO_GROUPS:  # this value names no column
         for_files.remove("group")
     if upload.files.responses:
         for_files.append("responses")
