@@ -48,12 +48,13 @@ def looks_long(table: Table, request: ReadingRequest) -> bool:
     time_at = None if options.time is None else find_title(titles, options.time)
     if options.value is not None:
         return True
-    first_column_repeats = len(set(table.head_column(0))) < len(table.head) / 2
+    likely_id = next((at for at, title in enumerate(titles) if is_id_title(title)), 0)
+    repeating = [at for at in (0, likely_id) if len(set(table.head_column(at))) < len(table.head) / 2]
     if time_at is not None and (id_at is None or not titles[id_at]):
         points_repeat = len(set(table.head_column(time_at))) < len(table.head)
-        return points_repeat or first_column_repeats
+        return points_repeat or bool(repeating)
     if id_at is None:
-        return len(titles) > 2 and first_column_repeats and not _has_unit(table, 0, DAYS)
+        return len(titles) > 2 and any(not _has_unit(table, at, DAYS) for at in repeating)
     ids = [row[id_at] for _, row in table.head if len(row) > id_at]
     return bool(options.time) or len(set(ids)) < len(ids) or usual_title(titles, VALUE_TITLES) is not None
 

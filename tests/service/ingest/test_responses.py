@@ -114,3 +114,13 @@ def test_other_numbers_are_not_dropped_without_a_word():
     (warning,) = new_curves(wide(Charge=BARCODES)).warnings
     assert warning == "'Charge' was not used. If it holds the ids, set id to it."
     assert new_curves(wide(Charge=BARCODES), id="Charge").names.ids == list(map(str, BARCODES))
+
+
+def test_a_long_file_may_have_its_ids_last_under_a_title_of_its_own():
+    lines = [
+        [value, point, y, name]
+        for name, y, curve in zip(IDS, Y, X, strict=True)
+        for point, value in zip(T, curve, strict=True)
+    ]
+    named = read(as_bytes([["absorbance", "wavelength", "octane", "SampleID"], *lines]), response="octane")
+    assert (named.ids, named.data.y.tolist(), named.data.curves.x.tolist()) == (IDS, Y, X)
