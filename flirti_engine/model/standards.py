@@ -1,6 +1,6 @@
 """Tests and estimates the bias and the slope of a model's predictions for samples with a known response."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import stdtr
@@ -9,12 +9,12 @@ from flirti_engine.arrays import Flags, Floats, Ints
 from flirti_engine.dataset.dataset import Dataset
 from flirti_engine.model.results import Coefficients, Draws
 from flirti_engine.problem.families import FAMILIES, Family
+from flirti_engine.problem.likelihood import likeliest_coefficients
 
 FEWEST_FOR_SLOPE = 6
 # A bias or a slope is clear if chance would give one so large less often than this.
 CHANCE = 0.01
 MOST_FOLDS = 50
-NEWTON_STEPS = 30
 
 
 @dataclass(frozen=True)
@@ -103,18 +103,10 @@ class Standards:
         return bool(2 * stdtr(freedom, -abs(along) / noise) < CHANCE)
 
     def _fitted(self, with_slope: bool) -> Line:
-        """Return the line of the greatest likelihood, by Newton's method with bounded steps."""
+        """Return the line of the greatest likelihood."""
         centre = np.average(self.linear, weights=self.weights)
         design = np.column_stack([np.ones(len(self.y)), self.linear - centre])[:, : 1 + with_slope]
-        change = np.zeros(design.shape[1])
-        change[0] = np.average(self.family.start(self.y) - self.offset, weights=self.weights) - centre
-        for _ in range(1 if self.family.is_quadratic else NEWTON_STEPS):
-            linear = self.offset + self.linear + design @ change
-            variances = self.family.variance(linear).clip(1e-300)
-            roots = np.sqrt(variances * self.weights)
-            working = (self.y - self.family.mean(linear)) / variances
-            step = np.linalg.lstsq(design * roots[:, None], working * roots)[0]
-            change += step if self.family.is_quadratic else step / max(np.abs(design @ step).max(), 1.0)
+        change = likeliest_coefficients(self.family, replace(self, offset=self.offset + self.linear), design)
         tilt = change[1] if with_slope else 0.0
         return Line(float(change[0] - tilt * centre), float(1 + tilt))
 
