@@ -13,7 +13,7 @@ from flirti_engine.dataset.covariates import Covariate
 from flirti_engine.dataset.dataset import Dataset
 from flirti_engine.dataset.responses import Classes
 from flirti_engine.errors import InputError, quote
-from flirti_engine.model import bands, filling, novelty, prediction
+from flirti_engine.model import bands, filling, known_samples, novelty, prediction
 from flirti_engine.model.adjustment import adjusted
 from flirti_engine.model.curve_summary import CurveSummary
 from flirti_engine.model.effect import Effect, comparable_areas
@@ -362,16 +362,16 @@ class Model:
             It has `rmse`, `bias`, `slope`, `sep`, `r2`, `rpd` and `coverage`, or for classes `accuracy`,
             `log_loss`, `auc` and `confusion`, and names the `worst` samples.
         """
-        test = self._checked(test)
+        test = known_samples.checked(test, self.family, self.classes, self.covariates)
         predicted = self.predict(
             test.curves,
             None if self.family.has_classes else level,
             offset=test.offset,
-            covariates=self._covariates_in(test),
+            covariates=test.covariates,
             averaged=averaged,
             ids=test.names,
         )
-        predicted.warnings.extend(self._overlap_warnings(test))
+        predicted.warnings.extend(known_samples.overlap_warnings(test, self.curve_summary, self.terms[0]))
         return evaluation(self.family, self.classes, test, predicted, level)
 
     def adjust(self, samples: Dataset, parent: str | None = None) -> "Model":
@@ -393,50 +393,13 @@ class Model:
         Model
             Its `adjustment` says what was corrected.
         """
-        samples = self._checked(samples)
+        samples = known_samples.checked(samples, self.family, self.classes, self.covariates)
         if samples.offset is None and self.has_offset:
             raise InputError("The model was fitted with an offset, so the samples need one too")
-        covariates = self._covariates_in(samples)
         rows = prediction.new_rows(
-            self.terms, self.covariates, samples.curves, samples.offset, covariates, samples.names
+            self.terms, self.covariates, samples.curves, samples.offset, samples.covariates, samples.names
         )
         return adjusted(self, samples, rows, parent)
-
-    def _checked(self, test: Dataset) -> Dataset:
-        with test.names.in_refusals():
-            test = self._with_own_classes(test)
-            self.family.check(test.y)
-        if not test.row_weights().any():
-            raise InputError("weights are all zero")
-        return test
-
-    def _covariates_in(self, test: Dataset) -> dict[str, ArrayLike]:
-        needed = {each.name for each in self.covariates}
-        return {name: values for name, values in test.covariates.items() if name in needed}
-
-    def _with_own_classes(self, test: Dataset) -> Dataset:
-        """Return the test set with its classes numbered as the model numbers them."""
-        if test.classes is None:
-            # Whole numbers can stand for labels that the model keeps as text.
-            has_text_labels = self.classes and isinstance(self.classes[0], str)
-            return test.labelled(self.classes) if has_text_labels else test
-        if not self.family.has_classes:
-            raise InputError("y holds class labels, but the model predicts a number")
-        if self.classes:
-            return test.labelled(self.classes)
-        return test.labelled([False, True] if isinstance(test.classes[0], bool) else ["0", "1"])
-
-    def _overlap_warnings(self, test: Dataset) -> list[str]:
-        """Warn if the test set holds samples that the model was trained on."""
-        seen = self.curve_summary.recognise(test, self.terms[0])
-        if not seen.any():
-            return []
-        counted = test.names.counted(np.flatnonzero(seen).tolist())
-        return [
-            f"Samples that probably were in the training data: at least {counted}. They "
-            "have the same response, and the same id or nearly the same curve. "
-            "So the figures flatter the model."
-        ]
 
     def _labels(self, linear: Floats) -> Classes | None:
         if self.classes is None:
