@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from flirti_engine.arrays import Floats
+from flirti_engine.arrays import Flags, Floats
 from flirti_engine.curves.sampled import CommonGrid, Curves, has_gaps, locate, read_at
 from flirti_engine.errors import InputError, SampleError
 
@@ -48,7 +48,7 @@ class Sampling:
         if self.t is None or (self.has_training_points(curves) and not has_gaps(curves.x)):
             return curves
         x = read_at(curves, self.t)
-        is_read = ((windows[:, :1] <= self.t) & (self.t <= windows[:, 1:])).any(axis=0)
+        is_read = in_windows(self.t, windows)
         reach = MUCH_COARSER / 2 * np.gradient(self.t)[is_read]
         for row, (t, values) in enumerate(curves):
             is_missing = np.interp(self.t[is_read], t, 1.0 * np.isnan(values)) > 0.5
@@ -104,6 +104,11 @@ class Sampling:
             f"{steps.max():.4g} against {self.step:.4g}. "
             "They are interpolated, and may lack what beta weighs."
         ]
+
+
+def in_windows(t: Floats, windows: Floats) -> Flags:
+    """Mark the points that lie in a window. `windows` has a row with the start and the end of each."""
+    return np.asarray(((windows[:, :1] <= t) & (t <= windows[:, 1:])).any(axis=0))
 
 
 def _distances_to_nearest(points: Floats, t: Floats) -> Floats:

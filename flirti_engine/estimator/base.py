@@ -494,7 +494,7 @@ class FLiRTI(BaseEstimator):  # type: ignore[misc]
         """Return a DataFrame that holds only the windows' columns with the others added, as gaps."""
         (term,) = self.model_.terms
         is_narrower = hasattr(X, "reindex") and 0 < len(getattr(X, "columns", ())) < len(self._titles)
-        if not (is_narrower and term.needs_only_windows):
+        if not is_narrower or term.sufficient_windows is None:
             return X
         places = places_among(list(X.columns), self._titles)
         lacking = set(np.flatnonzero(term.in_windows(self._points)).tolist()) - set(places)

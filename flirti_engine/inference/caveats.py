@@ -86,15 +86,17 @@ def serial_warnings(dependence: Dependence, options: FitOptions) -> list[str]:
 def negative_limit_warnings(family: Family, held_out: HeldOut, options: FitOptions) -> list[str]:
     """Suggest a transform if y is never negative, but its prediction intervals often are."""
     y = held_out.y
-    if not family.is_quadratic or options.transform != "none" or y.min() < 0 or np.isin(y, (0, 1)).all():
+    if not family.is_quadratic or family.transform != "none" or y.min() < 0 or np.isin(y, (0, 1)).all():
         return []
     lower, _ = Intervals.of(family, held_out).around(held_out.linear, 0.95, [])
     share = np.average(lower < 0, weights=held_out.weights)
     if share < NOTABLE_NEGATIVE_SHARE:
         return []
+    # An automatic choice goes by the error alone, and has then found no gain.
+    suggested = "sqrt, though it may predict less well" if options.transform == "auto" else "auto"
     return [
         f"No y is negative, but {share:.0%} of the 95% prediction intervals reach below zero. If y cannot be "
-        "negative, fit again with transform set to auto."
+        f"negative, fit again with transform set to {suggested}."
     ]
 
 
@@ -107,7 +109,7 @@ def window_warnings(terms: list[Term]) -> list[str]:
         "Beta was made zero outside the windows, and other windows may do as well. To learn where the curve "
         "matters, fit without windows."
     ]
-    if not all(term.needs_only_windows for term in with_windows):
+    if any(term.sufficient_windows is None for term in with_windows):
         found.append("The pretreatment needs points outside the windows, so new curves must be whole.")
     return found
 

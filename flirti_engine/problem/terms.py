@@ -9,7 +9,7 @@ from flirti_engine.arrays import Flags, Floats
 from flirti_engine.curves.basis import Basis
 from flirti_engine.curves.preprocessing import Preprocessing
 from flirti_engine.curves.sampled import Curves, check_are_curves, check_samples, varies
-from flirti_engine.curves.sampling import Sampling
+from flirti_engine.curves.sampling import Sampling, in_windows
 from flirti_engine.dataset.covariates import check_names
 from flirti_engine.dataset.dataset import Dataset, Predictor, checked_domain
 from flirti_engine.errors import InputError, about_predictor
@@ -59,27 +59,24 @@ class Term:
 
     def in_windows(self, t: Floats) -> Flags:
         """Mark the points that the model reads."""
-        if self.windows is None:
-            return np.ones(len(t), bool)
-        return np.asarray(((self.windows[:, :1] <= t) & (t <= self.windows[:, 1:])).any(axis=0))
+        return np.ones(len(t), bool) if self.windows is None else in_windows(t, self.windows)
 
     @property
-    def needs_only_windows(self) -> bool:
-        """Whether the points in the windows suffice. SNV and derivatives need others too."""
-        return self.windows is not None and self.working_points is None
+    def sufficient_windows(self) -> Floats | None:
+        """The windows, if their points suffice to predict. SNV and derivatives need others too."""
+        return self.windows if self.working_points is None else None
 
     @property
     def needed_sampling(self) -> Sampling:
         """The training points, with the range that new curves must cover."""
-        if self.windows is None or not self.needs_only_windows:
-            return self.sampling
-        return self.sampling.narrowed(self.windows)
+        windows = self.sufficient_windows
+        return self.sampling if windows is None else self.sampling.narrowed(windows)
 
     def accepted(self, curves: Curves) -> tuple[Curves, list[str]]:
         """Check how far new curves reach, and return what the model reads of them, with any warnings."""
-        if self.windows is None or not self.needs_only_windows:
+        if self.sufficient_windows is None:
             return curves, self.sampling.check(curves)
-        return self.sampling.within(curves, self.windows), []
+        return self.sampling.within(curves, self.sufficient_windows), []
 
 
 def make_terms(dataset: Dataset, options: FitOptions, bases: Sequence[Basis]) -> tuple[list[Term], Floats]:

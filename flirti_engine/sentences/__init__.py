@@ -5,7 +5,7 @@ from flirti_engine.model.model import Model
 from flirti_engine.sentences.numbers import number
 from flirti_engine.sentences.performance import accuracy, baseline, by_window_count
 from flirti_engine.sentences.setting import adjustment, dependence, pretreatment, scale, transform
-from flirti_engine.sentences.stretches import headlines, omissions
+from flirti_engine.sentences.stretches import omissions, what_matters
 
 __all__ = [
     "accuracy",
@@ -26,10 +26,10 @@ _MARKS = {"positive": "+", "negative": "-", "contrast": "~", "unsure": "?", "mor
 def summary(model: Model) -> list[str]:
     """Return the lines of a plain-text report: what matters, how accurate it is, and what it rests on."""
     lines = []
-    for curve in labels.beta_curves(model):
-        if curve.title:
-            lines.append(f"{labels.legible(curve.title, 200)}:")
-        lines += [f"{_MARKS[each.kind]} {each.claim}" for each in headlines(curve.model, curve.term)]
+    for answer in what_matters(model):
+        if answer.title:
+            lines.append(f"{labels.legible(answer.title, 200)}:")
+        lines += [f"{_MARKS[each.kind]} {each.claim}" for each in answer.sentences]
     about_fit = (
         pretreatment(model),
         transform(model),

@@ -52,28 +52,22 @@ def _count_error(model: Model) -> float:
 def _after_adjustment(model: Model, made: Adjustment, error: float) -> str:
     said = (
         f"On the adjustment's {made.samples:,} samples, each predicted by a correction made without it, the "
-        f"{_error_name(model)} is {number(_error(model, error))}. The parent's on the same samples is "
-        f"{number(_error(model, made.error_before))}."
+        f"{_error_name(model)} is {number(_error(model, error))}, against "
+        f"{number(_error(model, model.metrics.null_cv_error))} for a model that ignores the curves. The "
+        f"parent's on the same samples is {number(_error(model, made.error_before))}."
     )
     return f"{said} With so few samples, these figures are rough." if made.samples < FEW_SAMPLES else said
 
 
 def by_window_count(model: Model) -> str | None:
-    """Give the held-out error with each number of windows, beside that of the whole curve."""
+    """Give the held-out error with each number of windows. `baseline` gives that of the whole curve."""
     if not model.window_errors:
         return None
     errors = listed([number(_error(model, each)) for each in model.window_errors])
     most = len(model.window_errors)
     counts = "1 window" if most == 1 else f"1 to {most} windows"
-    said = f"With {counts}, sought without the held-out curves, the {_error_name(model)} is {errors}"
-    rival, dropped = model.baseline, model.metrics.cv_error_without_suspects is not None
-    whole = None
-    if rival is not None:
-        whole = rival.cv_error_without_suspects if dropped else rival.cv_error
-    if whole is not None:
-        said += f", against {number(_error(model, whole))} for the whole curve"
-    said += "."
-    if dropped:
+    said = f"With {counts}, sought without the held-out curves, the {_error_name(model)} is {errors}."
+    if model.metrics.cv_error_without_suspects is not None:
         said += " These figures leave out the suspects."
     if model.metrics.nested_cv_error is not None:
         said += " They are not from nested folds."

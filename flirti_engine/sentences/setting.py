@@ -5,11 +5,6 @@ from flirti_engine.model.model import Model
 from flirti_engine.sentences.numbers import counted, number
 
 TRANSFORM_NAMES = {"sqrt": "square root", "log": "natural logarithm"}
-_GROUPED_BECAUSE = {
-    "given": "the dataset groups them",
-    "same_curve": "they have the same curve, or nearly so",
-    "same_response": "they look like repeated scans of one sample",
-}
 
 
 def scale(model: Model) -> str:
@@ -19,21 +14,17 @@ def scale(model: Model) -> str:
 
 
 def dependence(model: Model) -> str:
-    """Say which rows were grouped and why, and whether rows were taken as a series or as independent."""
+    """Say how many groups the rows form, and whether they were taken as a series or as independent."""
     grouping, design_effect = model.grouping, model.design_effect
     if design_effect is None:
         return "This model is from a release that did not record whether its rows were grouped."
-    said = ""
     whose = "The parent's" if model.adjustment else "The"
     units = "rows"
     if grouping is not None:
-        said = (
-            f"{whose} {model.curve_summary.count:,} rows form {grouping.count:,} groups of up to "
-            f"{grouping.largest:,}. Rows stay together because {_GROUPED_BECAUSE[grouping.cause]}. "
-        )
-        units = "groups"
+        count = model.curve_summary.count
+        units = f"{count:,} rows form {grouping.count:,} groups of up to {grouping.largest:,}, which"
     taken_as = "a series in time, in the order given" if model.options.serial else "independent of each other"
-    said += f"{whose} {units} were taken as {taken_as}."
+    said = f"{whose} {units} were taken as {taken_as}."
     if design_effect > 1 and model.draws is not None and model.options.bands != "fixed_tuning":
         repeats = "" if (model.held_out.weights == 1).all() else ", where a weight is a number of rows"
         affected = "bands" if model.options.windows else "bands and findings"

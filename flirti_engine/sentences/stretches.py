@@ -5,6 +5,7 @@ from typing import Literal
 
 import numpy as np
 
+from flirti_engine.arrays import Floats
 from flirti_engine.curves.basis import Basis
 from flirti_engine.model import labels
 from flirti_engine.model.effect import Effect
@@ -34,6 +35,20 @@ class Sentence:
     is_about_several: bool = False  # stretches, of which the data cannot tell which holds the effect
 
 
+@dataclass(frozen=True)
+class Answer:
+    """What matters in one predictor, for one class if each has stretches of its own."""
+
+    title: str
+    sentences: list[Sentence]
+
+
+def what_matters(model: Model) -> list[Answer]:
+    if model.class_fits is not None and model.windows:
+        return [Answer(term.name or "", [_shared_windows(model, term)]) for term in model.terms]
+    return [Answer(each.title, headlines(each.model, each.term)) for each in labels.beta_curves(model)]
+
+
 def headlines(model: Model, term: Term) -> list[Sentence]:
     """Return the few most important of the `findings`, in their order along the curve."""
     said = findings(model, term)
@@ -51,11 +66,13 @@ def findings(model: Model, term: Term) -> list[Sentence]:
     """Say what the data show and what they cannot tell, or for a model of windows which ones it uses."""
     effect = model.effect(term.name)
     if model.options.windows:
-        return [_window(model, term, each) for each in effect.windows()] or [_no_window(model)]
+        spread = _spread(effect, effect.eta)
+        return [_window(model, term, each, spread) for each in effect.windows()] or [_no_window(model)]
     found, interchangeable = effect.findings(), effect.interchangeable()
     if found is None or interchangeable is None:
         return [_without_findings(term, effect)]
-    spread = _spread(effect)
+    assert effect.draws is not None
+    spread = _spread(effect, effect.draws.mean(axis=0))
     said = [
         _contrast(model, term, run) if len(run) > 1 else _finding(model, term, run[0], spread)
         for run in _cancelling_runs(found, effect, spread)
@@ -114,10 +131,9 @@ def _exact_span(term: Term, stretch: Basis | Region | TotalEffect) -> str:
     return " to ".join(ends) + labels.unit(term)
 
 
-def _window(model: Model, term: Term, window: Region) -> Sentence:
+def _window(model: Model, term: Term, window: Region, spread: float) -> Sentence:
     where, size = _exact_span(term, window), window.size
     assert size is not None
-    is_unsure = size.lower is not None and size.upper is not None and size.lower < 0 < size.upper
     direction = "raise" if window.sign > 0 else "lower"
     # Among several classes, one's odds can fall while its score rises.
     outcome = scale(model) if model.family.has_class_curves else f"predicted {_outcome(model)}"
@@ -126,9 +142,17 @@ def _window(model: Model, term: Term, window: Region) -> Sentence:
         f"In the window {where}, higher values {direction} the {outcome}.",
         where,
         size,
-        "The data leave its sign open." if is_unsure else "",
+        _note(size, spread, "The data leave its sign open."),
         abs(size.estimate),
     )
+
+
+def _shared_windows(model: Model, term: Term) -> Sentence:
+    spans = [_exact_span(term, each) for each in model.for_class().effect(term.name).windows()]
+    if not spans:
+        return _no_window(model)
+    which = "the window" if len(spans) == 1 else "the windows"
+    return Sentence("contrast", f"The model tells the classes apart by {which} {listed(spans)}.")
 
 
 def _no_window(model: Model) -> Sentence:
@@ -220,7 +244,7 @@ def _finding(model: Model, term: Term, finding: Finding, spread: float) -> Sente
         f"{where}{labels.unit(term)}, higher values go with {direction} {_outcome(model)}.",
         span(term, finding),
         finding.size,
-        _note(finding.size, spread),
+        _note(finding.size, spread, "The stretch may also hold an effect of the other sign."),
         abs(finding.size.estimate),
     )
 
@@ -245,20 +269,17 @@ def _either(model: Model, term: Term, group: Interchangeable) -> str:
     return f"There is an effect on {_outcome(model)} in {places}. These data cannot tell which."
 
 
-def _spread(effect: Effect) -> float:
-    """Return the standard deviation of all that this predictor adds, by the mean of the draws."""
-    assert effect.draws is not None
+def _spread(effect: Effect, eta: Floats) -> float:
+    """Return the standard deviation of all that this predictor adds, with these coefficients."""
     assert effect.detail is not None
-    areas = effect.term.basis.cell_areas(effect.draws.mean(axis=0)) / effect.term.scale
+    areas = effect.term.basis.cell_areas(eta) / effect.term.scale
     return float(np.linalg.norm(effect.detail.spread @ areas))
 
 
-def _note(size: Size, spread: float) -> str:
-    assert size.lower is not None
-    assert size.upper is not None
+def _note(size: Size, spread: float, if_either_sign: str) -> str:
     notes = []
-    if size.lower < 0 < size.upper:
-        notes.append("The stretch may also hold an effect of the other sign.")
+    if size.lower is not None and size.upper is not None and size.lower < 0 < size.upper:
+        notes.append(if_either_sign)
     if _is_cancelled(size, spread):
         notes.append("In these curves other stretches move with it, and cancel most of that.")
     return " ".join(notes)

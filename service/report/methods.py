@@ -120,12 +120,13 @@ def _windows(model: Model) -> list[str]:
     limit = "" if options.max_window_width is None else f" no wider than {options.max_window_width:.7g}"
     if limit and len(model.terms) == 1:
         limit += " days" if labels.has_dates(model.terms[0]) else labels.unit(model.terms[0])
-    estimator = "maximum likelihood" if options.family in ("binomial", "poisson") else "least squares"
+    is_least_squares = model.family.is_quadratic or model.family.has_class_curves
+    estimator = "least squares" if is_least_squares else "maximum likelihood with a weak normal prior"
     domains = listed([domain(term) + _of(term) for term in model.terms])
     return [
-        f"Over {domains}, the coefficient function β(t) was taken as constant on each of at most "
-        f"{counted(options.windows or 0, 'window')}{limit}, and as zero elsewhere.",
-        "The windows were found by an exchange search, which need not find the best set, and their heights "
+        f"Over {domains}, the coefficient function β(t) was taken as zero outside at most "
+        f"{counted(options.windows or 0, 'window')}{limit}, and as constant within a window.",
+        "Windows were found by an exchange search, which need not find the best set, and their heights "
         f"by {estimator}, without the penalty of FLiRTI ({FLIRTI}).",
         f"Their number, {len(model.windows or ())}, was chosen by the errors on curves that the search had "
         "not seen.",

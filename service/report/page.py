@@ -28,7 +28,6 @@ class PredictorSection:
 
     name: str
     multiplies: str
-    headlines: list[stretches.Sentence]
     findings: tables.Table
     regions: tables.Table
     resolution: str | None
@@ -91,6 +90,7 @@ def report_body(model: Model, name: str | None, origin: dict[str, str | None] | 
         name=name,
         model_id=origin.get("id"),
         response=labels.response(model),
+        answers=stretches.what_matters(model),
         predictors=predictors,
         dependence=sentences.dependence(model),
         accuracy=sentences.accuracy(model),
@@ -122,7 +122,6 @@ def _predictor_section(curve: labels.BetaCurve) -> PredictorSection:
     return PredictorSection(
         name=curve.title,
         multiplies=term.preprocessing.describe(),
-        headlines=stretches.headlines(model, term),
         findings=tables.findings(model, term),
         regions=tables.regions(model, term),
         resolution=stretches.resolution(model, term),

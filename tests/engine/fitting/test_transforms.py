@@ -63,6 +63,10 @@ def test_negative_limits_of_a_positive_y_suggest_a_transform():
     assert not suggests(fitted(x, y**1.5, transform="log"))
     assert not suggests(fitted(x, y + 1000))
     assert not suggests(fitted(x, y - 10))
+    # The advice must not lead to a model that has the same fault and keeps silent.
+    kept = fitted(x, np.log(y) + np.random.default_rng(0).exponential(6, len(y)), transform="auto")
+    assert kept.transform == "none"
+    assert any("transform set to sqrt" in each for each in kept.warnings)
 
 
 def test_a_y_that_cannot_be_transformed():

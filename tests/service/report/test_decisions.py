@@ -130,10 +130,27 @@ def test_a_model_of_windows_claims_no_penalty_and_no_evidence():
     said = text_of(model)
     assert all(f"In the window {each.start:g} to {each.end:g}, higher" in said for each in model.windows)
     errors = [sentences.number(each**0.5) for each in (*model.window_errors, model.baseline.cv_error)]
-    assert "is {}, {} and {}, against {} for the whole curve".format(*errors) in said
+    assert "is {}, {} and {}.".format(*errors) in said
+    assert f"components on the whole curve has a root mean squared error of {errors[-1]}." in said
+    assert "cancel" not in said
     assert "other windows may do as well" in said
     assert not re.search("λ|[Ff]inding|sign of β", said)
     assert "so the model uses none" in text_of(fitted(data(y=Y[::-1]), windows=1))
+
+
+def test_windows_that_cancel_each_other_say_so():
+    shifted = X + 20 * X[:, :1]
+    model = fitted(data(shifted, Y - 3 * X[:, 9]), windows=2)
+    assert text_of(model).count("cancel most of that") == 2
+
+
+def test_the_windows_of_several_classes_are_all_named_and_only_once():
+    labels = np.array(["a", "b", "c"])[np.argmax([X[:, 2], X[:, 9], 0 * Y], axis=0)]
+    model = fitted(data(y=labels), family="multinomial", windows=2)
+    spans = [f"{each.start:g} to {each.end:g}" for each in model.windows]
+    claim = "The model tells the classes apart by the windows {} and {}.".format(*spans)
+    assert sentences.summary(model)[0] == f"~ {claim}"
+    assert text_of(model).count(claim) == 1
 
 
 def test_a_transformed_model_is_drawn_on_its_own_scale_and_an_adjusted_one_tells_whose_figures_it_has():
@@ -154,6 +171,8 @@ def test_a_transformed_model_is_drawn_on_its_own_scale_and_an_adjusted_one_tells
         "its parent is first. Only the bias was corrected: the log of the predicted y is raised by 0." in said
     )
     assert f"The parent's on the same samples is {sentences.number(model.evaluate(samples).rmse)}." in said
+    others = [np.exp(np.log(np.delete(samples.y, row)).mean()) for row in range(10)]
+    assert f"against {sentences.number(np.sqrt(np.mean((samples.y - others) ** 2)))} for a model" in said
     assert "On held-out curves" not in said
     figures.predictions(axes := Figure().subplots(), adjusted, "Predicted")
     assert [len(each.get_xdata()) for each in axes.lines] == [2, 10]
