@@ -18,7 +18,7 @@ from flirti_engine.inference import caveats, dependence, diagnostics, uncertaint
 from flirti_engine.inference.dependence import Dependence
 from flirti_engine.inference.resolution import resolutions
 from flirti_engine.model.curve_summary import spreads, training_means
-from flirti_engine.model.effect import comparable_areas
+from flirti_engine.model.evidence import comparable_areas
 from flirti_engine.model.findings import effect_cells, stretch_probabilities
 from flirti_engine.model.results import Coefficients, CurveFit, Detail, Draws, Metrics
 from flirti_engine.parallel.progress import Progress, Runner

@@ -8,10 +8,10 @@ from numpy.typing import ArrayLike
 
 from flirti_engine.arrays import Floats, Ints
 from flirti_engine.curves.gaps import LEAST_SUPPORT
-from flirti_engine.curves.sampled import CommonGrid
 from flirti_engine.errors import InputError
 from flirti_engine.model import bands
 from flirti_engine.model.bands import Limits
+from flirti_engine.model.evidence import cell_weights, comparable_areas
 from flirti_engine.model.findings import DrawnEffects, Window, share_with_any
 from flirti_engine.model.regions import name_shape, sign_of, stretches
 from flirti_engine.model.results import (
@@ -23,7 +23,6 @@ from flirti_engine.model.results import (
     Size,
     TotalEffect,
 )
-from flirti_engine.problem.design import varying
 from flirti_engine.problem.terms import Term
 
 
@@ -338,7 +337,8 @@ class Effect:
         # The fitted beta may put the effect a little to one side, so the size is the draws' median.
         assert self.draws is not None
         assert self.detail is not None
-        totals = _weights(self.term, self.draws, self.detail)[:, window.cells].sum(axis=1) / self.term.scale
+        weights = cell_weights(self.term, self.draws, self.detail)
+        totals = weights[:, window.cells].sum(axis=1) / self.term.scale
         lower, upper = bands.percentiles(totals, level)
         size = self._size(window.cells, float(np.median(totals)), (float(lower), float(upper)))
         return Finding(*self._ends(window.cells), window.sign, window.share, size)
@@ -393,27 +393,3 @@ class Effect:
                 f"t[{inside.argmin()}] lies outside the domain, {basis.start:.10g} to {basis.end:.10g}"
             )
         return points
-
-
-def comparable_areas(term: Term, draws: Floats, detail: Detail) -> Floats:
-    """Return each draw's integral over each cell, on one scale for all predictors.
-
-    Where no training curve varies, the draws show only the prior, so they count as 0.
-    """
-    areas = term.basis.cell_areas(draws)
-    weights = _weights(term, draws, detail)
-    # A cell's area counts only as far as the weight on its point agrees with it.
-    agreed = areas.clip(np.minimum(weights, 0.0), np.maximum(weights, 0.0))
-    return np.asarray(agreed * term.basis.cells * varying(detail.spread))
-
-
-def _weights(term: Term, draws: Floats, detail: Detail) -> Floats:
-    """Return the weight that each draw gives to each cell, or to the cell's own point if it has one.
-
-    Interpolation spreads a point into the cells beside it. To weigh one point alone, beta must therefore have
-    the other sign in those cells, which says nothing about their points. Models of format 2 keep the cells.
-    """
-    points = term.cell_points
-    if points is None or detail.observed is None:
-        return term.basis.cell_areas(draws)
-    return draws @ term.basis.integrals(CommonGrid(points, np.eye(len(points)))).T

@@ -16,8 +16,9 @@ from flirti_engine.errors import InputError, quote
 from flirti_engine.model import bands, filling, known_samples, novelty, prediction
 from flirti_engine.model.adjustment import adjusted
 from flirti_engine.model.curve_summary import CurveSummary
-from flirti_engine.model.effect import Effect, comparable_areas
+from flirti_engine.model.effect import Effect
 from flirti_engine.model.evaluation import Evaluation, evaluation
+from flirti_engine.model.evidence import comparable_areas
 from flirti_engine.model.explanation import explanation
 from flirti_engine.model.intervals import Intervals, after_adjustment
 from flirti_engine.model.outliers import CurveDistribution

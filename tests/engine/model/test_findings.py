@@ -68,6 +68,19 @@ def test_noise_seldom_has_a_finding_even_if_its_rows_are_copies_in_groups(copies
     assert sum(bool(model.effect().findings()) for model in models) <= 2
 
 
+@pytest.mark.parametrize(
+    ("heights", "signs"), [({61: 1.0}, [1]), ({62: -1.0}, [-1]), ({58: 1.0, 64: -1.0}, [1, -1])]
+)
+def test_the_side_lobes_of_a_peak_that_is_narrower_than_a_cell_are_no_findings(heights, signs):
+    x = gaussian_filter1d(np.random.default_rng(0).standard_normal((150, 120)), 3)
+    y = x[:, list(heights)] @ list(heights.values())
+    dataset = make_dataset(common_grid(range(120), x), y / y.std() + 0.05 * noise(150))
+    effect = fit(dataset, FitOptions(grid_size=30, **QUICK)).effect()
+    assert [each.sign for each in effect.findings()] == signs
+    if len(signs) == 1:
+        assert -signs[0] in [each.sign for each in effect.regions()]
+
+
 def test_well_parted_classes_have_findings():
     x = curves(100, smoothing=2)
     findings = fitted(x, x[:, 10] > x[:, 30], {"family": "binomial"}).effect().findings()
