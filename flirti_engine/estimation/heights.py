@@ -22,7 +22,7 @@ def fit_heights(sample: Sample, steps: Floats, family: Family) -> Coefficients:
     design = np.hstack([sample.fixed, standardised])
     fixed_count = sample.fixed.shape[1]
     prior = np.hstack([0 * sample.fixed, standardised]) * np.sqrt(sample.shares)[:, None] / PRIOR_SCALE
-    solution = likeliest_coefficients(family, sample, design, np.linalg.qr(prior, mode="r"))
+    solution = likeliest_coefficients(family, sample, design, np.linalg.qr(prior).R)
     heights = solution[fixed_count:] / scales
     fixed_effects = solution[:fixed_count].copy()
     fixed_effects[0] -= means @ heights

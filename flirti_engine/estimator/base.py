@@ -16,12 +16,12 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from flirti_engine import sentences
 from flirti_engine.arrays import Floats
 from flirti_engine.curves.preprocessing import Preprocessing
-from flirti_engine.curves.sampled import MIN_POINTS, CommonGrid, common_grid
+from flirti_engine.curves.sampled import MIN_POINTS, common_grid
 from flirti_engine.dataset.dataset import MIN_CURVES, Dataset, make_dataset
 from flirti_engine.errors import InputError
 from flirti_engine.estimator import frames
 from flirti_engine.estimator.alerts import warn
-from flirti_engine.estimator.titles import Axis, axis_of, is_same_title, places_among
+from flirti_engine.estimator.columns import Columns, row_names
 from flirti_engine.fitting import fit
 from flirti_engine.model import labels
 from flirti_engine.model.effect import Effect
@@ -233,11 +233,12 @@ class FLiRTI(BaseEstimator):  # type: ignore[misc]
             raise AttributeError("With SNV the model is not linear in X, so it has no coef_. See beta_")
         eta = self._per_class(lambda model: self._coefficients(model).eta, np.array)
         # A column's coefficient is the prediction for a curve that is 1 there and 0 elsewhere.
-        count = len(self._points)
+        points = self._columns.axis.points
+        count = len(points)
         blocks = []
         for start in range(0, count, _UNIT_CURVES_AT_ONCE):
             unit_curves = np.eye(min(_UNIT_CURVES_AT_ONCE, count - start), count, start)
-            blocks.append(eta @ term.integrals(common_grid(self._points, unit_curves)).T)
+            blocks.append(eta @ term.integrals(common_grid(points, unit_curves)).T)
         return np.hstack(blocks)
 
     def predict_interval(
@@ -453,7 +454,7 @@ class FLiRTI(BaseEstimator):  # type: ignore[misc]
         """Check X and y, and make a dataset of them. `reset` marks the training data, as in scikit-learn."""
         response_name = getattr(y, "name", None)
         if not for_fitting:
-            X = self._with_all_columns(X)
+            X = self._columns.completed(X, self.model_.terms[0])
         x, y = validate_data(
             self,
             X,
@@ -465,53 +466,19 @@ class FLiRTI(BaseEstimator):  # type: ignore[misc]
             ensure_min_features=MIN_POINTS,
         )
         if reset:
-            self._titles = list(getattr(X, "columns", ()))
-            self._points, self._unit = self._axis(x.shape[1])
-        self._check_titles(X)
+            stretches = (self.domain, getattr(self.preprocessing, "range", None))
+            self._columns: Columns = Columns.of(X, x.shape[1], self.t, stretches)
+        self._columns.check(X)
         return make_dataset(
-            self._curves(x),
+            self._columns.curves(x),
             self._encoded(np.asarray(y), reset),
             self.domain,
-            unit=self._unit,
+            unit=self._columns.axis.unit,
             response_name=response_name if isinstance(response_name, str) else None,
-            ids=_row_names(X),
+            ids=row_names(X),
             for_fitting=for_fitting,
             **columns,
         )
-
-    def _axis(self, count: int) -> Axis:
-        if self.t is not None:
-            return Axis(np.array(self.t), None)
-        titled = axis_of(self._titles)
-        if titled is not None:
-            # A domain or a range that misses the titles altogether must be meant in column numbers.
-            stretches = (self.domain, getattr(self.preprocessing, "range", None))
-            if all(titled.overlaps(each) for each in stretches if each is not None):
-                return titled
-        return Axis(np.arange(count), None)
-
-    def _with_all_columns(self, X: Any) -> Any:
-        """Return a DataFrame that holds only the windows' columns with the others added, as gaps."""
-        (term,) = self.model_.terms
-        is_narrower = hasattr(X, "reindex") and 0 < len(getattr(X, "columns", ())) < len(self._titles)
-        if not is_narrower or term.sufficient_windows is None:
-            return X
-        places = places_among(list(X.columns), self._titles)
-        lacking = set(np.flatnonzero(term.in_windows(self._points)).tolist()) - set(places)
-        if lacking:
-            raise InputError(f"X lacks the column {self._titles[min(lacking)]!r}, which lies in a window")
-        widened = X.set_axis(places, axis=1).reindex(columns=range(len(self._titles)))
-        return widened.set_axis(self._titles, axis=1)
-
-    def _check_titles(self, X: ArrayLike) -> None:
-        """Refuse columns that differ from those in training. scikit-learn checks only text titles."""
-        titles = list(getattr(X, "columns", ()))
-        # Mere positions pass, since a pipeline's earlier step may have dropped the titles.
-        if titles == self._titles or _are_positions(titles) or _are_positions(self._titles):
-            return
-        for given, known in zip(titles, self._titles, strict=True):
-            if not is_same_title(given, known):
-                raise InputError(f"X has the column {given!r} where the training curves had {known!r}")
 
     def _encoded(self, y: NDArray[Any], reset: bool) -> Floats:
         return y.astype(np.float64)
@@ -520,39 +487,23 @@ class FLiRTI(BaseEstimator):  # type: ignore[misc]
         self, X: ArrayLike, offset: ArrayLike | None, covariates: Covariates, level: float | None = None
     ) -> Predictions:
         check_is_fitted(self)
-        X = self._with_all_columns(X)
+        X = self._columns.completed(X, self.model_.terms[0])
         x = validate_data(self, X, reset=False, dtype=np.float64, ensure_all_finite="allow-nan")
-        self._check_titles(X)
+        self._columns.check(X)
         found = self.model_.predict(
-            self._curves(x),
+            self._columns.curves(x),
             level,
             offset=offset,
             covariates=covariates,
             averaged=self.averaged,
-            ids=_row_names(X),
+            ids=row_names(X),
         )
         if level is not None and found.lower is None:
             raise InputError("Intervals for probabilities need bootstrap above 0")
         warn(found.warnings)
         return found
 
-    def _curves(self, x: Floats) -> CommonGrid:
-        # scikit-learn expects gaps to be allowed anywhere, so a lone point counts as a flat curve.
-        lone = np.isfinite(x).sum(axis=1, keepdims=True) == 1
-        return common_grid(self._points, np.where(lone, np.nansum(x, axis=1, keepdims=True), x))
-
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
         tags.input_tags.allow_nan = True
         return tags
-
-
-def _row_names(X: ArrayLike) -> list[str] | None:
-    """Return a DataFrame's index as text, unless it only counts the rows."""
-    index = list(getattr(X, "index", ())) if hasattr(X, "columns") else []
-    return None if _are_positions(index) else [str(label) for label in index]
-
-
-def _are_positions(names: list[Any]) -> bool:
-    """Return whether a table's titles or index are 0, 1, 2 and so on, or absent."""
-    return names == list(range(len(names)))
