@@ -20,11 +20,11 @@ def accuracy(model: Model) -> str:
     is_nested = metrics.nested_cv_error is not None
     null_model = "the covariates alone" if model.covariates else "a model that ignores the curves"
     said = (
-        f"On held-out curves the {_error_name(model)} is {number(_error(model, metrics.held_out_error))}, "
-        f"against {number(_error(model, metrics.null_cv_error))} for {null_model}."
+        f"On held-out curves the {error_name(model)} is {error_text(model, metrics.held_out_error)}, "
+        f"against {error_text(model, metrics.null_cv_error)} for {null_model}."
     )
     if metrics.cv_r2 is not None:
-        measure = "squared error" if model.family.is_quadratic else _error_name(model)
+        measure = "squared error" if model.family.is_quadratic else error_name(model)
         value = f"{metrics.cv_r2:.3f}".replace("-", "\N{MINUS SIGN}")
         said += f" The held-out R², which is the share of that {measure} that the curves remove, is {value}."
     if model.options.family == "poisson" and not is_nested and metrics.cv_error_without_suspects is None:
@@ -35,7 +35,7 @@ def accuracy(model: Model) -> str:
         said += " These figures count the suspects that were left out of the fit."
         if not is_nested:
             said += (
-                f" Without them the error is {number(_error(model, metrics.cv_error_without_suspects))}, "
+                f" Without them the error is {error_text(model, metrics.cv_error_without_suspects)}, "
                 "which holds only if they really are mistakes."
             )
     if model.options.exclude is not None and len(model.options.exclude):
@@ -52,9 +52,9 @@ def _count_error(model: Model) -> float:
 def _after_adjustment(model: Model, made: Adjustment, error: float) -> str:
     said = (
         f"On the adjustment's {made.samples:,} samples, each predicted by a correction made without it, the "
-        f"{_error_name(model)} is {number(_error(model, error))}, against "
-        f"{number(_error(model, model.metrics.null_cv_error))} for a model that ignores the curves. The "
-        f"parent's on the same samples is {number(_error(model, made.error_before))}."
+        f"{error_name(model)} is {error_text(model, error)}, against "
+        f"{error_text(model, model.metrics.null_cv_error)} for a model that ignores the curves. The "
+        f"parent's on the same samples is {error_text(model, made.error_before)}."
     )
     return f"{said} With so few samples, these figures are rough." if made.samples < FEW_SAMPLES else said
 
@@ -63,10 +63,10 @@ def by_window_count(model: Model) -> str | None:
     """Give the held-out error with each number of windows. `baseline` gives that of the whole curve."""
     if not model.window_errors:
         return None
-    errors = listed([number(_error(model, each)) for each in model.window_errors])
+    errors = listed([error_text(model, each) for each in model.window_errors])
     most = len(model.window_errors)
     counts = "1 window" if most == 1 else f"1 to {most} windows"
-    said = f"With {counts}, sought without the held-out curves, the {_error_name(model)} is {errors}."
+    said = f"With {counts}, sought without the held-out curves, the {error_name(model)} is {errors}."
     if model.metrics.cv_error_without_suspects is not None:
         said += " These figures leave out the suspects."
     if model.metrics.nested_cv_error is not None:
@@ -88,12 +88,12 @@ def baseline(model: Model) -> str | None:
         where += ", without the suspects"
         theirs, own = rival.cv_error_without_suspects, metrics.cv_error_without_suspects
     if metrics.nested_cv_error is None or own == 0:
-        said = f"{where}, tuned {name} has a {_error_name(model)} of {number(_error(model, theirs))}."
+        said = f"{where}, tuned {name} has a {error_name(model)} of {error_text(model, theirs)}."
     else:  # the baseline's error is not nested, so it must not stand beside the error that `accuracy` gives
         ratio = number(_error(model, theirs) / _error(model, own))
         said = (
             f"{where}, with no nested folds for either, tuned {name} has {ratio} times this model's "
-            f"{_error_name(model)}."
+            f"{error_name(model)}."
         )
     if rival.is_clearly_better:
         return f"{said} That method is clearly better here, so prefer it if you only need predictions."
@@ -104,12 +104,16 @@ def baseline(model: Model) -> str | None:
     return f"{said} That method is not clearly better, nor clearly worse."
 
 
-def _error_name(model: Model) -> str:
+def error_name(model: Model) -> str:
     return "log loss" if labels.has_classes(model) else model.family.error_name
 
 
+def error_text(model: Model, mean_deviance: float) -> str:
+    return number(_error(model, mean_deviance))
+
+
 def _error(model: Model, mean_deviance: float) -> float:
-    """Return the figure that `_error_name` names, which is the one that a test set's scores give."""
+    """Return the figure that `error_name` names, which is the one that a test set's scores give."""
     return mean_deviance / 2 if labels.has_classes(model) else model.family.error(mean_deviance)
 
 

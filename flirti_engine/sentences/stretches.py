@@ -103,10 +103,10 @@ def omissions(model: Model) -> list[str]:
     ]
 
 
-def total(model: Model, term: Term, effect: TotalEffect) -> str:
-    """Say what a curve that is higher by one all through a stretch goes with, at the level 0.95."""
+def total(model: Model, term: Term, effect: TotalEffect, level: float = 0.95) -> str:
+    """Say what a curve that is higher by one all through a stretch goes with."""
     figures = (effect.effect, effect.lower, effect.upper)
-    curve = term.preprocessing.describe()
+    curve = term.preprocessing.describe() + ("" if term.name is None else f" of {labels.legible(term.name)}")
     said = (
         f"If {curve} is higher by 1 all through {_exact_span(term, effect)}, and the same elsewhere, "
         f"the {scale(model)} changes by {with_interval(*figures)}."
@@ -115,7 +115,8 @@ def total(model: Model, term: Term, effect: TotalEffect) -> str:
         said += f" The {model.family.ratio_name} is {as_ratio(model.family, *figures)}."
     if effect.lower is None:
         return f"{said} This model has no draws of β, so there is no interval."
-    return f"{said} The 95% interval in brackets holds for a stretch that you chose before you saw the fit."
+    interval = f"The {100 * level:g}% interval in brackets"
+    return f"{said} {interval} holds for a stretch that you chose before you saw the fit."
 
 
 def span(term: Term, stretch: Finding | Region) -> str:

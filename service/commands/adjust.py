@@ -3,8 +3,7 @@
 from pathlib import Path
 
 from api_schemas.files import DatasetOptions
-from flirti_engine.model.model import Model
-from flirti_engine.sentences import number
+from flirti_engine import sentences
 from service.commands import model_files, terminal
 from service.messages import evaluations
 from service.messages.validation import validated
@@ -26,18 +25,6 @@ def run(
         samples = model_files.read_samples(parent, file, responses, options, with_groups=True)
         model = evaluations.adjust(parent, samples, Path(name).name)
         outputs.write(model, evaluations.adjusted_name(title, samples))
-    print(*_lines(model), sep="\n")
+    print(sentences.adjustment(model), sentences.accuracy(model), sep="\n")
     terminal.warn(model.warnings)
     outputs.announce()
-
-
-def _lines(model: Model) -> list[str]:
-    adjustment, family = model.adjustment, model.family
-    assert adjustment is not None
-    assert model.metrics.cv_error is not None
-    corrected = "the bias" if adjustment.slope == 1 else "the bias and the slope"
-    before, after = (number(family.error(each)) for each in (adjustment.error_before, model.metrics.cv_error))
-    return [
-        f"Corrected {corrected} with {adjustment.samples:,} samples.",
-        f"Their {family.error_name} was {before}. It is now {after}, with each sample held out.",
-    ]

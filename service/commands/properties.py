@@ -8,7 +8,7 @@ from api_schemas.files import Understood
 from flirti_engine.errors import InputError, quote
 from flirti_engine.model.labels import legible
 from flirti_engine.model.model import Model
-from flirti_engine.sentences import number
+from flirti_engine.sentences.performance import error_name, error_text
 from service.commands.model_files import Outputs
 from service.ingest.layouts.bare import PLACES
 
@@ -64,13 +64,8 @@ def table(outputs: Mapping[str, Outputs], models: Mapping[str, Model]) -> list[s
 
 
 def _figures(model: Model) -> list[str]:
-    metrics, family = model.metrics, model.family
+    metrics = model.metrics
     deviance = metrics.held_out_error
-    if deviance is None:
-        error = "-"
-    elif family.has_classes:
-        error = f"{number(deviance / 2)} (log loss)"
-    else:
-        error = f"{number(family.error(deviance))} ({'RMSE' if family.is_quadratic else 'deviance'})"
+    error = "-" if deviance is None else f"{error_text(model, deviance)} ({error_name(model)})"
     r2 = "-" if metrics.cv_r2 is None else f"{metrics.cv_r2:.3f}"
     return [f"{model.curve_summary.count:,}", r2, error, str(len(model.warnings))]

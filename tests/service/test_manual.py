@@ -105,7 +105,7 @@ def assert_worked_examples_hold(printed):
     at_home = load_model("lab.moisture.model.json").metrics.cv_error ** 0.5
     before, after = map(float, re.findall(r"^RMSE +(\S+)", printed, re.M)[-2:])
     assert [round(each, 1) for each in (at_home, before, after)] == [0.1, 0.8, 0.1]
-    lower, upper = map(float, re.search(r"rate ratio is .*: (\S+) to (\S+)\)", printed).groups())
+    lower, upper = map(float, re.search(r"rate ratio is \S+ \((\S+) to (\S+)\)", printed).groups())
     assert 1 < lower < example.RATE_RATIO < upper
     (window,) = load_model("rule.model.json").windows
     assert (window.start, window.end) == pytest.approx(example.HARMFUL_LAGS, abs=1)

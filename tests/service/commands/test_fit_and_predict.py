@@ -1,6 +1,7 @@
 """`flirti fit` and `flirti predict`, here and against a server."""
 
 import io
+import re
 import subprocess
 import sys
 
@@ -87,7 +88,7 @@ def test_adjust_and_effect_give_the_same_here_and_on_a_server(api, two_windows, 
     pd.DataFrame(box.x, columns=box.t).assign(y=2 * y)[:8].to_csv("known.csv", index=False)
     model_id = model.rpartition("/")[2]
     here, there = ["first.model.json"], [model_id, f"--url={api.server.url}"]
-    assert "Corrected the bias with 8 samples" in flirti("adjust", *here, "known.csv").stdout
+    assert re.search("with 8 samples.*Only the bias", flirti("adjust", *here, "known.csv").stdout)
     assert "keeps the model as" in flirti("adjust", *there, "known.csv", "--output=served").stdout
     local, served = (load_model(f"{stem}.model.json").adjustment for stem in ("known.adjusted", "served"))
     assert (local.parent, served.parent) == ("first.model.json", model_id)
@@ -95,7 +96,9 @@ def test_adjust_and_effect_give_the_same_here_and_on_a_server(api, two_windows, 
     assert "overwrite" in refusal(flirti("adjust", *here, "known.csv", "--output=first"))
     ratio = api.get(f"{model}/effect", start=104, end=107)["ratio"]
     for each in (here, there):
-        assert f"The ratio is {ratio:.4g} (95%" in flirti("effect", *each, "--start=104", "--end=107").stdout
+        printed = flirti("effect", *each, "--start=104", "--end=107", "--level=0.9").stdout
+        said = re.search(r"The ratio is (\S+) \(.*The 90% interval", printed)
+        assert float(said[1]) == pytest.approx(ratio, rel=0.005)
 
 
 @pytest.mark.parametrize(
