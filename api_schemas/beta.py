@@ -84,7 +84,8 @@ class TotalEffect(Reply):
     lower: float | None
     """The interval is for a stretch that was named beforehand, and always holds the effect.
 
-    It is null with `bootstrap: 0`.
+    It also holds the effect of the stretch's sampling points, each counted whole. It is null with
+    `bootstrap: 0`.
     """
     upper: float | None
     ratio: float | None

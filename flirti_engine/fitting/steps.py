@@ -163,6 +163,7 @@ def _model(request: FitRequest, untuned: PreparedData, progress: Progress) -> Mo
         warnings=[
             *diagnostics.suspect_warnings(suspects, options, counted),
             *prepared.warnings,
+            *(transform.untried_warnings(request.plain) if options.transform == "auto" else []),
             *about_fit,
             *caveats.serial_warnings(dependence, options),
             *_coverage_warnings(study, coverages, curves),

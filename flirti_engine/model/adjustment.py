@@ -26,6 +26,12 @@ FEWEST_SAMPLES = 3
 WRONG = 4.0
 # The correction has failed if it leaves this many times the parent's error.
 MUCH_WORSE = 3.0
+# The samples cannot show a slope if they spread by under this share of what the parent's predictions do.
+NARROW = 0.4
+NARROW_WARNING = (
+    "The samples span only a small part of the model's range, so they cannot show whether its slope holds. "
+    "Their error says nothing of the rest of the range. Adjust with low and high samples."
+)
 INHERITED = "About the earlier model: "
 
 
@@ -39,24 +45,27 @@ def adjusted(parent: "Model", samples: Dataset, rows: NewRows, parent_name: str 
         )
     with samples.names.in_refusals():
         check_transformable(family, samples.y, samples.row_weights())
-    standards = Standards.of(family, samples, rows.linear(parent.coefficients))
-    if standards.count < FEWEST_SAMPLES:
-        raise InputError(
-            f"An adjustment needs at least {FEWEST_SAMPLES} samples with different responses, and has "
-            f"{standards.count}. About ten are best"
-        )
-    line, held_out_linear = standards.best_line()
+    standards = Standards.of(family, samples, rows.linear(parent.coefficients), parent.options.serial)
+    _check_enough(standards)
+    # Samples that were picked for their like responses would show a slope near 0, whatever it is.
+    is_narrow = standards.spread() < NARROW * parent.held_out.linear.std()
+    line, held_out_linear = standards.best_line(with_slope=not is_narrow)
     held_out = HeldOut(samples.y[used], held_out_linear, standards.weights)
     own_noise = pearson_noise(family, held_out)
     parent_noise = parent.adjustment.noise if parent.adjustment else pearson_noise(family, parent.held_out)
+    if family.is_quadratic:
+        parent_noise *= line.slope  # which may stand for other units of y
+    # A few samples can be lucky, and a second instrument is seldom more precise than the first.
+    noise = max(own_noise, parent_noise)
     adjustment = Adjustment(
         parent=parent_name,
         samples=standards.count,
         shift=line.shift,
         slope=line.slope,
         error_before=_error(family, held_out, standards.corrected(Line(0.0, 1.0))),
-        # A few samples can be lucky, and a second instrument is seldom more precise than the first.
-        noise=max(own_noise, parent_noise),
+        noise=noise,
+        centre=line.shift + line.slope * float(np.average(standards.linear, weights=standards.weights)),
+        slope_error=standards.slope_error(line, noise),
     )
     integrals, procedure = rows.integrals[used], parent.procedure
     return replace(
@@ -77,6 +86,8 @@ def adjusted(parent: "Model", samples: Dataset, rows: NewRows, parent_name: str 
         ranges=parent.ranges and novelty.rescaled(parent.ranges, parent.terms, integrals),
         curve_summary=parent.curve_summary.knowing(samples, parent.terms[0]),
         warnings=[
+            *rows.warnings,
+            *([NARROW_WARNING] if is_narrow else []),
             *_wrong_sample_warnings(
                 standards, held_out_linear, parent_noise, samples.names.take(used.tolist())
             ),
@@ -87,6 +98,17 @@ def adjusted(parent: "Model", samples: Dataset, rows: NewRows, parent_name: str 
     )
 
 
+def _check_enough(standards: Standards) -> None:
+    kinds = {"different responses": np.ones(len(standards.y), bool)} | standards.family.strata(standards.y)
+    for kind, is_of_kind in kinds.items():
+        count = len(set(standards.groups[is_of_kind]))
+        if count < FEWEST_SAMPLES:
+            raise InputError(
+                f"An adjustment needs at least {FEWEST_SAMPLES} samples with {kind}, and has {count}. "
+                "About ten are best"
+            )
+
+
 def _error(family: Family, known: HeldOut, linear: Floats) -> float:
     return float(np.average(family.deviance(known.y, linear), weights=known.weights))
 
@@ -94,7 +116,7 @@ def _error(family: Family, known: HeldOut, linear: Floats) -> float:
 def _metrics(parent: Metrics, family: Family, standards: Standards, line: Line, held_out: HeldOut) -> Metrics:
     """Return the errors on the new samples. The null model is a constant there."""
     constant = replace(standards, linear=np.zeros(len(standards.y)))
-    null_line, null_held_out = constant.best_line()
+    null_line, null_held_out = constant.best_line(with_slope=False)
     null_error = _error(family, held_out, constant.corrected(null_line))
     return replace(
         parent,
@@ -135,6 +157,6 @@ def _failure_warnings(ratio: float) -> list[str]:
     if ratio < MUCH_WORSE:
         return []
     return [
-        f"After the adjustment, the error is still {ratio:.2g} times the parent's on its own data. The "
+        f"After the adjustment, the error is still {ratio:,.1f} times what the parent's suggests. The "
         "curves differ in more than a bias and a slope, so a new fit with them added would do better."
     ]

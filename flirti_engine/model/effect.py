@@ -7,7 +7,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from flirti_engine.arrays import Floats, Ints
-from flirti_engine.curves.gaps import LEAST_SUPPORT
 from flirti_engine.errors import InputError
 from flirti_engine.model import bands
 from flirti_engine.model.bands import Limits
@@ -23,6 +22,8 @@ from flirti_engine.model.results import (
     Size,
     TotalEffect,
 )
+from flirti_engine.model.totals import Totals
+from flirti_engine.problem.families import Family
 from flirti_engine.problem.terms import Term
 
 
@@ -63,6 +64,7 @@ class Effect:
     degree: int  # of beta's pieces
     detail: Detail | None  # models of format 1 have none
     largest: Floats | None  # each draw's largest area in any predictor; None if there can be no findings
+    family: Family
     is_prescribed: bool = False  # whether beta and its draws were made zero outside a few windows
 
     @property
@@ -265,7 +267,8 @@ class Effect:
     def total(self, start: float, end: float, level: float = 0.95) -> TotalEffect:
         """Return the integral of beta over a stretch, with its interval.
 
-        The interval holds for a stretch that was named before the fit was seen.
+        The interval assumes that the stretch was named before the fit was seen. It also holds the effect of
+        the stretch's sampling points, each counted whole.
 
         Parameters
         ----------
@@ -284,37 +287,8 @@ class Effect:
             `warnings` say if the stretch cannot be read so simply.
         """
         bands.check_level(level)
-        basis = self.term.basis
-        if not basis.start <= start < end <= basis.end:
-            raise InputError(
-                "start must be below end, and both must lie in the domain, "
-                f"{basis.start:.10g} to {basis.end:.10g}"
-            )
-        weights = basis.stretch_integrals(start, end) / self.term.scale
-        effect, warnings = float(self.eta @ weights), self._stretch_warnings(start, end)
-        if self.draws is None:
-            return TotalEffect(start, end, effect, None, None, warnings)
-        lower, upper = bands.percentiles(self.draws @ weights, level)
-        return TotalEffect(start, end, effect, min(float(lower), effect), max(float(upper), effect), warnings)
-
-    def _stretch_warnings(self, start: float, end: float) -> list[str]:
-        cells = (self.edges[:-1] < end) & (start < self.edges[1:])
-        found = []
-        if self.is_prescribed and (self.beta()[cells] == 0).any():
-            found.append(
-                "Outside its windows this model is zero by design, which is no evidence about the curve "
-                "there. For the effect of this stretch, fit without windows."
-            )
-        observed = self.observed()
-        if observed is not None and observed[cells].min() < LEAST_SUPPORT * observed.max():
-            found.append(
-                "Few curves were measured in a part of this stretch, which rests on filled-in values."
-            )
-        if self.term.working_points is not None:
-            found.append(
-                f"The effect is that of {self.term.preprocessing.describe()}, and not of the raw curve."
-            )
-        return found
+        totals = Totals(self.term, self.eta, self.draws, self.detail, self.family, self.is_prescribed)
+        return totals.over(start, end, level)
 
     def _region(self, cells: slice, beta: Floats, established: list[slice] | None, level: float) -> Region:
         start, end = self._ends(cells)

@@ -98,7 +98,7 @@ class Evaluation:
 
 
 def evaluation(
-    family: Family, classes: Classes | None, test: Dataset, predicted: Predictions, level: float
+    family: Family, classes: Classes | None, test: Dataset, predicted: Predictions, level: float, serial: bool
 ) -> Evaluation:
     y, weights = test.y, test.row_weights()
     used = weights > 0
@@ -114,7 +114,8 @@ def evaluation(
         figures["deviance"] = None if family.is_quadratic else deviance
         bias = figures["bias"] or 0.0
         is_large = abs(bias) > NOTABLE_BIAS * (figures["rmse"] or 0.0)
-        figures["bias_is_clear"] = is_large and Standards.of(family, test, predicted.linear).has_clear_bias()
+        standards = Standards.of(family, test, predicted.linear, serial)
+        figures["bias_is_clear"] = is_large and standards.has_clear_bias()
         if figures["bias_is_clear"]:
             predicted.warnings.append(_bias_warning(bias))
     finite: dict[str, Any] = {

@@ -54,10 +54,18 @@ class Intervals:
         return _limits(self.family, linear, self.residuals[rank] * np.interp(linear, self.knots, self.noise))
 
 
-def after_adjustment(family: Family, adjustment: Adjustment, linear: Floats, level: float) -> Limits:
-    """Return Student's intervals, since the samples of an adjustment are too few for a quantile."""
+def after_adjustment(
+    family: Family, adjustment: Adjustment, linear: Floats, offset: Floats | float, level: float
+) -> Limits:
+    """Return Student's intervals, since the samples of an adjustment are too few for a quantile.
+
+    They widen with the distance from those samples, at which an error of the slope counts for more.
+    """
     freedom = adjustment.samples - (1 if adjustment.slope == 1 else 2)
-    return _limits(family, linear, np.asarray(stdtrit(freedom, (1 + level) / 2) * adjustment.noise))
+    drift = adjustment.slope_error * (linear - offset - adjustment.centre)
+    for_noise = stdtrit(freedom, (1 + level) / 2) * adjustment.noise
+    for_slope = ndtri((1 + level) / 2) * drift * np.sqrt(FAMILIES[family.name].variance(linear))
+    return _limits(family, linear, np.hypot(for_noise, for_slope))
 
 
 def pearson_noise(family: Family, held_out: HeldOut) -> float:

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from flirti_engine.arrays import Floats
+from flirti_engine.arrays import Flags, Floats
 from flirti_engine.curves.sampled import Curves
 from flirti_engine.dataset.covariates import Covariate
 from flirti_engine.dataset.dataset import Dataset
@@ -219,6 +219,7 @@ class Model:
                     degree=max(piece_degree, basis.degree),
                     detail=None if self.details is None else self.details[index],
                     largest=self._largest_drawn,
+                    family=self.family,
                     is_prescribed=self.options.windows is not None,
                 )
         raise InputError(f"The model has no predictor {quote(str(predictor))}")
@@ -330,8 +331,7 @@ class Model:
             values = probabilities.max(axis=1)
         limits = None if level is None else self._intervals(rows, linear, level)
         outlying = novelty.flag(rows, self.terms, self.covariates, self.curve_distribution, self.ranges)
-        if any(map(filling.may_be_filled, self.terms, rows.curves)):
-            outlying |= novelty.flag_gaps(rows, self._filling_errors, self._tolerated_filling_error)
+        outlying |= self._flag_gaps(rows)
         return Predictions(
             values=values,
             lower=limits[0] if limits else None,
@@ -373,7 +373,7 @@ class Model:
             ids=test.names,
         )
         predicted.warnings.extend(known_samples.overlap_warnings(test, self.curve_summary, self.terms[0]))
-        return evaluation(self.family, self.classes, test, predicted, level)
+        return evaluation(self.family, self.classes, test, predicted, level, self.options.serial)
 
     def adjust(self, samples: Dataset, parent: str | None = None) -> "Model":
         """Return a new model for another instrument or a later batch. This one stays as it is.
@@ -400,7 +400,14 @@ class Model:
         rows = prediction.new_rows(
             self.terms, self.covariates, samples.curves, samples.offset, samples.covariates, samples.names
         )
+        self._flag_gaps(rows)
         return adjusted(self, samples, rows, parent)
+
+    def _flag_gaps(self, rows: prediction.NewRows) -> Flags:
+        """Mark the rows that lack a stretch that matters, and add that to their warnings."""
+        if not any(map(filling.may_be_filled, self.terms, rows.curves)):
+            return np.zeros(len(rows.integrals), bool)
+        return novelty.flag_gaps(rows, self._filling_errors, self._tolerated_filling_error)
 
     def _labels(self, linear: Floats) -> Classes | None:
         if self.classes is None:
@@ -453,7 +460,7 @@ class Model:
             is_old_format = self.design_effect is None
             return prediction.probability_intervals(self.family, draws, rows, linear, level, is_old_format)
         if self.adjustment is not None:
-            return after_adjustment(self.family, self.adjustment, linear, level)
+            return after_adjustment(self.family, self.adjustment, linear, rows.offset, level)
         return self._conformal.around(linear, level, rows.warnings)
 
     def _explanation(self, rows: prediction.NewRows) -> Explanation:

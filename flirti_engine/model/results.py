@@ -207,6 +207,8 @@ class Adjustment:
     slope: float  # exactly 1 unless the samples showed another clearly
     error_before: float  # the parent's mean deviance on these samples
     noise: float  # the root mean square of a Pearson residual, behind the prediction intervals
+    centre: float  # the samples' mean corrected prediction, on the link's scale and without the offset
+    slope_error: float  # the likely error of the slope, as a share of it
 
 
 @dataclass(frozen=True)

@@ -73,6 +73,9 @@ def by_window_count(model: Model) -> str | None:
         said += " They are not from nested folds."
     if 0 < len(model.windows or ()) < most:
         said += f" The model has {len(model.windows or ())}, since {most} brought no clear gain."
+    kept = model.window_errors[: len(model.windows or ())]
+    if kept and min(kept) < kept[-1]:
+        said += f" Fewer have a lower mean error, but {len(kept)} do better when compared curve by curve."
     return said
 
 

@@ -116,7 +116,7 @@ def total(model: Model, term: Term, effect: TotalEffect, level: float = 0.95) ->
     if effect.lower is None:
         return f"{said} This model has no draws of β, so there is no interval."
     interval = f"The {100 * level:g}% interval in brackets"
-    return f"{said} {interval} holds for a stretch that you chose before you saw the fit."
+    return f"{said} {interval} assumes that you chose the stretch before you saw the fit."
 
 
 def span(term: Term, stretch: Finding | Region) -> str:

@@ -11,7 +11,7 @@ from flirti_engine.problem.design import Sample
 from flirti_engine.problem.families import Family
 from flirti_engine.problem.options import FitOptions
 from flirti_engine.problem.study import Study
-from flirti_engine.problem.transforms import TRANSFORMS
+from flirti_engine.problem.transforms import TRANSFORMS, Transformed
 from flirti_engine.tuning.folds import Fold, Split
 
 STAGE = "transform"
@@ -23,10 +23,7 @@ LEAST_GAIN = 0.02
 
 def choose_transform(study: Study, labels: Ints, run: Runner) -> Family:
     """Return the family that predicts best. `study` has y as it was measured, and `labels` are its folds."""
-    if study.sample.offset.any():  # an offset has a meaning on one scale only
-        return study.family
-    known = [study.sample] if study.validation is None else [study.sample, study.validation]
-    possible = [each for each in TRANSFORMS.values() if all(each.admits(rows.y).all() for rows in known)]
+    possible = _possible(study)
     if not possible:
         return study.family
     families = [study.family, *possible]
@@ -34,6 +31,29 @@ def choose_transform(study: Study, labels: Ints, run: Runner) -> Family:
     scores = np.log(errors + 1e-300)
     scores[1:] += max(CHARGE / len(set(study.sample.groups)), LEAST_GAIN)
     return families[int(np.argmin(scores))]
+
+
+def untried_warnings(study: Study) -> list[str]:
+    """Say why "auto" had nothing to choose from. `study` has y as it was measured."""
+    if _possible(study):
+        return []
+    if study.sample.offset.any():
+        return ["No transform of y was tried, since an offset has a meaning on one scale only."]
+    least = _responses(study).min()
+    return [
+        f"No transform of y was tried, since it goes below zero, to {least:.6g}. If y cannot be "
+        "negative, mend such values and fit again."
+    ]
+
+
+def _possible(study: Study) -> list[Transformed]:
+    if study.sample.offset.any():
+        return []
+    return [each for each in TRANSFORMS.values() if each.admits(_responses(study)).all()]
+
+
+def _responses(study: Study) -> Floats:
+    return study.sample.y if study.validation is None else np.r_[study.sample.y, study.validation.y]
 
 
 def _error(study: Study, family: Family, labels: Ints, run: Runner) -> float:

@@ -15,7 +15,9 @@ def run(
     """Adjust the model, print what was corrected, and write the new model and its report."""
     reading, unknown = terminal.split_options(pairs, DatasetOptions)
     options = validated(DatasetOptions, reading | unknown)
-    outputs = model_files.Outputs.named(output, file, ".adjusted")
+    # One file of samples can adjust the models of several properties, which must not overwrite each other.
+    parent_stem = Path(name).name.removesuffix(".json").removesuffix(".model")
+    outputs = model_files.Outputs.named(output, file, f".{parent_stem}")
     terminal.check_not_an_input(outputs.model, name, file, responses)
     if url:
         with terminal.connect(url) as client:

@@ -149,7 +149,7 @@ def adjust(
     responses: Annotated[Path | None, typer.Option(help="A second file that holds the response.")] = None,
     output: Annotated[
         Path | None,
-        typer.Option(help="Writes OUTPUT.model.json and OUTPUT.report.html.", show_default="FILE.adjusted"),
+        typer.Option(help="Writes OUTPUT.model.json and OUTPUT.report.html.", show_default="FILE.MODEL"),
     ] = None,
     url: Url = None,
     pairs: Pairs = None,
@@ -168,8 +168,8 @@ def adjust(
 @app.command()
 def effect(
     model: ModelName,
-    start: Annotated[float, typer.Option(help="Where the stretch starts, in units of t.")],
-    end: Annotated[float, typer.Option(help="Where it ends.")],
+    start: Annotated[str, typer.Option(help="Where the stretch starts, in units of t or as a date.")],
+    end: Annotated[str, typer.Option(help="Where it ends.")],
     level: Annotated[float, typer.Option(help="The level of the interval.")] = 0.95,
     predictor: Annotated[str | None, typer.Option(help="One of several.", show_default="the first")] = None,
     url: Url = None,

@@ -73,8 +73,10 @@ def _data(model: Model) -> list[str]:
     kind = _MODELS.get(options.family, f"a functional model of the {options.family} family")
     said = [f"We related {target} to the curves by {kind} (n = {model.curve_summary.count:,})."]
     if options.transform == "auto":
-        outcome = "none" if model.transform == "none" else "this one"
-        said.append(f"An automatic choice among transforms of the response gave {outcome}.")
+        is_plain = model.transform == "none"  # perhaps because no transform could be tried
+        said.append(
+            "The response was not transformed." if is_plain else "The transform was chosen automatically."
+        )
     if model.transform != "none":
         said.append("Predictions were transformed back, and their errors measured on the original scale.")
     if model.covariates:

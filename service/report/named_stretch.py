@@ -1,4 +1,4 @@
-"""The effect of a stretch whose ends were typed into a model's page."""
+"""The effect of a stretch whose ends were typed into a model's page or a command."""
 
 from dataclasses import dataclass
 from datetime import datetime, timedelta
@@ -18,20 +18,17 @@ class Answer:
 
 def help_text(model: Model) -> str:
     ranges = [stretches.domain(term) + (f" for {term.name}" if term.name else "") for term in model.terms]
-    said = f"The curves run from {', and '.join(ranges)}."
-    if any(term.cell_points is not None for term in model.terms):
-        said += " Within that range, go half a step beyond a point to count it in full."
-    return said
+    return f"The curves run from {', and '.join(ranges)}."
 
 
-def answer(model: Model, predictor: str | None, start: str, end: str) -> Answer:
+def answer(model: Model, predictor: str | None, start: str, end: str, level: float = 0.95) -> Answer:
     effect = model.effect(predictor)
     term = effect.term
     first, last = _point(term, start), _point(term, end)
     if not term.basis.start <= first < last <= term.basis.end:
         raise InputError(f"The stretch must run upwards, and lie within {stretches.domain(term)}.")
-    total = effect.total(first, last)
-    return Answer(stretches.total(model, term, total), total.warnings)
+    total = effect.total(first, last, level)
+    return Answer(stretches.total(model, term, total, level), total.warnings)
 
 
 def _point(term: Term, text: str) -> float:

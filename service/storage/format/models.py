@@ -243,6 +243,8 @@ class Adjustment(Record):
     slope: float
     error_before: float
     noise: float
+    centre: float
+    slope_error: float
 
 
 class Procedure(Record):

@@ -54,6 +54,17 @@ def test_auto_finds_the_true_scale(transform):
     assert model.metrics.nested_cv_error == pytest.approx(model.metrics.cv_error, rel=0.5)
 
 
+def test_auto_says_why_it_could_try_nothing():
+    x, y = draw("log")
+    assert "No transform of y was tried, since it goes below zero, to -0.01" in " ".join(
+        fitted(x, np.r_[-0.01, y[1:]], transform="auto").warnings
+    )
+    with_offset = fit(
+        make_dataset(common_grid(T, x), y, offset=x[:, 0]), FitOptions(**QUICK, transform="auto")
+    )
+    assert "since an offset has a meaning on one scale only" in " ".join(with_offset.warnings)
+
+
 def test_negative_limits_of_a_positive_y_suggest_a_transform():
     def suggests(model):
         return any("transform set to auto" in each for each in model.warnings)

@@ -57,8 +57,8 @@ def test_the_planted_windows_are_found_with_their_heights_and_no_more(model):
 def test_zeros_by_design_are_not_passed_off_as_evidence(model):
     assert model.effect().findings() is None
     assert any("other windows may do as well" in each for each in model.warnings)
-    assert "zero by design" in model.effect().total(120, 130).warnings[0]
-    assert model.effect().total(110, 118).warnings == []
+    for stretch in ((120, 130), (112, 114)):
+        assert "fit without windows" in model.effect().total(*stretch).warnings[0]
     with pytest.raises(InputError, match="whole curve"):
         model.predict(common_grid(T, curves(1)), averaged=True)
 

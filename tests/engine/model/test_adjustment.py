@@ -1,7 +1,10 @@
-"""A model for a second instrument, and the total effect of a stretch."""
+"""A model for a second instrument."""
+
+from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy.signal import lfilter
 
 from flirti_engine import FitOptions, InputError, common_grid, fit, make_dataset
 
@@ -91,21 +94,50 @@ def test_counts_and_logarithms_get_a_factor_and_classes_are_refused():
         adjusted = parent.adjust(samples(new_x, observed(new_y)))
         assert np.exp(adjusted.adjustment.shift) == pytest.approx(4, rel=0.1)
         assert adjusted.metrics.cv_error < adjusted.adjustment.error_before / 10
+        assert parent.evaluate(samples(new_x, np.r_[0, observed(new_y)[1:]])).bias_is_clear
+    with pytest.raises(InputError, match="3 samples with a count above zero, and has 1"):
+        parent.adjust(samples(new_x, np.eye(12)[0]))
     classes = fit(samples(x, 1.0 * (y > 30)), FitOptions(**QUICK, family="binomial", bootstrap=0))
     with pytest.raises(InputError, match="classes cannot be adjusted"):
         classes.adjust(samples(new_x, 1.0 * (new_y > 120)))
 
 
-def test_the_total_effect_is_betas_integral(model):
-    effect = model.effect()
-    total = effect.total(2, 15)
-    assert total.lower < 5 < total.upper < total.lower + 1
-    x, y = draw(60, 0)
-    smooth = fit(samples(x, y), FitOptions(**QUICK, basis_degree=2, bootstrap=0)).effect()
-    fine = np.linspace(6.3, 12.1, 200_001)
-    for each in (effect, smooth):
-        assert each.total(6.3, 12.1).effect == pytest.approx(np.trapezoid(each.beta(fine), fine), abs=1e-4)
-    assert smooth.total(0, 19).lower is None
-    for start, end in ((5, 5), (-1, 3), (3, 20), (np.nan, 3)):
-        with pytest.raises(InputError, match="in the domain, 0 to 19"):
-            effect.total(start, end)
+def test_samples_of_a_narrow_range_warn_and_widen_the_intervals_beyond_it(model):
+    x, y = draw(300, 2, gain=1.4)
+    lowest = np.argsort(y)[10:20]
+    adjusted = model.adjust(samples(x[lowest], y[lowest]))
+    assert adjusted.adjustment.slope == 1
+    assert "only a small part of the model's range" in adjusted.warnings[0]
+    found = adjusted.evaluate(samples(x, y))
+    assert found.rmse > 4 * adjusted.metrics.cv_error**0.5
+    assert found.coverage > 0.9
+
+
+@pytest.mark.parametrize("unit", [0.1, 10])
+def test_a_response_in_other_units_gets_intervals_in_those(model, unit):
+    x, y = draw(10, 2)
+    adjusted = model.adjust(samples(x, unit * y))
+    predicted = adjusted.predict(common_grid(T, x), 0.95)
+    assert np.mean(predicted.upper - predicted.lower) == pytest.approx(unit * 4.6 * 0.2, rel=0.4)
+    assert adjusted.warnings == []
+
+
+def test_samples_that_lack_a_needed_stretch_are_named(model):
+    x, y = draw(10, 2)
+    x[:, 5:11] = np.nan
+    assert any("a stretch that the model needs" in each for each in model.adjust(samples(x, y)).warnings)
+
+
+def test_the_drift_of_a_series_is_seldom_taken_for_a_bias(model):
+    def share_with_a_clear_bias(judge, bias):
+        found = []
+        for seed in range(40):
+            x, y = draw(90, seed)
+            drift = lfilter([1], [1, -0.9], np.random.default_rng([seed, 1]).normal(size=190))[100:]
+            found.append(judge.evaluate(samples(x, y + drift + bias)).bias_is_clear)
+        return np.mean(found)
+
+    serial = replace(model, options=replace(model.options, serial=True))
+    assert share_with_a_clear_bias(model, 0) > 0.3
+    assert share_with_a_clear_bias(serial, 0) < 0.1
+    assert share_with_a_clear_bias(serial, 20) > 0.7

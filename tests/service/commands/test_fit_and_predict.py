@@ -90,7 +90,7 @@ def test_adjust_and_effect_give_the_same_here_and_on_a_server(api, two_windows, 
     here, there = ["first.model.json"], [model_id, f"--url={api.server.url}"]
     assert re.search("with 8 samples.*Only the bias", flirti("adjust", *here, "known.csv").stdout)
     assert "keeps the model as" in flirti("adjust", *there, "known.csv", "--output=served").stdout
-    local, served = (load_model(f"{stem}.model.json").adjustment for stem in ("known.adjusted", "served"))
+    local, served = (load_model(f"{stem}.model.json").adjustment for stem in ("known.first", "served"))
     assert (local.parent, served.parent) == ("first.model.json", model_id)
     assert local.shift == served.shift == pytest.approx(np.log(2), abs=0.1)
     assert "overwrite" in refusal(flirti("adjust", *here, "known.csv", "--output=first"))
