@@ -95,6 +95,8 @@ class DatasetRequest(Rows):
 
     y: Listed[Scalar]
     """The response of each curve: all numbers, all booleans, or up to 20 different strings."""
+    classes: Listed[Scalar] | None = None
+    """The labels of y in order, if they are not to be sorted. Of two, the second counts as 1."""
     name: Text | None = None
     response_name: Text | None = None
     """What reports call y."""

@@ -1,5 +1,6 @@
 """Makes a dataset of its request, and describes one in replies."""
 
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from itertools import islice
@@ -58,7 +59,17 @@ def to_dataset(request: api_schemas.DatasetRequest, tested: Model | None = None)
             offset_name=request.offset_name,
             for_fitting=tested is None,
         )
+    if request.classes is not None:
+        data = _in_order(data, request.classes)
     return NamedDataset(data, request.name, request.ids)
+
+
+def _in_order(data: Dataset, labels: list[float | bool | str]) -> Dataset:
+    if data.classes is None or Counter(labels) != Counter(data.classes):
+        raise InputError("classes must list each label of y once. Labels are strings or booleans")
+    ordered = data.classes.copy()
+    ordered.sort(key=labels.index)
+    return data.labelled(ordered)
 
 
 def preview(named: NamedDataset) -> api_schemas.DatasetPreview:
@@ -95,6 +106,7 @@ def request_chunks(named: NamedDataset) -> Iterator[bytes]:
         "response_name": data.response_name,
         "ids": named.ids,
         "y": data.y if data.classes is None else [data.classes[int(code)] for code in data.y],
+        "classes": None if not data.classes or data.classes == sorted(data.classes) else data.classes,
         "offset": data.offset,
         "offset_name": data.offset_name,
         "weights": data.weights,
