@@ -15,7 +15,7 @@ from flirti_engine.errors import InputError, quote
 from service.ingest.cells import folded, is_number
 from service.ingest.formats.contents import Sheet
 from service.ingest.layouts.reading import Reading, ReadingRequest, find_key_candidates
-from service.ingest.replicates import EXTENSION, stem
+from service.ingest.replicates import EXTENSION, holds_dates, stem
 from service.ingest.tables.column import Column
 from service.ingest.tables.header import is_number_or_time
 from service.ingest.tables.table import Table
@@ -77,7 +77,7 @@ class Responses:
 class _Rank(NamedTuple):
     """How good a match is. Ranks compare as tuples, so an earlier field outweighs all later ones."""
 
-    is_named: bool  # the option id names one of the two columns
+    named_columns: int  # how many of the two the option id names
     is_more_than_order: bool  # they do not both just count the rows
     has_no_row_numbers: bool  # neither is an untitled count of the rows
     titles_agree: bool  # they have the same title, or are both their table's ids
@@ -97,6 +97,21 @@ class _Match:
     rows: list[int | None]  # each curve's row among the responses
     rank: _Rank
     fault: str | None  # the message that refuses this join, if it is ambiguous
+    may_be_chance: bool  # the names are small whole numbers, and no title speaks for them
+
+    def casts_doubt_on(self, other: "_Match") -> bool:
+        """Return whether the other may be chance, as when ages are also ids, and this has a better claim."""
+        is_eligible = self.rank.has_no_row_numbers and self.rank.named_columns >= other.rank.named_columns
+        # A column that counts the responses has every small number, so it shares more names than true ids.
+        replaces_a_count = self.curve_key is other.curve_key and other.response_key.is_counter()
+        shares_more = self.rank.shared_names > other.rank.shared_names
+        return other.may_be_chance and is_eligible and (shares_more or replaces_a_count)
+
+    def displaces(self, other: "_Match") -> bool:
+        """Return whether this also makes better use of the other's key, for at least as many curves."""
+        if self is other or self.response_key is not other.response_key:
+            return False
+        return self.casts_doubt_on(other) and self.rows.count(None) <= other.rows.count(None)
 
 
 @dataclass(frozen=True)
@@ -164,7 +179,8 @@ def read_responses(table: Table, request: ReadingRequest, is_second_file: bool) 
     """Read a table that has a row for each sample, and perhaps no header."""
     titles = table.titles
     rows = []
-    lacks_header = is_number(titles[-1]) and not request.positions(titles)
+    looks_like_data = is_number(titles[-1]) or all(map(is_number_or_time, titles))
+    lacks_header = looks_like_data and not request.positions(titles)
     if lacks_header and not table.head:  # all the responses stand in one row
         rows = [(table.first_row, [text]) for text in titles]
         titles = titles[:1]
@@ -237,6 +253,7 @@ def _best_match(reading: Reading, responses: Responses, request: ReadingRequest)
         match = _match(curve_key, response_key, are_ids, values, request.options.id)
         if match:
             matches.append(match)
+    matches = [each for each in matches if not any(other.displaces(each) for other in matches)]
     if not matches:
         return None
 
@@ -248,11 +265,14 @@ def _best_match(reading: Reading, responses: Responses, request: ReadingRequest)
         raise InputError(highest.fault)
     for rival in sound:
         is_by_chance = rival.rank != best.rank and all(map(str.isdigit, rival.curve_key.cells))
-        is_serious = rival.rank.rivals(best.rank) and not is_by_chance
+        is_serious = (rival.rank.rivals(best.rank) and not is_by_chance) or rival.casts_doubt_on(best)
         if is_serious and _joined_cells(rival, values) != _joined_cells(best, values):
+            one, two = best.curve_key, rival.curve_key
+            if one is two:
+                one, two = best.response_key, rival.response_key
             raise InputError(
-                f"The files could be joined by {quote(best.curve_key.title)} or by "
-                f"{quote(rival.curve_key.title)}, with different results. Set id to the right one"
+                f"The files could be joined by {quote(one.title)} or by {quote(two.title)}, "
+                "with different results. Set id to the right one"
             )
     return best
 
@@ -272,13 +292,16 @@ def _match(
     curve_names = set(curve_key.cells) - {""}
     response_names = set(response_key.cells) - {""}
     titles = (curve_key.title.casefold(), response_key.title.casefold())
-    is_named = id_option.casefold() in titles if id_option else False
+    named_columns = titles.count(id_option.casefold()) if id_option else 0
     has_same_title = bool(curve_key.title) and plain_title(curve_key.title) == plain_title(response_key.title)
-    normalise, shared = _best_normaliser(curve_names, response_names)
+    normalise, shared = _best_normaliser(curve_key, response_names)
+    titles_agree = has_same_title or are_ids
+    are_small = all(name.isdigit() and len(name) < 4 for name in curve_names)
+    may_be_chance = are_small and not titles_agree
 
     if are_ids:
         too_few = 0.0
-    elif not (is_named or has_same_title) and all(name.isdigit() and len(name) < 4 for name in curve_names):
+    elif may_be_chance and not named_columns:
         # Small whole numbers meet by chance, so without a title in their favour they must match both ways.
         too_few = max(len(curve_names), len(response_names)) / 2
     else:
@@ -293,23 +316,24 @@ def _match(
         if name and not fault and any(each.cells[first] != each.cells[row] for each in values):
             place = response_key.place(row)
             fault = f"{place} repeats the id {quote(name)}, with other values. Keep one row for each"
-    is_meant_as_key = are_ids or is_named or len(response_names) > len(response_key.cells) / 2
+    is_meant_as_key = are_ids or named_columns or len(response_names) > len(response_key.cells) / 2
     if fault and not is_meant_as_key:
         return None
 
     rank = _Rank(
-        is_named=is_named,
+        named_columns=named_columns,
         is_more_than_order=not (curve_key.is_counter() and response_key.is_counter()),
         has_no_row_numbers=not (is_row_numbers(curve_key) or is_row_numbers(response_key)),
-        titles_agree=has_same_title or are_ids,
+        titles_agree=titles_agree,
         shared_names=shared,
     )
     rows = [first_rows.get(normalise(name)) if name else None for name in curve_key.cells]
-    return _Match(curve_key, response_key, rows, rank, fault)
+    return _Match(curve_key, response_key, rows, rank, fault, may_be_chance)
 
 
-def _best_normaliser(curve_names: set[str], response_names: set[str]) -> tuple[Normaliser, int]:
+def _best_normaliser(curve_key: Column, response_names: set[str]) -> tuple[Normaliser, int]:
     """Return the normaliser under which most of the curves' names are the responses', and how many are."""
+    curve_names = set(curve_key.cells) - {""}
     best: Normaliser = _exact
     most_shared = len(curve_names & response_names)
     if curve_names <= response_names:
@@ -319,7 +343,8 @@ def _best_normaliser(curve_names: set[str], response_names: set[str]) -> tuple[N
         return best, most_shared
     spellings = len(set(map(folded, curve_names)))
     normalisers: list[Normaliser] = [_loose]
-    if most_shared < len(response_names):  # otherwise the remaining curves are other samples
+    # If all responses have their curves, the remaining curves are other samples. A part of a date is no name.
+    if most_shared < len(response_names) and not holds_dates(curve_key):
         normalisers += [_sample_of_replicate, _without_shared_words(curve_names)]
     most_joined = most_shared
     for normalise in normalisers:

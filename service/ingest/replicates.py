@@ -39,16 +39,18 @@ def find_groups(
 
     An id that repeats is evidence enough. Any other column must also go with the responses.
     """
-    others = sorted(others, key=lambda each: not is_id_title(each.title))
+    others = [each for each in others if each.cells.count("") <= len(each.cells) / 2]  # such as remarks
+    others.sort(key=lambda each: not is_id_title(each.title))
     scans = [*ids, *(each for each in others if not any(map(is_number, each.cells[:50])))]
-    scans = [each for each in scans if len(set(each.cells)) == len(each.cells) and not _holds_dates(each)]
+    scans = [each for each in scans if len(set(each.cells)) == len(each.cells) and not holds_dates(each)]
     stems = [replace(each, cells=list(map(stem, each.cells))) for each in scans]
     warnings = []
     for column in (*ids, *others, *stems):
         is_id = any(column is each for each in ids)
         is_stem = any(column is each for each in stems)
         names = _names(column, y)
-        if (is_id or is_id_title(column.title)) and _restarts_in_each_class(names, y):
+        has_ids = is_id or (is_id_title(column.title) and not is_stem)
+        if has_ids and _restarts_in_each_class(names, y):
             warnings = [
                 f"{quote(column.title)} begins again in each class, so equal numbers in two classes were "
                 "taken for two samples. If they are one, set group to that column."
@@ -91,7 +93,7 @@ def _names_samples(names: Column, y: Column, is_stem: bool) -> bool:
     """Return whether a column that is not the ids names the samples."""
     curves, count = len(names.cells), len(set(names.cells))
     has_measurements = any(is_number(text) and not text.isdigit() for text in names.cells[:50])
-    if has_measurements or _holds_dates(names) or not _has_one_response_each(names, y):
+    if has_measurements or holds_dates(names) or not _has_one_response_each(names, y):
         return False
     are_words = not any(map(is_number, names.cells[:50]))
     if is_stem:
@@ -139,7 +141,8 @@ def _may_be_classes(y: Column) -> bool:
     return len(labels) <= MAX_CLASSES and (are_whole or _are_labels(y))
 
 
-def _holds_dates(column: Column) -> bool:
+def holds_dates(column: Column) -> bool:
+    """Return whether the cells are dates or times, or the title says so."""
     cells = column.cells[:50]
     are_written_out = all(not is_number(text) and datetimes.parts_of(text) for text in cells)
     is_titled_date = is_time_title(column.title) or bool(re.search(r"\bdat(e|um)\b", folded(column.title)))

@@ -23,11 +23,12 @@ from service.ingest.layouts.reading import Reading, ReadingRequest
 from service.ingest.layouts.spectra import only_spectrum, read_spectra
 from service.ingest.layouts.summaries import is_summary, without_summaries
 from service.ingest.other_tables import Joined, join_tables
+from service.ingest.replicates import holds_dates
 from service.ingest.sheets import find_curve_table, is_called, is_lesser, is_of_summaries
 from service.ingest.siblings import Siblings, plain_file
 from service.ingest.tables.column import LONGEST_TEXT, Column
 from service.ingest.tables.table import HEAD_ROWS, Table, find_table
-from service.ingest.tables.titles import first_few, is_time_title
+from service.ingest.tables.titles import first_few
 
 MOST_CONSULTED = 3  # tables whose ids are tried as evidence of how the curves lie
 NOTES_FILES = ("readme", "notes", "licen")  # how the names of a zip's notes begin
@@ -121,7 +122,7 @@ def read_source(files: Files, request: ReadingRequest) -> Source:
 def _may_be_no_response(column: Column) -> bool:
     """Return whether the column looks like a sum of the curve, a date, or the samples' running numbers."""
     are_running = all(map(str.isdecimal, column.cells)) and are_in_order(column.cells)
-    return are_running or is_summary(column.title) or is_time_title(column.title)
+    return are_running or is_summary(column.title) or holds_dates(column)
 
 
 def _read(upload: _Upload, request: ReadingRequest) -> tuple[Reading, Joined]:

@@ -11,16 +11,15 @@ import numpy as np
 
 from flirti_engine.arrays import Floats
 from flirti_engine.errors import InputError
-from service.ingest.cells import is_monotonic, is_number
+from service.ingest.cells import are_in_order, is_monotonic, is_number
 from service.ingest.layouts import columns, rows
-from service.ingest.layouts.reading import Reading, ReadingRequest
+from service.ingest.layouts.reading import STEP_TOLERANCE, Reading, ReadingRequest
 from service.ingest.tables.axis import longest_series, points_in
 from service.ingest.tables.column import is_counter
 from service.ingest.tables.table import Table
 from service.ingest.tables.titles import ID_TITLES, is_time_title, plain_title
 
 PLACES = ["first", "last"]  # what the option response can be, beside a column's number
-STEP_TOLERANCE = 0.02  # the share of a step by which points may differ and still count as equal
 Direction = Literal["rows", "columns"]
 # The title that each column beside the curve would have, by its position.
 SideTitles = dict[int, str]
@@ -129,8 +128,19 @@ def _begins_with_ids(table: Table, request: ReadingRequest) -> bool:
         has_response = _response_position(request, len(table.titles)) is not None
         return (has_response and is_counter(first_column)) or _is_curve_for_model(rest_of_row, table, request)
     corner_is_numbered_like_the_rest = 0 in longest_series(first_column)
-    is_data = request.options.header is False or not is_monotonic(rest_of_row)
+    is_data = request.options.header is False or not _may_be_header(table)
     return corner_is_numbered_like_the_rest or is_data or _is_curve_for_model(rest_of_row, table, request)
+
+
+def _may_be_header(table: Table) -> bool:
+    """Return whether the first row has points in order, or whole numbers as ids above other values."""
+    titles = table.titles[1:]
+    if not all(map(is_number, titles)):
+        return False
+    if are_in_order(titles):
+        return True
+    below = _some_values(table, list(range(1, len(table.titles))))
+    return all(map(str.isdigit, titles)) and bool((below % 1 > 0).sum() > below.size / 2)
 
 
 def _is_curve_for_model(rest_of_row: Floats, table: Table, request: ReadingRequest) -> bool:
@@ -189,11 +199,8 @@ def _with_points(
     """
     if t is None:
         return []
-    known = request.model_points
-    has_model_length = are_model_points = False
-    if known is not None and len(known) == len(t):
-        has_model_length = True
-        are_model_points = np.allclose(np.sort(t), known, rtol=0, atol=STEP_TOLERANCE * np.diff(known).min())
+    has_model_length = request.model_points is not None and len(request.model_points) == len(t)
+    are_model_points = has_model_length and request.covers_model(t) and request.are_model_points(t)
     steps = np.abs(np.diff(t))
     is_even = len(t) > 3 and np.ptp(steps) <= STEP_TOLERANCE * steps.min()
     if are_model_points or _lies_beyond(t, others[~np.isnan(others)]):

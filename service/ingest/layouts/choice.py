@@ -35,6 +35,7 @@ class _Evidence(NamedTuple):
     """
 
     covers_model: bool
+    has_only_model_points: bool
     has_known_ids: bool  # the curves then have the ids of the responses
     is_monotonic: bool
     matches_response_count: bool  # there are then as many curves as responses
@@ -122,6 +123,11 @@ def _rows_or_columns(table: Table, request: ReadingRequest, header_points: int) 
     is_tie = for_rows == for_columns
     layout: Layout = "rows" if for_rows >= for_columns else "columns"
     is_doubtful = is_tie and (for_rows.covers_model or for_rows.has_known_ids or for_rows.is_monotonic)
+    # Running ids can cover a model's points too, so one sign alone does not turn a table whose header does.
+    if layout == "columns" and for_rows.covers_model and for_rows.is_monotonic:
+        is_surer = for_columns.has_only_model_points and not for_rows.has_only_model_points
+        is_clear = for_columns.has_time_title or (is_surer and for_columns.is_written_like_points)
+        is_tie = is_doubtful = not is_clear
 
     # The titles of responses stand beside the points, so they show the layout if only one side has any.
     beside_header = _has_titles_beside(table.titles, skipped=axis.not_curves)
@@ -133,7 +139,8 @@ def _rows_or_columns(table: Table, request: ReadingRequest, header_points: int) 
         )
         if is_tie or (needs_response and has_ids):
             return by_titles
-        is_doubtful = needs_response and by_titles != layout
+        both_have_ids = for_rows.has_known_ids and for_columns.has_known_ids
+        is_doubtful = (needs_response or both_have_ids) and by_titles != layout
     elif is_doubtful and needs_response and not beside_header and (is_id_title(corner) or not corner):
         raise InputError(NO_RESPONSE)  # in either layout, and the responses' ids will settle that
     if is_doubtful:
@@ -176,9 +183,13 @@ def _evidence(
         is_written_like_points = affixes == NO_AFFIXES or affixes.prefix == TIME_PREFIX
     else:
         # Ids are numbered too, but mostly after a word and without a unit.
-        is_written_like_points = bool(affixes.suffix) or affixes.prefix in ("", TIME_PREFIX)
+        is_written_like_points = (
+            bool(affixes.suffix) or affixes.prefix in ("", TIME_PREFIX) or is_time_title(affixes.prefix)
+        )
+    covers_model = t is not None and request.covers_model(t)
     return _Evidence(
-        covers_model=t is not None and request.covers_model(t),
+        covers_model=covers_model,
+        has_only_model_points=t is not None and covers_model and request.are_model_points(t),
         has_known_ids=has_known_ids,
         is_monotonic=t is not None and is_monotonic(t),
         matches_response_count=curve_count == request.response_count,

@@ -19,6 +19,7 @@ from service.ingest.tables.table import Table
 from service.ingest.tables.titles import (
     COUNTER_TITLES,
     WRITTEN_COUNTER_TITLES,
+    is_id_title,
     is_time_title,
     other_titles,
     plain_title,
@@ -91,8 +92,8 @@ def read_labelled(table: Table, request: ReadingRequest, leading: AxisColumns, l
     options, titles = request.options, labels.texts
     wanted = request.positions(titles)
     id_at = request.id_position(titles)
-    if id_at is None and not (is_number_or_time(titles[0]) or 0 in wanted.values()):
-        id_at = 0
+    if id_at is None:
+        id_at = _id_row(table, titles, set(wanted.values()))
     label_column = leading.used[0] if leading.used else 0
     axis = find_axis(
         axis_titles(titles, [*wanted.values(), id_at], request),
@@ -138,6 +139,14 @@ def read_labelled(table: Table, request: ReadingRequest, leading: AxisColumns, l
         warnings=axis.warnings,
         assumed=leading.assumed + axis.assumed,
     )
+
+
+def _id_row(table: Table, labels: list[str], taken: set[int]) -> int | None:
+    """Return the first row, unless its cells repeat and another row has a title of ids."""
+    first = None if is_number_or_time(labels[0]) or 0 in taken else 0
+    if first is not None and _all_differ(table.titles[1:]):
+        return first
+    return next((at for at, label in enumerate(labels) if at not in taken and is_id_title(label)), first)
 
 
 def _values(table: Table, at: int) -> list[str]:

@@ -86,9 +86,20 @@ def _are_axes(pairs: Pairs, header: list[Row], data: list[Row]) -> bool:
         stems = set(map(_unnumbered, titles))
         has_axis_titles = any(stems) and (all(map(is_time_title, stems)) or len(titles) == 1)
         has_one_name_a_pair = all(_cell(row, x) in ("", _cell(row, t)) for t, x in pairs)
-        if has_axis_titles or has_one_name_a_pair:
+        if has_axis_titles or (has_one_name_a_pair and not _are_two_scans(pairs, data)):
             return True
     return False
+
+
+def _are_two_scans(pairs: Pairs, data: list[Row]) -> bool:
+    """Return whether each pair is one rising curve measured twice, and a column is left for the points."""
+    if min(pairs[0]) == 0:
+        return False
+    for pair in pairs[:50]:
+        first, second = ([_cell(row, at) for _, row in data[:50]] for at in pair)
+        if not are_in_order(second) or are_in_order(second, beyond=first):
+            return False
+    return True
 
 
 def _side_columns(table: Table, rows: list[Row], pairs: Pairs, request: ReadingRequest) -> list[Column]:

@@ -19,6 +19,7 @@ from service.ingest.tables.titles import find_title, require_title
 from service.limits import Limits
 
 MOST_KEY_CANDIDATES = 20
+STEP_TOLERANCE = 0.02  # the share of a step by which points may differ and still count as equal
 
 
 @dataclass(frozen=True)
@@ -68,6 +69,14 @@ class ReadingRequest:
             return False
         step = self.sampling.step
         return bool(t.min() - step < self.sampling.start and t.max() + step > self.sampling.end)
+
+    def are_model_points(self, t: Floats) -> bool:
+        """Return whether there is a model, and each of `t` is one of its points, to within rounding."""
+        known = self.model_points
+        if known is None:
+            return False
+        nearest = known[np.searchsorted((known[1:] + known[:-1]) / 2, t)]
+        return bool(np.abs(t - nearest).max() <= STEP_TOLERANCE * np.diff(known).min())
 
     def are_known_ids(self, names: Collection[str]) -> bool:
         """Return whether most of `names` are ids in the table of responses."""

@@ -227,5 +227,5 @@ def _check_repeats(t: Floats, titles: list[str], place: Place, is_cyclic: bool) 
     for one, other in pairwise(order.tolist()):
         renamed = titles[other] == f"{titles[one]}.1" and usual_step > 0.5  # by R or pandas
         if t[one] == t[other] or renamed:
-            advice = cycles.REPEAT_ADVICE if is_cyclic else "Remove one of them"
+            advice = cycles.REPEAT_ADVICE if is_cyclic else "Remove one of them, or see the option layout"
             raise InputError(f"{place(other)} repeats the sampling point of {place(one)}. {advice}")

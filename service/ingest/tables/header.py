@@ -83,8 +83,9 @@ def _has_a_gap_or_data(row: Cells, shapes: set[str], width: int) -> bool:
     if shape_of(row[0]) not in shapes or len(row) > width or _has_title(row, {*ID_TITLES, *TIME_TITLES, "y"}):
         return False
     has_gap = len(row) < width or any(text.casefold() in MISSING for text in row[1:])
-    is_id_and_label = len(row) == width == 2 and "9" in shape_of(row[0])
-    return has_gap or _is_data(row, width) or is_id_and_label
+    are_numbered_titles = width > 2 and len(set(map(shape_of, row))) == 1
+    is_id_and_labels = width > 1 and "9" in shape_of(row[0]) and not are_numbered_titles
+    return has_gap or _is_data(row, width) or is_id_and_labels
 
 
 def _named_start(rows: list[Cells], start: int, width: int, wanted: set[str]) -> int | None:
@@ -229,7 +230,7 @@ def _has_digits(row: Cells) -> bool:
 
 def _is_data(row: Cells, width: int) -> bool:
     beside_id = row[1:] if width > 1 else row
-    return len(row) >= min(width, 2) and any(map(is_number, beside_id))
+    return len(row) >= min(width, 2) and any(is_number(text.lstrip("<> ")) for text in beside_id)
 
 
 def _aligned_titles(titles: Cells, rows: list[Cells]) -> Cells:
