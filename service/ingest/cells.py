@@ -56,6 +56,10 @@ def shape_of(text: str) -> str:
     return re.sub(r"[^\W\d_]+", "a", re.sub(r"\d+", "9", text[:100]))
 
 
+def all_differ(cells: Sequence[str]) -> bool:
+    return len(set(cells)) == len(cells)
+
+
 def is_monotonic(t: Floats) -> bool:
     return bool(np.all(t[1:] > t[:-1]) or np.all(t[1:] < t[:-1]))
 

@@ -4,74 +4,21 @@ No option need name the key. Every column of the curves' table is tried against 
 responses', and the pair whose values match best joins them. Without such a pair, the order of the rows does.
 """
 
-import re
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 from itertools import product
 from typing import NamedTuple
 
 from flirti_engine.errors import InputError, quote
-from service.ingest.cells import folded, is_number
-from service.ingest.formats.contents import Sheet
-from service.ingest.layouts.reading import Reading, ReadingRequest, find_key_candidates
-from service.ingest.replicates import EXTENSION, holds_dates, stem
+from service.ingest.cells import all_differ
+from service.ingest.layouts.reading import Reading, ReadingRequest
+from service.ingest.responses import Responses
+from service.ingest.spellings import best_normaliser, exact, loose
 from service.ingest.tables.column import Column
-from service.ingest.tables.header import is_number_or_time
-from service.ingest.tables.table import Table
 from service.ingest.tables.titles import (
-    ID_TITLES,
-    find_title,
     first_few,
-    other_titles,
     plain_title,
-    usual_title,
 )
-
-# Puts a name into the form in which it is compared.
-Normaliser = Callable[[str], str]
-
-
-@dataclass(frozen=True)
-class Responses:
-    """A table of responses, before it is joined. Its fields mean what those of a `Reading` do."""
-
-    sheet: Sheet
-    is_second_file: bool
-    count: int
-    ids: Column | None
-    columns: dict[str, Column]
-    key_candidates: list[Column]
-    unused_titles: list[str]
-
-    @property
-    def origin(self) -> str:
-        """Where the table is, for a message."""
-        name = quote(self.sheet.name)
-        if not self.is_second_file:
-            return name
-        return f"{name} in the file of responses" if self.sheet.name else "the file of responses"
-
-    def as_evidence(self, request: ReadingRequest) -> ReadingRequest:
-        """Return `request` with this table's ids and number of rows, which help in reading the curves."""
-        # If no requested column was found, a single other column is the response, and so no key.
-        has_keys = self.columns or len(self.key_candidates) > 1
-        keys = [self.ids, *self.key_candidates] if has_keys else [self.ids]
-        known_ids: set[str] = set()
-        for key in keys:
-            if key and _could_be_key(key) and not is_row_numbers(key):
-                known_ids.update(key.cells)
-        has_named_id = (
-            request.options.id is not None
-            and self.ids is not None
-            and self.ids.title.casefold() == request.options.id.casefold()
-        )
-        return replace(
-            request,
-            known_ids=frozenset(known_ids - {""}),
-            response_count=self.count,
-            id_is_elsewhere=has_named_id,
-        )
 
 
 class _Rank(NamedTuple):
@@ -149,7 +96,7 @@ class Join:
         reading.assumed.append(
             f"{source} by matching {quote(self.curve_key.title)} with {quote(self.response_key.title)}."
         )
-        if reading.ids is None or is_row_numbers(reading.ids):
+        if reading.ids is None or reading.ids.is_row_numbers():
             reading.ids = self.curve_key
         keys = [
             name if row is None else self.response_key.cells[row]
@@ -175,60 +122,13 @@ def _titles_of(key: Column | None) -> list[str]:
     return [key.title, *key.title.split(" and ")] if key else []
 
 
-def read_responses(table: Table, request: ReadingRequest, is_second_file: bool) -> Responses:
-    """Read a table that has a row for each sample, and perhaps no header."""
-    titles = table.titles
-    rows = []
-    looks_like_data = is_number(titles[-1]) or all(map(is_number_or_time, titles))
-    lacks_header = looks_like_data and not request.positions(titles)
-    if lacks_header and not table.head:  # all the responses stand in one row
-        rows = [(table.first_row, [text]) for text in titles]
-        titles = titles[:1]
-    elif lacks_header:
-        is_pandas_title = titles == ["0"] and not all(map(str.isdigit, table.head_column(0)))
-        if not is_pandas_title:
-            rows.append((table.first_row, titles))
-    for row in table.body():
-        rows.append(row)
-        request.limits.check_table(len(rows), len(titles))
-    if lacks_header:
-        titles = [f"column {at + 1}" for at in range(len(titles))]
-
-    wanted = request.positions(titles)
-    id_at = find_title(titles, request.options.id) if request.options.id else None
-    if id_at is None and lacks_header:
-        id_at = 0 if len(titles) == 2 or table.titles[0] == "" else None
-    elif id_at is None:
-        id_at = usual_title(titles, ID_TITLES, wanted.values())
-
-    def place(at: int, index: int) -> str:
-        row_number, _ = rows[index]
-        return "In the responses, " + table.place(row_number, at).replace("Row", "row", 1)
-
-    def column(at: int) -> Column:
-        title = titles[at]
-        cells = [row[at].strip() for _, row in rows]
-        return replace(table.column(at, cells, ()), title=title, place=partial(place, at))
-
-    used = {id_at, *wanted.values()}
-    return Responses(
-        sheet=table.sheet,
-        is_second_file=is_second_file,
-        count=len(rows),
-        ids=None if id_at is None else column(id_at),
-        columns={name: column(at) for name, at in wanted.items()},
-        key_candidates=[column(at) for at in find_key_candidates(titles, used, table.head_column)],
-        unused_titles=other_titles(titles, used),
-    )
-
-
 def find_join(reading: Reading, responses: Responses, request: ReadingRequest) -> Join:
     """Return how the table belongs to the curves, or refuse it if that is not clear."""
     match = _best_match(reading, responses, request)
     if match is None or match.curve_key.is_counter():
         _check_join_by_order(reading, responses, match)
     if match is None:
-        names = filter(holds_names, _keys_but_row_numbers(reading) + _keys_but_row_numbers(responses))
+        names = filter(Column.holds_names, _keys_but_row_numbers(reading) + _keys_but_row_numbers(responses))
         warnings = [
             f"Only one file has {quote(each.title)}, so the two were joined by their order." for each in names
         ]
@@ -242,7 +142,7 @@ def _best_match(reading: Reading, responses: Responses, request: ReadingRequest)
     """Return the best way to join the tables, or None if no columns match. A tie that matters is refused."""
     curve_keys = _possible_keys(reading, request)
     response_keys = _possible_keys(responses, request)
-    varying = [each for each in response_keys if each is responses.ids or _could_be_key(each)]
+    varying = [each for each in response_keys if each is responses.ids or each.could_be_key()]
     values = list(responses.columns.values())
     matches = []
     for curve_key, response_key in [
@@ -294,7 +194,7 @@ def _match(
     titles = (curve_key.title.casefold(), response_key.title.casefold())
     named_columns = titles.count(id_option.casefold()) if id_option else 0
     has_same_title = bool(curve_key.title) and plain_title(curve_key.title) == plain_title(response_key.title)
-    normalise, shared = _best_normaliser(curve_key, response_names)
+    normalise, shared = best_normaliser(curve_key, response_names)
     titles_agree = has_same_title or are_ids
     are_small = all(name.isdigit() and len(name) < 4 for name in curve_names)
     may_be_chance = are_small and not titles_agree
@@ -312,7 +212,7 @@ def _match(
     first_rows: dict[str, int] = {}
     fault = None
     for row, name in enumerate(response_key.cells):
-        first = first_rows.setdefault(name if normalise is _exact else _loose(name), row)
+        first = first_rows.setdefault(name if normalise is exact else loose(name), row)
         if name and not fault and any(each.cells[first] != each.cells[row] for each in values):
             place = response_key.place(row)
             fault = f"{place} repeats the id {quote(name)}, with other values. Keep one row for each"
@@ -323,62 +223,12 @@ def _match(
     rank = _Rank(
         named_columns=named_columns,
         is_more_than_order=not (curve_key.is_counter() and response_key.is_counter()),
-        has_no_row_numbers=not (is_row_numbers(curve_key) or is_row_numbers(response_key)),
+        has_no_row_numbers=not (curve_key.is_row_numbers() or response_key.is_row_numbers()),
         titles_agree=titles_agree,
         shared_names=shared,
     )
     rows = [first_rows.get(normalise(name)) if name else None for name in curve_key.cells]
     return _Match(curve_key, response_key, rows, rank, fault, may_be_chance)
-
-
-def _best_normaliser(curve_key: Column, response_names: set[str]) -> tuple[Normaliser, int]:
-    """Return the normaliser under which most of the curves' names are the responses', and how many are."""
-    curve_names = set(curve_key.cells) - {""}
-    best: Normaliser = _exact
-    most_shared = len(curve_names & response_names)
-    if curve_names <= response_names:
-        return best, most_shared
-    loose = set(map(_loose, response_names))
-    if len(loose) < len(response_names):  # different responses would get the same name
-        return best, most_shared
-    spellings = len(set(map(folded, curve_names)))
-    normalisers: list[Normaliser] = [_loose]
-    # If all responses have their curves, the remaining curves are other samples. A part of a date is no name.
-    if most_shared < len(response_names) and not holds_dates(curve_key):
-        normalisers += [_sample_of_replicate, _without_shared_words(curve_names)]
-    most_joined = most_shared
-    for normalise in normalisers:
-        names = list(map(normalise, curve_names))
-        keeps_samples_apart = normalise is _sample_of_replicate or len(set(names)) == spellings
-        shared = len(loose.intersection(names))
-        joined = sum(name in loose for name in names)
-        is_better = shared >= most_shared and joined > most_joined
-        if keeps_samples_apart and is_better and shared > max(min(len(set(names)), len(loose)) / 2, 2):
-            best, most_shared, most_joined = normalise, shared, joined
-    return best, most_shared
-
-
-def _exact(name: str) -> str:
-    return name
-
-
-def _loose(name: str) -> str:
-    """Remove from a name what spreadsheets and file systems change."""
-    name = re.split(r"[/\\](?=[^/\\]*\.[a-z]+$)", folded(name))[-1]  # the folders of a path
-    name = EXTENSION.sub("", name)
-    name = re.sub(r"^x?(\d+)(\.0+)?$", r"\1", name)  # 12 is X12 in R, and 12.0 in pandas
-    name = re.sub(r"[\s_.-]+", " ", name).strip()
-    return re.sub(r"(?<!\d)0+(?=\d)", "", name)  # leading zeros
-
-
-def _without_shared_words(names: set[str]) -> Normaliser:
-    """Return a normaliser that drops the words in all `names`, such as an instrument adds to each file's."""
-    shared = set.intersection(*(set(_loose(name).split()) for name in names))
-    return lambda name: " ".join(word for word in _loose(name).split() if word not in shared)
-
-
-def _sample_of_replicate(name: str) -> str:
-    return _loose(stem(name))
 
 
 def _composite_key(curve_keys: list[Column], response_keys: list[Column]) -> list[tuple[Column, Column]]:
@@ -388,7 +238,7 @@ def _composite_key(curve_keys: list[Column], response_keys: list[Column]) -> lis
     """
     by_title = {plain_title(each.title): each for each in curve_keys if each.title}
     response_parts = [each for each in response_keys if plain_title(each.title) in by_title]
-    if len(response_parts) < 2 or any(len(set(each.cells)) == len(each.cells) for each in response_parts):
+    if len(response_parts) < 2 or any(all_differ(each.cells) for each in response_parts):
         return []
     curve_parts = [by_title[plain_title(each.title)] for each in response_parts]
     title = " and ".join(each.title for each in response_parts)
@@ -404,15 +254,6 @@ def _joined_cells(match: _Match, values: list[Column]) -> list[list[str] | None]
     return [None if row is None else [each.cells[row] for each in values] for row in match.rows]
 
 
-def _could_be_key(column: Column) -> bool:
-    return len(set(column.cells)) > 1 or len(column.cells) == 1
-
-
-def is_row_numbers(column: Column) -> bool:
-    """Return whether this is the untitled count of the rows that R and pandas write."""
-    return not plain_title(column.title) and column.is_counter()
-
-
 def _check_join_by_order(reading: Reading, responses: Responses, match: _Match | None) -> None:
     """Refuse to join by the order of the rows, or by a count of them, if the files speak against it."""
     curve_keys = _keys_but_row_numbers(reading)
@@ -420,8 +261,8 @@ def _check_join_by_order(reading: Reading, responses: Responses, match: _Match |
     if match is None:
         _check_shared_titles(curve_keys, response_keys)
 
-    curve_names = next(filter(holds_names, curve_keys), None)
-    response_names = next(filter(holds_names, response_keys), None)
+    curve_names = next(filter(Column.holds_names, curve_keys), None)
+    response_names = next(filter(Column.holds_names, response_keys), None)
     curve_ids = curve_names or reading.ids
     response_ids = response_names or responses.ids
     passes_over_ids = match is None or (
@@ -436,7 +277,7 @@ def _check_join_by_order(reading: Reading, responses: Responses, match: _Match |
     if match is not None:
         return
 
-    if any(ids and not is_row_numbers(ids) for ids in (reading.ids, responses.ids)):
+    if any(ids and not ids.is_row_numbers() for ids in (reading.ids, responses.ids)):
         raise InputError(
             "Only one of the two files has ids. Give both a column of ids, and name it in the option id"
         )
@@ -447,7 +288,7 @@ def _check_join_by_order(reading: Reading, responses: Responses, match: _Match |
 
 
 def _keys_but_row_numbers(table: Reading | Responses) -> list[Column]:
-    return [each for each in (table.ids, *table.key_candidates) if each and not is_row_numbers(each)]
+    return [each for each in (table.ids, *table.key_candidates) if each and not each.is_row_numbers()]
 
 
 def _check_shared_titles(curve_keys: list[Column], response_keys: list[Column]) -> None:
@@ -457,12 +298,7 @@ def _check_shared_titles(curve_keys: list[Column], response_keys: list[Column]) 
         twin = by_title.get(plain_title(key.title))
         if twin is None or twin.cells == key.cells:
             continue
-        if set(twin.cells) & set(key.cells) or holds_names(key) or holds_names(twin):
+        if set(twin.cells) & set(key.cells) or key.holds_names() or twin.holds_names():
             raise InputError(
                 f"Both files have {quote(key.title)}, but it joins no curve to one row. See the option id"
             )
-
-
-def holds_names(column: Column) -> bool:
-    """Return whether the cells all differ, and are neither numbers nor times."""
-    return len(set(column.cells)) == len(column.cells) and not any(map(is_number_or_time, column.cells[:20]))

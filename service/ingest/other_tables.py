@@ -7,8 +7,9 @@ import re
 from dataclasses import dataclass, field
 
 from flirti_engine.errors import InputError, quote
-from service.ingest.join import Join, Responses, find_join, holds_names, is_row_numbers
+from service.ingest.join import Join, find_join
 from service.ingest.layouts.reading import Reading, ReadingRequest
+from service.ingest.responses import Responses
 from service.ingest.tables.column import Column
 from service.ingest.tables.titles import first_few
 
@@ -60,7 +61,7 @@ def join_tables(reading: Reading, tables: list[Responses], request: ReadingReque
                 joined.key = key
             joined.used.append(each.table)
     # Only now, since ids in one file alone would forbid a join by order.
-    if reading.ids is None or is_row_numbers(reading.ids):
+    if reading.ids is None or reading.ids.is_row_numbers():
         _find_ids(reading)
     return joined
 
@@ -69,7 +70,7 @@ def _find_ids(reading: Reading) -> None:
     """Take the ids from a column with a title of ids, or with names. Other numbers may be measurements."""
     columns = reading.key_candidates
     found = [each for each in columns if each.is_titled_as_ids()] or [
-        each for each in columns if holds_names(each) and len(each.cells) > 2
+        each for each in columns if each.holds_names() and len(each.cells) > 2
     ]
     if found:
         reading.ids = max(found, key=lambda each: len(set(each.cells)))
@@ -113,7 +114,7 @@ def _possible_responses(table: Reading | Responses, keys: set[str]) -> list[str]
     unfit = {
         each.title
         for each in table.key_candidates
-        if each.is_titled_as_ids() or holds_names(each) or len(set(each.cells)) == 1
+        if each.is_titled_as_ids() or each.holds_names() or len(set(each.cells)) == 1
     }
     requested = [each.title for each in table.columns.values()]
     return requested + [title for title in table.unused_titles if title not in keys | unfit]

@@ -10,10 +10,9 @@ from dataclasses import replace
 from flirti_engine.dataset.dataset import MIN_GROUPS
 from flirti_engine.dataset.responses import MAX_CLASSES
 from flirti_engine.errors import quote
-from service.ingest.cells import folded, is_number
-from service.ingest.tables import datetimes
+from service.ingest.cells import all_differ, is_number
 from service.ingest.tables.column import Column
-from service.ingest.tables.titles import is_id_title, is_time_title
+from service.ingest.tables.titles import is_id_title
 
 EXTENSION = re.compile(
     r"(\.(csv|txt|tsv|dat|asc|prn|dpt|xy|j?dx|jcm|spc|spa|sp|asd|sig|sed|xlsx?))+$", re.IGNORECASE
@@ -22,7 +21,6 @@ _SCAN_NUMBER = re.compile(
     r"(?<=.)([ _.-]+(rep|scan|r)?[ _.-]?(\d{1,6}|[a-f])|(?<=\d)((rep|r)\d{1,2}|[a-f])| ?\(\d\d?\))$",
     re.IGNORECASE,
 )
-_DATE_IN_DIGITS = re.compile(r"(19|20)?\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])")
 _INDIVIDUAL = re.compile("subject|patient|participant|animal|station", re.IGNORECASE)
 USUAL_SCANS = 3  # of one sample. Larger sets with one class may well be sites or batches.
 
@@ -42,7 +40,7 @@ def find_groups(
     others = [each for each in others if each.cells.count("") <= len(each.cells) / 2]  # such as remarks
     others.sort(key=lambda each: not is_id_title(each.title))
     scans = [*ids, *(each for each in others if not any(map(is_number, each.cells[:50])))]
-    scans = [each for each in scans if len(set(each.cells)) == len(each.cells) and not holds_dates(each)]
+    scans = [each for each in scans if all_differ(each.cells) and not each.holds_dates()]
     stems = [replace(each, cells=list(map(stem, each.cells))) for each in scans]
     warnings = []
     for column in (*ids, *others, *stems):
@@ -57,7 +55,7 @@ def find_groups(
             ]
             pairs = zip(y.cells, names.cells, strict=True)
             names = replace(names, cells=[f"{label[:100]} {number}" for label, number in pairs])
-        if len(set(names.cells)) == len(names.cells) or _codes_the_class(names, y):
+        if all_differ(names.cells) or _codes_the_class(names, y):
             continue
         if is_id or _names_samples(names, y, is_stem):
             groups, warning = _groups(names, y)
@@ -93,7 +91,7 @@ def _names_samples(names: Column, y: Column, is_stem: bool) -> bool:
     """Return whether a column that is not the ids names the samples."""
     curves, count = len(names.cells), len(set(names.cells))
     has_measurements = any(is_number(text) and not text.isdigit() for text in names.cells[:50])
-    if has_measurements or holds_dates(names) or not _has_one_response_each(names, y):
+    if has_measurements or names.holds_dates() or not _has_one_response_each(names, y):
         return False
     are_words = not any(map(is_number, names.cells[:50]))
     if is_stem:
@@ -139,15 +137,6 @@ def _may_be_classes(y: Column) -> bool:
     labels = set(y.cells)
     are_whole = all(re.fullmatch(r"-?\d+(\.0+)?", text) for text in labels)
     return len(labels) <= MAX_CLASSES and (are_whole or _are_labels(y))
-
-
-def holds_dates(column: Column) -> bool:
-    """Return whether the cells are dates or times, or the title says so."""
-    cells = column.cells[:50]
-    are_written_out = all(not is_number(text) and datetimes.parts_of(text) for text in cells)
-    is_titled_date = is_time_title(column.title) or bool(re.search(r"\bdat(e|um)\b", folded(column.title)))
-    are_digits = all(map(_DATE_IN_DIGITS.fullmatch, cells)) and not is_id_title(column.title)
-    return are_written_out or is_titled_date or are_digits
 
 
 def _has_one_response_each(names: Column, y: Column) -> bool:

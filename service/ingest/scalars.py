@@ -15,7 +15,6 @@ from service.ingest.tables import datetimes
 from service.ingest.tables.column import Column
 
 LONGEST_CODE = 2  # characters
-_YYMMDD = re.compile(r"\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])")
 
 
 def read_response(
@@ -35,7 +34,7 @@ def read_response(
     if isinstance(found[0], str) and len(labels) > 2 and not may_have_lone_labels:
         _check_classes(column, labels)
     warnings = []
-    if len(labels) > 4 and all(map(_YYMMDD.fullmatch, labels)):
+    if len(labels) > 4 and all(map(datetimes.DATE_IN_DIGITS.fullmatch, labels)):
         warnings.append(f"{title} may hold dates, but was read as numbers. Write dates in full.")
     return np.array(found, object), warnings
 
@@ -85,7 +84,6 @@ def _check_classes(column: Column, labels: list[str]) -> None:
 def _as_times(column: Column, labels: list[str], dates: str | None) -> datetimes.Times | None:
     if all(re.fullmatch(r"\d{8}(\.0)?", text, re.ASCII) for text in labels):
         return datetimes.from_digits(np.array(labels, float))
-    parts = None if is_number(labels[0]) else datetimes.parts_of(labels[0])
-    if not parts or datetimes.unit_of(parts) == datetimes.MONTHS:  # the names of months are classes
+    if datetimes.time_unit(labels[0]) in (None, datetimes.MONTHS):  # the names of months are classes
         return None
     return datetimes.read_times(labels, dates, lambda index: column.place(column.cells.index(labels[index])))

@@ -11,7 +11,7 @@ import numpy as np
 
 from flirti_engine.arrays import Floats
 from flirti_engine.errors import InputError
-from service.ingest.cells import are_in_order, is_monotonic, is_number
+from service.ingest.cells import all_differ, are_in_order, is_monotonic, is_number
 from service.ingest.layouts import columns, rows
 from service.ingest.layouts.reading import STEP_TOLERANCE, Reading, ReadingRequest
 from service.ingest.tables.axis import longest_series, points_in
@@ -123,7 +123,7 @@ def _begins_with_ids(table: Table, request: ReadingRequest) -> bool:
     if any(map(is_number, first_column)):
         # Numbers are ids only if they are whole and all differ, and the values beside them are not whole.
         are_whole = all(map(str.isdigit, first_column))
-        if not (are_whole and len(set(first_column)) == len(first_column) and (rest_of_row % 1).any()):
+        if not (are_whole and all_differ(first_column) and (rest_of_row % 1).any()):
             return False
         has_response = _response_position(request, len(table.titles)) is not None
         return (has_response and is_counter(first_column)) or _is_curve_for_model(rest_of_row, table, request)

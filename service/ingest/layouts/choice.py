@@ -11,7 +11,7 @@ from service.ingest.layouts.reading import Reading, ReadingRequest
 from service.ingest.layouts.summaries import may_be_summary
 from service.ingest.tables.axis import NO_AFFIXES, TIME_PREFIX, all_series, find_axis, longest_series
 from service.ingest.tables.column import is_counter
-from service.ingest.tables.header import is_number_or_time
+from service.ingest.tables.datetimes import is_number_or_time
 from service.ingest.tables.table import Table
 from service.ingest.tables.titles import (
     VALUE_TITLES,

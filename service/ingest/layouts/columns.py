@@ -9,12 +9,12 @@ import numpy as np
 
 from flirti_engine.dataset.dataset import DAYS
 from flirti_engine.errors import InputError, quote
-from service.ingest.cells import are_in_order, is_number
+from service.ingest.cells import all_differ, are_in_order
 from service.ingest.layouts.reading import Reading, ReadingRequest, axis_titles, find_key_candidates
 from service.ingest.tables import datetimes
 from service.ingest.tables.axis import find_axis, longest_series, unit_in
 from service.ingest.tables.column import Column, is_counter
-from service.ingest.tables.header import is_number_or_time
+from service.ingest.tables.datetimes import is_number_or_time
 from service.ingest.tables.table import Table
 from service.ingest.tables.titles import (
     COUNTER_TITLES,
@@ -63,7 +63,7 @@ def axis_columns(table: Table, request: ReadingRequest) -> AxisColumns:
     date_and_clock = _date_and_clock(table, candidates)
     if date_and_clock:
         return AxisColumns(date_and_clock, not_curves)
-    candidates = [at for at in candidates if _all_differ(_values(table, at))] or candidates
+    candidates = [at for at in candidates if all_differ(_values(table, at))] or candidates
     chosen = next((at for at in candidates if _lies_in_model_range(table, at, request)), candidates[0])
     assumed = [f"The sampling points are {quote(titles[chosen])}."] if further else []
     return AxisColumns([chosen], not_curves, assumed)
@@ -144,7 +144,7 @@ def read_labelled(table: Table, request: ReadingRequest, leading: AxisColumns, l
 def _id_row(table: Table, labels: list[str], taken: set[int]) -> int | None:
     """Return the first row, unless its cells repeat and another row has a title of ids."""
     first = None if is_number_or_time(labels[0]) or 0 in taken else 0
-    if first is not None and _all_differ(table.titles[1:]):
+    if first is not None and all_differ(table.titles[1:]):
         return first
     return next((at for at, label in enumerate(labels) if at not in taken and is_id_title(label)), first)
 
@@ -161,7 +161,7 @@ def _is_axis(table: Table, at: int, request: ReadingRequest) -> bool:
     if len(values) < 2 or title in request.known_ids or is_number_or_time(title):
         return False
     has_axis_title = is_time_title(title) or plain_title(title) in WRITTEN_COUNTER_TITLES
-    if _first_time(table, at) or (has_axis_title and are_in_order(values)):
+    if _time_unit(table, at) or (has_axis_title and are_in_order(values)):
         return True
 
     # Without such a title, it must be the one column that keeps rising beside a row counter.
@@ -176,17 +176,13 @@ def _is_axis(table: Table, at: int, request: ReadingRequest) -> bool:
     return not others_rise or (len(numbered_titles) > 1 and plain_title(table.titles[0]) in COUNTER_TITLES)
 
 
-def _all_differ(values: list[str]) -> bool:
-    return len(set(values)) == len(values)
-
-
 def _date_and_clock(table: Table, candidates: list[int]) -> list[int] | None:
     """Return the columns of a date and of a time of day, if the points need both."""
     first_with_unit: dict[str, int] = {}
     for at in candidates:
-        parts = _first_time(table, at)
-        if parts:
-            first_with_unit.setdefault(datetimes.unit_of(parts), at)
+        unit = _time_unit(table, at)
+        if unit:
+            first_with_unit.setdefault(unit, at)
     if set(first_with_unit) != {DAYS, datetimes.HOURS}:
         return None
     date, clock = first_with_unit[DAYS], first_with_unit[datetimes.HOURS]
@@ -195,9 +191,9 @@ def _date_and_clock(table: Table, candidates: list[int]) -> list[int] | None:
     return [date, clock]
 
 
-def _first_time(table: Table, at: int) -> datetimes.Parts | None:
+def _time_unit(table: Table, at: int) -> str | None:
     values = _values(table, at)
-    return datetimes.parts_of(values[0]) if values and not is_number(values[0]) else None
+    return datetimes.time_unit(values[0]) if values else None
 
 
 def _is_stopwatch(clocks: list[str]) -> bool:

@@ -14,7 +14,7 @@ from service.ingest.cells import Place, is_number
 from service.ingest.formats.contents import Block, CodedColumn
 from service.ingest.layouts.summaries import is_summary
 from service.ingest.tables.column import Column
-from service.ingest.tables.header import is_number_or_time
+from service.ingest.tables.datetimes import is_number_or_time
 from service.ingest.tables.table import Table
 
 Cells = Sequence[str]

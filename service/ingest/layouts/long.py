@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from flirti_engine.arrays import Floats, Ints
 from flirti_engine.dataset.dataset import DAYS
 from flirti_engine.errors import InputError
-from service.ingest.cells import Place, is_number
+from service.ingest.cells import Place, all_differ
 from service.ingest.layouts import origins
 from service.ingest.layouts.lines import Encoder, Lines, Positions
 from service.ingest.layouts.reading import Reading, ReadingRequest, find_key_candidates
@@ -51,12 +51,12 @@ def looks_long(table: Table, request: ReadingRequest) -> bool:
     likely_id = next((at for at, title in enumerate(titles) if is_id_title(title)), 0)
     repeating = [at for at in (0, likely_id) if len(set(table.head_column(at))) < len(table.head) / 2]
     if time_at is not None and (id_at is None or not titles[id_at]):
-        points_repeat = len(set(table.head_column(time_at))) < len(table.head)
+        points_repeat = not all_differ(table.head_column(time_at))
         return points_repeat or bool(repeating)
     if id_at is None:
         return len(titles) > 2 and any(not _has_unit(table, at, DAYS) for at in repeating)
     ids = [row[id_at] for _, row in table.head if len(row) > id_at]
-    return bool(options.time) or len(set(ids)) < len(ids) or usual_title(titles, VALUE_TITLES) is not None
+    return bool(options.time) or not all_differ(ids) or usual_title(titles, VALUE_TITLES) is not None
 
 
 def read_long(table: Table, request: ReadingRequest) -> Reading:
@@ -196,8 +196,7 @@ def _order(t: Floats, curve_indices: Ints) -> Ints | slice:
 
 def _has_unit(table: Table, column: int, unit: str) -> bool:
     """Return whether the last cells of the column's head are dates or times in this unit."""
-    found = [None if is_number(text) else datetimes.parts_of(text) for text in table.head_column(column)[-3:]]
-    return bool(found) and all(parts and datetimes.unit_of(parts) == unit for parts in found)
+    return set(map(datetimes.time_unit, table.head_column(column)[-3:])) == {unit}
 
 
 def _positions(table: Table, request: ReadingRequest) -> Positions:

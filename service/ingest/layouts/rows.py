@@ -9,7 +9,7 @@ from operator import itemgetter
 import numpy as np
 
 from flirti_engine.errors import InputError, quote
-from service.ingest.cells import is_monotonic, is_number, shape_of
+from service.ingest.cells import all_differ, is_monotonic, is_number, shape_of
 from service.ingest.layouts.reading import Reading, ReadingRequest, axis_titles, find_key_candidates
 from service.ingest.layouts.summaries import is_summary
 from service.ingest.tables.axis import Axis, find_axis
@@ -87,7 +87,7 @@ def _find_ids(table: Table, taken: list[int]) -> int | None:
     if found is not None and any(row[found : found + 1] != [""] for _, row in table.head):
         return found
     cells = table.head_column(0)
-    if 0 in taken or len(set(cells)) < len(cells):
+    if 0 in taken or not all_differ(cells):
         return None
     # A few words among numbers are more likely a response's gaps, such as n.d.
     are_words = sum(not is_number(text) for text in cells) >= len(cells) / 2

@@ -14,7 +14,7 @@ from service.ingest.layouts import columns, rows
 from service.ingest.layouts.reading import Reading, ReadingRequest
 from service.ingest.tables.axis import points_in, unit_in
 from service.ingest.tables.column import Column, is_counter
-from service.ingest.tables.header import is_number_or_time
+from service.ingest.tables.datetimes import is_number_or_time
 from service.ingest.tables.table import Table
 from service.ingest.tables.titles import VALUE_TITLES, find_title, usual_title
 

@@ -1,5 +1,6 @@
 """Holds a column that stands beside the curves, and reads its cells as numbers or labels."""
 
+import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -7,8 +8,9 @@ from dataclasses import dataclass, replace
 from flirti_engine.arrays import Floats
 from flirti_engine.dataset.responses import MAX_CLASSES
 from flirti_engine.errors import InputError, quote
-from service.ingest.cells import NumberReader, Place, folded, is_number
-from service.ingest.tables.titles import is_id_title
+from service.ingest.cells import NumberReader, Place, all_differ, folded, is_number
+from service.ingest.tables.datetimes import DATE_IN_DIGITS, is_number_or_time, time_unit
+from service.ingest.tables.titles import is_id_title, is_time_title, plain_title
 
 LONGEST_TEXT = 200  # characters in an id, a label or a name
 
@@ -30,6 +32,24 @@ class Column:
     def is_counter(self) -> bool:
         """Return whether the column only numbers the rows."""
         return is_counter(self.cells)
+
+    def is_row_numbers(self) -> bool:
+        """Return whether this is the untitled count of the rows that R and pandas write."""
+        return not plain_title(self.title) and self.is_counter()
+
+    def could_be_key(self) -> bool:
+        return len(set(self.cells)) > 1 or len(self.cells) == 1
+
+    def holds_names(self) -> bool:
+        """Return whether the cells all differ, and are neither numbers nor times."""
+        return all_differ(self.cells) and not any(map(is_number_or_time, self.cells[:20]))
+
+    def holds_dates(self) -> bool:
+        """Return whether the cells are dates or times, or the title says so."""
+        cells = self.cells[:50]
+        is_titled_date = is_time_title(self.title) or bool(re.search(r"\bdat(e|um)\b", folded(self.title)))
+        are_digits = all(map(DATE_IN_DIGITS.fullmatch, cells)) and not is_id_title(self.title)
+        return all(map(time_unit, cells)) or is_titled_date or are_digits
 
     def is_titled_as_ids(self) -> bool:
         """Return whether the title is one of ids, and the cells vary too much to be those of a class's id."""

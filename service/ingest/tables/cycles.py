@@ -54,7 +54,7 @@ def unwrapped_curves(
     """Unwrap the points of a long table's lines, as its longest curve shows. Return None if none wrap."""
     longest = t[curve_indices == np.bincount(curve_indices).argmax()]
     points = np.unique(t)
-    if not periods or is_monotonic(longest):
+    if is_monotonic(longest):
         return None
     pattern = unwrapped(longest, periods, are_plain_numbers)
     if pattern is None:  # the lines are in no order

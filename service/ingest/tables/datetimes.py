@@ -11,13 +11,14 @@ import numpy as np
 from flirti_engine.arrays import Floats
 from flirti_engine.dataset.dataset import DAYS
 from flirti_engine.errors import InputError, quote
-from service.ingest.cells import Place, is_monotonic
+from service.ingest.cells import Place, is_monotonic, is_number
 
 HOURS = "h"
 MONTHS = "month"
 LEAP_YEAR = 1972  # dates without a year are put in this one, so that 29 February exists
 ORDERS = ("day_first", "month_first", "year_first")
 FIRST_YEAR = 69  # a two-digit year from this one on is of the 1900s
+DATE_IN_DIGITS = re.compile(r"(19|20)?\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])")
 
 _NAMES = {"sept": 9, "mär": 3, "mrz": 3, "mai": 5, "okt": 10, "dez": 12} | {
     name.casefold(): k for k in range(1, 13) for name in (calendar.month_name[k], calendar.month_abbr[k])
@@ -66,6 +67,16 @@ def parts_of(text: str) -> Parts | None:
         if match := form.fullmatch(text.casefold()):
             return {name: value for name, value in match.groupdict().items() if value}
     return None
+
+
+def is_number_or_time(text: str) -> bool:
+    return is_number(text) or parts_of(text) is not None
+
+
+def time_unit(text: str) -> str | None:
+    """Return the unit of a date or a time, or None for a number or any other text."""
+    parts = None if is_number(text) else parts_of(text)
+    return unit_of(parts) if parts else None
 
 
 def unit_of(parts: Parts) -> str:

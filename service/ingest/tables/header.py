@@ -9,9 +9,9 @@ from itertools import pairwise
 from statistics import median_high
 from typing import NamedTuple
 
-from service.ingest.cells import MISSING, are_in_order, is_number, shape_of
+from service.ingest.cells import MISSING, all_differ, are_in_order, is_number, shape_of
 from service.ingest.formats.contents import Row
-from service.ingest.tables import datetimes
+from service.ingest.tables.datetimes import is_number_or_time
 from service.ingest.tables.titles import (
     ID_TITLES,
     TIME_TITLES,
@@ -33,10 +33,6 @@ _NUMBER_AND_UNIT = re.compile(rf"^([\d.,]+) ?{_AXIS_UNIT.pattern}$", re.IGNORECA
 class Header(NamedTuple):
     last_index: int  # of the header's last row, among the rows that were searched
     titles: Cells
-
-
-def is_number_or_time(text: str) -> bool:
-    return is_number(text) or datetimes.parts_of(text) is not None
 
 
 def find_header(rows: list[Row], wanted: Collection[str]) -> Header:
@@ -93,9 +89,7 @@ def _named_start(rows: list[Cells], start: int, width: int, wanted: set[str]) ->
     usual = {*ID_TITLES, *TIME_TITLES, *VALUE_TITLES, *wanted} - {""}
     for at, row in enumerate(rows[start : start + LONGEST_PREAMBLE], start):
         plain = list(map(plain_title, row[:100]))
-        is_words = (
-            len(row) >= width and len(set(row)) == len(row) and not any(map(is_number_or_time, row[:100]))
-        )
+        is_words = len(row) >= width and all_differ(row) and not any(map(is_number_or_time, row[:100]))
         if len(usual.intersection(plain)) > 1 and (is_words or at == start):
             return at
         is_in_the_data = at >= start + 2 and all(is_number_or_time(each[0]) for each in rows[at - 2 : at + 1])
@@ -257,5 +251,5 @@ def _lacks_first_title(titles: Cells, rows: list[Cells]) -> bool:
     if not rows or max(map(len, rows)) != len(titles) + 1 or median_high(map(len, rows)) == len(titles):
         return False
     names = [row[0] for row in rows]
-    named = all(name.isdigit() or not is_number(name) for name in names) and len(set(names)) == len(names)
+    named = all(name.isdigit() or not is_number(name) for name in names) and all_differ(names)
     return named and titles[0].casefold() not in ("", "id")

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from flirti_engine import InputError
-from service.ingest import sources
+from service.ingest import inventory
 from tests.service.ingest.study import IDS, T, X, Y, assert_is_the_study, lab, zipped
 from tests.service.ingest.tables import read, text
 
@@ -22,8 +22,8 @@ def spectra(titles=("nm", "absorbance")):
     "dialect", [{}, {"separator": ";", "decimal": ",", "end": "\r\n"}, {"separator": "\t"}]
 )
 def test_the_layout_is_guessed_once(dialect, monkeypatch):
-    guessed, guess = [], sources.only_spectrum
-    monkeypatch.setattr(sources, "only_spectrum", lambda *given: guessed.append(given) or guess(*given))
+    guessed, guess = [], inventory.only_spectrum
+    monkeypatch.setattr(inventory, "only_spectrum", lambda *given: guessed.append(given) or guess(*given))
     files = {name: text([*rows, ["End of data"]], **dialect) for name, rows in spectra().items()}
     assert_is_the_study(read(zipped(files), LAB))
     assert len(guessed) == 1
