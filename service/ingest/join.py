@@ -47,18 +47,28 @@ class _Match:
     may_be_chance: bool  # the names are small whole numbers, and no title speaks for them
 
     def casts_doubt_on(self, other: "_Match") -> bool:
-        """Return whether the other may be chance, as when ages are also ids, and this has a better claim."""
-        is_eligible = self.rank.has_no_row_numbers and self.rank.named_columns >= other.rank.named_columns
-        # A column that counts the responses has every small number, so it shares more names than true ids.
-        replaces_a_count = self.curve_key is other.curve_key and other.response_key.is_counter()
+        """Return whether the other may be chance, as when ages are also ids, and this has as good a claim."""
+        if not other.may_be_chance or self.rank.named_columns < other.rank.named_columns:
+            return False
         shares_more = self.rank.shared_names > other.rank.shared_names
-        return other.may_be_chance and is_eligible and (shares_more or replaces_a_count)
+        if self.rank.has_no_row_numbers < other.rank.has_no_row_numbers:
+            return shares_more and self.response_key is other.response_key
+        # A column that counts the responses has every small number, so it can outdo true ids with gaps.
+        replaces_a_count = self.curve_key is other.curve_key and other.response_key.is_counter()
+        return shares_more or replaces_a_count or self._joins_as_many_as(other)
 
     def displaces(self, other: "_Match") -> bool:
-        """Return whether this also makes better use of the other's key, for at least as many curves."""
-        if self is other or self.response_key is not other.response_key:
-            return False
-        return self.casts_doubt_on(other) and self.rows.count(None) <= other.rows.count(None)
+        """Return whether the other may be chance, and this makes plainly better use of one of its keys."""
+        has_same_key = self.response_key is other.response_key or (
+            self.curve_key is other.curve_key and self.rank.titles_agree
+        )
+        shares_more = self.rank.shared_names > other.rank.shared_names
+        is_better = self.rank.has_no_row_numbers and shares_more and self._joins_as_many_as(other)
+        return has_same_key and is_better and self.casts_doubt_on(other)
+
+    def _joins_as_many_as(self, other: "_Match") -> bool:
+        has_as_many_names = self.rank.shared_names >= other.rank.shared_names
+        return has_as_many_names and self.rows.count(None) <= other.rows.count(None)
 
 
 @dataclass(frozen=True)
@@ -196,12 +206,11 @@ def _match(
     has_same_title = bool(curve_key.title) and plain_title(curve_key.title) == plain_title(response_key.title)
     normalise, shared = best_normaliser(curve_key, response_names)
     titles_agree = has_same_title or are_ids
-    are_small = all(name.isdigit() and len(name) < 4 for name in curve_names)
-    may_be_chance = are_small and not titles_agree
+    may_be_chance = not titles_agree and all(_is_small_number(normalise(name)) for name in curve_names)
 
     if are_ids:
         too_few = 0.0
-    elif may_be_chance and not named_columns:
+    elif not (titles_agree or named_columns) and all(map(_is_small_number, curve_names)):
         # Small whole numbers meet by chance, so without a title in their favour they must match both ways.
         too_few = max(len(curve_names), len(response_names)) / 2
     else:
@@ -215,7 +224,10 @@ def _match(
         first = first_rows.setdefault(name if normalise is exact else loose(name), row)
         if name and not fault and any(each.cells[first] != each.cells[row] for each in values):
             place = response_key.place(row)
-            fault = f"{place} repeats the id {quote(name)}, with other values. Keep one row for each"
+            fault = (
+                f"{place} repeats the id {quote(name)}, with other values. "
+                "Keep one row for each, or set id to another column"
+            )
     is_meant_as_key = are_ids or named_columns or len(response_names) > len(response_key.cells) / 2
     if fault and not is_meant_as_key:
         return None
@@ -229,6 +241,10 @@ def _match(
     )
     rows = [first_rows.get(normalise(name)) if name else None for name in curve_key.cells]
     return _Match(curve_key, response_key, rows, rank, fault, may_be_chance)
+
+
+def _is_small_number(name: str) -> bool:
+    return name.isdigit() and len(name) < 4
 
 
 def _composite_key(curve_keys: list[Column], response_keys: list[Column]) -> list[tuple[Column, Column]]:

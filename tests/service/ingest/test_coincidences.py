@@ -8,7 +8,18 @@ import pytest
 from api_schemas import DatasetRequest
 from flirti_engine import InputError
 from service.messages.datasets import request_chunks, to_dataset
-from tests.service.ingest.study import IDS, RISING, T, X, Y, assert_is_the_study, lab, new_curves, wide
+from tests.service.ingest.study import (
+    IDS,
+    RISING,
+    SHUFFLED,
+    T,
+    X,
+    Y,
+    assert_is_the_study,
+    lab,
+    new_curves,
+    wide,
+)
 from tests.service.ingest.tables import read, text, turned
 
 COUNTER = list(range(1, 13))
@@ -20,7 +31,11 @@ def in_order(**columns):
     return turned([[title, *cells] for title, cells in columns.items()])
 
 
-@pytest.mark.parametrize("other", [AGES, DATES, [1, 2, 3] * 4], ids=["ages", "dates", "batches"])
+@pytest.mark.parametrize(
+    "other",
+    [AGES, DATES, [1, 2, 3] * 4, [f"rack {age}" for age in AGES], list(map(float, AGES))],
+    ids=["ages", "dates", "batches", "racks", "ages from pandas"],
+)
 @pytest.mark.parametrize(("title", "options"), [("id", {}), ("Fly", {}), ("Fly", {"id": "Fly"})])
 def test_running_ids_are_not_outdone_by_other_small_numbers(other, title, options):
     named = read(wide(**{title: COUNTER}, other=other), in_order(**{title: COUNTER}, fat=Y), **options)
@@ -30,6 +45,13 @@ def test_running_ids_are_not_outdone_by_other_small_numbers(other, title, option
 def test_small_numbers_that_join_more_curves_than_the_ids_are_asked_about():
     with pytest.raises(InputError, match="could be joined by 'age' or by 'id'"):
         read(wide(id=COUNTER, age=[min(age, 10) for age in AGES]), in_order(id=COUNTER[:10], fat=Y[:10]))
+
+
+def test_a_random_order_of_measuring_is_asked_about():
+    files = wide(id=COUNTER, run=[row + 1 for row in SHUFFLED]), in_order(id=COUNTER, fat=Y)
+    with pytest.raises(InputError, match="could be joined by 'run' or by 'id'"):
+        read(*files)
+    assert read(*files, id="id").data.y.tolist() == Y
 
 
 def test_small_numbers_still_join_repeated_scans_under_another_title():
