@@ -77,4 +77,10 @@ def _find_separator(lines: list[str]) -> str:
     # Names hold spaces too, so those only separate where nothing else can.
     unquoted = (re.sub(r'"[^"]*"', "x", line).strip() for line in lines)
     has_other_separator = sum(bool(re.search(r"[\t;|]|, | ,", line)) for line in unquoted) > len(lines) / 2
-    return max((each for each in SEPARATORS if each != " " or not has_other_separator), key=score)
+    # Commas between words mark no decimals, so a table with as many on each line has no use for spaces.
+    has_even_commas = len({line.count(",") for line in lines}) == 1 and re.search(
+        r"[^\W\d],[^\W\d]", lines[0]
+    )
+    if has_other_separator or has_even_commas:
+        return max((each for each in SEPARATORS if each != " "), key=score)
+    return max(SEPARATORS, key=score)

@@ -9,7 +9,7 @@ import numpy as np
 
 from flirti_engine.dataset.dataset import DAYS
 from flirti_engine.errors import InputError, quote
-from service.ingest.cells import all_differ, are_in_order
+from service.ingest.cells import all_differ, are_in_order, is_number
 from service.ingest.layouts.reading import Reading, ReadingRequest, axis_titles, find_key_candidates
 from service.ingest.tables import datetimes
 from service.ingest.tables.axis import find_axis, longest_series, unit_in
@@ -142,9 +142,11 @@ def read_labelled(table: Table, request: ReadingRequest, leading: AxisColumns, l
 
 
 def _id_row(table: Table, labels: list[str], taken: set[int]) -> int | None:
-    """Return the first row, unless its cells repeat and another row has a title of ids."""
+    """Return the first row, unless it may hold something else and another row has a title of ids."""
     first = None if is_number_or_time(labels[0]) or 0 in taken else 0
-    if first is not None and all_differ(table.titles[1:]):
+    cells = table.titles[1:]
+    may_be_values = all(map(is_number, cells)) and bool(labels[0]) and not is_time_title(labels[0])
+    if first is not None and all_differ(cells) and not may_be_values:
         return first
     return next((at for at, label in enumerate(labels) if at not in taken and is_id_title(label)), first)
 

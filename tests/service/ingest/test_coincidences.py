@@ -94,6 +94,14 @@ def test_the_number_of_responses_does_not_overrule_the_titles():
 def test_a_turned_table_may_have_its_ids_below_its_first_row():
     named = read(turned(wide(measured=DATES, y=Y, id=IDS)))
     assert (named.ids, named.data.groups) == (IDS, None)
+    with pytest.raises(InputError, match="Set response to one of 'fat', 'operator'"):
+        read(turned(wide([f"X{t}" for t in T], fat=SHUFFLED, id=IDS, operator=["AB", "CD"] * 6)))
+
+
+def test_spaces_in_dates_do_not_separate_a_lab_files_columns():
+    dates = [f"{day + 12} Jan 2024" for day in COUNTER]
+    responses = lab(id=COUNTER, measured=dates, fat=AGES)
+    assert read(wide(id=COUNTER), responses, response="fat").data.y.tolist() == AGES
 
 
 def test_numbers_in_a_header_are_not_taken_for_a_curve():
