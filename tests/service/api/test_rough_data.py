@@ -2,7 +2,6 @@
 
 import csv
 import io
-import re
 
 import numpy as np
 import pytest
@@ -66,7 +65,7 @@ def test_the_model_and_its_report_state_the_groups(api, copies, model):
     grouped = api.fit(api.add(copies))
     assert api.get(grouped)["grouping"] == {"count": 20, "largest": 4, "cause": "same_curve"}
     assert "80 rows form 20 groups of up to 4" in report_of(api, grouped)
-    assert "same curve" in re.search('id="dependence">(.*?)</p>', report_of(api, grouped))[1]
+    assert report_of(api, grouped).count("the same curve") == 1
     assert (api.get(model)["grouping"], api.get(model)["design_effect"]) == (None, 1)
     assert "The rows were taken as independent" in report_of(api, model)
 
