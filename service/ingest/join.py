@@ -288,7 +288,7 @@ def _check_join_by_order(reading: Reading, responses: Responses, match: _Match |
         one, two = (quote(ids.cells[0] if ids.cells else "") for ids in (curve_ids, response_ids))
         raise InputError(
             f"No id is in both files: the curves begin with {one}, the responses with {two}. "
-            "See the option id"
+            "The responses need a row for each sample. See also the option id"
         )
     if match is not None:
         return

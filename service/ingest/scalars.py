@@ -74,11 +74,22 @@ def _check_classes(column: Column, labels: list[str]) -> None:
     refused = labels[MAX_CLASSES:] or [label for label in labels if counts[label] == 1]
     if refused:
         label = refused[0]
+        if len(set(map(_unit_of, labels))) == 1 and _unit_of(label):
+            raise InputError(
+                f"{column.place(column.cells.index(label))}: {quote(label)} is not a number. Move the unit "
+                f"{quote(_unit_of(label))} from the cells to the title"
+            )
         cause = "the only one of its class" if counts[label] == 1 else f"one label more than {MAX_CLASSES}"
         raise InputError(
             f"{column.place(column.cells.index(label))}: {quote(label)} is {cause}. "
             "See the options response and missing"
         )
+
+
+def _unit_of(text: str) -> str:
+    """Return what follows the number in a cell such as `87.5 %`, or else nothing."""
+    match = re.fullmatch(r"[-+]?[\d.,]*\d\s*(\D+)", text)
+    return match[1] if match else ""
 
 
 def _as_times(column: Column, labels: list[str], dates: str | None) -> datetimes.Times | None:

@@ -141,3 +141,8 @@ def test_json_keeps_the_order_of_the_classes():
     for wrong in (["well"], ["well", "ill", "ill"], ["well", "ill", "dead"], [True, False]):
         with pytest.raises(InputError, match="classes must list each label of y once"):
             to_dataset(DatasetRequest(**body, classes=wrong))
+
+
+def test_responses_with_a_unit_in_each_cell_are_not_called_classes():
+    with pytest.raises(InputError, match=r"is not a number\. Move the unit '%' from the cells to the title"):
+        read(wide(id=IDS, y=[f"{each} %" for each in Y]))
