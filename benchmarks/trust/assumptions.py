@@ -1,9 +1,10 @@
-"""False findings where curves have gaps or rows are dependent, and the level of the permutation test."""
+"""False findings in studies that invite them, and the level of the permutation test."""
 
 from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
+from scipy.ndimage import gaussian_filter1d
 from scipy.signal import lfilter
 
 from benchmarks import real_data
@@ -50,6 +51,22 @@ def early_ends(random: Random) -> bool:
     return any(each.start > data.t[15] for each in _findings(make_dataset(common_grid(data.t, x), y)))
 
 
+def few_curves(random: Random) -> bool:
+    """There are 8 to 24 mass spectra, which can fit any y, and y is noise."""
+    data = real_data.load("milk_maldi")
+    x = data.x[random.permutation(len(data.x))[: random.integers(8, 25)]]
+    return bool(_findings(make_dataset(common_grid(data.t, x), random.standard_normal(len(x)))))
+
+
+def narrow_peak(random: Random) -> bool:
+    """The response rises with one point of a smooth curve, which is narrower than a cell."""
+    x = gaussian_filter1d(random.standard_normal((150, 300)), 3)
+    signal = x[:, random.integers(30, 270)]
+    y = signal + 0.05 * signal.std() * random.standard_normal(len(x))
+    findings = _findings(make_dataset(common_grid(range(300), x), y), replace(OPTIONS, grid_size=100))
+    return any(each.sign < 0 for each in findings)
+
+
 def shared_curves(random: Random) -> Dataset:
     """Six animals share each station's weather, and an error that has nothing to do with it."""
     data = real_data.load("weather")
@@ -72,7 +89,7 @@ def lagged_series(random: Random) -> Dataset:
     return make_dataset(common_grid(range(15), x), _autoregressive(len(x), 0.6, random))
 
 
-def _has_false_gap_finding(study: Callable[[Random], bool], seed: int) -> bool:
+def _has_false_finding(study: Callable[[Random], bool], seed: int) -> bool:
     return study(np.random.default_rng(seed))
 
 
@@ -104,8 +121,8 @@ def _rejects(case: str, seed: int) -> bool:
 
 def main() -> None:
     rows = []
-    for study in (cut_band, early_ends):
-        false = spread_out(_has_false_gap_finding, [(study, seed) for seed in range(STUDIES)])
+    for study in (cut_band, early_ends, few_curves, narrow_peak):
+        false = spread_out(_has_false_finding, [(study, seed) for seed in range(STUDIES)])
         rows.append([study.__name__.replace("_", " "), f"{sum(false)} of {STUDIES}", ""])
     for make in (shared_curves, repeated_scans, lagged_series):
         counts = np.sum(spread_out(_have_findings, [(make, seed) for seed in range(STUDIES)]), axis=0)

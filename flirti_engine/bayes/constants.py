@@ -57,6 +57,9 @@ RANDOM_STREAM = 0
 # A chain whose mean fit, with a charge for each atom, is this much worse than the best has missed the mode.
 STUCK_CHAIN_MARGIN = 60.0
 STUCK_CHAIN_CHARGE_PER_ATOM = 14.0
+# With atoms for this share of the residual degrees of freedom, a state can fit any y, and would pass for the
+# best. So each of its atoms also pays the log of the variance ratio, as in the marginal likelihood.
+SATURATING_SHARE = 0.7
 # Around a fit that separates classes well, the quadratic approximation hardly objects even to beta = 0.
 # States whose deviance it understates by more than this are dropped, but the given share is always kept.
 MOST_APPROXIMATION_ERROR = 10.0

@@ -86,7 +86,7 @@ class AtomRegression:
         )
         mean_squares = squared_errors * self._target_scale**2
         atom_counts = (columns >= 0).sum(axis=1)
-        kept = self._in_sound_chains(mean_squares, atom_counts, dispersions, len(chains))
+        kept = self._in_sound_chains(mean_squares, atom_counts, dispersions, ratios, len(chains))
         errors = count * self._datafit.approximation_errors(self._squares, self._centre, eta) / dispersions
         least_allowed = np.quantile(errors[kept], constants.LEAST_SHARE_KEPT)
         kept &= errors <= max(constants.MOST_APPROXIMATION_ERROR, least_allowed)
@@ -125,11 +125,13 @@ class AtomRegression:
         )
 
     def _in_sound_chains(
-        self, mean_squares: Floats, atom_counts: Ints, dispersions: Floats, chains: int
+        self, mean_squares: Floats, atom_counts: Ints, dispersions: Floats, ratios: Floats, chains: int
     ) -> Flags:
         """Mark the states of the chains that fit nearly as well as the best chain."""
         deviances = self._count * (np.log(dispersions) + mean_squares / dispersions)
-        costs = deviances + constants.STUCK_CHAIN_CHARGE_PER_ATOM * atom_counts
+        is_saturated = atom_counts >= constants.SATURATING_SHARE * self.sampler.freedom
+        charges = constants.STUCK_CHAIN_CHARGE_PER_ATOM + is_saturated * np.log(ratios)
+        costs = deviances + charges * atom_counts
         chain_costs = costs.reshape(chains, -1).mean(axis=1)
         is_sound = chain_costs <= chain_costs.min() + constants.STUCK_CHAIN_MARGIN
         return np.asarray(is_sound.repeat(len(costs) // chains))

@@ -81,6 +81,17 @@ def test_the_side_lobes_of_a_peak_that_is_narrower_than_a_cell_are_no_findings(h
         assert -signs[0] in [each.sign for each in effect.regions()]
 
 
+@pytest.mark.parametrize("count", [10, 15, 20])
+def test_curves_so_few_that_they_can_fit_any_y_give_only_true_findings(count):
+    x = curves(count, count, smoothing=1)
+    assert fitted(x, noise(count)).effect().findings() == []
+    signal = x[:, 10:16].sum(axis=1)
+    (found,) = fitted(x, signal / signal.std() + 0.1 * noise(count)).effect().findings()
+    assert found.sign == 1
+    assert found.start < 15
+    assert found.end > 10
+
+
 def test_well_parted_classes_have_findings():
     x = curves(100, smoothing=2)
     findings = fitted(x, x[:, 10] > x[:, 30], {"family": "binomial"}).effect().findings()
