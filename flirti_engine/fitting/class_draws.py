@@ -28,6 +28,9 @@ MOST_STEPS = 30
 # The search ends once no draw's step promises to raise its log posterior by more than this.
 NEGLIGIBLE_GAIN = 0.02
 PROPOSALS = 8
+# A row says nothing of the scale if its scores vary between draws by this many times the lower quartile. That
+# happens in a level of a covariate that has only one class, whose effect has no bound.
+UNBOUNDED = 20.0
 
 
 def joint_draws(
@@ -50,6 +53,9 @@ def joint_draws(
     for part in slices(count, DRAWS_AT_ONCE):
         rows = _some_of_each_class(sample, len(draws), random)
         scores = eta[part] @ rows.integrals.T + standardised_effects[part] @ rows.fixed.T
+        deviations = scores.std(axis=0).max(axis=0)
+        is_bounded = deviations <= UNBOUNDED * np.quantile(deviations, 0.25)
+        rows, scores = rows.subset(is_bounded), scores[..., is_bounded]
         centres = scores @ rows.shares
         posterior = _ScalePosterior(
             scores=scores - centres[..., None],

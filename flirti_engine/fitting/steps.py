@@ -168,6 +168,7 @@ def _model(request: FitRequest, untuned: PreparedData, progress: Progress) -> Mo
             *caveats.serial_warnings(dependence, options),
             *_coverage_warnings(study, coverages, curves),
             *caveats.length_warnings(dataset, study, family),
+            *caveats.rare_level_warnings(dataset, family),
             *family.warnings(family.backward(study.sample.y), fitted.linear(study.sample)),
             *caveats.negative_limit_warnings(family, held_out, options),
             *caveats.window_warnings(tuned.terms),

@@ -13,7 +13,7 @@ from flirti_engine.model import labels
 from flirti_engine.model.intervals import Intervals
 from flirti_engine.model.regions import stretches
 from flirti_engine.model.results import HeldOut
-from flirti_engine.problem.families import Family
+from flirti_engine.problem.families import FEWEST_IN_STRATUM, Family
 from flirti_engine.problem.options import FitOptions
 from flirti_engine.problem.study import Study
 from flirti_engine.problem.terms import Term
@@ -71,6 +71,32 @@ def length_warnings(dataset: Dataset, study: Study, family: Family) -> list[str]
                 "reflect that. Add the length as a covariate, or use only the stretch that all curves share."
             )
     return found
+
+
+def rare_level_warnings(dataset: Dataset, family: Family) -> list[str]:
+    """Name the covariates' levels that lack a class or a count above zero, in all rows or in a fold's."""
+    if family.has_class_curves:  # their least squares has a finite fit for any level
+        return []
+    used, groups = dataset.row_weights() > 0, dataset.row_groups()
+    strata = family.strata(dataset.y).values()
+    rare = []
+    for name, column in dataset.covariates.items():
+        values = np.asarray(column)
+        levels = np.unique(values[used]).tolist()
+        if strata and (isinstance(column, list) or len(levels) == 2):
+            for level in levels:
+                rows = used & (values == level)
+                if min(len(set(groups[rows & each])) for each in strata) < FEWEST_IN_STRATUM:
+                    rare.append(f"{quote(str(level))} of {quote(name)}")
+    if not rare:
+        return []
+    more = f" and {len(rare) - MOST_LISTED} more" if len(rare) > MOST_LISTED else ""
+    lacking = "of one class" if family.has_classes else "with a count above zero"
+    return [
+        f"Levels with at most one sample {lacking}: {', '.join(rare[:MOST_LISTED])}{more}. Their effects "
+        "and predictions cannot be trusted, and they can make the held-out error far too large. Merge each "
+        "with another level, or exclude its rows."
+    ]
 
 
 def serial_warnings(dependence: Dependence, options: FitOptions) -> list[str]:

@@ -33,17 +33,22 @@ def dependence(model: Model) -> str:
 
 
 def pretreatment(model: Model) -> str | None:
-    """Say which pretreatment was chosen, if the choice was automatic."""
-    if model.options.preprocessing != "auto":
-        return None
-    automatic = [term for term in model.terms if term.name not in (model.options.predictors or ())]
-    if not automatic:
-        return None
-    if automatic[0].working_points is None:
-        return "No pretreatment was chosen, so β multiplies the curve as it was measured."
-    seen = automatic[0].preprocessing.describe()
+    """Say what beta multiplies, if the curves were pretreated or the choice was automatic."""
     stretches = "windows" if model.options.windows else "findings"
-    return f"Cross-validation chose a pretreatment. The {stretches} are about {seen}, which β multiplies."
+    said = []
+    for term in model.terms:
+        is_automatic = model.options.preprocessing == "auto" and term.name not in (
+            model.options.predictors or ()
+        )
+        whose = "" if len(model.terms) == 1 else f" in {labels.legible(term.name)}"
+        if term.working_points is not None:
+            if is_automatic:
+                said.append("Cross-validation chose a pretreatment.")
+            seen = term.preprocessing.describe()
+            said.append(f"The {stretches}{whose} are about {seen}, which β multiplies.")
+        elif is_automatic:
+            said.append("No pretreatment was chosen, so β multiplies the curve as it was measured.")
+    return " ".join(dict.fromkeys(said)) or None
 
 
 def transform(model: Model) -> str | None:

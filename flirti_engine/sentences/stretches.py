@@ -140,7 +140,7 @@ def _window(model: Model, term: Term, window: Region, spread: float) -> Sentence
     outcome = scale(model) if model.family.has_class_curves else f"predicted {_outcome(model)}"
     return Sentence(
         "positive" if window.sign > 0 else "negative",
-        f"In the window {where}, higher values {direction} the {outcome}.",
+        f"In the window {where}, {_higher_values(term)} {direction} the {outcome}.",
         where,
         size,
         _note(size, spread, "The data leave its sign open."),
@@ -154,6 +154,16 @@ def _shared_windows(model: Model, term: Term) -> Sentence:
         return _no_window(model)
     which = "the window" if len(spans) == 1 else "the windows"
     return Sentence("contrast", f"The model tells the classes apart by {which} {listed(spans)}.")
+
+
+def _higher_values(term: Term) -> str:
+    """Name a derivative, since it can fall where the curve itself is higher."""
+    smoother = term.preprocessing.savitzky_golay
+    return (
+        f"higher values of {term.preprocessing.describe()}"
+        if smoother and smoother.derivative
+        else "higher values"
+    )
 
 
 def _no_window(model: Model) -> Sentence:
@@ -242,7 +252,7 @@ def _finding(model: Model, term: Term, finding: Finding, spread: float) -> Sente
     direction = "higher" if finding.sign > 0 else "lower"
     return Sentence(
         "positive" if finding.sign > 0 else "negative",
-        f"{where}{labels.unit(term)}, higher values go with {direction} {_outcome(model)}.",
+        f"{where}{labels.unit(term)}, {_higher_values(term)} go with {direction} {_outcome(model)}.",
         span(term, finding),
         finding.size,
         _note(finding.size, spread, "The stretch may also hold an effect of the other sign."),

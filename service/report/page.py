@@ -81,6 +81,10 @@ def report_body(model: Model, name: str | None, origin: dict[str, str | None] | 
     """Render the report. `origin` has a stored model's `id`, `dataset_id` and `validation_dataset_id`."""
     origin = origin or {}
     predictors = list(map(_predictor_section, labels.beta_curves(model)))
+    # Without any skill, the pooled folds are ranked by their intercepts, which gives an AUC far below a half.
+    has_auc = (
+        labels.has_classes(model) and (model.metrics.cv_r2 or 0) > 0 and model.metrics.zero_share < 1 - 1e-9
+    )
     has_sizes = any(each.findings.rows for each in predictors)
     return html.fragment(
         "report.html",
@@ -105,7 +109,7 @@ def report_body(model: Model, name: str | None, origin: dict[str, str | None] | 
         findings_csv=has_sizes and _data_url("text/csv", spreadsheets.findings(model)),
         methods=methods(model),
         confusion=classification.confusion(model.held_out) if labels.has_classes(model) else None,
-        auc=classification.auc(model.held_out) if labels.has_classes(model) else None,
+        auc=classification.auc(model.held_out) if has_auc else None,
         number=sentences.number,
         predictions=_predictions(model, "Predicted out of fold"),
         surface=model.candidates and not model.class_fits and _inline(figures.small(figures.surface, model)),

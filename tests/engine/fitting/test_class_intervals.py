@@ -124,3 +124,15 @@ def test_few_samples_in_each_class_still_give_sure_predictions_an_interval(real)
     model = fit(dataset, FitOptions(family="multinomial", folds=3, derivatives=[1]))
     found = model.predict(common_grid(data.t, data.x[is_new]), 0.95)
     assert np.median(found.lower[found.values > 0.95]) > 0.5
+
+
+def test_a_level_with_one_class_is_named_and_spoils_no_other_interval():
+    x, y, _ = draw(200, 2, 0.5, 0)
+    site = np.array(list("aabb") * 50)
+    sound = fitted(x, y, {"site": site})
+    site[[0, 2]] = "c"
+    separated = fitted(x, y, {"site": site})
+    assert not any("Levels" in each for each in sound.warnings)
+    assert any("at most one sample of one class: 'c' of 'site'." in each for each in separated.warnings)
+    before, after = (each.effect().total(3.5, 7.5) for each in (sound, separated))
+    assert (after.lower, after.upper) == pytest.approx((before.lower, before.upper), rel=0.3)

@@ -1,15 +1,17 @@
 """What the plot and the sentences say of gaps, lags and errors."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
 
-from flirti_engine import FitOptions, common_grid, fit, make_dataset, sentences
+from flirti_engine import FitOptions, Preprocessing, SavitzkyGolay, common_grid, fit, make_dataset, sentences
 from flirti_engine.model import labels
 from flirti_engine.plot import draw_effect
 from service.report import figures
+from service.report.page import report_body
 
 
 def fitted(t, x, y, covariates=None, **options):
@@ -89,3 +91,17 @@ def test_an_older_models_suspect_is_found_by_its_prediction(box):
     older = replace(model, suspects=[suspect], held_out=replace(model.held_out, rows=None))
     figures.predictions(axes := Figure().subplots(), older, "Predicted")
     assert sorted(axes.lines[1].get_ydata()) == sorted(np.delete(box.y, 7))
+
+
+def test_a_finding_names_the_derivative_that_it_is_about(box):
+    slope = Preprocessing(savitzky_golay=SavitzkyGolay(window=5, derivative=1))
+    lines = sentences.summary(fitted(box.t, box.x, box.y, preprocessing=slope))
+    assert f"higher values of {slope.describe()} go with" in lines[0]
+    assert f"The findings are about {slope.describe()}, which β multiplies." in lines
+
+
+def test_a_model_without_skill_gets_no_auc(box):
+    labels_by_chance = np.random.default_rng(0).permutation(80) < 20
+    for y, has_auc in ((labels_by_chance, False), (box.y > 5, True)):
+        model = fitted(box.t, box.x, 1.0 * y, family="binomial", bootstrap=0)
+        assert ("AUC" in re.sub(r'"data:[^"]*"', "", report_body(model, None))) == has_auc
