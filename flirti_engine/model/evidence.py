@@ -3,7 +3,7 @@
 import numpy as np
 
 from flirti_engine.arrays import Floats
-from flirti_engine.curves.sampled import CommonGrid
+from flirti_engine.curves.sampled import MIN_POINTS, CommonGrid
 from flirti_engine.model.results import Detail
 from flirti_engine.problem.design import varying
 from flirti_engine.problem.terms import Term
@@ -12,6 +12,8 @@ from flirti_engine.problem.terms import Term
 # have the other sign, lie within so many cells of the peak, and in simulations reach a third of its area.
 SIDE_LOBE_REACH = 2
 SIDE_LOBE_SHARE = 0.4
+# With up to so many points to a cell, beta can weigh one point alone, by swings that reach much further.
+MOST_POINTS_PER_CELL = 1.5
 
 
 def comparable_areas(term: Term, draws: Floats, detail: Detail) -> Floats:
@@ -20,26 +22,39 @@ def comparable_areas(term: Term, draws: Floats, detail: Detail) -> Floats:
     Where no training curve varies, the draws show only the prior, so they count as 0.
     """
     areas = term.basis.cell_areas(draws)
-    if detail.observed is None:  # models of format 2 keep the findings that they had
-        counted = areas
-    elif term.cell_points is None:
-        counted = _without_side_lobes(areas, term.basis.periodic)
-    else:  # a cell's area counts only as far as the weight on its point agrees with it
-        weights = cell_weights(term, draws, detail)
-        counted = areas.clip(np.minimum(weights, 0.0), np.maximum(weights, 0.0))
-    return np.asarray(counted * term.basis.cells * varying(detail.spread))
+    if detail.observed is not None:  # models of format 2 keep the findings that they had
+        weights = _weights_of_points(term, draws)
+        if weights is not None:  # a cell's area counts only as far as the weight on its points agrees
+            areas = areas.clip(np.minimum(weights, 0.0), np.maximum(weights, 0.0))
+        if term.cell_points is None:
+            areas = _without_side_lobes(areas, term.basis.periodic)
+    return np.asarray(areas * term.basis.cells * varying(detail.spread))
 
 
 def cell_weights(term: Term, draws: Floats, detail: Detail) -> Floats:
-    """Return the weight that each draw gives to each cell, or to the cell's own point if it has one.
+    """Return the weight that each draw gives to each cell, or to the cell's own point if it has one."""
+    has_own_points = term.cell_points is not None and detail.observed is not None
+    weights = _weights_of_points(term, draws) if has_own_points else None
+    return term.basis.cell_areas(draws) if weights is None else weights
+
+
+def _weights_of_points(term: Term, draws: Floats) -> Floats | None:
+    """Return each draw's weight on the sampling points in each cell, or on the nearest if a cell has none.
 
     Interpolation spreads a point into the cells beside it. To weigh one point alone, beta must therefore have
-    the other sign in those cells, which says nothing about their points. Models of format 2 keep the cells.
+    the other sign in those cells, which says nothing about their points. It is None if cells have many.
     """
-    points = term.cell_points
-    if points is None or detail.observed is None:
-        return term.basis.cell_areas(draws)
-    return draws @ term.basis.integrals(CommonGrid(points, np.eye(len(points)))).T
+    basis, points = term.basis, term.weighted_points
+    if points is None:
+        return None
+    points = points[(basis.start <= points) & (points <= basis.end)]
+    if not MIN_POINTS <= len(points) <= MOST_POINTS_PER_CELL * basis.cells:
+        return None
+    cell_of_point = np.searchsorted(basis.edges[1:-1], points, "right")
+    belongs = cell_of_point == np.arange(basis.cells)[:, None]
+    for cell in np.flatnonzero(~belongs.any(axis=1)):
+        belongs[cell, np.abs(points - basis.centres[cell]).argmin()] = True
+    return np.asarray(draws @ basis.integrals(CommonGrid(points, belongs.astype(float))).T)
 
 
 def _without_side_lobes(areas: Floats, periodic: bool) -> Floats:

@@ -54,7 +54,7 @@ class Totals:
         integral = self._estimate(basis.stretch_integrals(start, end), level)
         warnings = self._design_warnings() + self._coverage_warnings(start, end)
         lower, upper = integral.lower, integral.upper
-        points = self.term.sampling.t if self.term.working_points is None else self.term.working_points
+        points = self.term.weighted_points
         if points is not None:
             is_inside = (start <= points) & (points <= end)
             if is_inside.any():

@@ -42,6 +42,11 @@ class Term:
         are_centred = np.abs(basis.edges[1:-1] - (t[:-1] + t[1:]) / 2) <= 1e-6 * np.diff(t)
         return t if are_centred.all() else None
 
+    @property
+    def weighted_points(self) -> Floats | None:
+        """The points of the curves that beta multiplies, if all training curves shared them."""
+        return self.sampling.t if self.working_points is None else self.working_points
+
     def prepared(self, curves: Curves) -> Curves:
         """Return the curves that beta multiplies."""
         if self.working_points is None:

@@ -81,6 +81,15 @@ def test_the_side_lobes_of_a_peak_that_is_narrower_than_a_cell_are_no_findings(h
         assert -signs[0] in [each.sign for each in effect.regions()]
 
 
+@pytest.mark.parametrize("point", [6, 20, 42])
+def test_the_swings_that_single_out_one_of_many_rough_points_are_no_findings(point):
+    x = np.random.default_rng(point).standard_normal((120, 45))
+    dataset = make_dataset(common_grid(range(45), x), x[:, point] + 0.2 * noise(120))
+    (found,) = fit(dataset, FitOptions(**QUICK)).effect().findings()
+    assert found.sign == 1
+    assert found.start <= point <= found.end
+
+
 @pytest.mark.parametrize("count", [10, 15, 20])
 def test_curves_so_few_that_they_can_fit_any_y_give_only_true_findings(count):
     x = curves(count, count, smoothing=1)
