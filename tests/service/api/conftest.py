@@ -5,11 +5,16 @@ from playwright.sync_api import sync_playwright
 
 from tests.service.api.browsing import PROXY_NAME
 
+# The headless shell is Chromium without its windows, and takes half the time.
+PROGRAMS = ("chromium-headless-shell", "chromium", "chromium-browser", "google-chrome")
 UNUSED_FEATURES = [
     # Chromium would render its own address bar for each window, at twice the cost of a page.
     "PreloadTopChromeWebUI",
     "WebUIOmniboxAimPopup",
     "WebUIOmniboxPopup",
+    # It would also start a process for each page, and keep another in reserve.
+    "RenderDocument",
+    "SpareRendererForSitePerProcess",
     # This list replaces Playwright's, so it repeats those that affect navigation or closing a context.
     "AvoidCorsURLLoaderRestartOnRedirect",
     "AvoidUnnecessaryBeforeUnloadCheckSync",
@@ -29,7 +34,7 @@ FLAGS = [
 
 @pytest.fixture(scope="module")
 def browser():
-    program = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
+    program = next(filter(None, map(shutil.which, PROGRAMS)), None)
     if program is None:
         pytest.skip("No Chromium is installed")
     with sync_playwright() as playwright:

@@ -60,14 +60,16 @@ def try_out(page, method, path, body=None, **parameters):
     """Fills in a route of /docs, leaving every other field as the page offers it."""
     block = page.locator(f".opblock-{method}", has=page.locator(f'[data-path="{path}"]'))
     block.locator(".opblock-summary-control").click()
-    block.get_by_role("button", name="Try it out").click()
+    block.locator(".try-out__btn").click()  # a search by role takes seconds on so large a page
     for name, value in parameters.items():
         block.locator(f'tr[data-param-name="{name}"] input').fill(value)
     if body is not None:
         block.locator("textarea.body-param__text").fill(json.dumps(body))
     with page.expect_response(lambda reply: "/v1/" in reply.url) as reply:
-        block.get_by_role("button", name="Execute").click()
+        block.locator("button.execute").click()
     assert reply.value.ok, reply.value.text()
+    expect(block.locator(".live-responses-table")).to_be_visible(timeout=30_000)
+    block.locator(".opblock-summary-control").click()  # or each later step would draw this route again
     return reply.value.json()
 
 
