@@ -12,7 +12,7 @@ import pytest
 
 from flirti_engine import FLiRTIClassifier, FLiRTIRegressor, Model
 from flirti_engine.model.effect import Effect
-from service.commands.local_server import local_server
+from tests.service.harness import serving
 
 PACKAGES = [import_module(name) for name in ("flirti_engine", "service", "service.client")]
 PUBLIC = {name: getattr(package, name) for package in PACKAGES for name in package.__all__}
@@ -109,8 +109,8 @@ def test_help_on_a_package_lists_its_public_names(package):
 
 @pytest.fixture(scope="module")
 def url(tmp_path_factory):
-    with local_server(tmp_path_factory.mktemp("server"), "--workers=1") as server:
-        yield server.url
+    with serving(tmp_path_factory.mktemp("server"), workers=1) as api:
+        yield api.server.url
 
 
 @pytest.mark.parametrize("name", PUBLIC)

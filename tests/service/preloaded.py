@@ -4,18 +4,27 @@ Importing takes most of a command's time, and the tests run many commands. Only 
 skipped: the process has its own environment, output, signals and exit status, and starts its own runners.
 """
 
+import gc
 import multiprocessing
 import os
 import sys
 
 from service.commands import cli
 
+COMMANDS = ("cli", "serve", "fit", "predict", "evaluate", "adjust", "effect", "demo")
 _CONTEXT = multiprocessing.get_context("forkserver")
 _CONTEXT.set_forkserver_preload(
     [
-        *(f"service.commands.{name}" for name in ("cli", "serve", "fit", "predict", "evaluate")),
+        *(f"service.commands.{name}" for name in COMMANDS),
         "service.report.page",
         "flirti_engine.fitting",
+        # These are imported only once they are needed.
+        "alembic.command",
+        "jinja2",
+        "matplotlib.backends.backend_svg",
+        "scipy.cluster.hierarchy",
+        "sqlalchemy.dialects.postgresql.psycopg",
+        "psycopg",
     ]
 )
 
@@ -53,6 +62,7 @@ class Command:
 
 
 def _run(arguments, environment, stdout, stderr):
+    gc.freeze()  # a collection would copy every page of the imported modules
     os.environ.clear()
     os.environ.update(environment)
     for descriptor, file in ((1, stdout), (2, stderr)):

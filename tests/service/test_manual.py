@@ -38,18 +38,32 @@ def anchors(page):
     return [re.sub(r"[^\w -]", "", title).lower().replace(" ", "-") for title in titles]
 
 
+def run_shell(example, **variables):
+    """Return what a shell example prints. One that only calls `flirti` is spared the command's imports."""
+    lines = example.splitlines()
+    if not all(line.startswith("flirti ") for line in lines):
+        dry_make = f'make() {{ command make --dry-run --directory="{ROOT}" "$@" >/dev/null; }}\n'
+        path = f"{Path(sys.executable).parent}:{os.environ['PATH']}"
+        return bash(dry_make + example.replace("source .venv/bin/activate", ""), PATH=path, **variables)
+    printed = ""
+    for line in lines:
+        arguments = bash(f"flirti() {{ printf '%s\\n' \"$@\"; }}\n{line}", **variables).splitlines()
+        result = flirti(*arguments)
+        assert result.returncode == 0, (line, result.stderr)
+        printed += result.stdout
+    return printed
+
+
 def run_page(page, api, model_id):
     """Return what the page's shell examples print, and what its Python examples print."""
-    code = {
-        kind: "".join(text for language, text in examples(page) if language == kind)
-        .replace("127.0.0.1:8000", api.http.base_url.netloc.decode())
-        .replace("source .venv/bin/activate", "")
-        for kind in ("sh", "python")
-    }
-    dry_make = f'make() {{ command make --dry-run --directory="{ROOT}" "$@" >/dev/null; }}\n'
-    path = f"{Path(sys.executable).parent}:{os.environ['PATH']}"
-    shell = bash(dry_make + code["sh"], URL=api.server.url, MODEL=model_id, PATH=path)
-    return shell, subprocess.check_output([sys.executable, "-c", code["python"]], text=True)
+    shell, code = "", ""
+    for language, text in examples(page):
+        example = text.replace("127.0.0.1:8000", api.http.base_url.netloc.decode())
+        if language == "sh":
+            shell += run_shell(example, URL=api.server.url, MODEL=model_id)
+        elif language == "python":
+            code += example
+    return shell, subprocess.check_output([sys.executable, "-c", code], text=True)
 
 
 def test_examples_are_of_kinds_that_get_run():
