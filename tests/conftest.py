@@ -1,4 +1,3 @@
-import gc
 import subprocess
 import sys
 
@@ -8,6 +7,7 @@ from hypothesis import HealthCheck, settings
 
 from benchmarks import real_data
 from flirti_engine.simulate import Draw
+from service.loading import loading
 
 settings.register_profile(
     "seeded", derandomize=True, database=None, deadline=None, suppress_health_check=list(HealthCheck)
@@ -30,12 +30,15 @@ def pytest_collection_modifyitems(items):
     # The service has the longest tests. Were one of them last, the other worker would wait for it.
     items.sort(key=lambda item: not item.nodeid.startswith("tests/service/"))
     for item in items:
-        item.add_marker(pytest.mark.xdist_group(_group_of(item)))
+        if not item.get_closest_marker("xdist_group"):
+            item.add_marker(pytest.mark.xdist_group(_group_of(item)))
 
 
-def pytest_collection_finish():
+@pytest.hookimpl(wrapper=True)
+def pytest_collection():
     """Spare the garbage collector from searching all the imported modules again and again."""
-    gc.freeze()
+    with loading():
+        return (yield)
 
 
 def _group_of(item):

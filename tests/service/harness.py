@@ -19,6 +19,9 @@ QUICK = {"derivatives": [1], "folds": 3, "bootstrap": 20}
 # Each resample is a whole refit, so that a fault can be aimed at the bootstrap.
 LONG = QUICK | {"bootstrap": 400, "bands": "fixed_tuning", "selection": "min_cv"}
 ENDLESS = {"grid_size": 400, "folds": 80, "bootstrap": 10_000, "selection": "min_cv"}
+# For tests with a short lease, and those that start crowds of processes. They run one after another, because
+# a crowd can keep a lease's holder off the cores until it has rightly lost its job.
+in_turn = pytest.mark.xdist_group("leases_and_crowds")
 
 
 def body_of(draw):

@@ -13,7 +13,7 @@ from service.api.middleware.body_limit import LARGEST_WITHOUT_CURVES
 from service.api.parts import Parts
 from service.settings import Settings
 from tests.engine.fitting.test_calibration import T, spectra
-from tests.service.harness import body_of, flirti, refusal
+from tests.service.harness import flirti, refusal
 
 SLIP = "<b>s7</b>"
 
@@ -141,31 +141,27 @@ def test_models_beyond_the_cap_share_one_label(tmp_path):
     parts.database.close()
 
 
-def test_an_alias_rolls_back_step_by_step_and_once_for_a_retry(each_api, box):
-    export = each_api.get(each_api.fit(each_api.add(body_of(box))) + "/export")
-    first, second, third, fourth = (each_api.post("/v1/models", 201, **export)["id"] for _ in range(4))
-    with Client(each_api.server.url) as client:
+def test_an_alias_rolls_back_step_by_step_and_once_for_a_retry(api, model):
+    export = api.get(f"{model}/export")
+    first, second, third, fourth = (api.post("/v1/models", 201, **export)["id"] for _ in range(4))
+    with Client(api.server.url) as client:
         for each in (first, second, third, third, fourth):
             alias = client.set_alias("rolled", each)
         assert [each.model_id for each in alias.history] == [third, second, first]
         for _ in range(2):
-            assert (
-                each_api.call("POST", "/v1/aliases/rolled/rollback", headers={"Idempotency-Key": "once"})[
-                    "model_id"
-                ]
-                == third
-            )
+            retried = api.call("POST", "/v1/aliases/rolled/rollback", headers={"Idempotency-Key": "once"})
+            assert retried["model_id"] == third
         assert client.roll_back("rolled").model_id == client.model("rolled").id == second
-        each_api.call("DELETE", f"/v1/models/{first}", 204)
+        api.call("DELETE", f"/v1/models/{first}", 204)
         with pytest.raises(ServiceError, match="has been deleted"):
             client.roll_back("rolled")
-    each_api.put("/v1/aliases/unmoved", model_id=second)
-    assert "no earlier model" in each_api.post("/v1/aliases/unmoved/rollback", 409)
-    assert "Report" not in each_api.http.get(f"/v1/models/{second}/report").text
-    assert each_api.call("PATCH", "/v1/models/rolled", json={"name": "Report 2"})["name"] == "Report 2"
-    assert "Report 2" in each_api.http.get(f"/v1/models/{second}/report").text
+    api.put("/v1/aliases/unmoved", model_id=second)
+    assert "no earlier model" in api.post("/v1/aliases/unmoved/rollback", 409)
+    assert "Report" not in api.http.get(f"/v1/models/{second}/report").text
+    assert api.call("PATCH", "/v1/models/rolled", json={"name": "Report 2"})["name"] == "Report 2"
+    assert "Report 2" in api.http.get(f"/v1/models/{second}/report").text
     for name in ("rolled", "unmoved"):
-        each_api.call("DELETE", f"/v1/aliases/{name}", 204)
+        api.call("DELETE", f"/v1/aliases/{name}", 204)
 
 
 def downloaded(page):

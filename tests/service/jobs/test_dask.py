@@ -2,7 +2,7 @@ import pytest
 from distributed import Client
 
 from benchmarks.processes import dask_cluster, until
-from tests.service.harness import ENDLESS, LONG, QUICK, body_of, serving
+from tests.service.harness import ENDLESS, LONG, QUICK, body_of, in_turn, serving
 
 pytestmark = pytest.mark.slow
 OPTIONS = QUICK | {"derivatives": [1, 2], "bootstrap": 60, "permutations": 20}
@@ -45,6 +45,7 @@ def test_cluster_gives_the_local_pools_model_whatever_dies(tmp_path, api, datase
         assert "runner has died" in spread.get("/readyz", 503)
 
 
+@in_turn
 def test_a_clusters_faults_are_named_and_a_short_job_passes_a_long_one(tmp_path, box):
     with (
         dask_cluster(tmp_path, 1) as cluster,

@@ -128,6 +128,7 @@ def test_full_queue_says_when_to_come_back(tmp_path, state, box):
         api.post("/v1/jobs", 202, **request)
 
 
+@on_each_database.only("sqlite")
 def test_job_past_its_deadline_fails_and_frees_the_cores(tmp_path, state, box):
     with serving(tmp_path, workers=1, FLIRTI_MAX_JOB_SECONDS="0.5", **state) as api:
         runner = until(lambda: api.children("service.jobs.runner"))

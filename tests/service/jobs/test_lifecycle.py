@@ -16,6 +16,7 @@ from tests.service.harness import (
     QUICK,
     body_of,
     flirti,
+    in_turn,
     refusal,
     serving,
     serving_afresh,
@@ -26,20 +27,26 @@ pytestmark = pytest.mark.slow
 api, dataset_id, model = on_each_database.api, on_each_database.dataset_id, on_each_database.model
 
 
-def test_models_and_waiting_jobs_survive_a_restart(tmp_path, state, box):
-    def replies(api):
-        return api.get(model), api.get(f"{model}/beta"), api.post(f"{model}/predict", curves=box.x.tolist())
+def test_models_and_waiting_jobs_survive_a_restart(tmp_path, state, api, model, box):
+    def replies(server):
+        return (
+            server.get(kept),
+            server.get(f"{kept}/beta"),
+            server.post(f"{kept}/predict", curves=box.x.tolist()),
+        )
 
-    with serving(tmp_path, workers=1, **state) as api:
-        dataset_id = api.add(body_of(box))
-        model = api.fit(dataset_id)
-        before = replies(api)
-    with serving(tmp_path, workers=0, **state) as api:
-        assert replies(api) == before
-        job = api.start(dataset_id, **QUICK)
-        assert api.get(job, wait=0.2)["status"] == "queued"
-    with serving(tmp_path, workers=1, **state) as api:
-        assert api.get(f"{api.model_of(job)}/beta")["upper"] == before[1]["upper"]
+    with serving(tmp_path, workers=0, **state) as first:
+        kept = "/v1/models/" + first.post("/v1/models", 201, **api.get(f"{model}/export"))["id"]
+        before = replies(first)
+        job = first.start(first.add(body_of(box)), **QUICK)
+        assert first.get(job, wait=0.2)["status"] == "queued"
+    with serving(tmp_path, workers=1, **state) as second:
+        assert replies(second) == before
+        fitted = second.model_of(job)
+        beta = second.get(f"{fitted}/beta")
+        assert beta["upper"] == before[1]["upper"]
+    with serving(tmp_path, workers=0, **state) as third:
+        assert third.get(f"{fitted}/beta") == beta
 
 
 @pytest.mark.parametrize(
@@ -64,35 +71,49 @@ def test_stopping_leaves_no_process_and_hands_the_job_back(tmp_path, state, box,
         assert Activity(database).workload().crashes == Activity(database).runners() == 0
 
 
-def test_killed_server_leaves_no_orphans(tmp_path, box):
-    with serving(tmp_path) as api:
-        job = api.start(api.add(body_of(box)), **ENDLESS)
-        until(lambda: api.get(job)["stage"] == "cross-validation")
+@in_turn
+def test_killed_server_leaves_no_orphans_and_its_successor_finishes_the_job(tmp_path, box):
+    with serving(tmp_path, FLIRTI_LEASE_SECONDS="1") as api:
+        job = api.start(api.add(body_of(box)), **LONG)
+        api.wait_for_progress(job)
         children = api.children()
         api.server.process.kill()
     assert len(children) >= 3
     until(lambda: not living(children))
+    with serving(tmp_path, workers=1, FLIRTI_LEASE_SECONDS="1") as api:
+        model = api.model_of(job)
+        assert api.get("/v1/models")["items"] == [api.get(model)]
+        assert api.metrics()["flirti_job_crashes_total"] == 1
 
 
 @on_each_database.only("sqlite")
 def test_dead_runner_shows_until_its_successor_has_started(api):
     until(lambda: api.http.get("/readyz").json().get("runners") == 1)
-    for runner in api.children("service.jobs.runner"):  # an earlier test may have started the short lane's
+    killed = api.children("service.jobs.runner")  # an earlier test may have started the short lane's too
+    for runner in killed:
         runner.kill()
-    # Held still, the successor cannot start while the signs are read.
-    successor = until(
-        lambda: api.metrics()["flirti_runner_dead"] and living(api.children("service.jobs.runner"))
-    )[0]
-    successor.suspend()
+    held = set()
+
+    def all_successors_are_held():
+        """Held still, they cannot start while the signs are read. Either lane may be first to make one."""
+        for successor in set(living(api.children("service.jobs.runner"))) - set(killed):
+            successor.suspend()
+            held.add(successor)
+        return len(held) == len(killed)
+
     try:
+        until(all_successors_are_held)
         assert "runner has died" in api.get("/readyz", 503)
-        assert api.metrics()["flirti_runners"] == 0
+        metrics = api.metrics()
+        assert (metrics["flirti_runner_dead"], metrics["flirti_runners"]) == (1, 0)
     finally:
-        successor.resume()
+        for successor in held:
+            successor.resume()
     until(lambda: api.http.get("/readyz").json().get("runners") == 1)
     assert api.metrics()["flirti_runner_dead"] == 0
 
 
+@in_turn
 def test_frozen_worker_loses_its_job_and_cannot_end_it_later(tmp_path, postgres, box):
     state = {"FLIRTI_DATABASE_URL": postgres.new_database(), "FLIRTI_LEASE_SECONDS": "1"}
     with ExitStack() as stack:
@@ -129,13 +150,18 @@ def test_backup_of_a_running_service_restores_whole(api, model, dataset_id, tmp_
         assert restored.add(before[-1]) == restored.get("/v1/datasets", limit=1)["items"][0]["id"]
 
 
+@in_turn
+@on_each_database.only("postgresql")
 def test_random_kills_lose_and_double_nothing(state):
-    found = faults.run(state | {"FLIRTI_LEASE_SECONDS": "2"}, jobs=10, kills=5)
+    """One kill of each kind of process. The benchmark makes fifty, on both databases."""
+    found = faults.run(state | {"FLIRTI_LEASE_SECONDS": "2"}, jobs=10, kills=4)
+    assert set(found.kills) == {"api", "worker", "runner", "pool process"}
     assert (found.lost, found.doubled, found.differing) == (0, 0, 0)
     assert found.succeeded >= 8
     assert found.interrupted > 0
 
 
+@in_turn
 def test_many_clients_see_no_server_error(state):
     statuses, jobs = load.run(state, seconds=3)
     assert set(statuses) - {409} == {200, 201, 202, 204}

@@ -8,7 +8,7 @@ import pytest
 
 from benchmarks.processes import local_worker, until
 from service.storage.database import Database
-from tests.service.harness import ENDLESS, body_of, serving, settings_of
+from tests.service.harness import ENDLESS, body_of, in_turn, serving, settings_of
 
 pytestmark = pytest.mark.slow
 
@@ -22,6 +22,7 @@ def locked(state, tables):
         yield
 
 
+@in_turn
 def test_locks_that_outlast_a_lease_take_no_job_away(tmp_path, state, box):
     variables = state | {"FLIRTI_LEASE_SECONDS": "1"}
     with serving(tmp_path, workers=1, **variables) as api, ExitStack() as stack:

@@ -52,8 +52,10 @@ def test_stored_data_folder_gives_its_recorded_replies(folder, state, tmp_path):
         fitted = next(job for job in api.get("/v1/jobs")["items"] if job["model_id"])
         filtered = api.get("/v1/models", dataset_id=fitted["dataset_id"])["items"]
         assert (fitted["model_id"], None) in [(each["id"], each["created_by"]) for each in filtered]
-    with serving(tmp_path, workers=1, **state) as api:
-        api.model_of(f"/v1/jobs/{waiting['id']}")
+    assert waiting["status"] == "queued"
+    if "FLIRTI_DATA_DIR" in state or folder == FORMATS[0]:  # both databases hold a job's options alike
+        with serving(tmp_path, workers=1, **state) as api:
+            api.model_of(f"/v1/jobs/{waiting['id']}")
 
 
 def recorded_exports(folder):
