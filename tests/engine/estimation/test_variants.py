@@ -3,8 +3,6 @@
 import cvxpy as cp
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 from scipy.special import expit
 
 from flirti_engine import FitOptions, common_grid, fit, make_dataset
@@ -62,9 +60,13 @@ def loss(family, y, linear):
 @pytest.mark.parametrize("variant", VARIANTS)
 @pytest.mark.parametrize("family", MEANS)
 @pytest.mark.parametrize("method", ["lasso", "dantzig"])
-@settings(max_examples=6)
-@given(st.integers(0, 10**6), st.integers(1, 4), st.sampled_from([0.3, 0.1, 0.03]))
-def test_fit_meets_its_definition(method, family, variant, seed, derivative, share):
+def test_fit_meets_its_definition(method, family, variant):
+    random = np.random.default_rng(list(f"{method} {family} {variant}".encode()))
+    for derivative, share in zip((1, 2, 3, 4), random.permutation([0.3, 0.1, 0.03, 0.03]), strict=True):
+        assert_meets_its_definition(method, family, variant, random.integers(10**6), derivative, share)
+
+
+def assert_meets_its_definition(method, family, variant, seed, derivative, share):
     data = simulate(family, seed)
     options = {"derivatives": [derivative], "omegas": [12.0**derivative]} | VARIANTS[variant]
     integrals = Basis(2, 7, P, options.get("basis_degree", 0), options.get("periodic", False)).integrals(

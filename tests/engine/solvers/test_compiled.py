@@ -80,9 +80,17 @@ def fresh(tmp_path):
     subprocess.run(["chmod", "-R", "u+w", tmp_path], check=True)
 
 
+@pytest.fixture(scope="module")
+def compiled_source(tmp_path_factory):
+    installation = Installation(tmp_path_factory.mktemp("compiled"))
+    assert installation.run() == COMPILED
+    return installation.root / "source"
+
+
 @pytest.fixture
-def cached(fresh):
-    assert fresh.run() == COMPILED
+def cached(fresh, compiled_source):
+    """The copy keeps the files' times, so numba takes the cache for its own."""
+    shutil.copytree(compiled_source, fresh.root / "source", dirs_exist_ok=True)
     return fresh
 
 

@@ -8,24 +8,26 @@ from pathlib import Path
 
 import pytest
 
-from tests.service.harness import body_of, serving
+from tests.service.harness import serving
 
 pytestmark = pytest.mark.slow
 CHECKS = "not_a_server_error,status_code_conformance,content_type_conformance,response_schema_conformance"
-# A PNG is slow to draw, and the same figure is fuzzed in full as SVG.
+# Plots are slow to draw, and their parameters are fuzzed in full on the route of beta itself.
 EXAMPLES = """
 [generation]
 max-examples = 30
 
 [[operations]]
-include-path-regex = "beta[.]png$"
+include-path-regex = "beta[.](png|svg)$"
 generation.max-examples = 4
 """
 
 
 def test_no_500_and_no_reply_outside_the_document(tmp_path, box):
     with serving(tmp_path, workers=1) as api:
-        dataset_id = api.add(body_of(box))
+        dataset_id = api.add(
+            {"t": list(range(8)), "curves": box.x[:24, 12:20].tolist(), "y": box.y[:24].tolist()}
+        )
         model_id = api.get(api.fit(dataset_id, permutations=5))["id"]
         ids = {
             "path.dataset_id": dataset_id,
