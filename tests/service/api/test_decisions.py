@@ -126,7 +126,7 @@ def test_the_effect_is_betas_integral_and_a_ratio_only_on_a_log_scale(api, model
     assert inside.effect == beyond.effect == pytest.approx(0.9, abs=0.05)
     ratios = [inside.ratio, inside.ratio_lower, inside.ratio_upper]
     assert ratios == pytest.approx(np.exp([inside.effect, inside.lower, inside.upper]))
-    assert [any("by design" in text for text in each.warnings) for each in (inside, beyond)] == [False, True]
+    assert [any("by design" in text for text in each.warnings) for each in (inside, beyond)] == [True, True]
     for query, cause in [
         ({"start": 120, "end": 110}, "start must be below end"),
         ({"start": 90, "end": 110}, "100 to 140"),
