@@ -26,6 +26,8 @@ FEWEST_SAMPLES = 3
 WRONG = 4.0
 # The correction has failed if it leaves this many times the parent's error.
 MUCH_WORSE = 3.0
+# No instrument's gain differs by this factor, so such a slope stands for other units of y, and of its noise.
+OTHER_UNITS = 3.0
 # The samples cannot show a slope if they spread by under this share of what the parent's predictions do.
 NARROW = 0.4
 NARROW_WARNING = (
@@ -48,13 +50,14 @@ def adjusted(parent: "Model", samples: Dataset, rows: NewRows, parent_name: str 
     standards = Standards.of(family, samples, rows.linear(parent.coefficients), parent.options.serial)
     _check_enough(standards)
     # Samples that were picked for their like responses would show a slope near 0, whatever it is.
-    is_narrow = standards.spread() < NARROW * parent.held_out.linear.std()
+    # The parent's predictions include any offset, and then do not tell its range.
+    is_narrow = not parent.has_offset and standards.spread() < NARROW * parent.held_out.linear.std()
     line, held_out_linear = standards.best_line(with_slope=not is_narrow)
     held_out = HeldOut(samples.y[used], held_out_linear, standards.weights)
     own_noise = pearson_noise(family, held_out)
     parent_noise = parent.adjustment.noise if parent.adjustment else pearson_noise(family, parent.held_out)
-    if family.is_quadratic:
-        parent_noise *= line.slope  # which may stand for other units of y
+    if family.is_quadratic and not 1 / OTHER_UNITS < line.slope < OTHER_UNITS:
+        parent_noise *= line.slope
     # A few samples can be lucky, and a second instrument is seldom more precise than the first.
     noise = max(own_noise, parent_noise)
     adjustment = Adjustment(

@@ -75,7 +75,7 @@ def by_window_count(model: Model) -> str | None:
         said += f" The model has {len(model.windows or ())}, since {most} brought no clear gain."
     kept = model.window_errors[: len(model.windows or ())]
     if kept and min(kept) < kept[-1]:
-        said += f" Fewer have a lower mean error, but {len(kept)} do better when compared curve by curve."
+        said += " The number was chosen by comparing curve by curve, and not by this mean error."
     return said
 
 

@@ -114,14 +114,19 @@ def test_the_command_line_takes_serial_and_names_the_worst_samples(box, tmp_path
 
 
 @pytest.mark.slow
-def test_the_start_page_and_the_refit_form_set_serial(api, page, tmp_path):
+def test_the_start_page_sets_a_fits_options_and_the_refit_form_changes_serial(api, page, tmp_path):
     page.goto(api.server.url)
     page.set_input_files("#file", spectra(tmp_path, name="series.csv"))
     page.select_option("[name=response]", "octane")
     page.get_by_label("a series in time").check()
     page.select_option("[name=group]", "none")
+    page.locator("details:has([name=windows]) > summary").click()
+    page.select_option("[name=transform]", "auto")
+    page.select_option("[name=windows]", "2")
     page.get_by_role("button", name="Fit").click()
     expect(page.locator("#dependence")).to_contain_text("a series in time", timeout=60_000)
+    expect(page.locator("#request")).to_contain_text('"transform": "auto"')
+    expect(page.locator("#window-errors")).to_contain_text("1 to 2 windows")
     assert api.get("/v1/datasets")["items"][0]["independent_rows"]
     page.get_by_text("Are the rows a series in time?").click()
     page.get_by_role("button", name="Refit with independent rows").click()
