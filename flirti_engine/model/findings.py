@@ -19,6 +19,7 @@ from flirti_engine.model.results import Detail
 Sign = Literal[-1, 1]
 SIGNS: tuple[Sign, Sign] = (1, -1)
 
+USUAL_LEVEL = 0.95
 LEAST_SIZE = 0.07  # as a share of the draw's largest size
 WIDEST = 0.35  # a finding's greatest length at first, as a share of the cells
 # A stretch of up to SHORT cells is part of the same effect as one of its sign within NEAR cells.
@@ -82,6 +83,7 @@ class DrawnEffects:
         self._probabilities = stretch_probabilities(has_effect) if stored is None else stored
         # The stored probabilities are zero where too few curves were measured to bear a finding.
         self._may_bear = np.ones(basis.cells, bool) if stored is None else stored[:, :, 0].max(axis=0) > 0
+        self._keeps_usual_findings = stored is not None  # models of format 2 keep the findings that they had
         self._has_effect = {sign: cells & self._may_bear for sign, cells in has_effect.items()}
         self._cells = basis.cells
         self._edges = basis.edges
@@ -111,6 +113,12 @@ class DrawnEffects:
         """Return for each cell the number of its finding times the finding's sign, or else 0."""
         owners = np.zeros(self._cells + 2 * NEAR, int)  # padded, so that every cell has neighbours
         is_opposed = np.pad(self._probabilities[::-1, :, 0] >= level, ((0, 0), (NEAR, NEAR)))
+        if level < USUAL_LEVEL and self._keeps_usual_findings:
+            # A shorter stretch of the other sign must not push out a finding that is far surer.
+            usual = self._claim_shortest_first(USUAL_LEVEL)
+            for owner in _in_order(usual):
+                cells = self._shortest_within(np.flatnonzero(usual == owner), _sign_of(owner), level)
+                owners[cells.start + NEAR : cells.stop + NEAR] = owner
         for length in range(1, self._probabilities.shape[2] + 1):
             shares = self._probabilities[:, :, length - 1]
             likeliest_first = np.argsort(-shares, axis=None, kind="stable")
@@ -118,6 +126,16 @@ class DrawnEffects:
             for row, start in zip(*np.unravel_index(likely_enough, shares.shape), strict=True):
                 _claim(owners, start + NEAR, start + NEAR + length, SIGNS[row], is_opposed[row])
         return owners[NEAR:-NEAR]
+
+    def _shortest_within(self, cells: Ints, sign: Sign, level: float) -> slice:
+        """Return the likeliest of the shortest stretches among these cells that reach the level."""
+        probabilities = self._probabilities[SIGNS.index(sign)]
+        for length in range(1, min(len(cells), probabilities.shape[1]) + 1):
+            starts = cells[: len(cells) - length + 1]
+            start = int(starts[probabilities[starts, length - 1].argmax()])
+            if probabilities[start, length - 1] >= level:
+                return slice(start, start + length)
+        return slice(cells[0], cells[-1] + 1)
 
     def _widen(self, owners: Ints) -> None:
         """Widen each finding to the resolution, as far as its neighbours leave room."""

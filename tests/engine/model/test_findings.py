@@ -8,6 +8,9 @@ from scipy.ndimage import gaussian_filter1d
 from scipy.special import expit
 
 from flirti_engine import FitOptions, common_grid, fit, make_dataset
+from flirti_engine.curves.basis import Basis
+from flirti_engine.model.findings import DrawnEffects, effect_cells, stretch_probabilities
+from flirti_engine.model.results import Detail
 
 QUICK = {"derivatives": [1], "omegas": [14.0], "folds": 3}
 T = np.arange(40.0)
@@ -99,6 +102,18 @@ def test_curves_so_few_that_they_can_fit_any_y_give_only_true_findings(count):
     assert found.sign == 1
     assert found.start < 15
     assert found.end > 10
+
+
+def test_a_lower_level_keeps_a_wide_finding_beside_a_shorter_one_of_the_other_sign():
+    areas = np.zeros((100, 40))
+    areas[:50, 10] = areas[50:, 20] = -1
+    areas[:92, 15] = 1
+    largest = np.ones(len(areas))
+    detail = Detail(np.ones(40), np.eye(40), np.ones(40), stretch_probabilities(effect_cells(areas, largest)))
+    drawn = DrawnEffects(areas, largest, Basis(0, 40, 40), detail)
+    for level in (0.95, 0.9):
+        assert [(each.cells, each.sign) for each in drawn.findings(level)] == [(slice(10, 21), -1)]
+    assert [each.sign for each in drawn.findings(0.5)] == [-1, 1, -1]
 
 
 def test_well_parted_classes_have_findings():
