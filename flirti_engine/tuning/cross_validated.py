@@ -17,7 +17,14 @@ from flirti_engine.tuning.cross_validation import CrossValidation
 from flirti_engine.tuning.folds import Split
 from flirti_engine.tuning.held_out import predict_held_out
 from flirti_engine.tuning.lambdas import LambdaGrid
-from flirti_engine.tuning.path_scores import HOPELESS_RISE, STEP_IN_DEGREES, PathScorer, ScoredPath, lowest
+from flirti_engine.tuning.path_scores import (
+    HOPELESS_RISE,
+    STEP_IN_DEGREES,
+    Criterion,
+    PathScorer,
+    ScoredPath,
+    lowest,
+)
 from flirti_engine.tuning.selected import SelectedTuning
 
 # This is the AIC's charge, in -2 log(likelihood).
@@ -32,14 +39,19 @@ PATHS_SHARE = 0.9
 @dataclass(frozen=True)
 class CrossValidatedSelector:
     options: FitOptions
+    # With a validation set, the caller can give the penalty's weights and the criterion.
+    cell_weights: Floats | None = None
+    criterion: Criterion | None = None
 
     def select(self, split: Split, run: Runner) -> SelectedTuning:
         cross_validation = CrossValidation.of(split)
-        if self.options.adaptive:
+        if self.cell_weights is not None:
+            cross_validation = cross_validation.with_weights(self.cell_weights, [])
+        elif self.options.adaptive:
             cross_validation = cross_validation.with_pilot_weights(run, WEIGHTS_SHARE)
         lambdas = LambdaGrid.of(self.options, cross_validation)
         charge = 0.0 if self.options.selection == "min_cv" else CHARGE_PER_DEGREE
-        scorer = PathScorer(cross_validation, lambdas, HeldOutCriterion(charge))
+        scorer = PathScorer(cross_validation, lambdas, self.criterion or HeldOutCriterion(charge))
         paths = scorer.score_all(grids.penalties(self.options, split.whole.space), run, PATHS_SHARE)
         chosen = lowest(paths, [score for path in paths for score in path.scores])
         tuning = chosen.tuning if chosen else lambdas.only_tuning(cross_validation.whole)
@@ -50,6 +62,7 @@ class CrossValidatedSelector:
             held_out=predict_held_out(split.scored, cross_validation.folds, tuning),
             cross_validation=cross_validation,
             sigma=lambdas.sigma,
+            weights_for_resamples=self.cell_weights,
         )
 
 

@@ -21,6 +21,7 @@ from flirti_engine.arrays import Floats
 from flirti_engine.bayes import constants
 from flirti_engine.bayes.reference import BayesianFit, Reference, fit_bayesian
 from flirti_engine.estimation.fits import Fits
+from flirti_engine.estimation.training import TrainingSet
 from flirti_engine.model.results import Candidate
 from flirti_engine.parallel.progress import Runner
 from flirti_engine.problem.options import FitOptions
@@ -43,6 +44,17 @@ SCREENING_SHARE = 0.2
 PATHS_SHARE = 0.45
 
 
+def complexity_charges(whole: TrainingSet, fits: Fits) -> Floats:
+    """Return what each fit pays for its regions and degrees of freedom, less its reward for zeros."""
+    degrees = fits.degrees_of_freedom
+    per_degree = constants.CHARGE_PER_DEGREE + constants.SMALL_SAMPLE_CHARGE * degrees / whole.datafit.count
+    return np.asarray(
+        constants.CHARGE_PER_REGION * whole.region_count(fits.eta)
+        + per_degree * degrees
+        - constants.REWARD_FOR_ZEROS * whole.space.zero_share(fits.eta)
+    )
+
+
 @dataclass(frozen=True)
 class ReferenceCriterion:
     """A fit's score is its distance from the reference, plus charges for being complicated."""
@@ -58,15 +70,7 @@ class ReferenceCriterion:
         return np.minimum(from_mean, from_atoms + constants.CHARGE_FOR_ATOMS_ALONE)
 
     def charges(self, cross_validation: CrossValidation, fits: Fits) -> Floats:
-        whole, degrees = cross_validation.whole, fits.degrees_of_freedom
-        per_degree = (
-            constants.CHARGE_PER_DEGREE + constants.SMALL_SAMPLE_CHARGE * degrees / whole.datafit.count
-        )
-        return np.asarray(
-            constants.CHARGE_PER_REGION * whole.region_count(fits.eta)
-            + per_degree * degrees
-            - constants.REWARD_FOR_ZEROS * whole.space.zero_share(fits.eta)
-        )
+        return complexity_charges(cross_validation.whole, fits)
 
     def is_hopeless(self, path: ScoredPath) -> bool:
         """Tell whether the path moves away from the reference, or its charges alone pass the best score."""

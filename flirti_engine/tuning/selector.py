@@ -4,12 +4,17 @@ from typing import Protocol
 
 import numpy as np
 
+from flirti_engine.arrays import Floats
+from flirti_engine.bayes.reference import fit_bayesian
+from flirti_engine.estimation.fits import Fits
 from flirti_engine.parallel.progress import Runner
 from flirti_engine.problem.options import FitOptions
 from flirti_engine.problem.study import Study
-from flirti_engine.tuning.cross_validated import CrossValidatedSelector
+from flirti_engine.tuning import grids
+from flirti_engine.tuning.cross_validated import CrossValidatedSelector, HeldOutCriterion
+from flirti_engine.tuning.cross_validation import CrossValidation
 from flirti_engine.tuning.folds import Split
-from flirti_engine.tuning.reference_based import ReferenceSelector
+from flirti_engine.tuning.reference_based import ReferenceSelector, complexity_charges
 from flirti_engine.tuning.selected import SelectedTuning
 
 STAGE = "cross-validation"
@@ -28,9 +33,17 @@ def select_tuning(
 
 
 def _selector(split: Split, options: FitOptions) -> Selector:
-    if split.study.validation is not None:  # it was given in order to choose
-        return CrossValidatedSelector(options)
-    # The reference's score rewards zeros. With curves of low rank it would find them anywhere, true or not.
-    if options.selection == "parsimonious" and split.whole.identifies_zeros:
+    # The default's score rewards zeros. With curves of low rank it would find them anywhere, true or not.
+    seeks_zeros = options.selection == "parsimonious" and split.whole.identifies_zeros
+    if seeks_zeros and split.study.validation is None:
         return ReferenceSelector(options)
+    # A validation set was given in order to choose, so its error takes the place of the reference's distance.
+    if seeks_zeros and grids.is_automatic(options):
+        weights = fit_bayesian(split.whole).reference.cell_weights
+        return CrossValidatedSelector(options, weights, _WithDefaultCharges(charge_per_degree=0.0))
     return CrossValidatedSelector(options)
+
+
+class _WithDefaultCharges(HeldOutCriterion):
+    def charges(self, cross_validation: CrossValidation, fits: Fits) -> Floats:
+        return complexity_charges(cross_validation.whole, fits)

@@ -180,7 +180,7 @@ def _choice(model: Model) -> str:
     if model.procedure is None:
         return "The tuning was chosen by the rule “parsimonious”, which favours a simple fit."
     if model.procedure.selector == "held_out":
-        return "The tuning was chosen by the held-out likelihood, with a charge for each degree of freedom."
+        return "The tuning was chosen by the held-out likelihood, with a charge for complexity."
     return (
         "The tuning was chosen to give a simple fit that predicts like a Bayesian reference, which averages "
         "the posterior means under a sparse and a smooth prior."

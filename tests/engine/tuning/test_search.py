@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from flirti_engine import FitOptions, InputError, common_grid, fit, make_dataset
+from flirti_engine.simulate import Simulation, case_ii
 
 QUICK = {"derivatives": [1], "bootstrap": 0}
 
@@ -20,6 +21,15 @@ def test_validation_set_chooses_the_tuning_and_is_not_trained_on(box):
     assert model.metrics.cv_error == min(candidate.cv_error for candidate in model.candidates)
     alone = fit(training, FitOptions(omegas=[model.tuning.omega], lambdas=[model.tuning.lambda_], **QUICK))
     np.testing.assert_allclose(model.beta(), alone.beta())
+
+
+def test_a_validation_set_still_finds_most_of_a_zero_region():
+    study, found = Simulation(case_ii), []
+    for seed in range(6):
+        training, validation = (study.dataset(200, np.random.default_rng([seed, each])) for each in range(2))
+        effect = fit(training, FitOptions(bootstrap=0), validation=validation).effect()
+        found.append(np.mean(effect.beta()[study.beta(effect.centres) == 0] == 0))
+    assert np.mean(found) > 0.6
 
 
 def test_validation_set_must_suit_the_training_set(box):

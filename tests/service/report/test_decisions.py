@@ -63,7 +63,7 @@ CASES = {
     ),
     "low rank": (
         lambda: fitted(data(X[:, 3:6] @ X[:3]), folds=[0, 1] * 30, omegas=[0]),
-        ["charge for each degree", "2 folds that were given"],
+        ["charge for complexity", "2 folds that were given"],
     ),
     "validated": (
         lambda: fitted(
@@ -71,7 +71,7 @@ CASES = {
         ),
         [
             "separate validation set",
-            "charge for each degree",
+            "charge for complexity",
             "B-spline of degree 1 over 6 equal",
             "ends joined",
             "Zou 2006",
