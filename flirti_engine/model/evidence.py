@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from flirti_engine.arrays import Floats
+from flirti_engine.arrays import Floats, slices
 from flirti_engine.curves.sampled import MIN_POINTS, CommonGrid
 from flirti_engine.model.results import Detail
 from flirti_engine.problem.design import varying
@@ -14,6 +14,7 @@ SIDE_LOBE_REACH = 2
 SIDE_LOBE_SHARE = 0.4
 # With up to so many points to a cell, beta can weigh one point alone, by swings that reach much further.
 MOST_POINTS_PER_CELL = 1.5
+DRAWS_AT_ONCE = 250  # which bounds the memory
 
 
 def comparable_areas(term: Term, draws: Floats, detail: Detail) -> Floats:
@@ -23,23 +24,26 @@ def comparable_areas(term: Term, draws: Floats, detail: Detail) -> Floats:
     """
     areas = term.basis.cell_areas(draws)
     if detail.observed is not None:  # models of format 2 keep the findings that they had
-        weights = _weights_of_points(term, draws)
-        if weights is not None:  # a cell's area counts only as far as the weight on its points agrees
-            areas = areas.clip(np.minimum(weights, 0.0), np.maximum(weights, 0.0))
-        if term.cell_points is None:
-            areas = _without_side_lobes(areas, term.basis.periodic)
-    return np.asarray(areas * term.basis.cells * varying(detail.spread))
+        of_points, has_own_points = _integrals_of_points(term), term.cell_points is not None
+        for rows in slices(len(draws), DRAWS_AT_ONCE):
+            if of_points is not None:  # a cell's area counts only as far as the weight on its points agrees
+                weights = draws[rows] @ of_points.T
+                areas[rows] = areas[rows].clip(np.minimum(weights, 0.0), np.maximum(weights, 0.0))
+            if not has_own_points:
+                areas[rows] = _without_side_lobes(areas[rows], term.basis.periodic)
+    areas *= term.basis.cells * varying(detail.spread)
+    return areas
 
 
 def cell_weights(term: Term, draws: Floats, detail: Detail) -> Floats:
     """Return the weight that each draw gives to each cell, or to the cell's own point if it has one."""
     has_own_points = term.cell_points is not None and detail.observed is not None
-    weights = _weights_of_points(term, draws) if has_own_points else None
-    return term.basis.cell_areas(draws) if weights is None else weights
+    of_points = _integrals_of_points(term) if has_own_points else None
+    return term.basis.cell_areas(draws) if of_points is None else draws @ of_points.T
 
 
-def _weights_of_points(term: Term, draws: Floats) -> Floats | None:
-    """Return each draw's weight on the sampling points in each cell, or on the nearest if a cell has none.
+def _integrals_of_points(term: Term) -> Floats | None:
+    """Return for each cell the integrals of a curve that is 1 at its points, or else at the nearest one.
 
     Interpolation spreads a point into the cells beside it. To weigh one point alone, beta must therefore have
     the other sign in those cells, which says nothing about their points. It is None if cells have many.
@@ -54,7 +58,7 @@ def _weights_of_points(term: Term, draws: Floats) -> Floats | None:
     belongs = cell_of_point == np.arange(basis.cells)[:, None]
     for cell in np.flatnonzero(~belongs.any(axis=1)):
         belongs[cell, np.abs(points - basis.centres[cell]).argmin()] = True
-    return np.asarray(draws @ basis.integrals(CommonGrid(points, belongs.astype(float))).T)
+    return basis.integrals(CommonGrid(points, belongs.astype(float)))
 
 
 def _without_side_lobes(areas: Floats, periodic: bool) -> Floats:
