@@ -70,6 +70,7 @@ def adjusted(parent: "Model", samples: Dataset, rows: NewRows, parent_name: str 
         centre=line.shift + line.slope * float(np.average(standards.linear, weights=standards.weights)),
         slope_error=standards.slope_error(line, noise),
     )
+    metrics = _metrics(parent.metrics, family, standards, line, held_out)
     integrals, procedure = rows.integrals[used], parent.procedure
     return replace(
         parent,
@@ -80,7 +81,7 @@ def adjusted(parent: "Model", samples: Dataset, rows: NewRows, parent_name: str 
         draws=parent.draws and line.of_draws(parent.draws),
         means=TrainingMeans(parent.means.fixed, [line.slope * each for each in parent.means.cell_products]),
         held_out=held_out,
-        metrics=_metrics(parent.metrics, family, standards, line, held_out),
+        metrics=metrics,
         # These figures hold for the first instrument only.
         baseline=None,
         candidates=[],
@@ -95,6 +96,7 @@ def adjusted(parent: "Model", samples: Dataset, rows: NewRows, parent_name: str 
                 standards, held_out_linear, parent_noise, samples.names.take(used.tolist())
             ),
             *_failure_warnings(own_noise / (parent_noise or np.inf)),
+            *([] if is_narrow else _useless_warnings(metrics)),
             *_needless_warnings(standards, line),
             *(each if each.startswith(INHERITED) else INHERITED + each for each in parent.warnings),
         ],
@@ -144,6 +146,14 @@ def _wrong_sample_warnings(
     return [
         f"One sample of the adjustment looks wrong, and has bent it: {names.quoted(worst)}. Check it, and "
         "adjust again."
+    ]
+
+
+def _useless_warnings(metrics: Metrics) -> list[str]:
+    if (metrics.cv_r2 or 0.0) > 0:
+        return []
+    return [
+        "On these samples, the adjusted model is no better than their mean. Check it on others before use."
     ]
 
 

@@ -122,6 +122,11 @@ def test_a_response_in_other_units_gets_intervals_in_those(model, unit):
     assert adjusted.warnings == []
 
 
+def test_an_adjusted_model_that_predicts_nothing_says_so(model):
+    x, y = draw(10, 2)
+    assert any("no better than their mean" in each for each in model.adjust(samples(x, 20 - y)).warnings)
+
+
 def test_samples_that_lack_a_needed_stretch_are_named(model):
     x, y = draw(10, 2)
     x[:, 5:11] = np.nan
