@@ -180,10 +180,11 @@ def _model(request: FitRequest, untuned: PreparedData, progress: Progress) -> Mo
 
 
 def _procedure(regression: Regression) -> Procedure:
+    has_folds = regression.study.validation is None
     return Procedure(
         version=_version(),
-        selector="held_out" if regression.selected.bayesian is None else "reference",
-        folds=len(regression.rows_by_fold) if regression.study.validation is None else None,
+        selector="reference" if has_folds and regression.selected.bayesian is not None else "held_out",
+        folds=len(regression.rows_by_fold) if has_folds else None,
     )
 
 

@@ -27,6 +27,10 @@ class _Estimate:
     lower: float | None
     upper: float | None
 
+    @property
+    def limits(self) -> list[float]:
+        return [each for each in (self.lower, self.upper) if each is not None]
+
 
 @dataclass(frozen=True)
 class Totals:
@@ -53,19 +57,24 @@ class Totals:
             )
         integral = self._estimate(basis.stretch_integrals(start, end), level)
         warnings = self._design_warnings() + self._coverage_warnings(start, end)
-        lower, upper = integral.lower, integral.upper
-        points = self.term.weighted_points
-        if points is not None:
-            is_inside = (start <= points) & (points <= end)
-            if is_inside.any():
-                raised = CommonGrid(points, np.array([is_inside], float))
-                whole = self._estimate(basis.integrals(raised)[0], level)
-                warnings += self._point_warnings(integral, whole)
-                if lower is not None and upper is not None:
-                    assert whole.lower is not None
-                    assert whole.upper is not None
-                    lower, upper = min(lower, whole.lower), max(upper, whole.upper)
+        whole = self._of_whole_points(start, end, level)
+        if whole is None:
+            return TotalEffect(start, end, integral.effect, integral.lower, integral.upper, warnings)
+        limits = integral.limits + whole.limits
+        warnings += self._point_warnings(integral, whole)
+        lower, upper = min(limits, default=None), max(limits, default=None)
         return TotalEffect(start, end, integral.effect, lower, upper, warnings)
+
+    def _of_whole_points(self, start: float, end: float, level: float) -> _Estimate | None:
+        """Return the effect of the sampling points in the stretch, or None if the curves share none there."""
+        points = self.term.weighted_points
+        if points is None:
+            return None
+        is_inside = (start <= points) & (points <= end)
+        if not is_inside.any():
+            return None
+        raised = CommonGrid(points, np.array([is_inside], float))
+        return self._estimate(self.term.basis.integrals(raised)[0], level)
 
     def _estimate(self, integrals: Floats, level: float) -> _Estimate:
         """Return what a curve with these integrals adds to a prediction. The interval holds that."""
@@ -76,10 +85,9 @@ class Totals:
         return _Estimate(effect, min(float(lower), effect), max(float(upper), effect))
 
     def _point_warnings(self, integral: _Estimate, whole: _Estimate) -> list[str]:
-        figures = [whole.effect]
+        figures = [whole.effect, *whole.limits]
         notable = NOTABLE_SHARE_OF_SIZE * abs(whole.effect)
         if whole.lower is not None and whole.upper is not None:
-            figures += [whole.lower, whole.upper]
             notable = NOTABLE_SHARE_OF_WIDTH * (whole.upper - whole.lower)
         if abs(whole.effect - integral.effect) <= max(notable, 1e-9 * abs(whole.effect)):
             return []

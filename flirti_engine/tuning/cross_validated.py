@@ -62,7 +62,6 @@ class CrossValidatedSelector:
             held_out=predict_held_out(split.scored, cross_validation.folds, tuning),
             cross_validation=cross_validation,
             sigma=lambdas.sigma,
-            weights_for_resamples=self.cell_weights,
         )
 
 

@@ -1,5 +1,6 @@
-"""Picks one of the two ways to choose a tuning."""
+"""Picks the way to choose a tuning."""
 
+from dataclasses import dataclass, replace
 from typing import Protocol
 
 import numpy as np
@@ -37,11 +38,22 @@ def _selector(split: Split, options: FitOptions) -> Selector:
     seeks_zeros = options.selection == "parsimonious" and split.whole.identifies_zeros
     if seeks_zeros and split.study.validation is None:
         return ReferenceSelector(options)
-    # A validation set was given in order to choose, so its error takes the place of the reference's distance.
     if seeks_zeros and grids.is_automatic(options):
-        weights = fit_bayesian(split.whole).reference.cell_weights
-        return CrossValidatedSelector(options, weights, _WithDefaultCharges(charge_per_degree=0.0))
+        return _ValidationSelector(options)
     return CrossValidatedSelector(options)
+
+
+@dataclass(frozen=True)
+class _ValidationSelector:
+    """A validation set is given in order to choose, so its error replaces the distance from the reference."""
+
+    options: FitOptions
+
+    def select(self, split: Split, run: Runner) -> SelectedTuning:
+        bayesian = fit_bayesian(split.whole)
+        weights, criterion = bayesian.reference.cell_weights, _WithDefaultCharges(charge_per_degree=0.0)
+        selected = CrossValidatedSelector(self.options, weights, criterion).select(split, run)
+        return replace(selected, bayesian=bayesian, weights_for_resamples=weights)
 
 
 class _WithDefaultCharges(HeldOutCriterion):
